@@ -1,0 +1,1 @@
+"""trimtab rebalances portfolios daily. `trimtab.api` is public; every other module is internal."""

@@ -1,0 +1,69 @@
+"""The `trimtab` command: its subcommands, and the exit code for each way of ending."""
+
+from __future__ import annotations
+
+import os
+import sys
+from importlib.metadata import version
+
+from cyclopts import App, CycloptsError, Parameter
+
+from ..schemas.errors import SettingsError, TrimtabError
+
+# Each is imported only when it runs. A command returns its exit code, or None for 0.
+COMMANDS = {
+    "demo": "workspace:demo",
+    "init": "workspace:init",
+    "check": "workspace:check",
+    "preview": "preview:preview",
+    "run": "run:run",
+    "serve": "serve:serve",
+    "status": "status:status",
+    "orders": "orders:orders",
+    "report": "query:report",
+    "sql": "query:sql",
+    "runs": "query:runs",
+    "logs": "query:logs",
+    "record": "record:record",
+    "replay": "replay:replay",
+    "backtest": "backtest:backtest",
+    "study": "study:study",
+    "backup": "backup:backup",
+    "restore": "backup:restore",
+}
+
+app = App(
+    name="trimtab",
+    help="Rebalance portfolios daily, check their annual VaR, and keep it all in DuckDB.",
+    version=lambda: version("trimtab"),
+    default_parameter=Parameter(negative=()),
+    result_action="return_value",
+)
+for _place, (_name, _target) in enumerate(COMMANDS.items()):
+    app.command(f"{__package__}.{_target}", name=_name, sort_key=_place)
+app.register_install_completion_command(add_to_startup=False)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run one command and exit. Only a bug gets as far as a traceback."""
+    sys.exit(_exit_code(arguments))
+
+
+def _exit_code(arguments: list[str] | None) -> int:
+    try:
+        code = app(arguments, exit_on_error=False)
+        sys.stdout.flush()
+    except CycloptsError:
+        return SettingsError.exit_code
+    except TrimtabError as error:
+        from .output import say
+
+        say(str(error), style="red")
+        return error.exit_code
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough; Python would complain again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return code or 0

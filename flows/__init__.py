@@ -1,0 +1,1 @@
+"""Internal. The order of work: the daily flow, its schedule, backtests and studies."""

@@ -1,0 +1,1 @@
+"""Internal. The four studies: what is read, computed and written, in order."""

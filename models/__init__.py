@@ -1,0 +1,1 @@
+"""Internal. Pure numerics: no I/O, clock, Prefect or DuckDB."""

@@ -1,0 +1,1 @@
+"""Internal. Means and covariances of coming returns."""

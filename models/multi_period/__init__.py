@@ -1,0 +1,1 @@
+"""Internal. Decision rules optimised on simulated paths."""

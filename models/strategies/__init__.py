@@ -1,0 +1,1 @@
+"""Internal. Target weights from a forecast, within limits."""

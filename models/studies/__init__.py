@@ -1,0 +1,1 @@
+"""Internal. The arithmetic of the four studies."""

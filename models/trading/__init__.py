@@ -1,0 +1,1 @@
+"""Internal. Orders, fills and the book."""

@@ -1,0 +1,1 @@
+"""Internal. HTML and charts, from the records that it is handed."""

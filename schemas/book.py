@@ -1,0 +1,69 @@
+"""Records of a portfolio's book. Money is in the base currency.
+
+A book, an order and a fill name the *instrument*: the asset itself, or the fund it is traded as.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import pandas as pd
+
+Side = Literal["buy", "sell"]
+OrderStatus = Literal["open", "partial", "filled", "cancelled"]
+
+
+@dataclass(frozen=True)
+class Book:
+    """What is held at one close."""
+
+    date: pd.Timestamp
+    cash: float
+    values: Mapping[str, float] = field(default_factory=dict)  # negative if short; no zeros
+    quantities: Mapping[str, float] = field(default_factory=dict)  # live books, where recorded
+
+    @property
+    def nav(self) -> float:
+        return self.cash + sum(self.values[name] for name in sorted(self.values))
+
+
+@dataclass(frozen=True)
+class Order:
+    """One trade to make, sized at the close of `as_of`. Amounts are positive."""
+
+    order_id: str
+    as_of: pd.Timestamp
+    asset: str
+    side: Side
+    notional: float
+    quantity: float | None = None
+    price: float | None = None
+    status: OrderStatus = "open"
+
+
+@dataclass(frozen=True)
+class Fill:
+    """One trade made. Amounts are positive."""
+
+    order_id: str | None
+    date: pd.Timestamp
+    asset: str
+    side: Side
+    notional: float
+    cost: float
+    quantity: float | None = None
+
+
+@dataclass(frozen=True)
+class BookedDay:
+    """One close of the book, after that day's fills. Once stored it never changes."""
+
+    book: Book
+    simple_return: float  # net of costs, and of deposits and withdrawals
+    turnover: float  # buys plus sells over the NAV; the first purchase from cash does not count
+    cost: float  # money
+    benchmark_return: float = 0.0
+    net_flow: float = 0.0  # deposits less withdrawals
+    fills: tuple[Fill, ...] = ()

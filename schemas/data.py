@@ -1,0 +1,100 @@
+"""Records of market data, from a source's pull to the history that one decision sees.
+
+An *observations* frame is tidy, ordered by asset and date, with one row for each:
+
+| Column | |
+| --- | --- |
+| `date`, `asset` | The close, and the series' name with its source's prefix |
+| `simple_return` | Decimal. NaN on a first price, for a yield, and for a return marked missing |
+| `since` | The date of the price that the return runs from; NaT in a series of returns |
+| `level` | The adjusted price that the return comes from, or a yield as an annual decimal |
+| `price` | The raw close, which sizes orders. NaN in a series of returns or yields |
+
+A price that is missing has no row. A return that is missing, within its series' span, has one.
+Read back from the warehouse, the frame has a `source` column too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import pandas as pd
+
+from .periods import Frequency
+
+OBSERVATION_COLUMNS = ["date", "asset", "simple_return", "since", "level", "price"]
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something that a person should know: it goes to the log and the report."""
+
+    message: str
+    level: Literal["info", "warning"] = "info"
+
+
+@dataclass(frozen=True)
+class SeriesInfo:
+    """What is known of one series besides its values."""
+
+    source: str
+    kind: Literal["prices", "returns", "yield"]
+    frequency: Frequency | Literal["yearly"]
+    origin: str  # the file's or data set's name, for messages
+
+
+@dataclass(frozen=True)
+class Pull:
+    """What one source gave, read and validated."""
+
+    source: str
+    observations: pd.DataFrame
+    series: Mapping[str, SeriesInfo]  # in the source's own order
+    payloads: tuple[bytes, ...]  # as downloaded or read from disk
+    identity: str  # the settings that decide what the numbers mean
+    notes: tuple[Note, ...] = ()
+
+
+@dataclass(frozen=True)
+class Changes:
+    """What a pull adds to the stored observations."""
+
+    rows: pd.DataFrame  # observations, and `withdrawn`: true where a stored row no longer holds
+    added: int
+    revised: int  # stored returns that changed or were withdrawn
+    notes: tuple[Note, ...] = ()
+
+
+@dataclass(frozen=True)
+class MarketData:
+    """Observations as they were known at one vintage."""
+
+    observations: pd.DataFrame
+    series: Mapping[str, SeriesInfo]  # the series of each source's latest pull
+    vintage: int = 0  # the warehouse's number for the latest pull that counts
+
+
+@dataclass(frozen=True)
+class History:
+    """All that a decision may know of the market. Nothing in it is later than `as_of`.
+
+    Its assets are those that have joined, sorted by name, so that no order of columns can matter.
+    Returns are decimals per period, in the base currency, from finished periods, with no NaN.
+    """
+
+    as_of: pd.Timestamp
+    returns: pd.DataFrame  # (periods, assets): the forecast window
+    risk_returns: pd.DataFrame  # (periods, assets): the risk window, or as much of it as exists
+    periods_per_year: int
+    prices: pd.Series  # (instruments,) raw closes in the base currency; NaN where there is none
+    instruments: Mapping[str, str]  # each asset, and what is traded for it: itself, or its fund
+    cash_rate: float = 0.0  # the latest known, as a decimal per period
+    waiting: tuple[str, ...] = ()  # the portfolio's assets that have too little history to join
+    stand_ins: Mapping[str, pd.Timestamp] = field(default_factory=dict)  # asset: first such date
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def assets(self) -> list[str]:
+        return list(self.returns.columns)

@@ -1,0 +1,1 @@
+"""The model of `trimtab.toml`. Keys are public; these classes are internal."""

@@ -1,0 +1,60 @@
+"""`[portfolios.NAME]`."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import Field
+
+from ..periods import DEFAULT_FORECAST_WINDOW, DEFAULT_RISK_YEARS, PERIODS_PER_YEAR, Rebalance
+from .base import Date
+from .forecast import ForecastSettings
+from .limits import LimitSettings, RiskSettings
+from .market import MarketSettings
+from .strategies import MeanVariance, Strategy
+from .trading import TradingSettings
+
+
+class PortfolioSettings(MarketSettings):
+    """One portfolio: its assets, models, limits and book."""
+
+    capital: float = Field(1_000_000, gt=0)
+    """The cash that a paper book starts with."""
+    start: Date | None = None
+    """The first decision is on the first close from this date. Default: the first run's `as_of`."""
+    book: Literal["paper", "live"] = "paper"
+    """A paper book fills its own orders; a live one moves only by what you record."""
+    rebalance: Rebalance = "daily"
+    """How often to decide, and never more often than `frequency`."""
+    fill: Literal["next_close", "same_close"] = "next_close"
+    """Whether orders fill at the next daily close, or at once."""
+    groups: dict[str, list[str]] = Field(default_factory=dict)
+    """Named sets of assets, for limits and views."""
+    forecast: ForecastSettings = ForecastSettings()
+    """The forecast models."""
+    strategy: Strategy = MeanVariance(type="mean_variance")
+    """How weights are chosen."""
+    limits: LimitSettings = LimitSettings()
+    """What the weights must meet."""
+    risk: RiskSettings = RiskSettings()
+    """The annual VaR check."""
+    trading: TradingSettings = TradingSettings()
+    """Costs, rounding and caps."""
+
+    @property
+    def periods_per_year(self) -> int:
+        return PERIODS_PER_YEAR[self.frequency]
+
+    @property
+    def forecast_window(self) -> int:
+        return self.forecast.window or DEFAULT_FORECAST_WINDOW[self.frequency]
+
+    @property
+    def risk_window(self) -> int:
+        return self.risk.window or DEFAULT_RISK_YEARS * self.periods_per_year
+
+    @property
+    def cadence(self) -> Rebalance:
+        """How often it really decides: the slower of `rebalance` and `frequency`."""
+        slower = PERIODS_PER_YEAR[self.rebalance] < self.periods_per_year
+        return self.rebalance if slower else self.frequency

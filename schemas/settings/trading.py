@@ -1,0 +1,45 @@
+"""A portfolio's `trading`."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from pydantic import Field
+
+from .base import Table
+
+BasisPoints = Annotated[float, Field(ge=0, lt=10_000)]
+Positive = Annotated[float, Field(gt=0)]
+
+
+class TradingSettings(Table):
+    """Costs, and what makes an order fit to send. Assets go by their names in `assets`."""
+
+    cost_bps: BasisPoints = 0.0
+    """The cost of a trade, in basis points of its value."""
+    asset_cost_bps: dict[str, BasisPoints] = Field(default_factory=dict)
+    """Costs of single assets, in place of `cost_bps`."""
+    lot_size: Positive | None = None
+    """Trade multiples of this many units, where there is a price: 1 for whole shares."""
+    asset_lot_size: dict[str, Positive] = Field(default_factory=dict)
+    """Lots of single assets, in place of `lot_size`."""
+    min_order: float = Field(0.0, ge=0)
+    """Leave out orders worth less than this."""
+    band: float = Field(0.0, ge=0, lt=1)
+    """Leave an asset alone while its weight is within this distance of its target."""
+    cash_buffer: float = Field(0.0, ge=0, lt=1)
+    """The share of the NAV to keep in cash, whatever the strategy wants."""
+    no_trade: list[str] = Field(default_factory=list)
+    """Assets that are neither bought nor sold."""
+    reduce_only: list[str] = Field(default_factory=list)
+    """Assets whose position may only move toward zero."""
+    max_order: Positive | None = None
+    """Stop if any one order is worth more than this."""
+    max_daily_total: Positive | None = None
+    """Stop if a day's buys and sells together are worth more than this."""
+    max_age: int = Field(1, ge=0)
+    """A live book releases no orders once more sessions than this have closed since `as_of`."""
+
+    def cost_rate(self, asset: str) -> float:
+        """The cost of trading `asset`, as a share of the value traded."""
+        return self.asset_cost_bps.get(asset, self.cost_bps) / 10_000

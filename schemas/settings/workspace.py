@@ -1,0 +1,37 @@
+"""The whole of `trimtab.toml`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from pydantic import Field
+
+from ..errors import SettingsError, suggest
+from .base import LocalPath, Table
+from .operations import AlertSettings, ScheduleSettings, WarehouseSettings
+from .portfolio import PortfolioSettings
+from .sources import Source
+
+
+class Settings(Table):
+    """A workspace's settings. Paths in them are already resolved."""
+
+    warehouse: WarehouseSettings = Field(default_factory=dict, validate_default=True)  # pyright: ignore[reportAssignmentType]
+    schedule: ScheduleSettings = ScheduleSettings()
+    alerts: AlertSettings = AlertSettings()
+    sources: dict[str, Source] = Field(default_factory=dict)
+    portfolios: dict[str, PortfolioSettings] = Field(default_factory=dict)
+    file: LocalPath = Field(exclude=True)
+    """The settings file itself: given by the loader, not a key."""
+
+    @property
+    def folder(self) -> Path:
+        """The workspace."""
+        return self.file.parent
+
+    def portfolio(self, name: str) -> PortfolioSettings:
+        if name not in self.portfolios:
+            raise SettingsError(
+                f'{self.file.name} has no portfolio "{name}". {suggest(name, self.portfolios)}'
+            )
+        return self.portfolios[name]

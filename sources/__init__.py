@@ -1,0 +1,1 @@
+"""Internal. French, FRED and users' files, as one tidy frame."""
