@@ -98,3 +98,17 @@ class History:
     @property
     def assets(self) -> list[str]:
         return list(self.returns.columns)
+
+
+@dataclass(frozen=True)
+class Close:
+    """What moves a book from the close before to this one. Mappings are by instrument."""
+
+    date: pd.Timestamp
+    returns: Mapping[
+        str, float
+    ]  # total returns in the base currency; absent before a series starts
+    prices: Mapping[str, float]  # raw closes in the base currency, where there is one
+    exchange_rates: Mapping[str, float]  # base currency per unit of its own, where the two differ
+    cash_return: float = 0.0
+    benchmark_return: float = 0.0

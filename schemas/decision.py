@@ -8,7 +8,7 @@ from typing import Literal
 
 import pandas as pd
 
-from .book import Order
+from .book import Book, Order
 from .data import Note
 
 
@@ -119,7 +119,7 @@ class Decision:
     weights: pd.Series | None  # the target that the risk check let through; None if it blocked
     held: pd.Series  # before the orders; includes holdings that are no longer assets
     expected: pd.Series  # what the orders lead to, after rounding and bands: what was judged
-    nav: float  # before the orders
+    book: Book  # before the orders
     orders: tuple[Order, ...]  # sells first
     revision: int = 0  # counts `--redo`
     age: int = 0  # sessions that had closed since as_of when a live book decided
