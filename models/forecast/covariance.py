@@ -1,0 +1,164 @@
+"""The covariance of the residuals after the window: constant, or DCC-GARCH."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...schemas.decision import Parameter
+from ...schemas.settings.forecast import ForecastSettings, StaticCovariance
+from . import moments
+from .compiled import Array
+from .dcc_likelihood import Groups, maximise_likelihood
+from .garch import fit_garch
+from .simulation import dcc_residuals
+from .volatility import Volatility, VolatilityFit
+from .window import Window
+
+LEAST_RESIDUALS = 20  # for a GARCH fit
+MOST_ASSETS_JOINTLY = 25  # beyond this the full likelihood is slow, and biases `a` toward 0
+LEAST_PAIRS = 100  # in a composite likelihood
+
+
+@dataclass(frozen=True)
+class Constant:
+    """One covariance for every period."""
+
+    matrix: Array  # (assets, assets)
+    shrinkage: float | None = None
+
+    def expected(self, steps: int) -> Callable[[int], Array]:
+        """The expected covariance of a period, by its number from 1 to `steps`."""
+        return lambda step: self.matrix
+
+    def residuals(self, shocks: Array) -> Array:
+        """Residuals (paths, steps, assets) from independent standard normal `shocks`."""
+        # Unlike Cholesky's, this root exists for a singular matrix too.
+        values, vectors = np.linalg.eigh(self.matrix)
+        return shocks @ ((vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T)
+
+    def parameters(self, assets: Sequence[str]) -> Iterator[Parameter]:
+        if self.shrinkage is not None:
+            yield Parameter(None, "shrinkage", self.shrinkage)
+
+
+@dataclass(frozen=True)
+class Dcc:
+    """`H = D R D`: `D²` holds the variances, and `R` is `Q` scaled to a unit diagonal.
+
+    `Q' = (1 - a - b) target + a z z' + b Q`.
+    """
+
+    volatility: Volatility
+    a: float
+    b: float
+    target: Array  # (assets, assets)
+    next_q: Array  # of the first period after the window
+    logliks: Array  # (assets,)
+    joint_loglik: float | None  # None after a composite likelihood
+    shrinkage: float | None  # of the target; None after the full likelihood
+
+    def expected(self, steps: int) -> Callable[[int], Array]:
+        """The expected covariance of a period, by its number from 1 to `steps`."""
+        deviations = np.sqrt(self.volatility.expected_variances(steps))
+        departure = moments.unit_diagonal(self.next_q) - self.target
+
+        def covariance(step: int) -> Array:
+            correlation = self.target + (self.a + self.b) ** (step - 1) * departure
+            return correlation * (deviations[step - 1, :, None] * deviations[step - 1])
+
+        return covariance
+
+    def residuals(self, shocks: Array) -> Array:
+        """Residuals (paths, steps, assets) from independent standard normal `shocks`."""
+        return dcc_residuals(shocks, self.volatility, self.a, self.b, self.target, self.next_q)
+
+    def parameters(self, assets: Sequence[str]) -> Iterator[Parameter]:
+        fitted = self.volatility
+        by_asset = {
+            "omega": fitted.omega,
+            "alpha": fitted.alpha,
+            "gamma": None if fitted.kind == "garch" else fitted.gamma,
+            "beta": fitted.beta,
+            "degrees_of_freedom": fitted.degrees_of_freedom,
+            "loglik": self.logliks,
+            "converged": np.ones(len(assets)),
+        }
+        for name, values in by_asset.items():
+            if values is not None:
+                yield from map(Parameter, assets, [name] * len(assets), values.tolist())
+        if len(assets) > 1:
+            shared = {
+                "a": self.a,
+                "b": self.b,
+                "loglik": self.joint_loglik,
+                "shrinkage": self.shrinkage,
+                "converged": 1.0,
+            }
+            yield from (Parameter(None, k, v) for k, v in shared.items() if v is not None)
+
+
+def fit_constant(residuals: Array, kind: StaticCovariance, half_life: float) -> Constant:
+    """The covariance of `residuals` (assets, T)."""
+    if kind == "ledoit_wolf":
+        return Constant(*moments.ledoit_wolf_covariance(residuals))
+    if kind == "ewma":
+        return Constant(moments.ewma_covariance(residuals, half_life))
+    return Constant(moments.sample_covariance(residuals))
+
+
+def fit_dcc(window: Window, residuals: Array, settings: ForecastSettings) -> Dcc:
+    """DCC-GARCH on `residuals` (assets, T): first each variance, then the correlations."""
+    assets, periods = residuals.shape
+    margins = _fit_volatility(window, residuals, settings)
+    z = margins.standardised
+    if assets == 1:
+        one = np.ones((1, 1))
+        return Dcc(margins.volatility, 0.0, 0.0, one, one, margins.loglik, None, None)
+
+    jointly = assets <= min(MOST_ASSETS_JOINTLY, periods / 2)
+    if jointly:
+        target, shrinkage, groups = moments.sample_correlation(z), None, np.arange(assets)[None]
+    else:
+        (target, shrinkage), groups = moments.shrunk_correlation(z), _pairs(window.assets)
+    if len(tied := moments.collinear(target)):
+        raise window.refusal(
+            f"the returns of {window.names(tied)} are collinear, so DCC has no likelihood. Take "
+            'one of them out of the assets, or set forecast.covariance = "ledoit_wolf".'
+        )
+    a, b, objective, converged = maximise_likelihood(z, target, groups)
+    if not converged:
+        raise window.not_converged(f"the DCC correlations of {window.names(range(assets))}")
+
+    weights = a * moments.decayed(b, periods)
+    next_q = (1 - weights.sum()) * target + moments.weighted_products(z, weights)
+    loglik = float(margins.loglik.sum() - (objective - np.vdot(z, z)) / 2) if jointly else None
+    return Dcc(margins.volatility, a, b, target, next_q, margins.loglik, loglik, shrinkage)
+
+
+def _fit_volatility(window: Window, residuals: Array, settings: ForecastSettings) -> VolatilityFit:
+    if residuals.shape[1] < LEAST_RESIDUALS:
+        raise window.refusal(
+            f"GARCH needs {LEAST_RESIDUALS} residuals or more, not {residuals.shape[1]}. Set a "
+            'longer forecast.window, or forecast.covariance = "ledoit_wolf".'
+        )
+    if (settings.volatility, settings.distribution) == ("garch", "normal"):
+        margins = fit_garch(residuals)
+    else:
+        from .arch_models import fit_with_arch  # arch takes a second to import
+
+        margins = fit_with_arch(residuals, settings.volatility, settings.distribution)
+    if not margins.converged.all():
+        failed = window.names(np.flatnonzero(~margins.converged))
+        raise window.not_converged(f"the {settings.volatility.upper()} variance of {failed}")
+    return margins
+
+
+def _pairs(assets: Sequence[str]) -> Groups:
+    """Each asset with its next few in a ring. The ring is by name, so that columns' order is moot."""
+    ring = np.array(sorted(range(len(assets)), key=assets.__getitem__))
+    reach = min(math.ceil(LEAST_PAIRS / len(ring)), (len(ring) - 1) // 2)
+    return np.vstack([np.column_stack([ring, np.roll(ring, -k)]) for k in range(1, reach + 1)])

@@ -1,0 +1,158 @@
+"""Fits a portfolio's forecast models to one window, and forecasts or simulates from them."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...schemas.data import Note
+from ...schemas.decision import Forecast, Horizon, Parameter
+from ...schemas.errors import FitError
+from ...schemas.settings.forecast import ForecastSettings
+from .compiled import Array, one_thread
+from .covariance import Constant, Dcc, fit_constant, fit_dcc
+from .mean import Autoregression, fit_mean
+from .window import NotConverged, Window
+
+MOST_LISTED_ASSETS = 12  # beyond this, only an asset's coefficients on its own past are listed
+
+
+def fit_models(returns: pd.DataFrame, settings: ForecastSettings) -> FittedModel:
+    """Fit the mean and the covariance to all of `returns` (dates, assets), in decimals.
+
+    The result depends on nothing but these two arguments.
+    """
+    window = Window.of(returns)
+    with one_thread():
+        mean, residuals = fit_mean(window, settings)
+        covariance, failure = _fit_covariance(window, residuals, settings)
+    return FittedModel(window.assets, window.as_of, mean, covariance, failure)
+
+
+def _fit_covariance(
+    window: Window, residuals: Array, settings: ForecastSettings
+) -> tuple[Constant | Dcc, Note | None]:
+    if settings.covariance != "dcc":
+        return fit_constant(residuals, settings.covariance, settings.half_life), None
+    try:
+        return fit_dcc(window, residuals, settings), None
+    except NotConverged as failure:
+        if settings.fallback is None:
+            raise
+        message = (
+            f"On {window.as_of:%Y-%m-%d} {failure.what} did not converge, so the forecast uses "
+            f'the "{settings.fallback}" covariance, as forecast.fallback allows.'
+        )
+    return fit_constant(residuals, settings.fallback, settings.half_life), Note(message, "warning")
+
+
+@dataclass(frozen=True)
+class FittedModel:
+    """The models at the end of a window. It keeps none of the window but its last few returns.
+
+    The last axis of every array follows `assets`, which is the order of the window's columns.
+    """
+
+    assets: tuple[str, ...]
+    as_of: pd.Timestamp
+    mean: Autoregression
+    covariance: Constant | Dcc
+    fallback: Note | None = None  # why `covariance` is not the DCC that was asked for
+
+    def moments(self, horizon: Horizon) -> tuple[Array, Array]:
+        """The mean and covariance of the horizon's summed returns, divided by their number."""
+        if not 1 <= horizon.first <= horizon.last:
+            raise ValueError(f"{horizon} holds no period after the window")
+        with one_thread():
+            if horizon.last > 1:
+                self._require_stable()
+            path = self.mean.continued(np.zeros((horizon.last, len(self.assets))))
+            total = _summed_covariance(self.mean, self.covariance.expected(horizon.last), horizon)
+        return path[horizon.first - 1 :].sum(0) / horizon.periods, total / horizon.periods
+
+    def forecast(self, horizon: Horizon) -> Forecast:
+        """The labelled `moments` of the horizon and of its first period, with the parameters."""
+        assets = pd.Index(self.assets)
+
+        def labelled(periods: Horizon) -> tuple[pd.Series, pd.DataFrame]:
+            mean, covariance = self.moments(periods)
+            return pd.Series(mean, assets), pd.DataFrame(covariance, assets, assets)
+
+        whole = labelled(horizon)
+        first = labelled(Horizon(horizon.first, horizon.first)) if horizon.periods > 1 else whole
+        dcc = self.covariance if isinstance(self.covariance, Dcc) else None
+        freedom = dcc.volatility.degrees_of_freedom if dcc else None
+        return Forecast(
+            *whole,
+            *first,
+            horizon,
+            parameters=tuple(self._parameters()),
+            degrees_of_freedom=None if freedom is None else pd.Series(freedom, assets),
+            notes=(self.fallback,) if self.fallback else (),
+        )
+
+    def simulate(self, shocks: Array) -> Array:
+        """Returns (paths, steps, assets) after the window, from independent standard normals."""
+        self._require_paths(shocks)
+        with one_thread():
+            if shocks.shape[1] > 1:
+                self._require_stable()
+            return self.mean.continued(self.covariance.residuals(shocks))
+
+    def conditional_means(self, simulated: Array) -> Array:
+        """The expected value of each `simulated` return, given its path before it."""
+        self._require_paths(simulated)
+        with one_thread():
+            return self.mean.conditional_means(simulated)
+
+    def _require_paths(self, values: Array) -> None:
+        if values.ndim != 3 or values.shape[2] != len(self.assets):
+            raise ValueError(f"expected (paths, steps, {len(self.assets)}), not {values.shape}")
+
+    def _require_stable(self) -> None:
+        if not self.mean.is_stable():
+            raise FitError(
+                f"The VAR of {self.as_of:%Y-%m-%d} is unstable: its forecasts beyond one period "
+                "grow without limit. Check that the series are returns and not prices or yields, "
+                'or set forecast.ridge = 1, a longer forecast.window or forecast.mean = "sample".'
+            )
+
+    def _parameters(self) -> Iterator[Parameter]:
+        for asset, value in zip(self.assets, self.mean.intercept.tolist(), strict=True):
+            yield Parameter(asset, "intercept", value)
+        yield Parameter(None, "lags", float(self.mean.lags))
+        everyone = range(len(self.assets))
+        for lag, matrix in enumerate(self.mean.coefficients, 1):
+            for i, asset in enumerate(self.assets):
+                for j in everyone if len(self.assets) <= MOST_LISTED_ASSETS else (i,):
+                    yield Parameter(asset, f"lag_{lag}[{self.assets[j]}]", matrix.item(i, j))
+        yield from self.covariance.parameters(self.assets)
+        if self.fallback:
+            yield Parameter(None, "converged", 0.0)
+            yield Parameter(None, "fallback", 1.0)
+
+
+def _summed_covariance(
+    mean: Autoregression, covariance_of: Callable[[int], Array], horizon: Horizon
+) -> Array:
+    """The covariance of the horizon's summed returns: `sum over k of C[k] H[k] C[k]'`.
+
+    `C[k]` is the effect of period k's residual on that sum: its own, if k is in the horizon, and
+    that of the later returns that it moves through the VAR.
+    """
+    total = covariance_of(horizon.last).copy()
+    if not mean.lags:
+        return sum(map(covariance_of, range(horizon.first, horizon.last)), total)
+    identity = np.eye(len(total))
+    later = deque([identity], maxlen=mean.lags)
+    for step in range(horizon.last - 1, 0, -1):
+        effect = identity * (step >= horizon.first)
+        for following, matrix in zip(later, mean.coefficients, strict=False):
+            effect += following @ matrix
+        total += effect @ covariance_of(step) @ effect.T
+        later.appendleft(effect)
+    return (total + total.T) / 2

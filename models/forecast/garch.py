@@ -1,0 +1,141 @@
+"""GARCH(1,1) by Gaussian maximum likelihood, from many starting points at once."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .compiled import Array, helper, kernel
+from .lanes import LOG_2, WIDTH, empty_lanes, load, split, spread, store
+from .newton import CONVERGED, RUNNING, advance, parameters, searches_from
+from .volatility import Volatility, VolatilityFit
+
+MOST_PASSES = 200
+
+# (alpha, beta). Rival optima lie on the faces alpha = 0 and beta = 0, and at either end of beta.
+_STARTS = np.array(
+    [
+        (0.08, 0.89),
+        (0.03, 0.96),
+        (0.15, 0.7),
+        (0.2, 0.3),
+        (0.1, 0.0),
+        (0.0, 0.998),
+        (0.01, 0.9),
+        (0.4, 0.55),
+    ]
+)
+_SEARCHES = searches_from(np.column_stack([1 - _STARTS.sum(1), _STARTS]))
+
+
+def fit_garch(residuals: Array) -> VolatilityFit:
+    """Fit `h[t] = omega + alpha u[t-1]² + beta h[t-1]` to each row of `residuals` (assets, T).
+
+    The pre-sample `u²` and `h` are both the mean of `u²`.
+    """
+    assets, periods = residuals.shape
+    squares = residuals * residuals
+    scale = squares.mean(1)
+    squares /= scale[:, None]
+    found, variances = np.empty((5, assets)), np.empty((assets, periods + 1))
+    searches = _SEARCHES.copy()
+    _fit_each(squares, _SEARCHES, searches, MOST_PASSES, empty_lanes(14), found, variances)
+    omega, alpha, beta, objective, status = found
+    variances *= scale[:, None]
+    return VolatilityFit(
+        Volatility("garch", omega * scale, alpha, np.zeros(assets), beta, variances[:, -1].copy()),
+        standardised=residuals / np.sqrt(variances[:, :-1]),
+        loglik=-0.5 * (objective + periods * np.log(2 * np.pi * scale)),
+        converged=status == CONVERGED,
+    )
+
+
+@helper
+def _evaluate(squares: Array, table: Array) -> None:
+    """`sum(log h + u²/h)` with its exact derivatives, for the parameters in each lane.
+
+    Rows 0 to 2 of `table` give omega, alpha and beta. Row 3 receives the value, rows 4 to 6 the
+    gradient and rows 7 to 12 the Hessian. A suffix names what a variable is differentiated by.
+    """
+    omega, alpha, beta = load(table, (0,)), load(table, (1,)), load(table, (2,))
+    h = product = spread(1.0)
+    h_o = h_a = h_b = h_ob = h_ab = h_bb = exponent = ratios = spread(0.0)
+    f_o = f_a = f_b = f_oo = f_oa = f_ob = f_aa = f_ab = f_bb = spread(0.0)
+    before = 1.0
+    for t in range(len(squares)):
+        h_ob, h_ab, h_bb = beta * h_ob + h_o, beta * h_ab + h_a, beta * h_bb + (h_b + h_b)
+        h_o, h_a, h_b = beta * h_o + 1.0, beta * h_a + before, beta * h_b + h
+        h = beta * h + (alpha * before + omega)
+        before = squares[t]
+        inverse = 1.0 / h
+        ratio = before * inverse
+        f_h = inverse - ratio * inverse
+        f_hh = (ratio * inverse - f_h) * inverse
+        f_ho, f_ha, f_hb = f_hh * h_o, f_hh * h_a, f_hh * h_b
+        f_o, f_a, f_b = f_o + f_h * h_o, f_a + f_h * h_a, f_b + f_h * h_b
+        f_oo, f_oa, f_aa = f_oo + f_ho * h_o, f_oa + f_ho * h_a, f_aa + f_ha * h_a
+        f_ob = f_ob + f_ho * h_b + f_h * h_ob
+        f_ab = f_ab + f_ha * h_b + f_h * h_ab
+        f_bb = f_bb + f_hb * h_b + f_h * h_bb
+        ratios += ratio
+        product *= h
+        if t % 16 == 0:
+            product, power = split(product)
+            exponent += power
+    results = (ratios + LOG_2 * exponent, f_o, f_a, f_b, f_oo, f_oa, f_ob, f_aa, f_ab, f_bb)
+    for row in range(len(results)):
+        store(table, (3 + row,), results[row])
+    store(table, (13,), product)
+    for lane in range(WIDTH):
+        table[3, lane] += math.log(table[13, lane])
+
+
+@helper
+def _run(squares: Array, searches: NDArray[np.void], most_passes: int, table: Array) -> None:
+    """Run the searches to their ends, each pass over the data serving `WIDTH` of them."""
+    for first in range(0, len(searches), WIDTH):
+        for _ in range(most_passes):
+            running = False
+            for lane in range(WIDTH):
+                search = searches[first + lane]
+                table[0, lane], table[1, lane], table[2, lane] = parameters(search)
+                running |= search.status == RUNNING
+            if not running:
+                break
+            _evaluate(squares, table)
+            table[13, 0] = _
+            for lane in range(WIDTH):
+                search, f = searches[first + lane], table[3:, lane]
+                if search.status == RUNNING:
+                    advance(search, f[0], (f[1], f[2], f[3]), (f[4], f[5], f[6], f[7], f[8], f[9]))
+
+
+@kernel
+def _fit_each(
+    squares: Array,
+    starts: NDArray[np.void],
+    searches: NDArray[np.void],
+    most_passes: int,
+    table: Array,
+    found: Array,
+    variances: Array,
+) -> None:
+    """Fill each asset's column of `found`, and its row of `variances` up to the next period's."""
+    for asset in range(len(squares)):
+        for i in range(len(starts)):
+            searches[i] = starts[i]
+        _run(squares[asset], searches, most_passes, table)
+        best = searches[0]
+        for search in searches:
+            # Rounding must not choose between searches that end equally well.
+            margin = 1e-6 if best.status == CONVERGED else -1e-6 * (search.status == CONVERGED)
+            if search.value < best.value - margin:
+                best = search
+        omega, alpha, beta = parameters(best)
+        found[0, asset], found[1, asset], found[2, asset] = omega, alpha, beta
+        found[3, asset], found[4, asset] = best.value, best.status
+        h = variances[asset, 0] = omega + alpha + beta
+        for t in range(squares.shape[1]):
+            h = variances[asset, t + 1] = omega + alpha * squares[asset, t] + beta * h

@@ -1,0 +1,115 @@
+"""Numbers that carry their first and second derivatives by two parameters, `a` and `b`.
+
+A formula written on jets yields its exact gradient and Hessian along with its value.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from .compiled import Array, helper
+from .lanes import Lanes, load, spread, sqrt, store
+
+PARTS = 6
+
+
+class Jet(NamedTuple):
+    """A value and its derivatives, in each lane."""
+
+    value: Lanes
+    a: Lanes
+    b: Lanes
+    aa: Lanes
+    ab: Lanes
+    bb: Lanes
+
+
+@helper
+def constant(number: float) -> Jet:
+    zero = spread(0.0)
+    return Jet(spread(number), zero, zero, zero, zero, zero)
+
+
+@helper
+def load_jet(array: Array, row: int) -> Jet:
+    """The jet in a row of `array` (rows, PARTS, lanes)."""
+    return Jet(
+        load(array, (row, 0)),
+        load(array, (row, 1)),
+        load(array, (row, 2)),
+        load(array, (row, 3)),
+        load(array, (row, 4)),
+        load(array, (row, 5)),
+    )
+
+
+@helper
+def store_jet(array: Array, row: int, x: Jet) -> None:
+    store(array, (row, 0), x.value)
+    store(array, (row, 1), x.a)
+    store(array, (row, 2), x.b)
+    store(array, (row, 3), x.aa)
+    store(array, (row, 4), x.ab)
+    store(array, (row, 5), x.bb)
+
+
+@helper
+def plus_scaled(x: Jet, factor: Lanes, y: Jet) -> Jet:
+    """`x + factor y`, for a factor that depends on neither parameter."""
+    return Jet(
+        x.value + factor * y.value,
+        x.a + factor * y.a,
+        x.b + factor * y.b,
+        x.aa + factor * y.aa,
+        x.ab + factor * y.ab,
+        x.bb + factor * y.bb,
+    )
+
+
+@helper
+def times(x: Jet, y: Jet) -> Jet:
+    return Jet(
+        x.value * y.value,
+        x.a * y.value + x.value * y.a,
+        x.b * y.value + x.value * y.b,
+        x.aa * y.value + (x.a + x.a) * y.a + x.value * y.aa,
+        x.ab * y.value + x.a * y.b + x.b * y.a + x.value * y.ab,
+        x.bb * y.value + (x.b + x.b) * y.b + x.value * y.bb,
+    )
+
+
+@helper
+def chain(x: Jet, value: Lanes, slope: Lanes, curvature: Lanes) -> Jet:
+    """A function of `x`, from its value and its two derivatives at `x.value`."""
+    bent_a = curvature * x.a
+    return Jet(
+        value,
+        slope * x.a,
+        slope * x.b,
+        slope * x.aa + bent_a * x.a,
+        slope * x.ab + bent_a * x.b,
+        slope * x.bb + curvature * x.b * x.b,
+    )
+
+
+@helper
+def negative_inverse(x: Jet) -> Jet:
+    """`-1 / x`."""
+    value = -1.0 / x.value
+    slope = value * value
+    return chain(x, value, slope, slope * (value + value))
+
+
+@helper
+def scaled_root(x: Jet, factor: Lanes) -> Jet:
+    """`factor sqrt(x)`."""
+    value, half_inverse = factor * sqrt(x.value), 0.5 / x.value
+    slope = value * half_inverse
+    return chain(x, value, slope, -1.0 * slope * half_inverse)
+
+
+@helper
+def log_slopes(x: Jet) -> Jet:
+    """The derivatives of `log x`, with 0 for its value: a product of values is cheaper."""
+    slope = 1.0 / x.value
+    return chain(x, spread(0.0), slope, -1.0 * slope * slope)

@@ -1,0 +1,153 @@
+"""Newton's method for the three parameters of a GARCH-like recursion.
+
+It minimises over `omega >= LEAST_OMEGA`, `alpha, beta >= 0` and `alpha + beta <= MOST_PERSISTENCE`.
+In the coordinates `(omega, alpha, share)`, with `beta = share (MOST_PERSISTENCE - alpha)`, those
+limits are a box, and optima on its faces are reached exactly.
+
+The caller owns the loop, so that it can evaluate many searches at once: it computes the objective
+at `parameters(search)` and hands it to `advance`, for as long as the search is `RUNNING`.
+"""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .compiled import Array, helper
+
+MOST_PERSISTENCE = 0.9999
+LEAST_OMEGA = 1e-9  # of the series' variance
+RUNNING, CONVERGED, STOPPED = 0, 1, 2
+
+_LOWER = (LEAST_OMEGA, 0.0, 0.0)
+_UPPER = (np.inf, MOST_PERSISTENCE, 1.0)
+_TOLERANCE = 1e-8  # on the fall in the objective that a full step promises
+_NOISE = 1e-5  # a promise this small may be lost in the objective's own rounding
+
+Triple: TypeAlias = tuple[float, float, float]
+Hessian: TypeAlias = tuple[float, float, float, float, float, float]  # 00, 01, 02, 11, 12, 22
+Search: TypeAlias = Any  # one record of _SEARCH
+
+_SEARCH = np.dtype(
+    [
+        ("point", "f8", 3),  # the best so far
+        ("value", "f8"),  # the objective there
+        ("step", "f8", 3),
+        ("length", "f8"),  # the part of the step that is on trial
+        ("slope", "f8"),  # of the objective along the whole step
+        ("status", "i8"),
+    ]
+)
+
+
+def searches_from(starts: Array) -> NDArray[np.void]:
+    """A search from each row of `starts`: omega, alpha, beta."""
+    searches = np.zeros(len(starts), _SEARCH)
+    searches["point"] = starts
+    searches["point"][:, 2] /= MOST_PERSISTENCE - starts[:, 1]
+    searches["value"] = np.inf
+    return searches
+
+
+@helper
+def _trial(search: Search, i: int) -> float:
+    value = search.point[i] + search.length * search.step[i]
+    # A step that ends on a face must land on it, whatever the rounding.
+    if value < _LOWER[i] + 1e-14:
+        return _LOWER[i]
+    return _UPPER[i] if value > _UPPER[i] - 1e-14 else value
+
+
+@helper
+def parameters(search: Search) -> Triple:
+    """The omega, alpha and beta to evaluate next; once the search has ended, its result."""
+    alpha = _trial(search, 1)
+    return _trial(search, 0), alpha, _trial(search, 2) * (MOST_PERSISTENCE - alpha)
+
+
+@helper
+def _solve(g: Triple, h: Hessian, free: Triple) -> Triple:
+    """The Newton step in the coordinates where `free` is 1, with negative curvature reversed."""
+    h01, h02, h12 = h[1] * free[0] * free[1], h[2] * free[0] * free[2], h[4] * free[1] * free[2]
+    r0 = free[0] / (abs(h[0]) + 1e-30)
+    l10, l20 = h01 * r0, h02 * r0
+    r1 = free[1] / (abs(h[3] - l10 * h01) + 1e-12 * abs(h[3]) + 1e-30)
+    c21 = h12 - l20 * h01
+    l21 = c21 * r1
+    r2 = free[2] / (abs(h[5] - l20 * h02 - l21 * c21) + 1e-12 * abs(h[5]) + 1e-30)
+    y1 = g[1] - l10 * g[0]
+    d2 = -(g[2] - l20 * g[0] - l21 * y1) * r2
+    d1 = -y1 * r1 - l21 * d2
+    return -g[0] * r0 - l10 * d1 - l20 * d2, d1, d2
+
+
+@helper
+def _is_free(search: Search, gradient: Triple, i: int) -> float:
+    at = search.point[i]
+    held = (at <= _LOWER[i] and gradient[i] >= 0) or (at >= _UPPER[i] and gradient[i] <= 0)
+    return 0.0 if held else 1.0
+
+
+@helper
+def _plan_step(search: Search, gradient: Triple, hessian: Hessian) -> None:
+    """Follow Newton's direction, and slide along each face of the box that it meets."""
+    free = (
+        _is_free(search, gradient, 0),
+        _is_free(search, gradient, 1),
+        _is_free(search, gradient, 2),
+    )
+    step, left = search.step, 1.0
+    step[0] = step[1] = step[2] = 0.0
+    for _ in range(3):
+        direction = _solve(gradient, hessian, free)
+        reach, face = left, -1
+        for i in range(3):
+            room = (_UPPER[i] if direction[i] > 0 else _LOWER[i]) - search.point[i] - step[i]
+            if direction[i] != 0 and room / direction[i] < reach:
+                reach, face = max(room / direction[i], 0.0), i
+        for i in range(3):
+            step[i] += reach * direction[i]
+        if face < 0:
+            break
+        left -= reach
+        free = (free[0] * (face != 0), free[1] * (face != 1), free[2] * (face != 2))
+    search.slope = gradient[0] * step[0] + gradient[1] * step[1] + gradient[2] * step[2]
+    search.length = 1.0
+
+
+@helper
+def _in_box(search: Search, g: Triple, h: Hessian) -> tuple[Triple, Hessian]:
+    """Derivatives by omega, alpha and beta, turned into those by omega, alpha and share."""
+    share, room = search.point[2], MOST_PERSISTENCE - search.point[1]
+    return (g[0], g[1] - share * g[2], room * g[2]), (
+        h[0],
+        h[1] - share * h[2],
+        room * h[2],
+        h[3] - 2 * share * h[4] + share * share * h[5],
+        room * (h[4] - share * h[5]) - g[2],
+        room * room * h[5],
+    )
+
+
+@helper
+def advance(search: Search, value: float, gradient: Triple, hessian: Hessian) -> None:
+    """Take in the objective and its derivatives at `parameters(search)`, and choose the next."""
+    promised = -search.slope * search.length
+    if not value <= search.value - 1e-4 * promised:
+        # Back off to the bottom of the parabola through what is known.
+        bottom = 0.5 * promised / (value - search.value + promised)
+        search.length *= bottom if bottom > 0.2 else 0.2
+        if not promised > 1e-3 * _TOLERANCE:
+            search.length = 0.0
+            settled = search.value < np.inf and -search.slope < _NOISE
+            search.status = CONVERGED if settled else STOPPED
+        return
+    for i in range(3):
+        search.point[i] = _trial(search, i)
+    search.value = value
+    gradient, hessian = _in_box(search, gradient, hessian)
+    _plan_step(search, gradient, hessian)
+    if -search.slope < _TOLERANCE:
+        search.status = CONVERGED

@@ -1,0 +1,100 @@
+"""Residuals that continue a fitted DCC-GARCH model along simulated paths."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .compiled import Array, helper, kernel
+from .volatility import LARGEST_NEWS, MEAN_SIZE, SCORES, Volatility
+
+_LOWEST, _SPACING = float(SCORES[0]), float(SCORES[1] - SCORES[0])
+
+
+def dcc_residuals(
+    shocks: Array, volatility: Volatility, a: float, b: float, target: Array, next_q: Array
+) -> Array:
+    """Residuals (paths, steps, assets) from independent standard normal `shocks` of that shape.
+
+    Student-t errors are joined by a Gaussian copula: each is the quantile of a correlated normal.
+    """
+    values = np.array(shocks, np.float64, order="C")
+    if len(target) > 1:
+        _correlate(values, a, b, target, next_q, np.empty_like(target), np.empty_like(target))
+    if volatility.degrees_of_freedom is not None:
+        _look_up(values, volatility.errors())
+    recursion = np.column_stack(
+        [volatility.omega, volatility.alpha, volatility.gamma, volatility.beta]
+    )
+    variances = np.tile(volatility.next_variance, (len(values), 1))
+    _scale(values, recursion, volatility.kind == "egarch", variances)
+    return values
+
+
+@helper
+def _cholesky(matrix: Array, root: Array) -> None:
+    for j in range(len(matrix)):
+        inverse = 0.0
+        for i in range(j, len(matrix)):
+            entry = matrix[i, j]
+            for k in range(j):
+                entry -= root[i, k] * root[j, k]
+            if i == j:
+                inverse = 1 / math.sqrt(entry)
+            root[i, j] = entry * inverse
+
+
+@kernel
+def _correlate(
+    values: Array, a: float, b: float, target: Array, next_q: Array, q: Array, root: Array
+) -> None:
+    """Give independent normals the correlations of the DCC recursion, in place."""
+    paths, steps, assets = values.shape
+    for path in range(paths):
+        for i in range(assets):
+            for j in range(i + 1):
+                q[i, j] = next_q[i, j]
+        for step in range(steps):
+            _cholesky(q, root)
+            # Last row first, since each needs the shocks before it as they were.
+            for i in range(assets - 1, -1, -1):
+                mixed = 0.0
+                for j in range(i + 1):
+                    mixed += root[i, j] * values[path, step, j]
+                values[path, step, i] = mixed / math.sqrt(q[i, i])
+            for i in range(assets):
+                for j in range(i + 1):
+                    news = values[path, step, i] * values[path, step, j]
+                    q[i, j] = (1 - a - b) * target[i, j] + a * news + b * q[i, j]
+
+
+@kernel
+def _look_up(values: Array, errors: Array) -> None:
+    """Replace normal scores with each asset's tabulated `errors`, in place."""
+    paths, steps, assets = values.shape
+    for path in range(paths):
+        for step in range(steps):
+            for i in range(assets):
+                place = (values[path, step, i] - _LOWEST) / _SPACING
+                k = min(max(int(place), 0), errors.shape[1] - 2)
+                values[path, step, i] = errors[i, k] + (place - k) * (errors[i, k + 1] - errors[i, k])
+
+
+@kernel
+def _scale(values: Array, recursion: Array, exponential: bool, variances: Array) -> None:
+    """Multiply unit-variance errors by the volatility that each path builds up, in place."""
+    paths, steps, assets = values.shape
+    for path in range(paths):
+        for step in range(steps):
+            for i in range(assets):
+                omega, alpha = recursion[i, 0], recursion[i, 1]
+                gamma, beta = recursion[i, 2], recursion[i, 3]
+                z, h = values[path, step, i], variances[path, i]
+                values[path, step, i] = z * math.sqrt(h)
+                if exponential:
+                    z = min(max(z, -LARGEST_NEWS), LARGEST_NEWS)
+                    news = alpha * (abs(z) - MEAN_SIZE) + gamma * z
+                    variances[path, i] = math.exp(omega + news + beta * math.log(h))
+                else:
+                    variances[path, i] = omega + ((alpha + gamma * (z < 0)) * z * z + beta) * h
