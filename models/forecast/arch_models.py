@@ -9,16 +9,15 @@ import numpy as np
 from arch import arch_model
 
 from .compiled import Array
-from .volatility import Volatility, VolatilityFit
+from .volatility import Kind, Margins
 
-Kind = Literal["garch", "gjr", "egarch"]
 Distribution = Literal["normal", "t"]
 
 MOST_ITERATIONS = 300
 _NAMES = ("omega", "alpha[1]", "gamma[1]", "beta[1]", "nu")
 
 
-def fit_with_arch(residuals: Array, kind: Kind, distribution: Distribution) -> VolatilityFit:
+def fit_with_arch(residuals: Array, kind: Kind, distribution: Distribution) -> Margins:
     """Fit each row of `residuals` (assets, T). The pre-sample variance is the mean of `u²`."""
     periods = residuals.shape[1]
     scale = np.mean(residuals**2, axis=1)
@@ -27,15 +26,13 @@ def fit_with_arch(residuals: Array, kind: Kind, distribution: Distribution) -> V
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # The result is judged below.
         fits = [_best_fit(series, kind, distribution) for series in scaled]
-        next_variance = [fit.forecast(horizon=1).variance.iloc[-1, 0] for fit in fits]
     omega, alpha, gamma, beta, nu = np.array(
         [[fit.params.get(name, 0.0) for fit in fits] for name in _NAMES]
     )
     omega = omega + (1 - beta) * np.log(scale) if kind == "egarch" else omega * scale
-    freedom = nu if distribution == "t" else None
-    return VolatilityFit(
-        Volatility(kind, omega, alpha, gamma, beta, scale * next_variance, freedom),
-        standardised=np.array([fit.std_resid for fit in fits]),
+    return Margins(
+        np.array([omega, alpha, gamma, beta]),
+        degrees_of_freedom=nu if distribution == "t" else None,
         loglik=np.array([fit.loglikelihood for fit in fits]) - periods / 2 * np.log(scale),
         converged=np.array([_converged(fit) for fit in fits]),
     )

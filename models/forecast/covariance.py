@@ -15,7 +15,7 @@ from .compiled import Array
 from .dcc_likelihood import Groups, maximise_likelihood
 from .garch import fit_garch
 from .simulation import dcc_residuals
-from .volatility import Volatility, VolatilityFit
+from .volatility import Margins, Volatility, conditional_variances
 from .window import Window
 
 LEAST_RESIDUALS = 20  # for a GARCH fit
@@ -78,11 +78,12 @@ class Dcc:
 
     def parameters(self, assets: Sequence[str]) -> Iterator[Parameter]:
         fitted = self.volatility
+        omega, alpha, gamma, beta = fitted.coefficients
         by_asset = {
-            "omega": fitted.omega,
-            "alpha": fitted.alpha,
-            "gamma": None if fitted.kind == "garch" else fitted.gamma,
-            "beta": fitted.beta,
+            "omega": omega,
+            "alpha": alpha,
+            "gamma": None if fitted.kind == "garch" else gamma,
+            "beta": beta,
             "degrees_of_freedom": fitted.degrees_of_freedom,
             "loglik": self.logliks,
             "converged": np.ones(len(assets)),
@@ -114,10 +115,17 @@ def fit_dcc(window: Window, residuals: Array, settings: ForecastSettings) -> Dcc
     """DCC-GARCH on `residuals` (assets, T): first each variance, then the correlations."""
     assets, periods = residuals.shape
     margins = _fit_volatility(window, residuals, settings)
-    z = margins.standardised
+    variances = conditional_variances(settings.volatility, margins.coefficients, residuals)
+    z = residuals / np.sqrt(variances[:, :-1])
+    volatility = Volatility(
+        settings.volatility,
+        margins.coefficients,
+        variances[:, -1].copy(),
+        margins.degrees_of_freedom,
+    )
     if assets == 1:
         one = np.ones((1, 1))
-        return Dcc(margins.volatility, 0.0, 0.0, one, one, margins.loglik, None, None)
+        return Dcc(volatility, 0.0, 0.0, one, one, margins.loglik, None, None)
 
     jointly = assets <= min(MOST_ASSETS_JOINTLY, periods / 2)
     if jointly:
@@ -136,10 +144,10 @@ def fit_dcc(window: Window, residuals: Array, settings: ForecastSettings) -> Dcc
     weights = a * moments.decayed(b, periods)
     next_q = (1 - weights.sum()) * target + moments.weighted_products(z, weights)
     loglik = float(margins.loglik.sum() - (objective - np.vdot(z, z)) / 2) if jointly else None
-    return Dcc(margins.volatility, a, b, target, next_q, margins.loglik, loglik, shrinkage)
+    return Dcc(volatility, a, b, target, next_q, margins.loglik, loglik, shrinkage)
 
 
-def _fit_volatility(window: Window, residuals: Array, settings: ForecastSettings) -> VolatilityFit:
+def _fit_volatility(window: Window, residuals: Array, settings: ForecastSettings) -> Margins:
     if residuals.shape[1] < LEAST_RESIDUALS:
         raise window.refusal(
             f"GARCH needs {LEAST_RESIDUALS} residuals or more, not {residuals.shape[1]}. Set a "

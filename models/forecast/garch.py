@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .compiled import Array, helper, kernel
 from .lanes import LOG_2, WIDTH, empty_lanes, load, split, spread, store
 from .newton import CONVERGED, RUNNING, advance, parameters, searches_from
-from .volatility import Volatility, VolatilityFit
+from .volatility import Margins
 
 MOST_PASSES = 200
 
@@ -30,7 +30,7 @@ _STARTS = np.array(
 _SEARCHES = searches_from(np.column_stack([1 - _STARTS.sum(1), _STARTS]))
 
 
-def fit_garch(residuals: Array) -> VolatilityFit:
+def fit_garch(residuals: Array) -> Margins:
     """Fit `h[t] = omega + alpha u[t-1]² + beta h[t-1]` to each row of `residuals` (assets, T).
 
     The pre-sample `u²` and `h` are both the mean of `u²`.
@@ -39,14 +39,12 @@ def fit_garch(residuals: Array) -> VolatilityFit:
     squares = residuals * residuals
     scale = squares.mean(1)
     squares /= scale[:, None]
-    found, variances = np.empty((5, assets)), np.empty((assets, periods + 1))
-    searches = _SEARCHES.copy()
-    _fit_each(squares, _SEARCHES, searches, MOST_PASSES, empty_lanes(14), found, variances)
+    found = np.empty((5, assets))
+    _fit_each(squares, _SEARCHES, _SEARCHES.copy(), MOST_PASSES, empty_lanes(14), found)
     omega, alpha, beta, objective, status = found
-    variances *= scale[:, None]
-    return VolatilityFit(
-        Volatility("garch", omega * scale, alpha, np.zeros(assets), beta, variances[:, -1].copy()),
-        standardised=residuals / np.sqrt(variances[:, :-1]),
+    return Margins(
+        np.array([omega * scale, alpha, np.zeros(assets), beta]),
+        degrees_of_freedom=None,
         loglik=-0.5 * (objective + periods * np.log(2 * np.pi * scale)),
         converged=status == CONVERGED,
     )
@@ -120,9 +118,8 @@ def _fit_each(
     most_passes: int,
     table: Array,
     found: Array,
-    variances: Array,
 ) -> None:
-    """Fill each asset's column of `found`, and its row of `variances` up to the next period's."""
+    """Fill each asset's column of `found`: omega, alpha, beta, objective, status."""
     for asset in range(len(squares)):
         for i in range(len(starts)):
             searches[i] = starts[i]
@@ -136,6 +133,3 @@ def _fit_each(
         omega, alpha, beta = parameters(best)
         found[0, asset], found[1, asset], found[2, asset] = omega, alpha, beta
         found[3, asset], found[4, asset] = best.value, best.status
-        h = variances[asset, 0] = omega + alpha + beta
-        for t in range(squares.shape[1]):
-            h = variances[asset, t + 1] = omega + alpha * squares[asset, t] + beta * h

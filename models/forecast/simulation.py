@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from .compiled import Array, helper, kernel
-from .volatility import LARGEST_NEWS, MEAN_SIZE, SCORES, Volatility
+from .volatility import LARGEST_NEWS, SCORES, Volatility, following_variance
 
 _LOWEST, _SPACING = float(SCORES[0]), float(SCORES[1] - SCORES[0])
 
@@ -24,11 +24,8 @@ def dcc_residuals(
         _correlate(values, a, b, target, next_q, np.empty_like(target), np.empty_like(target))
     if volatility.degrees_of_freedom is not None:
         _look_up(values, volatility.errors())
-    recursion = np.column_stack(
-        [volatility.omega, volatility.alpha, volatility.gamma, volatility.beta]
-    )
     variances = np.tile(volatility.next_variance, (len(values), 1))
-    _scale(values, recursion, volatility.kind == "egarch", variances)
+    _scale(values, volatility.coefficients, volatility.kind == "egarch", variances)
     return values
 
 
@@ -82,19 +79,17 @@ def _look_up(values: Array, errors: Array) -> None:
 
 
 @kernel
-def _scale(values: Array, recursion: Array, exponential: bool, variances: Array) -> None:
+def _scale(values: Array, coefficients: Array, exponential: bool, variances: Array) -> None:
     """Multiply unit-variance errors by the volatility that each path builds up, in place."""
     paths, steps, assets = values.shape
     for path in range(paths):
         for step in range(steps):
             for i in range(assets):
-                omega, alpha = recursion[i, 0], recursion[i, 1]
-                gamma, beta = recursion[i, 2], recursion[i, 3]
-                z, h = values[path, step, i], variances[path, i]
-                values[path, step, i] = z * math.sqrt(h)
+                h = variances[path, i]
+                deviation, z = math.sqrt(h), values[path, step, i]
+                values[path, step, i] = z * deviation
                 if exponential:
                     z = min(max(z, -LARGEST_NEWS), LARGEST_NEWS)
-                    news = alpha * (abs(z) - MEAN_SIZE) + gamma * z
-                    variances[path, i] = math.exp(omega + news + beta * math.log(h))
-                else:
-                    variances[path, i] = omega + ((alpha + gamma * (z < 0)) * z * z + beta) * h
+                variances[path, i] = following_variance(
+                    coefficients, exponential, i, h, z * deviation
+                )

@@ -1,44 +1,52 @@
-"""Each asset's conditional variance, from the end of the window onward."""
+"""Each asset's conditional variance: through the window, and from its end onward.
+
+With `z = u / sqrt(h)`, the next variance is
+
+- garch, gjr: `omega + (alpha + gamma [u < 0]) u² + beta h`, where garch has no gamma;
+- egarch: `exp(omega + alpha (|z| - sqrt(2/pi)) + gamma z + beta log h)`.
+"""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiled import Array
+from .compiled import Array, helper, kernel
+
+Kind = Literal["garch", "gjr", "egarch"]
 
 MEAN_SIZE = math.sqrt(2 / math.pi)  # of a standard normal
-# Under Student-t errors EGARCH's expected variance is infinite, unless its news is bounded.
+# Under Student-t errors EGARCH's expected variance is infinite, unless future news is bounded.
 LARGEST_NEWS = 8.0
 SCORES = np.linspace(-6, 6, 1201)  # the standard normal values at which errors are tabulated
 
 
+class Margins(NamedTuple):
+    """What an estimator finds for each asset, in decimal returns."""
+
+    coefficients: Array  # (4, assets): omega, alpha, gamma, beta
+    degrees_of_freedom: Array | None  # (assets,); None with normal errors
+    loglik: Array  # (assets,)
+    converged: NDArray[np.bool_]  # (assets,)
+
+
 @dataclass(frozen=True)
 class Volatility:
-    """Fitted variance recursions, in decimal returns. Each array is (assets,).
+    """Fitted variance recursions, at the end of their window."""
 
-    With `z = u / sqrt(h)`, the next variance `h'` is
-
-    - garch, gjr: `omega + (alpha + gamma [u < 0]) u² + beta h`, where garch has no gamma;
-    - egarch: `exp(omega + alpha (|z| - sqrt(2/pi)) + gamma z + beta log h)`.
-    """
-
-    kind: Literal["garch", "gjr", "egarch"]
-    omega: Array
-    alpha: Array
-    gamma: Array
-    beta: Array
-    next_variance: Array  # of the first period after the window
-    degrees_of_freedom: Array | None = None  # None with normal errors
+    kind: Kind
+    coefficients: Array  # (4, assets): omega, alpha, gamma, beta
+    next_variance: Array  # (assets,) of the first period after the window
+    degrees_of_freedom: Array | None = None  # (assets,); None with normal errors
 
     def errors(self) -> Array:
         """(assets, scores): the unit-variance error at the same quantile as each of `SCORES`."""
         if self.degrees_of_freedom is None:
-            return np.tile(SCORES, (len(self.omega), 1))
+            return np.tile(SCORES, (len(self.next_variance), 1))
         from scipy import special
 
         nu = self.degrees_of_freedom[:, None]
@@ -49,33 +57,62 @@ class Volatility:
         """(steps, assets): the expected variance of each of the next periods."""
         if self.kind == "egarch" and steps > 1:
             return self._expected_egarch(steps)
-        variances = np.empty((steps, len(self.omega)))
-        variances[0] = self.next_variance
-        for step in range(1, steps):
-            persistence = self.alpha + self.gamma / 2 + self.beta
-            variances[step] = self.omega + persistence * variances[step - 1]
-        return variances
+        omega, alpha, gamma, beta = self.coefficients
+        persistence = alpha + gamma / 2 + beta
+        variances = [self.next_variance]
+        for _ in range(steps - 1):
+            variances.append(omega + persistence * variances[-1])
+        return np.array(variances)
 
     def _expected_egarch(self, steps: int) -> Array:
         """News is independent, so that of `j` periods ago is a factor `E exp(beta^j news)`."""
+        omega, alpha, gamma, beta = self.coefficients
         z = np.clip(self.errors(), -LARGEST_NEWS, LARGEST_NEWS)
-        news = self.alpha[:, None] * (np.abs(z) - MEAN_SIZE) + self.gamma[:, None] * z
+        news = alpha[:, None] * (np.abs(z) - MEAN_SIZE) + gamma[:, None] * z
         chances = np.exp(-0.5 * SCORES**2)
         chances /= chances.sum()
-        without_news, factor = np.log(self.next_variance), np.ones_like(self.omega)
+        without_news, factor = np.log(self.next_variance), np.ones_like(omega)
         variances = [self.next_variance]
         for age in range(steps - 1):
-            without_news = self.omega + self.beta * without_news
-            factor = factor * (np.exp(self.beta[:, None] ** age * news) @ chances)
+            without_news = omega + beta * without_news
+            factor = factor * (np.exp(beta[:, None] ** age * news) @ chances)
             variances.append(np.exp(without_news) * factor)
         return np.array(variances)
 
 
-@dataclass(frozen=True)
-class VolatilityFit:
-    """A `Volatility`, with what its window says of it."""
+def conditional_variances(kind: Kind, coefficients: Array, residuals: Array) -> Array:
+    """(assets, T + 1): the variance of each of `residuals` (assets, T), and of the next one.
 
-    volatility: Volatility
-    standardised: Array  # (assets, T): u / sqrt(h)
-    loglik: Array  # (assets,) of decimal returns
-    converged: NDArray[np.bool_]  # (assets,)
+    The pre-sample variance is the mean of `u²`, and the pre-sample news is of average size.
+    """
+    assets, periods = residuals.shape
+    omega, alpha, gamma, beta = coefficients
+    before = np.vecdot(residuals, residuals) / periods
+    variances = np.empty((assets, periods + 1))
+    if kind == "egarch":
+        variances[:, 0] = np.exp(omega + beta * np.log(before))
+    else:
+        variances[:, 0] = omega + (alpha + gamma / 2 + beta) * before
+    _filter(coefficients, kind == "egarch", residuals, variances)
+    return variances
+
+
+@helper
+def following_variance(coefficients: Array, exponential: bool, i: int, h: float, u: float) -> float:
+    """Asset `i`'s variance after a period with the variance `h` and the residual `u`."""
+    omega, alpha = coefficients[0, i], coefficients[1, i]
+    gamma, beta = coefficients[2, i], coefficients[3, i]
+    if exponential:
+        z = u / math.sqrt(h)
+        return math.exp(omega + alpha * (abs(z) - MEAN_SIZE) + gamma * z + beta * math.log(h))
+    fall = min(u, 0.0)
+    return omega + alpha * u * u + gamma * fall * fall + beta * h
+
+
+@kernel
+def _filter(coefficients: Array, exponential: bool, residuals: Array, variances: Array) -> None:
+    for i in range(len(residuals)):
+        h = variances[i, 0]
+        for t in range(residuals.shape[1]):
+            h = following_variance(coefficients, exponential, i, h, residuals[i, t])
+            variances[i, t + 1] = h
