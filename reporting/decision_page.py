@@ -1,0 +1,96 @@
+"""The report of one decision. Its first screen says if all is well, what to trade, and why."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ..schemas.data import Note
+from ..schemas.decision import Decision
+from ..schemas.progress import Timeline
+from ..schemas.settings.portfolio import PortfolioSettings
+from .diagnostics import diagnostics
+from .forecast import correlations, moments, volatility_over_time
+from .layout import Group, Panel
+from .orders import all_orders, first_orders
+from .performance import performance_panels
+from .plans import strategy_group
+from .positions import positions
+from .reasons import reasons, revision, what_moved
+from .render import render
+from .risk import risk_sources, value_at_risk, var_over_time
+from .status import status
+from .weights import all_weights, target_against_held, weights_over_time
+from .words import day, money
+
+
+def render_report(
+    name: str,
+    portfolio: PortfolioSettings,
+    decision: Decision,
+    timeline: Timeline,
+    *,
+    data_age_days: int,
+    notes: Sequence[Note] = (),
+) -> str:
+    """One self-contained HTML page.
+
+    `timeline` ends at the decision's `as_of`, with its rows. `data_age_days` runs from `as_of` to
+    the day of the run. `notes` are the run's own, and are shown beside the decision's.
+    """
+    all_notes = sorted(
+        dict.fromkeys([*notes, *decision.notes]), key=lambda note: note.level != "warning"
+    )
+    outcome, forecast = decision.verdict.outcome, decision.forecast
+    weights = positions(decision, timeline)
+    forecasts = revision(portfolio, decision, timeline, weights)
+    colours = weights.colours(timeline.weights)
+    groups = [
+        _group(
+            "Weights",
+            target_against_held(weights, outcome),
+            what_moved(portfolio, weights, forecasts),
+            weights_over_time(timeline.weights, colours),
+        ),
+        strategy_group(decision.proposal, portfolio.currency),
+        _group(
+            "Risk",
+            value_at_risk(decision, portfolio.currency),
+            var_over_time(timeline.annual_var),
+            risk_sources(decision),
+        ),
+        _group("Performance", *performance_panels(timeline.performance)),
+        _group(
+            "Forecast",
+            moments(portfolio, forecast, weights.names),
+            correlations(forecast, weights.names),
+            volatility_over_time(timeline.volatilities, portfolio.periods_per_year, colours),
+        ),
+        _group("Model diagnostics", *diagnostics(portfolio.forecast, forecast, weights.names)),
+    ]
+    return render(
+        "decision.html",
+        name=name,
+        as_of=day(decision.as_of),
+        facts=_facts(portfolio, decision),
+        status=status(portfolio, decision, data_age_days, all_notes),
+        orders=first_orders(portfolio, decision),
+        reasons=reasons(portfolio, decision, weights, forecasts),
+        groups=[group for group in groups if group],
+        notes=all_notes,
+        all_orders=all_orders(portfolio, decision),
+        all_weights=all_weights(weights, outcome),
+    )
+
+
+def _group(title: str, *panels: Panel | None) -> Group | None:
+    present = [panel for panel in panels if panel]
+    return Group(title, present) if present else None
+
+
+def _facts(portfolio: PortfolioSettings, decision: Decision) -> list[str]:
+    facts = [
+        f"NAV {money(decision.book.nav, portfolio.currency)}",
+        f"{portfolio.book} book",
+        portfolio.strategy.type,
+    ]
+    return [*facts, f"redone (revision {decision.revision})"] if decision.revision else facts

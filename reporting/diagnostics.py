@@ -1,0 +1,92 @@
+"""A report's model diagnostics: the fitted values and tests that a person would check."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from ..schemas.decision import Forecast
+from ..schemas.settings.forecast import ForecastSettings
+from .layout import Column, Panel, Table
+from .positions import MOST_ROWS
+from .words import MISSING, number, percent
+
+Show = Callable[[float], str]
+
+
+def _yes_or_no(flag: float) -> str:
+    return "yes" if flag else "no"
+
+
+def _decimals(digits: int) -> Show:
+    return lambda value: number(value, f",.{digits}f")
+
+
+def _p_value(value: float) -> str:
+    return "<0.001" if value < 0.001 else number(value, ".3f")
+
+
+# By the parameter's name. The warehouse's `model_fits` has the rest, such as the VAR's matrix.
+_WHOLE_MODEL: dict[str, tuple[str, Show]] = {
+    "converged": ("The fit converged", _yes_or_no),
+    "fallback": ("The fallback covariance was used", _yes_or_no),
+    "stable": ("The mean model is stable", _yes_or_no),
+    "lags": ("Lags in the mean", _decimals(0)),
+    "whiteness_p_value": ("Whiteness of the residuals, p", _p_value),
+    "a": ("Correlation's response to news, a", _decimals(4)),
+    "b": ("Correlation's memory, b", _decimals(4)),
+    "shrinkage": ("Shrinkage", percent),
+    "loglik": ("Log-likelihood", _decimals(1)),
+}
+_BY_ASSET: dict[str, tuple[str, Show]] = {
+    "alpha": ("Alpha", _decimals(3)),
+    "gamma": ("Gamma", _decimals(3)),
+    "beta": ("Beta", _decimals(3)),
+    "degrees_of_freedom": ("Degrees of freedom", _decimals(1)),
+    "whiteness_p_value": ("Whiteness, p", _p_value),
+    "arch_lm_p_value": ("ARCH-LM, p", _p_value),
+}
+_COVARIANCES = {
+    "dcc": "DCC",
+    "sample": "sample",
+    "ledoit_wolf": "Ledoit-Wolf",
+    "ewma": "exponentially weighted",
+}
+
+
+def diagnostics(
+    settings: ForecastSettings, forecast: Forecast, by_size: list[str]
+) -> list[Panel | None]:
+    """The whole model's values, then those of the largest positions."""
+    values = {(each.asset, each.name): each.value for each in forecast.parameters}
+    names = [name for name in by_size if name in forecast.mean.index]
+    return [_whole_model(settings, values), _by_asset(names, values)]
+
+
+def _whole_model(settings: ForecastSettings, values: dict[tuple[str | None, str], float]) -> Panel:
+    covariance = _COVARIANCES[settings.covariance]
+    if settings.covariance == "dcc":
+        covariance += f"-{settings.volatility.upper()}"
+    rows = {"Mean": "VAR" if settings.mean == "var" else "sample", "Covariance": covariance}
+    for name, (label, show) in _WHOLE_MODEL.items():
+        if (None, name) in values:
+            rows[label] = show(values[None, name])
+    table = Table([Column("", list(rows), "text"), Column("", list(rows.values()))])
+    return Panel("The model", table)
+
+
+def _by_asset(names: list[str], values: dict[tuple[str | None, str], float]) -> Panel | None:
+    shown = names[:MOST_ROWS]
+    columns = [
+        Column(label, [show(values[a, name]) if (a, name) in values else MISSING for a in shown])
+        for name, (label, show) in _BY_ASSET.items()
+        if any((asset, name) in values for asset in shown)
+    ]
+    if not columns:
+        return None
+    caption = (
+        "A small p means that the model leaves a pattern in its residuals: in their level "
+        "(whiteness) or in their size (ARCH-LM). Failed tests are under Notes."
+    )
+    if len(shown) < len(names):
+        caption += f" The {len(shown)} largest positions of {len(names):,} are shown."
+    return Panel("Each asset", Table([Column("Asset", shown, "text"), *columns]), caption)

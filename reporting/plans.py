@@ -1,0 +1,99 @@
+"""What some strategies can show of their reasoning: views, or the fan of wealth."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ..schemas.decision import BlackLittermanDetail, MultiPeriodDetail, Target
+from .charts import BLUE, RED, Band, Curve, plot
+from .layout import Column, Group, Panel, Table
+from .positions import MOST_ROWS, aligned, largest
+from .words import change, money, number, percent
+
+_FAN_SHADES = ("#dfe8f3", "#bccfe7", "#99b6da", "#7ca1cf")
+
+
+def strategy_group(proposal: Target, currency: str | None) -> Group | None:
+    detail = proposal.detail
+    if isinstance(detail, BlackLittermanDetail):
+        panels = [_views(detail.views), _posterior(detail, proposal.weights)]
+        return Group("Prior, views and posterior", panels)
+    if isinstance(detail, MultiPeriodDetail):
+        return Group("The plan", [_fan(detail), _score(detail, currency)])
+    return None
+
+
+def _views(views: pd.DataFrame) -> Panel:
+    if views.empty:
+        return Panel("Views", None, "No view is in force, so the prior stands.")
+    surprise = np.abs((views["view_return"] - views["implied_return"]).to_numpy(float))
+    shown = views.iloc[sorted(largest(surprise))]
+    table = Table(
+        [
+            Column("View", shown["view"].tolist(), "text"),
+            Column("Prior implies", list(map(change, shown["implied_return"]))),
+            Column("View says", list(map(change, shown["view_return"]))),
+            Column("Confidence", [percent(each, 0) for each in shown["confidence"]]),
+        ]
+    )
+    caption = "Annual returns."
+    if len(views) > MOST_ROWS:
+        caption += f" The {MOST_ROWS} of {len(views):,} views furthest from the prior are shown."
+    return Panel("Views", table, caption)
+
+
+def _posterior(detail: BlackLittermanDetail, weights: pd.Series) -> Panel:
+    assets = detail.assets.assign(weight=aligned(weights, detail.assets.index.tolist()))
+    shown = assets.iloc[largest(np.abs((assets["weight"] - assets["prior_weight"]).to_numpy()))]
+    table = Table(
+        [
+            Column("Asset", shown.index.tolist(), "text"),
+            Column("Prior return", list(map(change, shown["implied_return"]))),
+            Column("With views", list(map(change, shown["posterior_return"]))),
+            Column("Prior weight", list(map(percent, shown["prior_weight"]))),
+            Column("With views", list(map(percent, shown["weight"]))),
+        ]
+    )
+    caption = (
+        "Annual returns: those that the prior weights imply at a risk aversion (delta) of "
+        f"{number(detail.delta, '.3g')}, and the posterior."
+    )
+    if len(assets) > MOST_ROWS:
+        caption += f" The {MOST_ROWS} of {len(assets):,} weights that moved most are shown."
+    return Panel("What the views change", table, caption)
+
+
+def _fan(detail: MultiPeriodDetail) -> Panel:
+    fan = detail.fan.pivot(index="years", columns="quantile", values="wealth")
+    years, levels, wealth = fan.index.to_numpy(), fan.columns.to_numpy(float), fan.to_numpy()
+    pairs = len(levels) // 2
+    bands = [
+        Band(f"{100 * levels[i]:g} to {levels[~i]:.0%}", years, wealth[:, i], wealth[:, ~i], shade)
+        for i, shade in zip(range(pairs), _FAN_SHADES, strict=False)
+    ]
+    curves = [Curve("Median", years, wealth[:, pairs], BLUE)] if len(levels) % 2 else []
+    if detail.target_wealth is not None:
+        curves.append(Curve("Target", years[[0, -1]], [detail.target_wealth] * 2, RED, "dashed"))
+    caption = "Quantiles over simulated paths that the rule was not fitted to."
+    return Panel("The fan of wealth", plot(curves, bands, x_label="Years from now"), caption)
+
+
+def _score(detail: MultiPeriodDetail, currency: str | None) -> Panel:
+    if detail.target_wealth is None:
+        measure, show = "Expected utility", lambda value: number(value, ".6g")
+        rows = {}
+    else:
+        measure, show = "Expected shortfall", lambda value: money(value, currency)
+        rows = {
+            "Target": show(detail.target_wealth),
+            "Chance of reaching it": percent(detail.chance_of_target),
+        }
+    rows[measure] = show(detail.score)
+    rows["Its standard error"] = show(detail.standard_error)
+    rows["With the best constant weights"] = show(detail.constant_score)
+    table = Table([Column("", list(rows), "text"), Column("", list(rows.values()))])
+    caption = "Today's weights are the first step of a rule that adapts along the way."
+    if detail.used_constant:
+        caption = "The fitted rule did no better on fresh paths, so constant weights are used."
+    return Panel("How it scores", table, f"{caption} These figures take the model as true.")

@@ -1,0 +1,170 @@
+"""Why a decision trades what it does: a few sentences, and the table behind them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..schemas.decision import Decision
+from ..schemas.progress import Timeline
+from ..schemas.settings.portfolio import PortfolioSettings
+from .axes import Array
+from .layout import Column, Panel, Table
+from .positions import VISIBLE, Positions, aligned, largest, row
+from .words import PERIOD, change, day, money, number, percent, short
+
+# A forecast is offered as a reason only where the strategy reads it.
+_READS_MEAN = {"mean_variance", "max_sharpe"}
+_READS_VOLATILITY = _READS_MEAN | {
+    "min_variance",
+    "risk_parity",
+    "inverse_volatility",
+    "max_diversification",
+    "hierarchical_risk_parity",
+}
+
+
+@dataclass(frozen=True)
+class Revision:
+    """Forecasts (2, assets) at the previous target and now; NaN where there was none."""
+
+    means: Array  # per period
+    volatilities: Array  # annual
+
+
+def revision(
+    portfolio: PortfolioSettings, decision: Decision, timeline: Timeline, positions: Positions
+) -> Revision:
+    def then_and_now(frame: pd.DataFrame) -> Array:
+        dates = (positions.previous_date, decision.as_of)
+        return np.array([aligned(row(frame, when), positions.names, np.nan) for when in dates])
+
+    volatilities = then_and_now(timeline.volatilities) * np.sqrt(portfolio.periods_per_year)
+    return Revision(then_and_now(timeline.means), volatilities)
+
+
+def reasons(
+    portfolio: PortfolioSettings, decision: Decision, positions: Positions, forecasts: Revision
+) -> list[str]:
+    """The sentences that answer "why?", the weightiest first."""
+    if decision.verdict.outcome == "block":
+        return [
+            "The risk check refused the proposed weights, so the holdings stay as they are, "
+            "and earlier open orders are cancelled.",
+            "Trading resumes once a proposal is within the limit. To move to the nearest weights "
+            'that are, set risk.on_breach = "derisk".',
+        ]
+    if not decision.orders:
+        return [_why_no_orders(portfolio, decision, positions)]
+    if positions.previous_date is None:
+        sentences = [_first_target(portfolio, decision, positions)]
+    else:
+        sentences = [_drift_against_shift(positions, positions.previous_date)]
+        sentences += [_mover(portfolio, positions, forecasts, i) for i in _movers(positions)]
+    if decision.verdict.outcome == "derisk":
+        moved = np.abs(np.append(cut := positions.target - positions.proposed, cut.sum())).sum() / 2
+        sentences.insert(0, f"The risk limit moved {percent(moved)} of the strategy's proposal.")
+    return sentences
+
+
+def what_moved(
+    portfolio: PortfolioSettings, positions: Positions, forecasts: Revision
+) -> Panel | None:
+    """Each trade as a change of target less drift, beside the changes in the forecast."""
+    if positions.previous_date is None:
+        return None
+    places = largest(np.abs(positions.shift) + np.abs(positions.drift))
+    places.sort()
+    means, volatilities = (
+        np.diff(forecasts.means, axis=0)[0],
+        np.diff(forecasts.volatilities, axis=0)[0],
+    )
+
+    def points(values: Array, digits: int = 1) -> list[str]:
+        return [number(100 * value, f"+.{digits}f") for value in values[places]]
+
+    table = Table(
+        [
+            Column("Asset", [positions.names[i] for i in places], "text"),
+            Column("Target", points(positions.shift)),
+            Column("Drift", points(positions.drift)),
+            Column("To trade", points(positions.target - positions.held), "extra"),
+            Column("Forecast return", points(means, 3)),
+            Column("Forecast volatility", points(volatilities)),
+        ]
+    )
+    caption = (
+        f"Changes since the target of {day(positions.previous_date)}, in percentage points; "
+        f"return per {PERIOD[portfolio.frequency]}, volatility per year. Drift is how far the "
+        "holdings are from that target, through prices, cash flows and orders not made in full."
+    )
+    if len(places) < len(positions.names):
+        caption += f" The {len(places)} largest moves are shown."
+    return Panel("What moved them", table, caption)
+
+
+def _why_no_orders(portfolio: PortfolioSettings, decision: Decision, positions: Positions) -> str:
+    if portfolio.book == "live" and decision.age > portfolio.trading.max_age:
+        return "A live book releases no orders on stale data. Update the data and run again."
+    gap = np.abs(positions.target - positions.held)
+    if gap.max() < VISIBLE:
+        return "The holdings already match the target."
+    widest = int(gap.argmax())
+    return (
+        f"The widest gap is in {short(positions.names[widest])}: {percent(positions.held[widest])} "
+        f"held against a target of {percent(positions.target[widest])}. The trading settings "
+        "(band, lots, least order, restrictions) leave nothing to send."
+    )
+
+
+def _first_target(portfolio: PortfolioSettings, decision: Decision, positions: Positions) -> str:
+    if decision.book.values:
+        opening = "This is the first target, and the orders move the present holdings to it."
+    else:
+        cash = money(decision.book.cash, portfolio.currency)
+        opening = f"This is the first target, bought from {cash} in cash."
+    name, weight = short(positions.names[0]), percent(positions.target[0])
+    return f"{opening} Its largest position is {name}, at {weight}."
+
+
+def _drift_against_shift(positions: Positions, since: pd.Timestamp) -> str:
+    shift, drift = np.abs(positions.shift).sum(), np.abs(positions.drift).sum()
+    if shift < VISIBLE:
+        return (
+            f"The target has not changed since {day(since)}. "
+            f"The orders undo {percent(drift, 2)} of drift in the holdings."
+        )
+    cause = "Mostly a new target" if shift > drift else "Mostly drift"
+    return (
+        f"{cause}: since {day(since)} its weights moved by {100 * shift:.1f} points in all, "
+        f"and the holdings drifted by {100 * drift:.1f}."
+    )
+
+
+def _movers(positions: Positions) -> list[int]:
+    """The assets whose targets rose and fell the most."""
+    shift = positions.shift
+    ends = ((int(shift.argmax()), 1), (int(shift.argmin()), -1))
+    return [place for place, sign in ends if sign * shift[place] >= 2 * VISIBLE]
+
+
+def _mover(portfolio: PortfolioSettings, positions: Positions, forecasts: Revision, i: int) -> str:
+    verb = "rises" if positions.shift[i] > 0 else "falls"
+    sentence = (
+        f"{short(positions.names[i])} {verb} from {percent(positions.previous[i])} "
+        f"to {percent(positions.target[i])}."
+    )
+    means, volatilities = forecasts.means[:, i], forecasts.volatilities[:, i]
+    if np.isnan(means[1]):
+        return f"{sentence} It is no longer one of the assets."
+    if np.isnan(means[0]):
+        return f"{sentence} It has just joined."
+    facts = []
+    if portfolio.strategy.type in _READS_MEAN:
+        period = PERIOD[portfolio.frequency]
+        facts.append(f"return {change(means[0], 3)} → {change(means[1], 3)} a {period}")
+    if portfolio.strategy.type in _READS_VOLATILITY:
+        facts.append(f"volatility {percent(volatilities[0])} → {percent(volatilities[1])}")
+    return f"{sentence} Forecast {', '.join(facts)}." if facts else sentence

@@ -1,0 +1,112 @@
+"""A report's risk: the VaR figures against the limit, over time, and where the risk comes from."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ..schemas.decision import Decision, Verdict
+from .axes import Array
+from .charts import BLUE, GREY, RED, TEAL, Curve, plot
+from .layout import Cell, Column, Panel, Table, bars
+from .positions import aligned, largest
+from .words import count, money, percent
+
+_METHODS = {
+    "guarded": ("Guarded", "allows for estimation error", BLUE),
+    "lagged": ("Lagged", "counts lagged correlation", TEAL),
+    "sqrt_time": ("Square root of time", "takes periods as independent", GREY),
+}
+
+
+def value_at_risk(decision: Decision, currency: str | None) -> Panel:
+    """The three annual figures beside the limit, and in the caption the others."""
+    verdict, nav = decision.verdict, decision.book.nav
+    title = f"Annual value at risk, at {100 * verdict.confidence:g}% confidence"
+    annual = {each.method: each for each in verdict.figures if each.horizon == "year"}
+    remarks = [
+        f"One-day VaR is {percent(each.value_at_risk, 2)}, "
+        f"or {money(each.value_at_risk * nav, currency)}."
+        for each in verdict.figures
+        if each.horizon == "day"
+    ]
+    if not annual:
+        return Panel(title, None, " ".join([verdict.message, *remarks]))
+    figures = [annual[method] for method in _METHODS if method in annual]
+    names = [Cell(_METHODS[f.method][0], aside=_METHODS[f.method][1]) for f in figures]
+    shares = [figure.value_at_risk for figure in figures]
+    table = Table(
+        [
+            Column("Method", names, "text"),
+            Column("Volatility", [percent(figure.volatility) for figure in figures], "extra"),
+            Column(currency or "Amount", [money(share * nav) for share in shares], "extra"),
+            Column("VaR", [percent(share, 2) for share in shares]),
+            bars(shares, [verdict.max_allowed] * len(shares)),
+        ]
+    )
+    return Panel(title, table, " ".join([*_reading(verdict), *remarks]))
+
+
+def var_over_time(annual_var: pd.DataFrame) -> Panel | None:
+    if annual_var["guarded"].count() < 2:
+        return None
+    curves = [
+        Curve(name, annual_var.index, annual_var[method], colour)
+        for method, (name, _, colour) in _METHODS.items()
+    ]
+    if annual_var["max_allowed"].count():
+        curves.append(Curve("Limit", annual_var.index, annual_var["max_allowed"], RED, "dashed"))
+    return Panel("Annual VaR over time", plot(curves, y_percent=True, from_zero=True))
+
+
+def risk_sources(decision: Decision) -> Panel | None:
+    """Each asset's share of the annual variance, beside its share of the money."""
+    parts = decision.verdict.contributions
+    if parts is None:
+        return None
+    names = parts.index.tolist()
+    same_day, lagged = parts["same_day"].to_numpy(float), parts["lagged"].to_numpy(float)
+    variance = same_day.sum() + lagged.sum()
+    if not variance > 0:
+        return None
+    places = largest(np.abs(same_day + lagged))
+    others = len(names) - len(places)
+
+    def rows(values: Array) -> list[float]:
+        return [*values[places].tolist(), *[values.sum() - values[places].sum()] * bool(others)]
+
+    weights, shares = rows(aligned(decision.expected, names)), rows((same_day + lagged) / variance)
+    labels = [*(names[i] for i in places), *[Cell(count(others, "other"), "quiet")] * bool(others)]
+    blank = [np.nan] * bool(others)
+    table = Table(
+        [
+            Column("Asset", labels, "text"),
+            Column("Weight", list(map(percent, weights)), "extra"),
+            Column("Same day", list(map(percent, rows(same_day / variance)))),
+            Column("Lagged", list(map(percent, rows(lagged / variance)))),
+            Column("Share of risk", list(map(percent, shares))),
+            bars(shares[: len(places)] + blank, weights[: len(places)] + blank),
+        ]
+    )
+    caption = (
+        "Shares of the annual variance; ticks show the weights. Lagged correlation "
+        f"{'adds' if lagged.sum() >= 0 else 'takes away'} "
+        f"{percent(abs(lagged.sum()) / same_day.sum(), 0)} of what same-day moves alone would give."
+    )
+    return Panel("Where the risk comes from", table, caption, wide=True)
+
+
+def _reading(verdict: Verdict) -> list[str]:
+    weights = "the blocked proposal" if verdict.outcome == "block" else "what the orders lead to"
+    sentences = [
+        f"For {weights}: a year's loss should be worse than this about one year in "
+        f"{1 / (1 - verdict.confidence):.3g}, and may then be far worse."
+    ]
+    if verdict.max_allowed is not None:
+        limit = percent(verdict.max_allowed, 2)
+        sentences.append(f"The tick is the limit, {limit}, which applies to the guarded figure.")
+    if verdict.proposed_var is not None:
+        sentences.append(f"The strategy's own proposal had {percent(verdict.proposed_var, 2)}.")
+    if verdict.held_var is not None:
+        sentences.append(f"The present holdings have {percent(verdict.held_var, 2)}.")
+    return sentences

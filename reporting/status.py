@@ -1,0 +1,83 @@
+"""The top of a report: is all well?"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Literal
+
+from ..schemas.data import Note
+from ..schemas.decision import Decision, Outcome
+from ..schemas.settings.portfolio import PortfolioSettings
+from .words import count, day, listing, short
+
+Tone = Literal["good", "plain", "caution", "stop"]
+
+LONG_WEEKEND_DAYS = 4
+_VERDICTS: dict[Outcome, tuple[Tone, str]] = {
+    "pass": ("good", "Within the risk limit"),
+    "no_limit": ("plain", "No risk limit is set"),
+    "not_checked": ("caution", "Risk was not checked"),
+    "derisk": ("caution", "Risk was cut to meet the limit"),
+    "warn": ("stop", "Over the risk limit, and not blocked"),
+    "block": ("stop", "Blocked: do not trade"),
+}
+
+
+@dataclass(frozen=True)
+class Check:
+    """One line under the headline."""
+
+    subject: str
+    tone: Tone
+    text: str
+
+
+@dataclass(frozen=True)
+class Status:
+    tone: Tone
+    headline: str
+    checks: tuple[Check, ...]
+
+
+def status(
+    portfolio: PortfolioSettings, decision: Decision, data_age_days: int, notes: Sequence[Note]
+) -> Status:
+    """All is well only within the limit, on fresh data and with no warning."""
+    tone, headline = _VERDICTS[decision.verdict.outcome]
+    warnings = [note.message for note in notes if note.level == "warning"]
+    data = _data_check(portfolio, decision, data_age_days)
+    checks = [Check("Risk", tone, decision.verdict.message), data]
+    if warnings:
+        more = f" And {len(warnings) - 1:,} more, under Notes." if len(warnings) > 1 else ""
+        checks.append(Check("Warning", "caution", short(warnings[0], 200) + more))
+    if data.tone == "stop" and decision.verdict.outcome != "block":
+        tone, headline = "stop", "Stale data: do not trade"
+    elif tone in ("good", "plain") and warnings:
+        tone, headline = "caution", f"{headline}, with {count(len(warnings), 'warning')}"
+    elif tone in ("good", "plain") and data.tone != "good":
+        # Not amber: a paper book on French's data is weeks behind every morning.
+        tone, headline = "plain", f"{headline}; the data is old"
+    elif tone == "good":
+        headline = "All is well"
+    return Status(tone, headline, tuple(checks))
+
+
+def _data_check(portfolio: PortfolioSettings, decision: Decision, age_days: int) -> Check:
+    if age_days > 0:
+        made = day(decision.as_of + timedelta(age_days))
+        text = f"{count(age_days, 'day')} old when this was written, on {made}."
+    else:
+        text = "Up to the close of the day this was written."
+    if portfolio.book == "paper":
+        tone: Tone = "good" if age_days <= LONG_WEEKEND_DAYS else "caution"
+    elif decision.age > portfolio.trading.max_age:
+        tone = "stop"
+        text += f" {count(decision.age, 'session')} had closed since."
+    else:
+        tone = "good"
+    if decision.stand_ins:
+        since = day(min(decision.stand_ins.values()))
+        text += f" Funds stand in for {listing(sorted(decision.stand_ins), 2)} from {since}."
+    return Check("Data", tone, text)

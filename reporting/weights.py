@@ -1,0 +1,96 @@
+"""A report's weights: the target against the holdings, and targets over time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ..schemas.decision import Outcome
+from .axes import Array
+from .charts import BUCKETS, GREY, PALE, Band, plot
+from .layout import Cell, Column, Group, Panel, Table, bars
+from .positions import MOST_ROWS, VISIBLE, Positions
+from .words import count, percent
+
+
+def target_against_held(positions: Positions, outcome: Outcome) -> Panel:
+    """The largest positions, the sum of the others, and cash."""
+    target = "proposal that was blocked" if outcome == "block" else "target"
+    caption = f"Bars show the {target}, and ticks what is held before the orders."
+    return Panel("Target against held", _table(positions, outcome, MOST_ROWS), caption)
+
+
+def all_weights(positions: Positions, outcome: Outcome) -> Group | None:
+    """Every position, where `target_against_held` summed some."""
+    if len(positions.names) <= MOST_ROWS:
+        return None
+    table = _table(positions, outcome, len(positions.names))
+    plain = Table([column for column in table.columns if column.kind != "bar"])
+    return Group("All weights", [Panel("", plain, wide=True)])
+
+
+def weights_over_time(weights: pd.DataFrame, colours: Mapping[str, str]) -> Panel | None:
+    """Targets stacked up from zero, and short ones down from it."""
+    if len(weights) < 2:
+        return None
+    # Averages, not extremes: the layers of a stack must share their dates and keep their sum.
+    size = -(-len(weights) // BUCKETS)
+    starts = np.unique(np.r_[np.arange(0, len(weights), size), len(weights) - 1])
+    sums = np.add.reduceat(np.nan_to_num(weights.to_numpy(float)), starts)
+    means = sums / np.diff(np.r_[starts, len(weights)])[:, None]
+    drawn = weights.columns.isin(list(colours))
+    layers = [
+        (name, colours[name], means[:, [i]])
+        for i, name in enumerate(weights.columns.tolist())
+        if drawn[i]
+    ]
+    layers += [
+        (count(int((~drawn).sum()), "other"), GREY, means[:, ~drawn]),
+        ("Cash", PALE, 1 - means.sum(1, keepdims=True)),
+    ]
+    caption = f"Each point averages {size} decisions; the last is the latest." if size > 1 else ""
+    chart = plot(bands=_stack(weights.index[starts], layers), y_percent=True, from_zero=True)
+    return Panel("Targets over time", chart, caption, wide=True)
+
+
+def _stack(dates: pd.Index, layers: list[tuple[str, str, Array]]) -> list[Band]:
+    """Bands from each layer's name, colour and weights (dates, assets)."""
+    bands: list[Band] = []
+    edges = {1: np.zeros(len(dates)), -1: np.zeros(len(dates))}
+    for name, colour, weights in layers:
+        for sign, edge in edges.items():
+            depth = np.maximum(sign * weights, 0).sum(1)
+            if depth.max() >= VISIBLE:
+                edges[sign] = edge + sign * depth
+                bands.append(Band(name, dates, edge, edges[sign], colour))
+                name = ""  # one entry in the legend for both sides
+    return bands
+
+
+def _table(positions: Positions, outcome: Outcome, most: int) -> Table:
+    others = len(positions.names[most:])
+    has_cash = any(abs(1 - each.sum()) >= VISIBLE for each in (positions.held, positions.target))
+    names: list[str | Cell] = [*positions.names[:most]]
+    names += [Cell(count(others, "other"), "quiet")] * bool(others)
+    names += [Cell("Cash", "quiet")] * has_cash
+
+    def rows(weights: Array) -> list[float]:
+        rest = [weights[most:].sum()] * bool(others)
+        return [*weights[:most].tolist(), *rest, *[1 - weights.sum()] * has_cash]
+
+    def column(heading: str, weights: Array) -> Column:
+        digits = 1 if len(positions.names) <= 50 else 2
+        return Column(heading, [percent(weight, digits) for weight in rows(weights)])
+
+    columns = [Column("Asset", names, "text"), column("Held", positions.held)]
+    if outcome == "derisk":
+        columns.append(column("Proposed", positions.proposed))
+    columns.append(column("Blocked" if outcome == "block" else "Target", positions.target))
+    if outcome != "block" and np.abs(positions.expected - positions.target).max() >= VISIBLE:
+        columns.append(column("After orders", positions.expected))
+    target, held = rows(positions.target), rows(positions.held)
+    if others:  # their sum would dwarf the single assets' bars
+        target[most] = held[most] = np.nan
+    return Table([*columns, bars(target, held)])
