@@ -250,7 +250,7 @@ def _client_variables(home: Path, api_url: str) -> dict[str, str]:
         variables["PREFECT_API_AUTH_STRING"] = os.environ[PASSWORD]
     host = urlsplit(api_url).hostname or ""
     if _is_loopback(host) or "PREFECT_API_URL" not in os.environ:
-        direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")  # noqa: SIM112
+        direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
         if direct != "*":
             variables["no_proxy"] = variables["NO_PROXY"] = f"{direct},{host}" if direct else host
     return variables

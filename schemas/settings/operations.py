@@ -2,11 +2,54 @@
 
 from __future__ import annotations
 
+import re
+from datetime import UTC, datetime
 from pathlib import Path
+from typing import Annotated, Any, Self
+from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import Field
+from cronsim import CronSim, CronSimError
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from ..errors import suggest
 from .base import LocalPath, Table
+
+_CRON_FORM = 'write minute, hour, day, month and weekday, as in "30 18 * * 1-5"'
+
+
+def _cron(expression: str) -> str:
+    fields = expression.split()
+    # Beyond these forms, the programs that read cron disagree on what it means.
+    term = r"(\*|(\d+|[a-z]{3})-(\d+|[a-z]{3}))(/\d+)?|\d+|[a-z]{3}"
+    terms = [each for field in fields for each in field.lower().split(",")]
+    if len(fields) != 5 or not all(re.fullmatch(term, each) for each in terms):
+        raise ValueError(_CRON_FORM)
+    if fields[2] != "*" and fields[4] != "*":
+        raise ValueError("give days of the month or days of the week, and * for the other")
+    try:
+        CronSim(expression, datetime(2000, 1, 1))
+    except CronSimError as error:
+        raise ValueError(f"{str(error).lower()}: {_CRON_FORM}") from None
+    return " ".join(fields)
+
+
+def _time_zone(name: str) -> str:
+    if name not in (known := available_timezones()):
+        raise ValueError(f'no time zone is called "{name}". {suggest(name, known)}')
+    return name
+
+
+def _variable_name(name: Any) -> Any:
+    # The message leaves the value out, since a wrong one is most likely the secret itself.
+    if name is not None and not (isinstance(name, str) and name.isascii() and name.isidentifier()):
+        raise ValueError(
+            'give the name of an environment variable, such as "TRIMTAB_WEBHOOK", and put the '
+            "address in that variable: it is a secret"
+        )
+    return name
+
+
+Variable = Annotated[str | None, BeforeValidator(_variable_name)]
 
 
 class WarehouseSettings(Table):
@@ -17,17 +60,40 @@ class WarehouseSettings(Table):
 
 
 class ScheduleSettings(Table):
-    """When `trimtab serve` runs the daily flow."""
+    """When the daily flow runs."""
 
-    cron: str = "30 18 * * 1-5"
-    """A cron expression."""
-    timezone: str = "America/New_York"
+    cron: Annotated[str, AfterValidator(_cron)] = "30 18 * * 1-5"
+    """When `trimtab serve` starts a run, and so when `trimtab status` expects one: minute, hour,
+    day, month and weekday."""
+    timezone: Annotated[str, AfterValidator(_time_zone)] = "America/New_York"
     """The time zone of `cron`."""
-    time_limit_minutes: float = Field(60, gt=0)
+    time_limit_minutes: float = Field(60, gt=0, le=7 * 24 * 60)
     """A run that takes longer is stopped."""
     dask: str | None = None
     """The address of a Dask scheduler to spread portfolios over."""
 
+    def last_due(self, moment: datetime) -> datetime:
+        """The latest time before `moment` at which a run was due, in UTC."""
+        local = moment.astimezone(ZoneInfo(self.timezone))
+        return next(CronSim(self.cron, local, reverse=True)).astimezone(UTC)
+
 
 class AlertSettings(Table):
-    """Who hears when something is wrong."""
+    """Who hears when something is wrong. Addresses are secrets, so the environment holds them."""
+
+    webhook_env: Variable = None
+    """The environment variable that holds the URL of a webhook, which gets Slack's JSON."""
+    email_env: Variable = None
+    """The environment variable that holds an Apprise URL, such as
+    `mailtos://user:password@example.com?to=desk@example.com`."""
+    heartbeat_env: Variable = None
+    """The environment variable that holds a URL to fetch after each run, for a monitor that pages
+    when the requests stop."""
+    orders: bool = False
+    """Whether to send the day's orders too."""
+
+    @model_validator(mode="after")
+    def _orders_need_a_reader(self) -> Self:
+        if self.orders and not (self.webhook_env or self.email_env):
+            raise ValueError("orders = true needs somewhere to go: add webhook_env or email_env")
+        return self

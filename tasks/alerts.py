@@ -1,0 +1,134 @@
+"""Tells a person what went wrong in a run, and a monitor that the run took place.
+
+Nothing here raises: each sender returns warnings for the log. Each heading has an entry in
+docs/operations.md.
+"""
+
+from __future__ import annotations
+
+import os
+import tomllib
+from contextlib import suppress
+from pathlib import Path
+
+from ..schemas.book import Order
+from ..schemas.progress import PortfolioResult, RunResult
+from ..schemas.settings.operations import AlertSettings
+from ..schemas.settings.workspace import Settings
+from ..schemas.text import printable
+from .channels import Message, deliver, ping
+
+PROBLEMS = {"stale": "Stale data", "suspect": "Suspect data", "breach": "Over the risk limit"}
+STATUSES = {"blocked": "Blocked", "refused": "Refused", "failed": "Failed"}
+SOURCE_FAULT = "Source failed"
+RUN_FAULT = "Run failed"
+
+_MOST_ORDERS = 50
+_MOST_CHARACTERS = 1500  # of one entry
+_MOST_IN_ALL = 30_000  # Slack cuts a message at 40,000
+
+
+def send_alerts(alerts: AlertSettings, result: RunResult) -> list[str]:
+    """One message for all that needs a person, with the orders if they are wanted."""
+    troubles = [
+        (heading, each.portfolio, each.message)
+        for each in result.portfolios
+        if (heading := _heading(each))
+    ]
+    troubles += [(SOURCE_FAULT, None, fault) for fault in result.source_faults]
+    traded = [each for each in result.portfolios if alerts.orders and each.orders]
+    if not (troubles or traded):
+        return _heartbeat(alerts)
+
+    headings = [heading for heading, _, _ in troubles] + ["Orders"] * len(traded)
+    entries = [_entry(*trouble) for trouble in troubles] + [_orders(each) for each in traded]
+    body = _shortened("\n\n".join(entries), _MOST_IN_ALL)
+    title = ", ".join(dict.fromkeys(headings))
+    return _end_run(alerts, _message(title, f"{body}\n\nThe log: trimtab logs {result.run_id}"))
+
+
+def send_failure(alerts: AlertSettings, message: str) -> list[str]:
+    """Tell of a run that stopped as a whole."""
+    return _end_run(alerts, _message(RUN_FAULT, _shortened(message, _MOST_CHARACTERS)))
+
+
+def send_notice(alerts: AlertSettings, heading: str, message: str) -> list[str]:
+    """Tell of something other than the end of a run, and so with no heartbeat."""
+    faults = deliver(alerts, _message(heading, _shortened(message, _MOST_CHARACTERS)))
+    return [fault for fault in faults if fault]
+
+
+def remember_alerts(settings: Settings) -> None:
+    """Keep the `[alerts]` of valid settings, for the day when the file cannot be read."""
+    path, text = _memory(settings.file), settings.alerts.model_dump_json()
+    with suppress(OSError):  # A full disk is for the warehouse to report.
+        if not path.exists() or path.read_text() != text:
+            path.parent.mkdir(exist_ok=True)
+            draft = path.with_suffix(f".{os.getpid()}")
+            draft.write_text(text)
+            draft.replace(path)
+
+
+def last_good_alerts(config: Path) -> AlertSettings:
+    """Whom to tell about a settings file that may be broken: its own `[alerts]`, or the last."""
+    with suppress(OSError, ValueError, KeyError):
+        return AlertSettings.model_validate(tomllib.loads(config.read_text("utf-8-sig"))["alerts"])
+    with suppress(OSError, ValueError):
+        return AlertSettings.model_validate_json(_memory(config).read_text())
+    return AlertSettings()
+
+
+def _memory(config: Path) -> Path:
+    return config.parent / ".trimtab" / f"{config.name}.alerts.json"
+
+
+def _end_run(alerts: AlertSettings, message: Message) -> list[str]:
+    """A message that reached nobody holds the heartbeat back, so that its monitor pages instead."""
+    faults = deliver(alerts, message)
+    warnings = [fault for fault in faults if fault]
+    if None in faults:
+        return warnings + _heartbeat(alerts)
+    if alerts.heartbeat_env:
+        warnings.append("No heartbeat was sent, since this run's alert reached nobody.")
+    return warnings
+
+
+def _heartbeat(alerts: AlertSettings) -> list[str]:
+    return [fault] if (fault := ping(alerts)) else []
+
+
+def _heading(result: PortfolioResult) -> str | None:
+    if result.status in ("blocked", "failed") or result.problem is None:
+        return STATUSES.get(result.status)
+    return PROBLEMS[result.problem]
+
+
+def _message(heading: str, body: str) -> Message:
+    return Message(f"trimtab: {heading}", printable(body))
+
+
+def _entry(heading: str, portfolio: str | None, message: str) -> str:
+    subject = heading if portfolio is None else f"{heading}: {portfolio}"
+    return f"{subject}\n{_shortened(message, _MOST_CHARACTERS)}"
+
+
+def _orders(result: PortfolioResult) -> str:
+    orders = result.orders
+    lines = [f"Orders: {result.portfolio}, as of {orders[0].as_of:%Y-%m-%d}"]
+    lines += [_order(order) for order in orders[:_MOST_ORDERS]]
+    if len(orders) > _MOST_ORDERS:
+        lines.append(f"... and {len(orders) - _MOST_ORDERS} more: `trimtab orders` lists them all.")
+    return "\n".join(lines)
+
+
+def _order(order: Order) -> str:
+    units = "" if order.quantity is None else f"{order.quantity:,.10g} "
+    return f"{order.side} {units}{order.asset} for {order.notional:,.2f}"
+
+
+def _shortened(text: str, most: int) -> str:
+    if len(text) <= most:
+        return text
+    # Whole lines if there are any: half an order would read as another order.
+    kept = text[:most].rpartition("\n")[0] or text[:most]
+    return f"{kept}\n... cut short: the rest is in the log."
