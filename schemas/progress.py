@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal
@@ -11,6 +11,7 @@ import pandas as pd
 
 from .book import Book, BookedDay, Order, OrderStatus
 from .decision import Decision, Outcome
+from .errors import DataError
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,11 @@ class PortfolioResult:
     as_of: pd.Timestamp | None = None  # of the latest decision, this run's or an earlier one's
     data_date: pd.Timestamp | None = None  # the latest close that its assets share
     problem: Literal["stale", "suspect", "breach"] | None = None  # breach: traded under `warn`
-    orders: tuple[Order, ...] = ()  # those that this run's last decision wrote
+    decision: Decision | None = None  # this run's last
+
+    @property
+    def orders(self) -> tuple[Order, ...]:
+        return self.decision.orders if self.decision else ()
 
 
 @dataclass(frozen=True)
@@ -78,11 +83,13 @@ class RunResult:
 
     run_id: str
     portfolios: tuple[PortfolioResult, ...]
+    source_faults: tuple[str, ...] = ()  # of sources that no portfolio of this run needed
 
     @property
     def exit_code(self) -> int:
         """A bug outranks wrong settings, which outrank bad data, which outranks a block."""
-        return min((each.exit_code for each in self.portfolios if each.exit_code), default=0)
+        codes = [each.exit_code for each in self.portfolios if each.exit_code]
+        return min(codes + [DataError.exit_code] * len(self.source_faults), default=0)
 
 
 @dataclass(frozen=True)
@@ -94,3 +101,11 @@ class LogLine:
     task: str
     message: str
     portfolio: str | None = None
+
+
+Progress = Callable[[str, int, int], None]
+"""Told what is being done, how much of it is done, and how much there is."""
+
+
+def no_progress(label: str, done: int, total: int) -> None:
+    """The `Progress` of work that nobody watches."""

@@ -12,6 +12,8 @@ from hypothesis import HealthCheck, settings  # noqa: E402
 
 import trimtab.tasks  # noqa: E402, F401  (switches Prefect's telemetry off)
 
+pytest_plugins = ["prefect_server"]
+
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from pydantic import Field
@@ -35,3 +36,11 @@ class Settings(Table):
                 f'{self.file.name} has no portfolio "{name}". {suggest(name, self.portfolios)}'
             )
         return self.portfolios[name]
+
+    def choose(self, names: Sequence[str] | None) -> dict[str, PortfolioSettings]:
+        """The portfolios of these names, or all of them."""
+        if not self.portfolios:
+            raise SettingsError(
+                f"{self.file} has no portfolio. Add a [portfolios.NAME] table with its assets."
+            )
+        return {name: self.portfolio(name) for name in names or self.portfolios}

@@ -1,0 +1,116 @@
+"""`trimtab run`."""
+
+from __future__ import annotations
+
+import logging
+from datetime import date
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+from .options import DEFAULT_CONFIG, AsOf, Config, Format
+
+if TYPE_CHECKING:
+    from ..schemas.progress import LogLine, RunResult
+    from ..schemas.settings.workspace import Settings
+
+_COLUMNS = ["portfolio", "as_of", "asset", "held", "target", "side", "notional", "quantity"]
+_FORMATS = {"held": ".2%", "target": ".2%", "notional": ",.2f"}
+
+
+def run(
+    *portfolios: Annotated[str, Parameter(help="The portfolios to run. Default: all.")],
+    as_of: AsOf = None,
+    dry_run: bool = False,
+    redo: bool = False,
+    config: Config = DEFAULT_CONFIG,
+    format: Format = "table",
+) -> int:
+    """Pull the data, refit, decide, check the risk, and write orders and reports.
+
+    Parameters
+    ----------
+    dry_run
+        Show what would be decided, and store nothing.
+    redo
+        Decide the latest close again, if its orders have not filled. The old decision is kept.
+    """
+    from ..schemas.errors import SettingsError
+    from ..schemas.settings.load import load_settings
+    from .output import say
+
+    try:
+        settings = load_settings(config)
+    except SettingsError as error:
+        if not dry_run:  # cron may be calling, with nobody to read the message.
+            from ..tasks.alerts import last_good_alerts, send_failure
+
+            for warning in send_failure(last_good_alerts(config), str(error)):
+                say(warning, "yellow")
+        raise
+    settings.choose(portfolios)
+    result = run_flow(settings, list(portfolios) or None, as_of, dry_run, redo)
+    _print_decisions(result, format)
+    if dry_run:
+        say("This was a dry run: nothing was stored.")
+    return result.exit_code
+
+
+def run_flow(
+    settings: Settings,
+    portfolios: list[str] | None = None,
+    as_of: date | None = None,
+    dry_run: bool = False,
+    redo: bool = False,
+) -> RunResult:
+    """Run the daily flow under a Prefect server, and show its log as it goes."""
+    from ..flows.server import prefect_server
+    from .output import progress_bar, say
+
+    with prefect_server(settings.folder) as server, progress_bar() as progress:
+        if server.log:
+            say("Starting Prefect. With `trimtab serve` running, it is up already.", "dim")
+        from ..flows.daily import daily_rebalance
+        from ..tasks import journal
+
+        server.wait()
+        # Prefect still gets every line; the terminal gets each once, from the journal.
+        for name in ("prefect.flow_runs", "prefect.task_runs"):
+            logging.getLogger(name).propagate = False
+        with journal.writing(listeners=(_show,), progress=progress):
+            state = daily_rebalance(
+                str(settings.file), portfolios, as_of, dry_run, redo, return_state=True
+            )
+        ending = state.result(raise_on_failure=False)
+    if isinstance(ending, BaseException):
+        raise ending
+    return ending  # pyright: ignore[reportReturnType]
+
+
+def _show(line: LogLine) -> None:
+    from .output import say
+
+    who = f"{line.portfolio}: " if line.portfolio else ""
+    style = {"WARNING": "yellow", "ERROR": "red"}.get(line.level)
+    say(f"{line.logged_at.astimezone():%H:%M:%S} {who}{line.message}", style)
+
+
+def _print_decisions(result: RunResult, format: Format) -> None:
+    """Each new decision's weights and orders. A fund that stands for an asset has its own row."""
+    import pandas as pd
+
+    from .output import print_table
+
+    rows = []
+    for each in result.portfolios:
+        if (decision := each.decision) is None or decision.weights is None:
+            continue
+        orders = {order.asset: order for order in decision.orders}
+        for asset in dict.fromkeys([*decision.held.index, *orders]):
+            held = decision.held.get(asset)
+            target = None if held is None else decision.weights.get(asset, 0.0)
+            order = orders.get(asset)
+            trade = (order.side, order.notional, order.quantity) if order else (None,) * 3
+            rows.append((each.portfolio, decision.as_of, asset, held, target, *trade))
+    if rows or format != "table":
+        print_table(pd.DataFrame(rows, columns=_COLUMNS), format, _FORMATS)

@@ -1,0 +1,54 @@
+"""Runs the portfolios' jobs: here, one after another, or on a Dask cluster through prefect-dask."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+from ..tasks import journal  # isort: split
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+from prefect.utilities.annotations import quote
+
+from ..schemas.errors import SettingsError
+from ..schemas.progress import LogLine, no_progress
+from .job import Advance, Job
+from .portfolio import advance_portfolio
+from .workers import DASK_MISSING, reaching_cluster
+
+Dispatch = Callable[[Iterable[Job]], Iterator[tuple[Job, Advance]]]
+
+
+@contextmanager
+def dispatcher(dask: str | None) -> Iterator[Dispatch]:
+    """A function that yields each job with its result, in order."""
+    if dask is None:
+        yield lambda jobs: ((job, advance_portfolio(job)) for job in jobs)
+        return
+    try:
+        from prefect_dask import DaskTaskRunner
+    except ImportError:
+        raise SettingsError(DASK_MISSING) from None
+
+    with DaskTaskRunner(address=dask) as runner:
+        with reaching_cluster(dask):
+            runner.client.wait_for_workers(1, timeout=60)
+
+        def dispatch(jobs: Iterable[Job]) -> Iterator[tuple[Job, Advance]]:
+            futures = [
+                (job, runner.submit(_advance_on_worker, {"name": job.name, "job": quote(job)}))
+                for job in jobs
+            ]
+            return ((job, future.result()) for job, future in futures)
+
+        yield dispatch
+
+
+@task(name="portfolio", task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)
+def _advance_on_worker(name: str, job: Job) -> Advance:
+    lines: list[LogLine] = []
+    with journal.writing(listeners=(lines.append,), progress=no_progress):
+        advance = advance_portfolio(job)
+    advance.lines = lines
+    return advance

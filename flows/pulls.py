@@ -1,0 +1,104 @@
+"""Pulls sources into the warehouse. Needs no Prefect, since backtests pull too."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+
+from ..models.market.universe import sources_used, unknown_names
+from ..schemas.data import MarketData, Note, Pull, SeriesInfo
+from ..schemas.errors import SettingsError, TrimtabError, list_faults
+from ..schemas.settings.portfolio import PortfolioSettings
+from ..schemas.settings.sources import Source
+from ..schemas.settings.workspace import Settings
+from ..sources.pull import pull_source
+from ..sources.revisions import find_changes
+from ..warehouse.store import Store
+
+
+@dataclass(frozen=True)
+class Pulled:
+    """How the pulls of one run went."""
+
+    series: Mapping[str, SeriesInfo]
+    notes: Mapping[str, tuple[Note, ...]]  # by source
+    errors: Mapping[str, TrimtabError]  # by source
+
+
+def pull_sources(
+    store: Store,
+    run_id: str,
+    settings: Settings,
+    portfolios: Collection[PortfolioSettings] | None,
+    pull: Callable[[str, Source], Pull] = pull_source,
+    held: Collection[str] = (),
+) -> Pulled:
+    """Pull the sources of `portfolios`, or all. One that fails does not stop the others."""
+    store.retire_sources(settings.sources)
+    known = store.series(settings.sources)
+    pulls, errors = {}, {}
+    for name in _wanted(settings, portfolios, known, held):
+        try:
+            pulls[name] = pull(name, settings.sources[name])
+        except TrimtabError as error:
+            errors[name] = error
+
+    series = [(name, info) for name, info in known.items() if info.source not in pulls]
+    series += [item for each in pulls.values() for item in each.series.items()]
+    refuse_shared_names(series, settings)
+    notes = {name: _store(store, run_id, each) for name, each in pulls.items()}
+    return Pulled(dict(series), notes, errors)
+
+
+def market_data(
+    store: Store,
+    settings: Settings,
+    portfolio: PortfolioSettings,
+    pulled: Pulled,
+    held: Collection[str] = (),
+) -> tuple[set[str], MarketData]:
+    """The sources that `portfolio` uses, and their data. Stored data never hides a failed pull."""
+    used = sources_used(portfolio, settings.sources, pulled.series, held)
+    if unknown_names(portfolio, settings.sources, pulled.series):
+        used |= pulled.errors.keys()  # The name may well be in the source that failed.
+        for name in sorted(used & pulled.errors.keys()):
+            raise pulled.errors[name]
+        used = set(settings.sources)  # All names, for the suggestion that is about to be made.
+    for name in sorted(used & pulled.errors.keys()):
+        raise pulled.errors[name]
+    return used, store.market_data(used)
+
+
+def refuse_shared_names(series: Collection[tuple[str, SeriesInfo]], settings: Settings) -> None:
+    owners = defaultdict(list)
+    for name, info in series:
+        owners[name].append(info.source)
+    faults = [
+        f'"{name}" is in {" and ".join(sources)}. Add prefix = "{sources[-1]}_" to '
+        f"[sources.{sources[-1]}]."
+        for name, sources in owners.items()
+        if len(sources) > 1
+    ]
+    if faults:
+        raise SettingsError(list_faults(f"{settings.file.name}: two series have one name.", faults))
+
+
+def _wanted(
+    settings: Settings,
+    portfolios: Collection[PortfolioSettings] | None,
+    known: Mapping[str, SeriesInfo],
+    held: Collection[str],
+) -> list[str]:
+    if portfolios is None or any(unknown_names(p, settings.sources, known) for p in portfolios):
+        return list(settings.sources)
+    used = [sources_used(each, settings.sources, known, held) for each in portfolios]
+    return [name for name in settings.sources if any(name in each for each in used)]
+
+
+def _store(store: Store, run_id: str, pull: Pull) -> tuple[Note, ...]:
+    same_meaning = store.identity(pull.source) in (None, pull.identity)
+    changes = find_changes(store.observations(pull.source), pull, same_meaning)
+    store.add_pull(run_id, pull, changes)
+    stored = Note(f"{pull.source}: {changes.added:,} new rows, {changes.revised:,} revised.")
+    return (*pull.notes, stored, *changes.notes)

@@ -1,0 +1,172 @@
+"""Runs a grid of variants over a span of dates, sharing fits and spreading the work."""
+
+from __future__ import annotations
+
+from collections import defaultdict, deque
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from ..models.backtest import Stretch, fit_dates, trade_dates
+from ..models.market.market import Market, build_market
+from ..models.strategies.names import check_names
+from ..models.track_record import TrackRecord, join_stretches
+from ..models.trading.timing import decision_dates, holding_horizon
+from ..schemas.data import MarketData
+from ..schemas.errors import DataError, SettingsError, TrimtabError
+from ..schemas.progress import Progress
+from ..schemas.settings.limits import LimitSettings
+from ..schemas.settings.market import MarketSettings
+from ..schemas.settings.portfolio import PortfolioSettings
+from ..schemas.settings.sources import Source
+from ..schemas.settings.strategies import EqualWeight
+from ..schemas.settings.trading import TradingSettings
+from .workers import Pending, Workers
+
+EQUAL_WEIGHTS = '{"benchmark": "equal_weight"}'
+_DECISIONS_PER_PART = 50
+_NUMBERS_PER_PART = 2_000_000  # covariances in flight: a wide panel gets shorter parts
+
+
+@dataclass
+class _Variant:
+    label: str
+    portfolio: PortfolioSettings
+    market: Market
+    closes: pd.DatetimeIndex
+    due: pd.DatetimeIndex
+    fit_key: str  # the same for variants whose fits are the same
+    stretches: list[Stretch] = field(default_factory=list)
+
+
+def simulate(
+    portfolios: Mapping[str, PortfolioSettings],
+    data: MarketData,
+    sources: Mapping[str, Source],
+    span: tuple[pd.Timestamp, pd.Timestamp],
+    workers: Workers,
+    progress: Progress,
+) -> dict[str, TrackRecord]:
+    """Each variant's record, and that of equal weights under `EQUAL_WEIGHTS`.
+
+    `span` is the first and last date whose return is earned. Dates go in parts: while the variants
+    trade through one part, the fits of the next few are under way.
+    """
+    portfolios = {**portfolios, EQUAL_WEIGHTS: _equal_weights(next(iter(portfolios.values())))}
+    variants = _prepare(portfolios, data, sources, span)
+    parts = _parts(variants)
+    submitted = (_submit_fits(variants, part, workers) for part in parts)
+    ahead = deque(fits for _, fits in zip(range(workers.count + 1), submitted, strict=False))
+    for done, part in enumerate(parts):
+        progress("Backtest", done, len(parts))
+        fits = {key: pending.result() for key, pending in ahead.popleft().items()}
+        trading = list(_submit_trades(variants, part, fits, workers))
+        if upcoming := next(submitted, None):
+            ahead.append(upcoming)
+        for variant, pending in trading:
+            try:
+                variant.stretches.append(pending.result())
+            except TrimtabError as error:
+                if variant.label != "{}":
+                    error.args = (f"Variant {variant.label}: {error}",)
+                raise
+    progress("Backtest", len(parts), len(parts))
+    return {v.label: join_stretches(v.stretches, v.portfolio, v.market) for v in variants}
+
+
+def _equal_weights(portfolio: PortfolioSettings) -> PortfolioSettings:
+    """The same assets, dates and costs, with no limit and no rounding."""
+    costs = portfolio.trading.model_dump(include={"cost_bps", "asset_cost_bps"})
+    changes = {
+        "strategy": EqualWeight(type="equal_weight"),
+        "limits": LimitSettings(),
+        "risk": portfolio.risk.model_copy(update={"max_annual_var": None, "on_breach": "block"}),
+        "trading": TradingSettings(**costs),
+    }
+    return portfolio.model_copy(update=changes)
+
+
+def _prepare(
+    portfolios: Mapping[str, PortfolioSettings],
+    data: MarketData,
+    sources: Mapping[str, Source],
+    span: tuple[pd.Timestamp, pd.Timestamp],
+) -> list[_Variant]:
+    markets: dict[tuple[str, int], Market] = {}
+    variants = []
+    for label, portfolio in portfolios.items():
+        portfolio = portfolio.model_copy(update={"book": "paper"})
+        fit_key = portfolio.model_dump_json(include={*MarketSettings.model_fields, "forecast"})
+        key = (fit_key, portfolio.risk_window)
+        if key not in markets:
+            markets[key] = build_market(data, portfolio, sources, until=span[1])
+            markets[key].check_feeds()
+        market = markets[key]
+        check_names(portfolio, market.assets)
+        closes = _closes(market, *span)
+        due = pd.DatetimeIndex(decision_dates(market, closes, portfolio.cadence, None))
+        variants.append(_Variant(label, portfolio, market, closes, due, fit_key))
+    return variants
+
+
+def _closes(market: Market, first: pd.Timestamp, last: pd.Timestamp) -> pd.DatetimeIndex:
+    """The closes whose return is earned, after the one at which the book opens."""
+    if first > last:
+        raise SettingsError(f"The backtest would start on {first:%Y-%m-%d}, after its end.")
+    dates = market.dates
+    start = int(dates.searchsorted(first))
+    if not 0 < start < len(dates):
+        known = f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}" if len(dates) else "no date"
+        raise DataError(
+            f"A backtest from {first:%Y-%m-%d} to {last:%Y-%m-%d} needs closes in that span and "
+            f"before it. Up to its end the assets share {known}. Choose other dates."
+        )
+    longest_step = (dates[1:] - dates[:-1])[-260:].max()
+    if last - dates[-1] > max(longest_step, pd.Timedelta(days=7)):
+        raise DataError(
+            f"The data ends on {dates[-1]:%Y-%m-%d}, well before {last:%Y-%m-%d}. End the "
+            "backtest there."
+        )
+    return dates[start - 1 :]
+
+
+def _parts(variants: list[_Variant]) -> list[slice]:
+    """Spans of dates that together cover every close."""
+    widest = max(len(variant.market.assets) for variant in variants)
+    size = max(1, min(_DECISIONS_PER_PART, _NUMBERS_PER_PART // widest**2))
+    starts = sorted({date for variant in variants for date in variant.due})[::size]
+    ends = [start - pd.Timedelta(days=1) for start in starts[1:]]
+    return [slice(start, end) for start, end in zip(starts, [*ends, None], strict=True)]
+
+
+def _within(dates: pd.DatetimeIndex, part: slice) -> pd.DatetimeIndex:
+    return dates[dates.slice_indexer(part.start, part.stop)]
+
+
+def _submit_fits(variants: list[_Variant], part: slice, workers: Workers) -> dict[str, Pending]:
+    wanted: dict[str, dict] = defaultdict(lambda: defaultdict(set))
+    for variant in variants:
+        dates = wanted[variant.fit_key]
+        for date in _within(variant.due, part):
+            dates[date].add(holding_horizon(variant.portfolio))
+    # The shortest risk window refuses the least, and each variant still validates its own.
+    by_window = sorted(variants, key=lambda variant: -variant.portfolio.risk_window)
+    fitters = {variant.fit_key: variant for variant in by_window}
+    return {
+        key: workers.submit(fit_dates, each.market, each.portfolio.forecast, dict(wanted[key]))
+        for key, each in fitters.items()
+    }
+
+
+def _submit_trades(
+    variants: list[_Variant], part: slice, fits: Mapping[str, object], workers: Workers
+) -> Iterator[tuple[_Variant, Pending]]:
+    for variant in variants:
+        closes = _within(variant.closes, part)
+        if len(closes):
+            last = variant.stretches[-1] if variant.stretches else None
+            book, orders = (last.book, last.open_orders) if last else (None, ())
+            due = set(_within(variant.due, part))
+            arguments = (variant.market, variant.portfolio, fits[variant.fit_key], book, orders)
+            yield variant, workers.submit(trade_dates, *arguments, closes, due)

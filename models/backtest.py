@@ -1,0 +1,106 @@
+"""A backtest's two kinds of work, each a pure function that can run in any process."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ..schemas.book import Book, Order
+from ..schemas.data import History
+from ..schemas.decision import Decision, Forecast, Horizon
+from ..schemas.errors import TrimtabError
+from ..schemas.settings.base import CASH
+from ..schemas.settings.forecast import ForecastSettings
+from ..schemas.settings.portfolio import PortfolioSettings
+from .catch_up import still_open, walk_paper_book
+from .decision import Stages, checked_forecast, decide
+from .forecast.fit import FittedModel, fit_models
+from .market.market import Market
+
+Fits = Mapping[tuple[pd.Timestamp, Horizon], tuple[FittedModel, Forecast] | TrimtabError]
+VAR_METHODS = ("sqrt_time", "lagged", "guarded", "forecast")
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """One variant's results over some closes, and the book that the next stretch starts from."""
+
+    book: Book
+    open_orders: tuple[Order, ...]
+    days: pd.DataFrame  # by date: nav, simple_return, turnover, cost
+    weights: pd.DataFrame  # by as_of: a column for each asset and CASH; none where blocked
+    checks: pd.DataFrame  # by as_of: blocked, fell_back, and the VaR by each method
+
+
+def fit_dates(
+    market: Market, settings: ForecastSettings, wanted: Mapping[pd.Timestamp, Collection[Horizon]]
+) -> Fits:
+    """Fit each date once. An error is kept for the variant that gets as far as needing it."""
+    fits = {}
+    for date, horizons in wanted.items():
+        model = None
+        for horizon in horizons:
+            try:
+                model = model or fit_models(market.history(date).returns, settings)
+                fits[date, horizon] = model, checked_forecast(model, horizon, date)
+            except TrimtabError as error:
+                fits[date, horizon] = error
+    return fits
+
+
+def trade_dates(
+    market: Market,
+    portfolio: PortfolioSettings,
+    fits: Fits,
+    book: Book | None,
+    open_orders: tuple[Order, ...],
+    closes: pd.DatetimeIndex,
+    due: Collection[pd.Timestamp],
+) -> Stretch:
+    """Walk one variant's book over `closes`, with the daily run's own decision step."""
+
+    def fitted(
+        history: History, _: ForecastSettings, horizon: Horizon
+    ) -> tuple[FittedModel, Forecast]:
+        fit = fits[history.as_of, horizon]
+        if isinstance(fit, TrimtabError):
+            raise fit
+        return fit
+
+    decide_at = partial(decide, "", portfolio, market, stages=Stages(refit_models=fitted))
+    steps = list(walk_paper_book(market, portfolio, book, open_orders, closes, due, decide_at))
+    days = [step.day for step in steps if step.day]
+    decisions = [step.decision for step in steps if step.decision]
+    passed = {d.as_of: with_cash(d.weights) for d in decisions if d.weights is not None}
+    return Stretch(
+        days[-1].book,
+        still_open(steps[-1]),
+        pd.DataFrame(
+            [(day.book.nav, day.simple_return, day.turnover, day.cost) for day in days],
+            closes,
+            ["nav", "simple_return", "turnover", "cost"],
+        ),
+        pd.DataFrame(list(passed.values()), pd.DatetimeIndex(list(passed)), dtype=float),
+        pd.DataFrame(
+            [_check(decision) for decision in decisions],
+            pd.DatetimeIndex([decision.as_of for decision in decisions]),
+            ["blocked", "fell_back", *VAR_METHODS],
+            dtype=float,
+        ),
+    )
+
+
+def with_cash(weights: pd.Series) -> dict[str, float]:
+    """`weights` by name, with `CASH` if they leave any."""
+    cash = 1 - float(weights.to_numpy().sum())
+    return {**weights.to_dict(), **({CASH: cash} if abs(cash) > 1e-9 else {})}
+
+
+def _check(decision: Decision) -> list[float]:
+    figures = {figure.method: figure.value_at_risk for figure in decision.verdict.figures}
+    fell_back = any(p.name == "fallback" and p.value for p in decision.forecast.parameters)
+    return [decision.weights is None, fell_back, *(figures.get(m, np.nan) for m in VAR_METHODS)]

@@ -1,0 +1,36 @@
+"""The trading settings, which name assets, as they apply to the instruments that are traded."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from ...schemas.book import Book
+from ...schemas.settings.trading import TradingSettings
+
+
+class Terms:
+    """Costs and lots by instrument. One that stands for no asset goes by its own name."""
+
+    def __init__(self, trading: TradingSettings, instruments: Mapping[str, str]) -> None:
+        self.trading = trading
+        self._assets = {instrument: asset for asset, instrument in instruments.items()}
+
+    def asset(self, instrument: str) -> str:
+        return self._assets.get(instrument, instrument)
+
+    def cost_rate(self, instrument: str) -> float:
+        return self.trading.cost_rate(self.asset(instrument))
+
+    def lot(self, instrument: str) -> float | None:
+        return self.trading.asset_lot_size.get(self.asset(instrument), self.trading.lot_size)
+
+
+def held_weights(book: Book, instruments: Mapping[str, str]) -> pd.Series:
+    """The book's weights: by asset, then by name for holdings that stand for no asset."""
+    weights = {asset: book.values.get(name, 0.0) for asset, name in sorted(instruments.items())}
+    for name in sorted(book.values.keys() - instruments.values()):
+        # A series once held outright may since be traded as a fund, which now has its name.
+        weights[f"{name} (held outright)" if name in weights else name] = book.values[name]
+    return pd.Series(weights, dtype=float) / book.nav

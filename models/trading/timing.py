@@ -1,0 +1,66 @@
+"""When a portfolio decides, and which periods its weights will earn."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from ...schemas.decision import Horizon
+from ...schemas.periods import PERIODS_PER_YEAR, Rebalance
+from ...schemas.settings.portfolio import PortfolioSettings
+from ..market.market import Market
+
+_PERIOD_CODES = {"weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
+
+
+def holding_horizon(portfolio: PortfolioSettings, age: int = 0) -> Horizon:
+    """The modelled periods between this decision's fill and the next one's.
+
+    `age` is the number of sessions that have closed since `as_of`. A delay shorter than one
+    modelled period, such as a day in a monthly model, moves nothing.
+    """
+    sessions_to_fill = age + (portfolio.fill == "next_close")
+    first = 1 + sessions_to_fill * portfolio.periods_per_year // PERIODS_PER_YEAR["daily"]
+    held = round(portfolio.periods_per_year / PERIODS_PER_YEAR[portfolio.cadence])
+    return Horizon(first, first + held - 1)
+
+
+def fills_at_once(portfolio: PortfolioSettings, market: Market) -> bool:
+    return portfolio.fill == "same_close" or not market.has_daily_closes
+
+
+def decision_dates(
+    market: Market, closes: pd.DatetimeIndex, cadence: Rebalance, last: pd.Timestamp | None
+) -> list[pd.Timestamp]:
+    """Those of `closes` on which a portfolio decides, given its `last` decision before them.
+
+    That is the last close of each period. Where nobody could know at that close that it was the
+    last (a holiday followed, and no calendar says so), it is the first close of the next period.
+    """
+    if cadence == "daily":
+        return list(closes)
+    code, due = _PERIOD_CODES[cadence], []
+    for date, place in zip(closes, market.dates.get_indexer(closes), strict=True):
+        before = market.dates[max(place - 1, 0)]
+        if (
+            last is None
+            or market.ends_period(date, cadence)
+            or (last < before and before.to_period(code) != date.to_period(code))
+        ):
+            due.append(last := date)
+    return due
+
+
+def closes_to_book(
+    market: Market, portfolio: PortfolioSettings, booked: pd.Timestamp | None
+) -> pd.DatetimeIndex:
+    """The closes that a paper book has yet to book: those after `booked`, or from its start."""
+    dates = market.dates
+    if booked is not None:
+        return dates[dates > booked]
+    if portfolio.start is not None:
+        return dates[dates >= pd.Timestamp(portfolio.start)]
+    if portfolio.frequency == "daily" or market.ends_period(dates[-1], portfolio.frequency):
+        return dates[-1:]
+    # The models see only finished periods, so the first decision is where the last one ended.
+    periods = dates.to_period(_PERIOD_CODES[portfolio.frequency])
+    return dates[max(int((periods < periods[-1]).sum()) - 1, 0) :]

@@ -1,0 +1,30 @@
+"""The settings that are kept with a decision, so that it can be replayed."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+from .load import validate
+from .portfolio import PortfolioSettings
+from .sources import Source
+from .base import Table
+
+
+class StoredSettings(Table):
+    """One portfolio and the sources that it used."""
+
+    portfolio: PortfolioSettings
+    sources: dict[str, Source]
+
+
+def dump_settings(portfolio: PortfolioSettings, sources: Mapping[str, Source]) -> str:
+    """As JSON. A mirror's address stays out: it may hold a password, and decides nothing."""
+    return StoredSettings(portfolio=portfolio, sources=dict(sources)).model_dump_json(
+        exclude_unset=True, exclude={"sources": {"__all__": {"base_url"}}}
+    )
+
+
+def restore_settings(text: str, folder: Path) -> StoredSettings:
+    return validate(StoredSettings, json.loads(text), "The stored decision", folder)

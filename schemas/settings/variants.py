@@ -1,0 +1,78 @@
+"""A backtest's grid of settings, from `--vary KEY=A,B`."""
+
+from __future__ import annotations
+
+import copy
+import itertools
+import json
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..errors import SettingsError
+from .load import validate
+from .portfolio import PortfolioSettings
+
+Grid = Mapping[str, Sequence[Any]]
+_NOT_IN_A_BACKTEST = ("start", "book")
+
+
+def parse_grid(arguments: Sequence[str]) -> dict[str, list[Any]]:
+    """Each `KEY=A,B` as a key and its values, which are TOML or bare words."""
+    grid: dict[str, list[Any]] = {}
+    for argument in arguments:
+        key, _, text = (part.strip() for part in argument.partition("="))
+        if not key or not text:
+            raise SettingsError(f'--vary "{argument}" needs the form strategy.gamma=0.1,0.5.')
+        try:
+            values = tomllib.loads(f"values = [{text}]")["values"]
+        except tomllib.TOMLDecodeError:
+            values = [_value(word.strip()) for word in text.split(",")]
+        grid.setdefault(key, []).extend(values)
+    return grid
+
+
+def variants(portfolio: PortfolioSettings, grid: Grid, folder: Path) -> dict[str, PortfolioSettings]:
+    """Every combination, under the JSON object of its varied keys. With no grid, that is `{}`."""
+    for key, values in grid.items():
+        if key in _NOT_IN_A_BACKTEST:
+            raise SettingsError(f"{key} has no part in a backtest, so it cannot be varied.")
+        if not values:
+            raise SettingsError(f"{key} is varied over no values. Give it at least one.")
+    base = portfolio.model_dump(exclude_unset=True)
+    base.setdefault("strategy", portfolio.strategy.model_dump(exclude_unset=True))
+    found = {}
+    for values in itertools.product(*grid.values()):
+        chosen = dict(zip(grid, values, strict=True))
+        label, keys = json.dumps(chosen, default=str, ensure_ascii=False), copy.deepcopy(base)
+        if chosen.get("strategy.type", portfolio.strategy.type) != portfolio.strategy.type:
+            keys["strategy"] = {}  # One strategy's keys mean nothing, or worse, to another.
+        for key, value in chosen.items():
+            _assign(keys, key, value)
+        found[label] = validate(PortfolioSettings, keys, f"The variant {label}", folder)
+    return found
+
+
+def _value(word: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {word}")["value"]
+    except tomllib.TOMLDecodeError:
+        return word
+
+
+def _assign(table: dict[str, Any], key: str, value: Any) -> None:
+    try:
+        path: Any = tomllib.loads(f"{key} = 0")
+    except tomllib.TOMLDecodeError:
+        raise SettingsError(
+            f'"{key}" is not a key such as strategy.gamma. Put a name with spaces in quotes.'
+        ) from None
+    while True:
+        ((name, path),) = path.items()
+        if not isinstance(path, dict):
+            table[name] = copy.deepcopy(value)
+            return
+        table = table.setdefault(name, {})
+        if not isinstance(table, dict):
+            raise SettingsError(f"{key} cannot be varied: {name} has no keys of its own.")

@@ -1,0 +1,120 @@
+"""The stages of a decision as Prefect tasks, each of which logs what it found."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from ..models import clearance, decision
+from ..models.forecast.diagnostics import diagnose
+from ..models.forecast.fit import FittedModel
+from ..models.market.market import Market
+from ..models.strategies import registry
+from ..models.strategies.problem import Problem
+from ..models.trading import orders
+from ..schemas.book import Book, Order
+from ..schemas.data import History
+from ..schemas.decision import Forecast, Horizon, Target
+from ..schemas.settings.base import CASH
+from ..schemas.settings.forecast import ForecastSettings
+from ..schemas.settings.trading import TradingSettings
+from .journal import log, log_notes
+from .stage import stage
+
+_MOST_LISTED = 12
+_HEADLINE_PARAMETERS = ("a", "b", "alpha", "beta")
+
+
+def refit_and_diagnose(
+    history: History, settings: ForecastSettings, horizon: Horizon
+) -> tuple[FittedModel, Forecast]:
+    """The forecast, with the residual diagnostics that every stored decision keeps."""
+    model, forecast = decision.refit_models(history, settings, horizon)
+    tests, notes = diagnose(history.returns, model)
+    return model, replace(
+        forecast, parameters=forecast.parameters + tests, notes=forecast.notes + notes
+    )
+
+
+@stage("validate")
+def load_history(market: Market, as_of: pd.Timestamp) -> History:
+    history = market.history(as_of)
+    log(
+        f"{len(history.assets)} assets to {as_of:%Y-%m-%d}: {len(history.returns):,} returns for "
+        f"the forecast and {len(history.risk_returns):,} for the risk check, all valid."
+    )
+    log_notes(history.notes)
+    return history
+
+
+@stage("forecast")
+def refit_models(
+    history: History, settings: ForecastSettings, horizon: Horizon
+) -> tuple[FittedModel, Forecast]:
+    model, forecast = refit_and_diagnose(history, settings, horizon)
+    steps = f"{horizon.first}" + (f" to {horizon.last}" if horizon.periods > 1 else "")
+    log(f"Fitted a {settings.mean} mean and a {settings.covariance} covariance, for step {steps}.")
+    fitted: dict[str, list[str]] = defaultdict(list)
+    for each in sorted(forecast.parameters, key=lambda each: each.asset is not None):
+        if each.name in _HEADLINE_PARAMETERS:
+            fitted[each.asset or "DCC"].append(f"{each.name} {each.value:.4f}")
+    if fitted:
+        log("Parameters: " + _some([f"{k} ({', '.join(v)})" for k, v in fitted.items()]))
+    log_notes(forecast.notes)
+    return model, forecast
+
+
+@stage("optimise")
+def optimise_weights(problem: Problem) -> Target:
+    target = registry.optimise_weights(problem)
+    log(f"Weights by {problem.portfolio.strategy.type}: {_weights(target.weights)}")
+    log_notes(target.notes)
+    return target
+
+
+@stage("check risk")
+def check_risk(target: Target, problem: Problem, book: Book) -> clearance.Clearance:
+    cleared = clearance.clear_for_trading(target, problem, book)
+    verdict = cleared.verdict
+    annual = [f"{f.method} {f.value_at_risk:.1%}" for f in verdict.figures if f.horizon == "year"]
+    if annual:
+        log(f"Annual VaR at {verdict.confidence * 100:g}%: {', '.join(annual)}.")
+    calm = verdict.outcome in ("pass", "no_limit")
+    log(f"Verdict: {verdict.outcome}. {verdict.message}", "INFO" if calm else "WARNING")
+    if verdict.outcome == "derisk" and cleared.weights is not None:
+        log(f"Weights after derisking: {_weights(cleared.weights)}")
+    log_notes(cleared.notes)
+    return cleared
+
+
+@stage("order")
+def write_orders(
+    amounts: Mapping[str, float],
+    history: History,
+    trading: TradingSettings,
+    portfolio: str,
+    revision: int,
+) -> tuple[Order, ...]:
+    written = orders.write_orders(amounts, history, trading, portfolio, revision)
+    listed = [f"{order.side} {order.asset} for {order.notional:,.2f}" for order in written]
+    log(f"Orders: {_some(listed)}" if written else "No orders.")
+    return written
+
+
+TASKS = decision.Stages(load_history, refit_models, optimise_weights, check_risk, write_orders)
+# The earlier dates of a catch-up: the same work, without thousands of task records.
+QUIET = decision.Stages(refit_models=refit_and_diagnose)
+
+
+def _weights(weights: pd.Series) -> str:
+    shares = {**weights.to_dict(), CASH: 1 - weights.sum()}
+    largest = sorted(shares.items(), key=lambda item: -abs(item[1]))
+    return _some([f"{asset} {share:.1%}" for asset, share in largest if abs(share) > 1e-9])
+
+
+def _some(items: list[str]) -> str:
+    more = f"; and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else ""
+    return f"{'; '.join(items[:_MOST_LISTED])}{more}."

@@ -1,0 +1,20 @@
+"""The pull stage. Retries are the download's own, since they honour `Retry-After`."""
+
+from __future__ import annotations
+
+from ..schemas.data import Pull
+from ..schemas.settings.sources import Source
+from ..sources import pull
+from .journal import log
+from .stage import stage
+
+
+@stage("pull")
+def pull_source(name: str, source: Source) -> Pull:
+    pulled = pull.pull_source(name, source)
+    dates = pulled.observations["date"]
+    log(
+        f"{name}: pulled {len(dates):,} rows of {len(pulled.series):,} series, "
+        f"{dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}."
+    )
+    return pulled
