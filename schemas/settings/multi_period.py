@@ -2,14 +2,55 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Literal, Self
 
-from .base import Table
+from pydantic import Field, field_validator, model_validator
+
+from .base import Date, Table
+
+_KEYS_OF = {"crra": ("gamma", "horizon_years"), "shortfall": ("target_wealth", "target_date")}
 
 
 class MultiPeriod(Table):
-    """Today's step of a rule optimised over simulated paths."""
+    """Today's step of a rule optimised over simulated paths. It may hold cash."""
 
     type: Literal["multi_period"]
     objective: Literal["crra", "shortfall"] = "crra"
     """Expected CRRA utility, or the expected shortfall below a target."""
+    gamma: float = Field(5.0, gt=0, le=50)
+    """For `crra`: relative risk aversion. 1 is log utility."""
+    horizon_years: float = Field(2.0, gt=0, le=50)
+    """For `crra`: how far ahead every decision plans."""
+    target_wealth: float | None = Field(None, gt=0)
+    """For `shortfall`, required: the NAV to reach, in the base currency."""
+    target_date: Date | None = None
+    """For `shortfall`, required: when to reach it."""
+    steps: int = Field(8, ge=1, le=40)
+    """How many times the plan trades on the way, at most: never more often than `rebalance`."""
+    paths: int = Field(4096, ge=1024, le=65_536)
+    """Paths to fit the rule on, a power of two. It is scored on as many fresh ones."""
+
+    @field_validator("paths")
+    @classmethod
+    def _a_power_of_two(cls, paths: int) -> int:
+        if paths.bit_count() != 1:
+            below = 1 << (paths.bit_length() - 1)
+            raise ValueError(f"Sobol paths come in powers of two. Use {below} or {2 * below}")
+        return paths
+
+    @model_validator(mode="after")
+    def _keys_suit_the_objective(self) -> Self:
+        faults = [
+            f'{key} belongs to objective = "{objective}". Remove it, or change the objective'
+            for objective, keys in _KEYS_OF.items()
+            for key in keys
+            if objective != self.objective and key in self.model_fields_set
+        ]
+        faults += [
+            f'objective = "{self.objective}" needs {key}'
+            for key in _KEYS_OF[self.objective]
+            if getattr(self, key) is None
+        ]
+        if faults:
+            raise ValueError("; ".join(faults))
+        return self

@@ -1,0 +1,111 @@
+"""Fits a rule of any family to paths, and scores it on others."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .objectives import Objective, Shortfall
+from .paths import Array
+from .recursion import walk
+from .rules import CONSTANT, Family, Rule
+from .search import Programme, descend
+
+# The share of paths beyond each outer knot. Wealth has a long, thin lower tail, and a line that
+# had to keep within the limits all the way along it would be too flat where the paths are.
+_TAILS = {"signal": 0.001, "wealth": 0.02}
+_ROUNDS = 3  # wealth moves with the rule, so its knots are placed again after each fit
+_SMOOTHING = 0.04  # of the safest rule's mean distance from the target
+
+
+class Fit(NamedTuple):
+    """A fitted rule, and whether the search for it came to rest."""
+
+    rule: Rule
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Score:
+    """The mean outcome over paths.
+
+    Its standard error takes the paths as independent, and so overstates that of Sobol paths.
+    """
+
+    mean: float
+    standard_error: float
+
+    @classmethod
+    def of(cls, outcomes: Array) -> Score:
+        if not np.isfinite(outcomes).all():
+            return cls(float(outcomes.mean()), np.inf)
+        return cls(float(outcomes.mean()), float(outcomes.std(ddof=1) / np.sqrt(len(outcomes))))
+
+
+def score(programme: Programme, rule: Rule) -> Score:
+    """How `rule` does on the programme's paths, with no smoothing of costs or shortfall."""
+    return Score.of(programme.objective.outcomes(programme.wealth(rule)[-1]))
+
+
+def safest(programme: Programme) -> Rule:
+    """The rule that keeps as near to cash as the limits allow."""
+    paths, region, metric = programme.paths, programme.region, programme.metric
+    cash = np.zeros(paths.assets)
+    return Rule(
+        family=CONSTANT,
+        state="wealth" if isinstance(programme.objective, Shortfall) else "signal",
+        first=region.nearest_today(cash, metric, cash),
+        knots=np.zeros((paths.steps - 1, 2)),
+        anchors=np.tile(region.nearest(cash[None], metric), (paths.steps - 1, 1, 1)),
+    )
+
+
+def fit(
+    programme: Programme, family: Family, start: Rule | None = None, ceiling: float = np.inf
+) -> Fit:
+    """The best rule of `family`: of the price of risk for CRRA, of wealth for shortfall.
+
+    Nodes split the paths into equal groups by state, as in the paper. Given a `ceiling`, they are
+    of equal width below it, and the rule is flat above: that suits a target which cash can lock in,
+    since paths then crowd where least is at stake. `start` is an earlier fit of this programme.
+    """
+    programme = replace(programme, objective=_smoothed(programme))
+    if start is None:
+        start, converged = descend(programme, safest(programme))
+        if family == CONSTANT:
+            return Fit(start, converged)
+    rule, converged = start, False
+    for _ in range(_ROUNDS if rule.state == "wealth" else 1):
+        states = _states(programme, rule)
+        knots = [_knots(each, family.nodes, _TAILS[rule.state], ceiling) for each in states]
+        rule = rule.reshaped(family, np.reshape(knots, (len(states), family.nodes + 1)))
+        # A path that crossed a jump would break the loss, so it keeps its node for the round.
+        nodes = walk(rule, programme.paths, programme.cost_rates).nodes if family.jumps else None
+        rule, converged = descend(programme, rule, nodes)
+    return Fit(rule, converged)
+
+
+def _smoothed(programme: Programme) -> Objective:
+    objective = programme.objective
+    if not isinstance(objective, Shortfall):
+        return objective
+    distance = np.abs(objective.target - programme.wealth(safest(programme))[-1]).mean()
+    return replace(objective, width=max(_SMOOTHING * float(distance), 1e-9 * objective.target))
+
+
+def _states(programme: Programme, rule: Rule) -> Array:
+    """The state (steps - 1, paths) at each date after today."""
+    if rule.state == "wealth":
+        return programme.wealth(rule)[1:-1]
+    if programme.paths.signal is None:
+        raise ValueError("a rule for CRRA utility needs paths with a price of risk")
+    return programme.paths.signal[1:]
+
+
+def _knots(states: Array, nodes: int, tail: float, ceiling: float) -> Array:
+    if np.isinf(ceiling):
+        return np.quantile(states, np.linspace(0, 1, nodes + 1).clip(tail, 1 - tail))
+    below = states[states < ceiling]
+    return np.linspace(np.quantile(below, tail) if len(below) else ceiling, ceiling, nodes + 1)
