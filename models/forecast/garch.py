@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .compiled import Array, helper, kernel
 from .lanes import LOG_2, WIDTH, empty_lanes, load, split, spread, store
-from .newton import CONVERGED, RUNNING, advance, parameters, searches_from
+from .newton import CONVERGED, RUNNING, advance, is_better, parameters, searches_from
 from .volatility import Margins
 
 MOST_PASSES = 200
@@ -27,7 +27,7 @@ _STARTS = np.array(
         (0.4, 0.55),
     ]
 )
-_SEARCHES = searches_from(np.column_stack([1 - _STARTS.sum(1), _STARTS]))
+_SEARCHES = searches_from(np.column_stack([1 - _STARTS.sum(1), _STARTS]), logarithmic=False)
 
 
 def fit_garch(residuals: Array) -> Margins:
@@ -57,7 +57,7 @@ def _evaluate(squares: Array, table: Array) -> None:
     Rows 0 to 2 of `table` give omega, alpha and beta. Row 3 receives the value, rows 4 to 6 the
     gradient and rows 7 to 12 the Hessian. A suffix names what a variable is differentiated by.
     """
-    omega, alpha, beta = load(table, (0,)), load(table, (1,)), load(table, (2,))
+    omega, alpha, beta = load(table, 0), load(table, 1), load(table, 2)
     h = product = spread(1.0)
     h_o = h_a = h_b = h_ob = h_ab = h_bb = exponent = ratios = spread(0.0)
     f_o = f_a = f_b = f_oo = f_oa = f_ob = f_aa = f_ab = f_bb = spread(0.0)
@@ -84,8 +84,8 @@ def _evaluate(squares: Array, table: Array) -> None:
             exponent += power
     results = (ratios + LOG_2 * exponent, f_o, f_a, f_b, f_oo, f_oa, f_ob, f_aa, f_ab, f_bb)
     for row in range(len(results)):
-        store(table, (3 + row,), results[row])
-    store(table, (13,), product)
+        store(table, 3 + row, results[row])
+    store(table, 13, product)
     for lane in range(WIDTH):
         table[3, lane] += math.log(table[13, lane])
 
@@ -103,7 +103,6 @@ def _run(squares: Array, searches: NDArray[np.void], most_passes: int, table: Ar
             if not running:
                 break
             _evaluate(squares, table)
-            table[13, 0] = _
             for lane in range(WIDTH):
                 search, f = searches[first + lane], table[3:, lane]
                 if search.status == RUNNING:
@@ -126,9 +125,7 @@ def _fit_each(
         _run(squares[asset], searches, most_passes, table)
         best = searches[0]
         for search in searches:
-            # Rounding must not choose between searches that end equally well.
-            margin = 1e-6 if best.status == CONVERGED else -1e-6 * (search.status == CONVERGED)
-            if search.value < best.value - margin:
+            if is_better(search, best):
                 best = search
         omega, alpha, beta = parameters(best)
         found[0, asset], found[1, asset], found[2, asset] = omega, alpha, beta

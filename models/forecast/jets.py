@@ -31,26 +31,26 @@ def constant(number: float) -> Jet:
 
 
 @helper
-def load_jet(array: Array, row: int) -> Jet:
-    """The jet in a row of `array` (rows, PARTS, lanes)."""
+def load_jet(array: Array, place: int) -> Jet:
+    """A jet of `array`, in which each takes `PARTS` rows."""
     return Jet(
-        load(array, (row, 0)),
-        load(array, (row, 1)),
-        load(array, (row, 2)),
-        load(array, (row, 3)),
-        load(array, (row, 4)),
-        load(array, (row, 5)),
+        load(array, PARTS * place),
+        load(array, PARTS * place + 1),
+        load(array, PARTS * place + 2),
+        load(array, PARTS * place + 3),
+        load(array, PARTS * place + 4),
+        load(array, PARTS * place + 5),
     )
 
 
 @helper
-def store_jet(array: Array, row: int, x: Jet) -> None:
-    store(array, (row, 0), x.value)
-    store(array, (row, 1), x.a)
-    store(array, (row, 2), x.b)
-    store(array, (row, 3), x.aa)
-    store(array, (row, 4), x.ab)
-    store(array, (row, 5), x.bb)
+def store_jet(array: Array, place: int, x: Jet) -> None:
+    store(array, PARTS * place, x.value)
+    store(array, PARTS * place + 1, x.a)
+    store(array, PARTS * place + 2, x.b)
+    store(array, PARTS * place + 3, x.aa)
+    store(array, PARTS * place + 4, x.ab)
+    store(array, PARTS * place + 5, x.bb)
 
 
 @helper
@@ -67,15 +67,21 @@ def plus_scaled(x: Jet, factor: Lanes, y: Jet) -> Jet:
 
 
 @helper
-def times(x: Jet, y: Jet) -> Jet:
+def plus_product(total: Jet, x: Jet, y: Jet) -> Jet:
+    """`total + x y`."""
     return Jet(
-        x.value * y.value,
-        x.a * y.value + x.value * y.a,
-        x.b * y.value + x.value * y.b,
-        x.aa * y.value + (x.a + x.a) * y.a + x.value * y.aa,
-        x.ab * y.value + x.a * y.b + x.b * y.a + x.value * y.ab,
-        x.bb * y.value + (x.b + x.b) * y.b + x.value * y.bb,
+        total.value + x.value * y.value,
+        total.a + x.a * y.value + x.value * y.a,
+        total.b + x.b * y.value + x.value * y.b,
+        total.aa + x.aa * y.value + (x.a + x.a) * y.a + x.value * y.aa,
+        total.ab + x.ab * y.value + x.a * y.b + x.b * y.a + x.value * y.ab,
+        total.bb + x.bb * y.value + (x.b + x.b) * y.b + x.value * y.bb,
     )
+
+
+@helper
+def times(x: Jet, y: Jet) -> Jet:
+    return plus_product(constant(-0.0), x, y)  # Adding -0, unlike 0, is compiled away.
 
 
 @helper

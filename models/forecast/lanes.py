@@ -38,12 +38,11 @@ _LANES = _LanesType()
 extending.register_model(_LanesType)(lambda models, kind: PrimitiveModel(models, kind, _FLOATS))
 
 
-def empty_lanes(*shape: int) -> Array:
-    """An array (*shape, WIDTH) whose rows each fill one cache line, and so load in one go."""
-    size = math.prod(shape) * WIDTH
-    memory = np.empty(size + WIDTH)
+def empty_lanes(rows: int) -> Array:
+    """An array (rows, WIDTH) whose rows each fill one cache line, and so load in one go."""
+    memory = np.empty((rows + 1) * WIDTH)
     skip = -memory.__array_interface__["data"][0] // memory.itemsize % WIDTH
-    return memory[skip : skip + size].reshape(*shape, WIDTH)
+    return memory[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
 
 
 def _spread(builder: Any, value: Any) -> Any:
@@ -84,36 +83,30 @@ def spread(typing: Any, number: Any) -> Any:
 
 def _row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     kind = signature.args[0]
-    array = context.make_array(kind)(context, builder, values[0])
-    index = [*cgutils.unpack_tuple(builder, values[1]), cgutils.intp_t(0)]
-    pointer = cgutils.get_item_pointer(context, builder, kind, array, index)
-    return builder.bitcast(pointer, _FLOATS.as_pointer())
-
-
-def _row_index(array: Any) -> Any:
-    if array.layout != "C" or array.dtype != types.float64:
+    if kind.layout != "C" or kind.dtype != types.float64:
         raise TypeError("lanes live in C-contiguous arrays of float64")
-    return types.UniTuple(types.intp, array.ndim - 1)
+    data = context.make_array(kind)(context, builder, values[0]).data
+    return builder.gep(builder.bitcast(data, _FLOATS.as_pointer()), [values[1]])
 
 
 @_intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    """`array[index]`, where `index` is a tuple and the last axis has `WIDTH` entries."""
+def load(typing: Any, array: Any, row: Any) -> Any:
+    """`array[row]`, of an array (rows, WIDTH)."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_row_pointer(context, builder, signature, values), align=8)
 
-    return _LANES(array, _row_index(array)), emit
+    return _LANES(array, types.intp), emit
 
 
 @_intrinsic
-def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
-    """`array[index] = lanes`."""
+def store(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
+    """`array[row] = lanes`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[2], _row_pointer(context, builder, signature, values), align=8)
 
-    return types.void(array, _row_index(array), _LANES), emit
+    return types.void(array, types.intp, _LANES), emit
 
 
 @_intrinsic

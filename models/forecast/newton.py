@@ -1,8 +1,8 @@
 """Newton's method for the three parameters of a GARCH-like recursion.
 
 It minimises over `omega >= LEAST_OMEGA`, `alpha, beta >= 0` and `alpha + beta <= MOST_PERSISTENCE`.
-In the coordinates `(omega, alpha, share)`, with `beta = share (MOST_PERSISTENCE - alpha)`, those
-limits are a box, and optima on its faces are reached exactly.
+It moves in `(omega, alpha, memory)`, where `memory` runs from 0 to 1 as beta takes up the room that
+alpha leaves. There the limits are a box, and optima on its faces are reached exactly.
 
 The caller owns the loop, so that it can evaluate many searches at once: it computes the objective
 at `parameters(search)` and hands it to `advance`, for as long as the search is `RUNNING`.
@@ -10,6 +10,7 @@ at `parameters(search)` and hands it to `advance`, for as long as the search is 
 
 from __future__ import annotations
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -23,7 +24,10 @@ RUNNING, CONVERGED, STOPPED = 0, 1, 2
 
 _LOWER = (LEAST_OMEGA, 0.0, 0.0)
 _UPPER = (np.inf, MOST_PERSISTENCE, 1.0)
+_STRETCH = 7.0  # of a logarithmic memory: the e-folds by which it closes the gap to the limit
+_OVERSHOOT = 1 / (1 - math.exp(-_STRETCH))
 _TOLERANCE = 1e-8  # on the fall in the objective that a full step promises
+_TIE = 1e-6
 _NOISE = 1e-5  # a promise this small may be lost in the objective's own rounding
 
 Triple: TypeAlias = tuple[float, float, float]
@@ -38,16 +42,23 @@ _SEARCH = np.dtype(
         ("length", "f8"),  # the part of the step that is on trial
         ("slope", "f8"),  # of the objective along the whole step
         ("status", "i8"),
-    ]
+        ("logarithmic", "?"),
+    ],
+    align=True,
 )
 
 
-def searches_from(starts: Array) -> NDArray[np.void]:
-    """A search from each row of `starts`: omega, alpha, beta."""
+def searches_from(starts: Array, *, logarithmic: bool) -> NDArray[np.void]:
+    """A search from each row of `starts`: omega, alpha, beta.
+
+    A `logarithmic` memory takes ever finer steps as persistence nears 1. That halves DCC's
+    iterations. It doubles GARCH's, by bending the ridge on which omega offsets beta.
+    """
     searches = np.zeros(len(starts), _SEARCH)
-    searches["point"] = starts
-    searches["point"][:, 2] /= MOST_PERSISTENCE - starts[:, 1]
-    searches["value"] = np.inf
+    share = starts[:, 2] / (MOST_PERSISTENCE - starts[:, 1])
+    memory = -np.log1p(-share / _OVERSHOOT) / _STRETCH if logarithmic else share
+    searches["point"] = np.column_stack([starts[:, :2], memory])
+    searches["value"], searches["logarithmic"] = np.inf, logarithmic
     return searches
 
 
@@ -61,10 +72,20 @@ def _trial(search: Search, i: int) -> float:
 
 
 @helper
+def _share(search: Search) -> Triple:
+    """Beta on trial, as a share of its room, with the share's two derivatives by the memory."""
+    memory = _trial(search, 2)
+    if not search.logarithmic:
+        return memory, 1.0, 0.0
+    gap = _OVERSHOOT * math.exp(-_STRETCH * memory)
+    return min(_OVERSHOOT - gap, 1.0), _STRETCH * gap, -_STRETCH * _STRETCH * gap
+
+
+@helper
 def parameters(search: Search) -> Triple:
     """The omega, alpha and beta to evaluate next; once the search has ended, its result."""
     alpha = _trial(search, 1)
-    return _trial(search, 0), alpha, _trial(search, 2) * (MOST_PERSISTENCE - alpha)
+    return _trial(search, 0), alpha, _share(search)[0] * (MOST_PERSISTENCE - alpha)
 
 
 @helper
@@ -114,20 +135,23 @@ def _plan_step(search: Search, gradient: Triple, hessian: Hessian) -> None:
         left -= reach
         free = (free[0] * (face != 0), free[1] * (face != 1), free[2] * (face != 2))
     search.slope = gradient[0] * step[0] + gradient[1] * step[1] + gradient[2] * step[2]
-    search.length = 1.0
+    # More than one e-fold would leap from the slopes of one optimum to those of another.
+    search.length = 1 / max(_STRETCH * abs(step[2]), 1.0) if search.logarithmic else 1.0
 
 
 @helper
 def _in_box(search: Search, g: Triple, h: Hessian) -> tuple[Triple, Hessian]:
-    """Derivatives by omega, alpha and beta, turned into those by omega, alpha and share."""
-    share, room = search.point[2], MOST_PERSISTENCE - search.point[1]
-    return (g[0], g[1] - share * g[2], room * g[2]), (
+    """Derivatives by omega, alpha and beta, turned into those by omega, alpha and memory."""
+    share, rate, bend = _share(search)
+    room = MOST_PERSISTENCE - _trial(search, 1)
+    reach = room * rate
+    return (g[0], g[1] - share * g[2], reach * g[2]), (
         h[0],
         h[1] - share * h[2],
-        room * h[2],
+        reach * h[2],
         h[3] - 2 * share * h[4] + share * share * h[5],
-        room * (h[4] - share * h[5]) - g[2],
-        room * room * h[5],
+        reach * (h[4] - share * h[5]) - rate * g[2],
+        reach * reach * h[5] + room * bend * g[2],
     )
 
 
@@ -144,10 +168,30 @@ def advance(search: Search, value: float, gradient: Triple, hessian: Hessian) ->
             settled = search.value < np.inf and -search.slope < _NOISE
             search.status = CONVERGED if settled else STOPPED
         return
+    gradient, hessian = _in_box(search, gradient, hessian)
     for i in range(3):
         search.point[i] = _trial(search, i)
     search.value = value
-    gradient, hessian = _in_box(search, gradient, hessian)
     _plan_step(search, gradient, hessian)
     if -search.slope < _TOLERANCE:
         search.status = CONVERGED
+
+
+@helper
+def is_following(search: Search, leader: Search) -> bool:
+    """Whether `search` is about to step onto the optimum where `leader` has ended."""
+    return (
+        leader.status == CONVERGED
+        and search.value + search.slope / 2 > leader.value - 0.5
+        and search.value > leader.value
+        and abs(_trial(search, 1) - leader.point[1]) <= 0.1 * leader.point[1]
+        and abs(_trial(search, 2) - leader.point[2]) <= 0.1 / _STRETCH
+    )
+
+
+@helper
+def is_better(search: Search, best: Search) -> bool:
+    """Among equals the earlier search wins, so that rounding never chooses, unless it failed."""
+    if best.status != CONVERGED and search.status == CONVERGED:
+        return not search.value > best.value + _TIE
+    return search.value < best.value - _TIE
