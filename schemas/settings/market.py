@@ -2,10 +2,17 @@
 
 from __future__ import annotations
 
-from pydantic import Field
+import re
+from typing import Self
+
+from pydantic import Field, field_validator, model_validator
 
 from ..periods import Frequency
 from .base import Calendar, Currency, Date, Table
+
+_QUOTE = re.compile(r"([A-Z]{3}) per ([A-Z]{3})")
+# FRED names a daily rate by its direction: DEXJPUS is yen per dollar, DEXUSEU dollars per euro.
+_FRED_RATE = re.compile(r"DEX([A-Z]{2})([A-Z]{2})$")
 
 
 class MarketSettings(Table):
@@ -19,9 +26,54 @@ class MarketSettings(Table):
     """The frequency of the returns that are modelled."""
     currency: Currency | None = None
     """The base currency."""
+    exchange_rates: dict[str, str] = Field(default_factory=dict)
+    """The series that convert other currencies, each with its direction, as
+    `{ DEXJPUS = "JPY per USD" }`."""
     cash_rate: str | None = None
     """The series that cash earns: a yield, or French's `RF`. Default: cash earns nothing."""
+    excess_over: dict[str, str] = Field(default_factory=dict)
+    """Series of excess returns, each with the rate to add back, as `{ "Mkt-RF" = "RF" }`."""
     traded_as: dict[str, str] = Field(default_factory=dict)
     """The fund that is bought in place of a series, as `{ "SMALL HiBM" = "VBR" }`."""
+    benchmark: str | None = None
+    """The series that performance is shown beside. Default: equal weights of what is traded."""
     accept: list[tuple[str, Date]] = Field(default_factory=list)
-    """Suspect values that are real, for this portfolio alone."""
+    """Suspect values and long gaps that are real, for this portfolio alone, as
+    `[["IEF", 2021-03-15]]`."""
+
+    @property
+    def currency_pairs(self) -> dict[str, tuple[str, str]]:
+        """Each exchange rate's two currencies: so many of the first for one of the second."""
+        return {name: (quote[:3], quote[-3:]) for name, quote in self.exchange_rates.items()}
+
+    @field_validator("exchange_rates")
+    @classmethod
+    def _each_has_one_direction(cls, rates: dict[str, str]) -> dict[str, str]:
+        quoted: dict[frozenset[str], str] = {}
+        for name, quote in rates.items():
+            pair = _QUOTE.fullmatch(quote)
+            if not pair or pair[1] == pair[2]:
+                raise ValueError(
+                    f'say what {name} counts, in two currencies, as in "JPY per USD" for a '
+                    "series near 150"
+                )
+            fred = _FRED_RATE.search(name)
+            if fred and any(fred[side] == "US" and pair[3 - side] == "USD" for side in (1, 2)):
+                raise ValueError(f'FRED\'s {name} is "{pair[2]} per {pair[1]}", not "{quote}"')
+            other = quoted.setdefault(frozenset(pair.groups()), name)
+            if other != name:
+                raise ValueError(f"{other} and {name} join the same currencies. Keep one")
+        return rates
+
+    @field_validator("traded_as", "excess_over")
+    @classmethod
+    def _two_different_series(cls, pairs: dict[str, str]) -> dict[str, str]:
+        if both := sorted(pairs.keys() & set(pairs.values())):
+            raise ValueError(f'"{both[0]}" cannot be on both sides. Map it to another series')
+        return pairs
+
+    @model_validator(mode="after")
+    def _rates_need_a_base(self) -> Self:
+        if self.exchange_rates and self.currency is None:
+            raise ValueError('exchange_rates need a base currency. Add one, as in currency = "USD"')
+        return self

@@ -1,0 +1,85 @@
+"""What a book earns from each close to the next."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...schemas.data import Close
+from .calendars import iso
+from .cash import accrue
+from .faults import Fault, refusal
+from .grid import Grid
+from .inputs import Inputs
+from .panel import make_panel
+
+
+class Closes:
+    """The instruments called `names`, cash and the benchmark, on the dates of one grid."""
+
+    def __init__(self, inputs: Inputs, grid: Grid, names: Sequence[str]) -> None:
+        self._inputs, self._days, self._names = inputs, grid.days.tolist(), names
+        series, portfolio = inputs.series, inputs.portfolio
+        self.panel = panel = make_panel(grid, names, series, inputs.routes)
+        # Once a series has started, a move needs both its ends: else it would count days twice.
+        starts = np.array([series[name].start for name in names])
+        lapsed = ~panel.present & (grid.days[:, None] >= starts)
+        panel.returns[1:][lapsed[:-1]] = np.nan
+        rate, benchmark = portfolio.cash_rate, portfolio.benchmark
+        self._cash = np.zeros(len(grid.days)) if rate is None else accrue(series[rate], grid)
+        self._benchmark = make_panel(grid, [benchmark] if benchmark else [], series, inputs.routes)
+
+    def at(self, row: int, date: pd.Timestamp, held: Collection[str]) -> Close:
+        """The move to one date. A value in doubt is an error if it is held, else left out."""
+        inputs, panel, day = self._inputs, self.panel, self._days[row]
+        doubted = {fault.series for fault in self.faults(row, self._names)}
+        left_out = {n for n in self._names if inputs.behind([n]) & doubted} if doubted else ()
+        returns, prices, rates = (
+            {
+                name: value
+                for name, value in zip(self._names, values[row].tolist(), strict=True)
+                if math.isfinite(value) and name not in left_out
+            }
+            for values in (panel.returns, panel.prices, panel.exchange_rates)
+        )
+        benchmark, faults = self._benchmark_return(row, returns)
+        faults += inputs.cash_faults(self._days[max(row - 1, 0)], day, self._cash[row])
+        for name in sorted(set(held) - returns.keys()):
+            faults += self.faults(row, [name]) or [self._unvalued(name, row)]
+        if faults:
+            heading = f"The book cannot be valued on {iso(day)}. No orders were written."
+            raise refusal(heading, faults, inputs.portfolio.accept)
+        return Close(date, returns, prices, rates, float(self._cash[row]), benchmark)
+
+    def faults(self, row: int, names: Iterable[str]) -> list[Fault]:
+        """The faults behind the values that these series have at one close."""
+        day = self._days[row]
+        found = self._inputs.faults.between(self._days[row - 1] if row else day - 1, day)
+        behind = self._inputs.behind(set(names)) if found else ()
+        return [fault for fault in found if fault.series in behind]
+
+    def _benchmark_return(self, row: int, returns: dict[str, float]) -> tuple[float, list[Fault]]:
+        name = self._inputs.portfolio.benchmark
+        if name is None:
+            traded = self._inputs.instruments.values()
+            started = [returns[each] for each in traded if each in returns]
+            return (math.fsum(started) / len(started) if started else 0.0), []
+        value, faults = float(self._benchmark.returns[row, 0]), self.faults(row, [name])
+        if math.isnan(value) and not faults:
+            day = self._days[row]
+            text = f"is the benchmark, but has no return on {iso(day)}. Start later, or change it."
+            faults = [self._inputs.series[name].fault("unusable", day, text)]
+        return value, faults
+
+    def _unvalued(self, name: str, row: int) -> Fault:
+        if name not in self._names:
+            raise ValueError(f"{name} is held, but the market was built without it")
+        day, present = self._days[row], self.panel.present[:, self._names.index(name)]
+        lacking = self._days[row - 1] if row and present[row] else day
+        text = f"is held, but has no value on {iso(lacking)}. Add its row, or its exchange rate's"
+        if lacking == day and name not in self._inputs.instruments.values():
+            text += "; or put it back among the assets, whose short gaps are bridged"
+        return self._inputs.series[name].fault("unusable", day, f"{text}.")

@@ -1,0 +1,56 @@
+"""Whether each series still arrives: a dead feed is not "nothing new"."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...schemas.errors import DataError, list_faults
+from .calendars import Mask, iso, last_day_of, period_of
+from .series import Series
+
+
+def is_late(series: Series, newest: ArrayLike, today: ArrayLike) -> Mask:
+    """Whether a series whose newest row is that of `newest` is beyond its limit on `today`.
+
+    A daily series is never late while its market has stayed closed. A weekly or monthly one is
+    late only from the end of the period that it owes.
+    """
+    newest, today = np.asarray(newest), np.asarray(today)
+    if series.frequency == "daily":
+        late = (today - newest > series.lag_limit) & (series.sessions.following(newest) < today)
+    else:
+        due = last_day_of(period_of(newest, series.frequency) + 1, series.frequency)
+        late = today - due > series.lag_limit
+    return late & (series.lag_limit > 0)
+
+
+def check_feeds(feeds: Sequence[Series], newest: int) -> None:
+    """Refuse the series that end too long before `newest`, the last row of any asset."""
+    faults = [
+        f"{series.info.origin}: {series.name} ends on {iso(series.days[-1])}, "
+        f"{newest - series.days[-1]} days before the others ({iso(newest)}). "
+        f"The source {series.info.source} allows {series.lag_limit}."
+        for series in feeds
+        if is_late(series, series.days[-1], newest)
+    ]
+    if faults:
+        raise DataError(
+            list_faults("A series has stopped, so the portfolio cannot move on:", faults)
+            + "\nBring it up to date, or raise its source's max_lag_days if it is only late. If "
+            "it has ended for good, take it out of the portfolio: a holding needs prices until "
+            "it is sold."
+        )
+
+
+def late_sources(feeds: Sequence[Series], today: int) -> list[str]:
+    """A sentence for each source whose newest row is beyond its limit."""
+    newest = {s.info.source: s for s in sorted(feeds, key=lambda series: series.days[-1])}
+    return [
+        f"The source {source} ends on {iso(series.days[-1])}, {today - series.days[-1]} days "
+        f"ago, and its max_lag_days is {series.lag_limit}."
+        for source, series in sorted(newest.items())
+        if is_late(series, series.days[-1], today)
+    ]

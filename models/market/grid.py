@@ -1,0 +1,149 @@
+"""The dates that several series share, and each series' returns from one of them to the next."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...schemas.periods import PERIODS_PER_YEAR, Frequency
+from .calendars import NEVER, Days, Mask, last_day_of, period_of, sessions_of
+from .series import Array, Series
+
+Rows = NDArray[np.intp]
+
+_MONTH_END_DAYS = 6  # a month's last session is at most this long before its last day
+
+
+@dataclass(frozen=True)
+class Member:
+    """A series that a shared date needs, from its own start, in the periods (after, through]."""
+
+    series: Series
+    is_asset: bool = True  # a date needs a row of some asset: an exchange rate alone makes none
+    after: int = -NEVER
+    through: int = NEVER
+
+
+@dataclass(frozen=True)
+class Column:
+    """One series on the dates of a grid. All are NaN before the series starts."""
+
+    returns: Array
+    levels: Array
+    prices: Array
+    present: Mask  # it has a row for the date, or its calendar says that none is due
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Closes that follow one another, at the frequency of the coarsest series."""
+
+    frequency: Frequency
+    days: Days
+    offered: Days  # the periods in which any asset has a row, shared or not
+
+    @property
+    def periods(self) -> Days:
+        return period_of(self.days, self.frequency)
+
+    def take(self, series: Series) -> Column:
+        """`series` on these dates: its rows between two of them are compounded, never dropped."""
+        periods, ends = self.periods, period_ends(series, self.frequency)
+        own = period_of(series.days[ends], self.frequency)
+        rows = np.append(-1, ends)[np.searchsorted(own, periods, side="right")]
+        returns = compound(series.returns, rows)
+        first = np.searchsorted(rows, 0)
+        whole = first < len(rows) and self._covers(series, int(first))
+        returns[: first if whole else first + 1] = np.nan
+        present = _is_present(series, own, periods, carry=self.frequency == "daily")
+        levels, prices = (np.append(each, np.nan)[rows] for each in (series.levels, series.prices))
+        return Column(returns, levels, prices, present)
+
+    def _covers(self, series: Series, row: int) -> bool:
+        """Whether a series that starts within a row's span has returns for all of it."""
+        start = period_of(series.days[0], self.frequency)
+        after = period_of(self.days[row - 1 if row else 0], self.frequency) - (row == 0)
+        offered = np.searchsorted(self.offered, [after, start - 1], side="right")
+        return bool(start > after and offered[0] == offered[1]) and (
+            series.frequency == self.frequency or opens_period(series, self.frequency)
+        )
+
+
+def share_dates(members: Sequence[Member], frequency: Frequency, calendar: str | None) -> Grid:
+    """The dates on which every member that has started has a value.
+
+    With a `calendar` they are among its sessions, and a member whose own market is closed keeps
+    its last price. Whether a date is one never depends on a later row.
+    """
+    end_days = [m.series.days[period_ends(m.series, frequency)] for m in members]
+    own = [period_of(days, frequency) for days in end_days]
+    assets = [(m, p) for m, p in zip(members, own, strict=True) if m.is_asset]
+    offered = np.unique(np.concatenate([p[(p > m.after) & (p <= m.through)] for m, p in assets]))
+    by_calendar = calendar is not None and frequency == "daily"
+    shared = sessions_of(calendar).is_open(offered) if by_calendar else np.ones(len(offered), bool)
+    latest = np.full(len(offered), -NEVER)
+    for member, days, periods in zip(members, end_days, own, strict=True):
+        if not len(periods):
+            continue
+        needed = (offered >= periods[0]) & (offered > member.after) & (offered <= member.through)
+        shared &= ~needed | _is_present(member.series, periods, offered, carry=by_calendar)
+        if frequency != "daily":  # sources date one month differently: it ends with the last
+            dated = days[np.searchsorted(periods, offered, side="right") - 1]
+            latest = np.where(needed, np.maximum(latest, dated), latest)
+    return Grid(frequency, (offered if frequency == "daily" else latest)[shared], offered)
+
+
+def coarsest(series: Iterable[Series]) -> Frequency:
+    frequencies: list[Frequency] = [each.frequency for each in series]
+    return min(frequencies, key=lambda frequency: PERIODS_PER_YEAR[frequency])
+
+
+def period_ends(series: Series, frequency: Frequency) -> Rows:
+    """The rows of `series` that end a period of `frequency`, one for each finished period."""
+    days = series.days
+    if frequency == "daily" or not len(days):
+        return np.arange(len(days))
+    periods = period_of(days, frequency)
+    if PERIODS_PER_YEAR[series.frequency] > PERIODS_PER_YEAR[frequency]:
+        due = series.sessions.following(days[-1]) if series.frequency == "daily" else days[-1] + 7
+        return np.flatnonzero(np.diff(periods, append=period_of(due, frequency)))
+    rows = np.arange(len(days))
+    if frequency == "monthly":  # after a month's end, a row in mid-month is the month so far
+        at_end = last_day_of(periods, frequency) - days <= _MONTH_END_DAYS
+        rows = rows[at_end | ~np.append(False, at_end[:-1])]
+    return rows[np.unique(periods[rows], return_index=True)[1]]
+
+
+def opens_period(series: Series, frequency: Frequency) -> bool:
+    """Whether the first row of `series` is the first that its period of `frequency` could have."""
+    day = series.days[0]
+    before = series.sessions.preceding(day) if series.frequency == "daily" else day - 7
+    return bool(period_of(before, frequency) < period_of(day, frequency))
+
+
+def compound(returns: Array, ends: Rows) -> Array:
+    """The return of each run of rows that ends with a row of `ends`, which never go back.
+
+    `returns` is (rows,) or (rows, assets). A run of one row passes untouched; one of none is 0.
+    """
+    starts = np.append(0, ends[:-1] + 1)[: len(ends)]
+    result = np.zeros((len(ends), *returns.shape[1:]))
+    some, one = ends >= starts, ends == starts
+    if some.any():
+        with np.errstate(invalid="ignore", over="ignore"):  # such values are faults, found apart
+            result[some] = np.multiply.reduceat(1 + returns[: ends[-1] + 1], starts[some]) - 1
+    result[one] = returns[ends[one]]
+    return result
+
+
+def _is_present(series: Series, own: Days, periods: Days, carry: bool) -> Mask:
+    if not len(own):
+        return np.zeros(len(periods), bool)
+    latest = own[np.maximum(np.searchsorted(own, periods, side="right") - 1, 0)]
+    present = latest == periods
+    if carry and series.calendar and series.frequency == "daily":
+        present |= (latest < periods) & (series.sessions.count(latest, periods) == 0)
+    return present

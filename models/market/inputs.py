@@ -1,0 +1,131 @@
+"""Every series that one portfolio reads, cleaned and searched for faults."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ...schemas.data import MarketData
+from ...schemas.errors import DataError
+from ...schemas.settings.portfolio import PortfolioSettings
+from ...schemas.settings.sources import Source
+from .calendars import iso, to_day
+from .cash import add_back, find_odd_rates
+from .currencies import Route, find_routes
+from .faults import Fault, Faults
+from .gaps import find_holes
+from .series import Observations, Series
+from .suspects import find_suspects
+from .universe import rates_of, resolve_assets
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A portfolio's series, by name, and what is wrong with them."""
+
+    portfolio: PortfolioSettings
+    instruments: Mapping[str, str]  # each asset, in order of name, and what is traded for it
+    series: Mapping[str, Series]
+    routes: Mapping[str, Route]  # of those in a foreign currency
+    accepted: frozenset[tuple[str, int]]
+    faults: Faults  # those not accepted
+
+    @property
+    def started(self) -> list[Series]:
+        return [series for series in self.series.values() if len(series.days)]
+
+    def exchange_rates(self, names: Iterable[str]) -> list[str]:
+        """The exchange rates that convert these series."""
+        return sorted({rate for name in names for rate in self.routes.get(name, {})})
+
+    def behind(self, names: Collection[str]) -> set[str]:
+        """These series, and the rates that go into their returns."""
+        added = (rate for name, rate in self.portfolio.excess_over.items() if name in names)
+        return {*names, *added, *(self.exchange_rates(names) if self.routes else ())}
+
+    def cash_faults(self, known_on: int, day: int, value: float) -> list[Fault]:
+        """The faults behind a `value` of cash: from the rate's last row by `known_on`, to `day`."""
+        if self.portfolio.cash_rate is None:
+            return []
+        rate = self.series[self.portfolio.cash_rate]
+        if np.isnan(value):
+            text = (
+                f"gives cash no rate on {iso(known_on)}: it has not started, or its last row is "
+                "older than its source's max_lag_days. Extend it, or start later."
+            )
+            return [rate.fault("unusable", day, text)]
+        row = np.searchsorted(rate.days, known_on, side="right") - 1
+        found = self.faults.between(int(rate.days[row]) - 1 if row >= 0 else known_on, day)
+        return [fault for fault in found if fault.series == rate.name]
+
+    def until(self, day: int) -> Inputs:
+        return replace(self, series={n: s.rows(s.days <= day) for n, s in self.series.items()})
+
+
+def read_inputs(
+    data: MarketData,
+    portfolio: PortfolioSettings,
+    sources: Mapping[str, Source],
+    held: Collection[str],
+    until: pd.Timestamp | None,
+) -> Inputs:
+    """The series behind the portfolio's assets, holdings, benchmark and rates, up to `until`."""
+    assets = resolve_assets(portfolio, sources, data.series)
+    _check_held(data, sources, held)
+    instruments = {asset: portfolio.traded_as.get(asset, asset) for asset in assets}
+    peers = sorted({*assets, *instruments.values()})
+    valued = sorted({*peers, *held, *filter(None, [portfolio.benchmark])})
+    routes = find_routes(portfolio, sources, {name: data.series[name].source for name in valued})
+    moving = sorted({*valued, *(rate for route in routes.values() for rate in route)})
+    rates = sorted(rates_of(portfolio))
+
+    observations = Observations(data, until)
+    series = {name: observations.series(name, portfolio, sources) for name in [*moving, *rates]}
+    for name, rate in portfolio.excess_over.items():
+        series[name] = add_back(series[name], series[rate])
+    faults: list[Fault] = [
+        *(fault for name in moving for fault in find_holes(series[name])),
+        *find_suspects([series[name] for name in moving], peers),
+        *(fault for name in rates for fault in find_odd_rates(series[name])),
+    ]
+    series |= _without_holidays([series[name] for name in moving], observations)
+
+    accepted = _accepted(portfolio, sources, series)
+    faults = [f for f in faults if f.kind == "unusable" or (f.series, f.day) not in accepted]
+    return Inputs(portfolio, instruments, series, routes, accepted, Faults(faults))
+
+
+def _check_held(data: MarketData, sources: Mapping[str, Source], held: Collection[str]) -> None:
+    def can_be_valued(name: str) -> bool:
+        info = data.series.get(name)
+        if info is None or info.source not in sources:
+            return False
+        return info.kind != "yield" and info.frequency != "yearly"
+
+    if lost := sorted(name for name in held if not can_be_valued(name)):
+        raise DataError(
+            f"The book holds {', '.join(lost)}, for which no source has prices or returns any "
+            "more. A holding is never valued by guess: restore the series until it is sold."
+        )
+
+
+def _without_holidays(series: list[Series], observations: Observations) -> dict[str, Series]:
+    """The daily series that have no calendar, less the holidays that their own source shows."""
+    series = [each for each in series if each.calendar is None and each.frequency == "daily"]
+    holidays = {name: observations.holidays(name) for name in {s.info.source for s in series}}
+    return {s.name: s.rows(~np.isin(s.days, holidays[s.info.source])) for s in series}
+
+
+def _accepted(
+    portfolio: PortfolioSettings, sources: Mapping[str, Source], series: Mapping[str, Series]
+) -> frozenset[tuple[str, int]]:
+    by_sources = [
+        (name, day)
+        for source, settings in sources.items()
+        for name, day in settings.accept
+        if name in series and series[name].info.source == source
+    ]
+    return frozenset((name, to_day(day)) for name, day in [*portfolio.accept, *by_sources])

@@ -1,0 +1,212 @@
+"""One portfolio's view of the market: what it knew at each close, and how each close moved it.
+
+Nothing here looks ahead. A market built on the data up to a date answers for that date as one
+built on all the data does, so a catch-up or a backtest equals the single runs that it replaces.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from datetime import date, datetime
+
+import numpy as np
+import pandas as pd
+
+from ...schemas.data import Close, History, MarketData, Note
+from ...schemas.errors import DataError, SettingsError
+from ...schemas.frames import check_returns
+from ...schemas.periods import PERIODS_PER_YEAR, Rebalance
+from ...schemas.settings.portfolio import PortfolioSettings
+from ...schemas.settings.sources import Source
+from . import calendars, feeds
+from .calendars import NEVER, iso, last_day_of, period_of, shared_sessions, to_dates, to_day
+from .cash import known_rates
+from .closes import Closes
+from .faults import quoted, refusal
+from .grid import Grid, Member, coarsest, share_dates
+from .inputs import Inputs, read_inputs
+from .windows import Windows
+
+
+def build_market(
+    data: MarketData,
+    portfolio: PortfolioSettings,
+    sources: Mapping[str, Source],
+    held: Collection[str] = (),
+    until: pd.Timestamp | None = None,
+) -> Market:
+    """The market of `portfolio`, from the observations up to `until`.
+
+    `held` are the instruments in its book. Those that are no longer among its assets are valued
+    too, so that they can be sold, but they change neither its dates nor its windows.
+    """
+    inputs = read_inputs(data, portfolio, sources, held, until)
+    grid = _closing_dates(inputs)
+    if not len(grid.days):
+        raise _no_dates(inputs, until)
+    return Market(inputs, grid, held)
+
+
+class Market:
+    """The closes at which a book can be valued, and the history behind each."""
+
+    def __init__(self, inputs: Inputs, grid: Grid, held: Collection[str]) -> None:
+        self.assets = list(inputs.instruments)
+        self.instruments = dict(inputs.instruments)
+        self.dates = to_dates(grid.days)
+        self.has_daily_closes = grid.frequency == "daily"
+
+        self._inputs, self._portfolio, self._grid = inputs, inputs.portfolio, grid
+        self._rows = {day: row for row, day in enumerate(grid.days.tolist())}
+        series, portfolio, traded = inputs.series, inputs.portfolio, self.instruments.values()
+        self._names = sorted({*traded, *held})
+        self._labels = pd.Index(self._names)
+        self._closes = Closes(inputs, grid, self._names)
+        self._windows = Windows(inputs)
+        self._starts = np.array([series[name].start for name in traded])
+        named = {portfolio.calendar or series[name].calendar for name in traded}
+        self._calendars = sorted(filter(None, named))
+        self._notes = tuple(_excess_notes(inputs))
+
+        self._cash_rates = np.zeros(len(grid.days))
+        if portfolio.cash_rate is not None:
+            rate = series[portfolio.cash_rate]
+            self._cash_rates = known_rates(rate, grid.days, portfolio.periods_per_year)
+
+    @property
+    def data_date(self) -> pd.Timestamp:
+        """The last close."""
+        return self.dates[-1]
+
+    def history(self, as_of: pd.Timestamp) -> History:
+        """What a decision at the close of `as_of` may know, or one error with all its faults."""
+        row, day, portfolio = self._row(as_of), to_day(as_of), self._portfolio
+        finished = self.ends_period(as_of, portfolio.frequency)
+        window = self._windows.at(day, finished, tradable=self._starts <= day)
+        instruments = {asset: self.instruments[asset] for asset in window.returns.columns.tolist()}
+        faults = window.faults + self._closes.faults(row, instruments.values())  # they size orders
+        faults += self._inputs.cash_faults(day, day, self._cash_rates[row])
+        if faults:
+            heading = f"The data up to {iso(day)} cannot be used. No orders were written."
+            raise refusal(heading, faults, portfolio.accept)
+        values = window.returns.to_numpy()
+        if not (values.min() > -1 and values.max() < math.inf):  # pandera is slow, but says where
+            check_returns(window.returns, f"The window that ends on {iso(day)}")
+        return History(
+            as_of=self.dates[row],
+            returns=window.returns.iloc[-window.forecast_periods :],
+            risk_returns=window.returns.iloc[-portfolio.risk_window :],
+            periods_per_year=portfolio.periods_per_year,
+            prices=pd.Series(self._closes.panel.prices[row], self._labels),
+            instruments=instruments,
+            cash_rate=float(self._cash_rates[row]),
+            waiting=window.waiting,
+            stand_ins=window.stand_ins,
+            notes=(*window.notes, *self._notes),
+        )
+
+    def close(
+        self, date: pd.Timestamp, held: Collection[str], since: pd.Timestamp | None = None
+    ) -> Close:
+        """The move to the close of `date` from that of `since`, by default the one before.
+
+        What is booked is never corrected, so a value in doubt is an error for the instruments in
+        `held`: those in the book, and those with an order to fill. Any other is left out.
+        """
+        row, days = self._row(date), self._grid.days
+        if since is None or (row and to_day(since) == days[row - 1]):
+            return self._closes.at(row, self.dates[row], held)
+        if to_day(since) >= days[row]:
+            raise ValueError(f"the close of {date:%Y-%m-%d} does not follow {since:%Y-%m-%d}")
+        # The dates have changed under the book, with the settings or the data.
+        span = replace(self._grid, days=np.array([to_day(since), days[row]]))
+        return Closes(self._inputs, span, self._names).at(1, self.dates[row], held)
+
+    def ends_period(self, date: pd.Timestamp, cadence: Rebalance) -> bool:
+        """Whether it is known on `date` that its week, month, quarter or year has no close left."""
+        day, frequency = to_day(date), self._grid.frequency
+        if PERIODS_PER_YEAR[cadence] >= PERIODS_PER_YEAR[frequency]:
+            return True
+        if frequency == "monthly":
+            following = last_day_of(period_of(day, frequency), frequency) + 1
+        else:
+            following = day + 7 if frequency == "weekly" else self._next_session(day)
+        return bool(period_of(following, cadence) > period_of(day, cadence))
+
+    def check_feeds(self) -> None:
+        """Refuse a series that ends more than its source's `max_lag_days` before the assets do."""
+        own = (self._inputs.series[name] for name in [*self.assets, *self.instruments.values()])
+        newest = max(int(series.days.max(initial=-NEVER)) for series in own)
+        feeds.check_feeds(self._inputs.started, newest)
+
+    def late_sources(self, today: date) -> list[str]:
+        """A sentence for each source in use whose newest row is beyond its `max_lag_days`."""
+        return feeds.late_sources(self._inputs.started, to_day(today))
+
+    def sessions_closed_since(self, as_of: pd.Timestamp, now: datetime) -> int:
+        """How many sessions after `as_of` have closed by `now`, on the market that has had most."""
+        names = self._calendars or [None]
+        return max(calendars.sessions_closed_since(name, as_of, now) for name in names)
+
+    def _row(self, date: pd.Timestamp) -> int:
+        day = to_day(date)
+        if day not in self._rows:
+            days = self._grid.days
+            nearest = days[max(np.searchsorted(days, day) - 1, 0)]
+            raise DataError(
+                f"The portfolio has no close on {iso(day)}. Its closes run from {iso(days[0])} to "
+                f"{iso(days[-1])}: use one of them, such as {iso(nearest)}."
+            )
+        return self._rows[day]
+
+    def _next_session(self, day: int) -> int:
+        session = int(shared_sessions(self._calendars).following(day))
+        if not self._calendars:  # a market that was open on the last two Saturdays will be again
+            for weekend in range(day + 1, session):
+                if weekend - 7 in self._rows and weekend - 14 in self._rows:
+                    return weekend
+        return session
+
+
+def _closing_dates(inputs: Inputs) -> Grid:
+    """The dates that the instruments share with their exchange rates and the benchmark."""
+    series, portfolio, traded = inputs.series, inputs.portfolio, [*inputs.instruments.values()]
+    needed = inputs.exchange_rates([*inputs.instruments, *traded])
+    frequency = coarsest(series[name] for name in [*traded, *needed])
+    if portfolio.benchmark is not None:
+        needed += [portfolio.benchmark, *inputs.exchange_rates([portfolio.benchmark])]
+        if coarsest(series[name] for name in [*traded, *needed]) != frequency:
+            raise SettingsError(
+                f"benchmark: the book is valued {frequency}, but {portfolio.benchmark} has fewer "
+                f"closes. Name a {frequency} series."
+            )
+    members = [
+        *(Member(series[name]) for name in traded),
+        *(Member(series[name], is_asset=False) for name in needed),
+    ]
+    return share_dates(members, frequency, portfolio.calendar)
+
+
+def _no_dates(inputs: Inputs, until: pd.Timestamp | None) -> DataError:
+    traded = [inputs.series[name] for name in inputs.instruments.values()]
+    if until is not None and not any(len(series.days) for series in traded):
+        return DataError(f"The assets have no data up to {until:%Y-%m-%d}. Give a later date.")
+    spans = "; ".join(
+        f"{s.name} runs from {iso(s.days[0])} to {iso(s.days[-1])}" for s in inputs.started[:10]
+    )
+    return DataError(
+        f"The portfolio's series share no date ({spans or 'none has a row'}). Check their dates, "
+        "and the portfolio's calendar."
+    )
+
+
+def _excess_notes(inputs: Inputs) -> Iterator[Note]:
+    for asset in inputs.instruments:
+        if asset.endswith("-RF") and asset not in inputs.portfolio.excess_over:
+            yield Note(
+                f"{asset} looks like an excess return, and is used as it is. To add the rate "
+                f'back, set excess_over = {{ {quoted(asset)} = "RF" }}.',
+                "warning",
+            )

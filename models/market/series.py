@@ -1,0 +1,124 @@
+"""One series at a time: its rows as arrays, without those that only fill a holiday."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...schemas.data import MarketData, SeriesInfo
+from ...schemas.periods import Frequency
+from ...schemas.settings.market import MarketSettings
+from ...schemas.settings.sources import Source
+from .calendars import NEVER, Days, Mask, Sessions, sessions_of, to_day, to_days
+from .faults import Fault
+
+Array = NDArray[np.float64]
+
+LONGEST_HOLIDAY = 4  # weekdays in a row, where no calendar says so: New York in September 2001
+
+
+@dataclass(frozen=True)
+class Series:
+    """The rows of one series, in order of date and in its own currency."""
+
+    name: str
+    info: SeriesInfo
+    calendar: str | None  # its source's, else the portfolio's
+    lag_limit: int
+    days: Days
+    returns: Array  # from the row before; NaN on a first price, and where it is missing
+    levels: Array
+    prices: Array
+
+    @property
+    def sessions(self) -> Sessions:
+        return sessions_of(self.calendar)
+
+    @property
+    def frequency(self) -> Frequency:
+        assert self.info.frequency != "yearly", "refused with the portfolio's names"
+        return self.info.frequency
+
+    @property
+    def start(self) -> int:
+        return int(self.days[0]) if len(self.days) else NEVER
+
+    def rows(self, keep: Mask) -> Series:
+        """The series with only some of its rows."""
+        if keep.all():
+            return self
+        columns = ("days", "returns", "levels", "prices")
+        return replace(self, **{column: getattr(self, column)[keep] for column in columns})
+
+    def fault(
+        self,
+        kind: Literal["suspect", "gap", "unusable"],
+        day: int | np.integer,
+        text: str,
+        seen: int | np.integer | None = None,
+    ) -> Fault:
+        """A fault whose `text` goes on from the series' name."""
+        sentence = f"{self.info.origin}: {self.name} {text}"
+        return Fault(self.name, int(day), int(day if seen is None else seen), kind, sentence)
+
+
+class Observations:
+    """The tidy frame of observations up to a date, taken apart by series."""
+
+    def __init__(self, data: MarketData, until: pd.Timestamp | None) -> None:
+        frame = data.observations
+        if until is not None:
+            frame = frame[to_days(frame["date"]) <= to_day(until)]
+        self._info = data.series
+        self._days, self._since = to_days(frame["date"]), to_days(frame["since"])
+        self._returns, self._levels, self._prices = (
+            frame[column].to_numpy(float, na_value=np.nan)
+            for column in ("simple_return", "level", "price")
+        )
+        codes, names = pd.factorize(frame["asset"])
+        order = np.lexsort((self._days, codes))
+        groups = np.split(order, np.cumsum(np.bincount(codes))[:-1])
+        self._rows = dict(zip(names, groups, strict=False))
+
+    def series(self, name: str, portfolio: MarketSettings, sources: Mapping[str, Source]) -> Series:
+        """One series, without the rows that say nothing on a day when its market was closed."""
+        info, rows = self._info[name], self._rows_of([name])
+        source, days, returns = sources[info.source], self._days[rows], self._returns[rows]
+        if info.kind == "prices":
+            # A return that runs from any other date than the row before would skip or repeat days.
+            returns[1:][self._since[rows][1:] != days[:-1]] = np.nan
+            returns[:1] = np.nan
+        calendar = source.calendar or portfolio.calendar
+        levels, prices = self._levels[rows], self._prices[rows]
+        series = Series(name, info, calendar, source.lag_limit, days, returns, levels, prices)
+        if info.frequency != "daily" or info.kind == "yield":
+            return series
+        silent = (returns == 0) | (np.isnan(returns) & (info.kind == "returns"))
+        return series.rows(~silent | series.sessions.is_open(days))
+
+    def holidays(self, source: str) -> Days:
+        """The weekdays on which a source has several series and not one of them moves.
+
+        A run that is longer than any holiday is kept from there on, to be judged as frozen.
+        """
+        rows = self._rows_of([name for name, info in self._info.items() if info.source == source])
+        days, slot, count = np.unique(self._days[rows], return_inverse=True, return_counts=True)
+        moves = np.bincount(slot, self._returns[rows] != 0, len(days))
+        weekday = sessions_of(None).is_open(days)
+        still = ((count > 1) & (moves == 0))[weekday]
+        return days[weekday][still & (run_lengths(still) <= LONGEST_HOLIDAY)]
+
+    def _rows_of(self, names: Collection[str]) -> NDArray[np.intp]:
+        none = np.empty(0, np.intp)
+        return np.concatenate([none, *(self._rows.get(name, none) for name in names)])
+
+
+def run_lengths(flags: Mask) -> NDArray[np.intp]:
+    """How many flags in a row are set, up to and with each one."""
+    place = np.arange(1, len(flags) + 1)
+    return place - np.maximum.accumulate(np.where(flags, 0, place))
