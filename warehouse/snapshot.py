@@ -1,0 +1,102 @@
+"""Queries trimtab's own copy of the warehouse, which no run and no client ever locks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import pandas as pd
+
+from ..schemas.errors import SettingsError, WarehouseError
+from .database import Database
+from .files import Files
+from .migrations import has_current_views, migrate, refuse_newer
+from .opening import scratch_copy
+from .statements import statement
+from .store import open_store
+
+
+def query(path: Path, sql: str, parameters: Sequence[Any] | Mapping[str, Any] = ()) -> pd.DataFrame:
+    """The rows of a read-only query. Before the first run, every view is empty."""
+    with _reading(Files(path)) as database, database.connection() as connection:
+        database.run("use_utc")
+        database.run("lock_configuration")
+        try:
+            if not connection.extract_statements(sql):
+                raise SettingsError('The query is empty. Try "from latest_weights".')
+            return connection.execute(sql, parameters).df()
+        except (duckdb.FatalException, duckdb.IOException):
+            raise
+        except duckdb.Error as error:
+            raise SettingsError(
+                f'{error}\nQueries may only read the warehouse; "show tables" lists its views.'
+            ) from None
+
+
+def named_query(path: Path, name: str, **parameters: Any) -> pd.DataFrame:
+    """The rows of a statement in `sql/statements/commands.sql`."""
+    return query(path, statement(name), parameters)
+
+
+def portfolio_status(path: Path) -> pd.DataFrame:
+    """A row for each portfolio that has run.
+
+    `as_of` and `outcome` are its last decision's. `status`, `message`, `problem`, `exit_code` and
+    `finished_at` (UTC) are its last result's. Then come `data_date` and the count `open_orders`.
+    """
+    return named_query(path, "portfolio_status")
+
+
+def caveat(path: Path) -> str | None:
+    """Why the query just made may not have shown everything, if there is a reason."""
+    files = Files(path)
+    if not _exists(files):
+        return f"There is no warehouse at {path} yet. `trimtab run` makes it."
+    if files.unpublished.exists():
+        return "A run is under way, or could not publish. This shows the warehouse before it."
+    return None
+
+
+def _exists(files: Files) -> bool:
+    return files.snapshot.exists() or files.store.exists() or files.published.exists()
+
+
+@contextmanager
+def _reading(files: Files) -> Iterator[Database]:
+    if not _exists(files):
+        with Database(None) as database:
+            migrate(database, 0)
+            yield database
+        return
+    if files.unpublished.exists() or not _is_fit(files):
+        _republish(files)
+    if _is_fit(files):
+        with Database(files.snapshot, read_only=True) as database:
+            yield database
+    else:  # as on a disk that this user cannot write
+        with scratch_copy(files) as copy, copy.reopened_read_only() as database:
+            yield database
+
+
+def _is_fit(files: Files) -> bool:
+    """Whether the snapshot is there, readable and of this release."""
+    try:
+        with Database(files.snapshot, read_only=True) as database:
+            found, fit = database.value("read_format"), has_current_views(database)
+    except (WarehouseError, duckdb.Error):
+        return False
+    refuse_newer(found, files.published)
+    return fit
+
+
+def _republish(files: Files) -> None:
+    """Publish what a killed run left, unless a living one is at work."""
+
+    def give_way() -> None:
+        raise WarehouseError("A run has the lock.")
+
+    with suppress(WarehouseError), open_store(files.published, on_wait=give_way):
+        pass

@@ -1,0 +1,103 @@
+-- name: next_decision_id
+SELECT coalesce(max(decision_id), 0) + 1 FROM _store.decisions;
+
+-- name: keep_settings
+INSERT INTO _store.settings
+SELECT $digest, $settings WHERE $digest NOT IN (SELECT digest FROM _store.settings);
+
+-- name: supersede
+UPDATE _store.decisions SET superseded = true
+WHERE portfolio = $portfolio AND as_of = $as_of AND revision < $revision;
+
+-- name: cancel_superseded_orders
+UPDATE _store.orders SET status = 'cancelled'
+WHERE status = 'open'
+    AND decision_id IN (SELECT decision_id FROM _store.decisions WHERE superseded);
+
+-- name: set_statuses
+UPDATE _store.orders o SET status = incoming.status
+FROM incoming
+WHERE o.portfolio = $portfolio AND o.order_id = incoming.order_id;
+
+-- name: seal_reports
+-- DuckDB rewrites the whole of a table's last row group, up to 122,880 rows, whenever it has
+-- grown: that would be every report ever written, each day. Filling the group with empty rows
+-- once it holds 64 reports makes it final.
+INSERT INTO _store.reports
+SELECT NULL, NULL
+FROM range(122880) AS padding(place), (SELECT count(*) % 122880 AS used FROM _store.reports)
+WHERE used >= 64 AND place >= used;
+
+-- name: last_day
+SELECT date, cash, kind FROM _store.days WHERE portfolio = $portfolio ORDER BY date DESC LIMIT 1;
+
+-- name: positions
+SELECT asset, value, quantity FROM _store.positions
+WHERE portfolio = $portfolio AND date = $date ORDER BY asset;
+
+-- name: last_decision
+SELECT
+    as_of, revision, outcome, kind,
+    EXISTS (
+        SELECT 1 FROM _store.orders o
+        WHERE o.decision_id = d.decision_id
+            AND (
+                o.status IN ('partial', 'filled')
+                OR o.order_id IN (SELECT order_id FROM main.fills WHERE portfolio = $portfolio)
+            )
+    ) AS has_fills
+FROM _store.latest_decisions d
+WHERE portfolio = $portfolio;
+
+-- name: open_orders
+SELECT order_id, as_of, asset, side, notional, quantity, price, status FROM _store.orders
+WHERE portfolio = $portfolio AND status IN ('open', 'partial')
+ORDER BY decision_id, place;
+
+-- name: timeline_performance
+SELECT date, nav, simple_return, benchmark_return FROM _store.days
+WHERE portfolio = $portfolio ORDER BY date;
+
+-- name: timeline_weights
+SELECT as_of, asset, weight FROM main.weights WHERE portfolio = $portfolio AND asset <> 'CASH';
+
+-- name: timeline_forecasts
+SELECT as_of, asset, mean, volatility FROM main.forecasts WHERE portfolio = $portfolio;
+
+-- name: timeline_annual_var
+SELECT
+    as_of,
+    max(value_at_risk) FILTER (method = 'sqrt_time') AS sqrt_time,
+    max(value_at_risk) FILTER (method = 'lagged') AS lagged,
+    max(value_at_risk) FILTER (method = 'guarded') AS guarded,
+    max(max_allowed) AS max_allowed
+FROM main.risk_checks
+WHERE portfolio = $portfolio AND horizon = 'year'
+GROUP BY as_of ORDER BY as_of;
+
+-- name: decision
+SELECT d.decision_id, s.settings, d.vintage, d.book_date, d.cash, d.age, d.revision, d.outcome
+FROM _store.standing d
+JOIN _store.settings s ON s.digest = d.settings_digest
+WHERE d.portfolio = $portfolio AND d.as_of = $as_of;
+
+-- name: decision_holdings
+SELECT asset, value, quantity FROM _store.holdings WHERE decision_id = $decision_id ORDER BY asset;
+
+-- name: decision_means
+SELECT asset, mean FROM _store.forecasts WHERE decision_id = $decision_id ORDER BY rowid;
+
+-- name: decision_covariances
+SELECT asset_a, asset_b, covariance FROM _store.covariances WHERE decision_id = $decision_id;
+
+-- name: decision_weights
+SELECT asset, weight FROM _store.weights
+WHERE decision_id = $decision_id AND weight IS NOT NULL AND asset <> 'CASH' ORDER BY rowid;
+
+-- name: decision_figures
+SELECT method, horizon, log_mean, volatility, value_at_risk FROM _store.risk_figures
+WHERE decision_id = $decision_id ORDER BY rowid;
+
+-- name: decision_orders
+SELECT order_id, as_of, asset, side, notional, quantity, price, status FROM _store.orders
+WHERE decision_id = $decision_id ORDER BY place;

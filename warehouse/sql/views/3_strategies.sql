@@ -1,0 +1,62 @@
+-- The way from prior to posterior, for each asset of a Black-Litterman decision.
+CREATE OR REPLACE VIEW main.black_litterman AS
+SELECT
+    d.portfolio, -- The portfolio's name.
+    d.as_of, -- The last close that the decision used.
+    b.asset, -- The asset's name.
+    b.prior_weight, -- A decimal share of the NAV.
+    b.delta, -- The risk aversion that turns prior weights into returns: a pure number.
+    b.implied_return AS annual_implied_return, -- What the prior implies, as an annual decimal.
+    b.posterior_return AS annual_posterior_return -- After the views, as an annual decimal.
+FROM _store.black_litterman b
+JOIN _store.standing d USING (decision_id);
+
+-- The views that were in force in a Black-Litterman decision.
+CREATE OR REPLACE VIEW main.black_litterman_views AS
+SELECT
+    d.portfolio, -- The portfolio's name.
+    d.as_of, -- The last close that the decision used.
+    v.statement, -- The view in words.
+    v.view_return AS annual_view_return, -- What the view expects, as an annual decimal.
+    v.implied_return AS annual_implied_return, -- What the prior implies, as an annual decimal.
+    v.confidence -- A decimal from 0 to 1.
+FROM _store.black_litterman_views v
+JOIN _store.standing d USING (decision_id);
+
+-- How each multi-period plan scored on fresh paths.
+CREATE OR REPLACE VIEW main.multi_period_plans AS
+SELECT
+    d.portfolio, -- The portfolio's name.
+    d.as_of, -- The last close that the decision used.
+    p.score, -- Expected utility, or expected shortfall in the base currency, of the rule in use.
+    p.standard_error, -- Of the score, in its unit.
+    p.constant_score, -- The score of the best constant weights, in the same unit.
+    p.used_constant, -- True if the constant weights did better, and were used.
+    p.target_wealth, -- In the base currency. NULL with no target.
+    p.chance_of_target -- The probability of reaching it, as a decimal.
+FROM _store.multi_period_plans p
+JOIN _store.standing d USING (decision_id);
+
+-- Each multi-period rule: weights at a few knots of the state, joined by straight lines.
+CREATE OR REPLACE VIEW main.multi_period_rules AS
+SELECT
+    d.portfolio, -- The portfolio's name.
+    d.as_of, -- The last close that the decision used.
+    r.years, -- When the rule applies, in years from as_of.
+    r.knot, -- The knot's number.
+    r.state, -- The state at the knot: for a shortfall plan, wealth in the base currency.
+    r.asset, -- The asset's name.
+    r.weight -- A decimal share of the NAV.
+FROM _store.multi_period_rules r
+JOIN _store.standing d USING (decision_id);
+
+-- The fan of wealth under each multi-period plan.
+CREATE OR REPLACE VIEW main.multi_period_fans AS
+SELECT
+    d.portfolio, -- The portfolio's name.
+    d.as_of, -- The last close that the decision used.
+    f.years, -- Years from as_of.
+    f.quantile, -- The probability of less wealth than this, as a decimal.
+    f.wealth -- In the base currency.
+FROM _store.multi_period_fans f
+JOIN _store.standing d USING (decision_id);

@@ -1,0 +1,120 @@
+-- Every trade made: by a paper book, or as recorded for a live one.
+CREATE OR REPLACE VIEW main.fills AS
+SELECT
+    portfolio, -- The portfolio's name.
+    date, -- The day of the trade.
+    asset, -- What was traded.
+    side, -- buy or sell.
+    quantity, -- Units, positive. NULL in a paper book with no price.
+    price, -- For one unit, in the base currency.
+    notional, -- The value traded, positive, in the base currency.
+    cost, -- Fees, in the base currency.
+    order_id, -- The order that it fills. NULL if none matches.
+    fill_id -- The broker's name for it, if one was recorded.
+FROM (
+    SELECT
+        portfolio, date, asset, side, quantity, notional / nullif(quantity, 0) AS price,
+        notional, cost, order_id, NULL::VARCHAR AS fill_id
+    FROM _store.paper_fills
+    UNION ALL
+    SELECT
+        portfolio, date, asset, side, quantity, price * exchange_rate,
+        quantity * price * exchange_rate, fee * exchange_rate, order_id, fill_id
+    FROM _store.records
+    WHERE kind = 'fills' AND NOT undone AND NOT reversal
+);
+
+-- Every order written. Those of a superseded decision are cancelled.
+CREATE OR REPLACE VIEW main.orders AS
+SELECT
+    o.order_id, -- Its name, the same on every rerun.
+    o.portfolio, -- The portfolio's name.
+    o.as_of, -- The close at which it was sized.
+    o.asset, -- What to trade: the asset, or the fund that it is traded as.
+    o.side, -- buy or sell.
+    o.notional, -- The value to trade, positive, in the base currency.
+    o.quantity, -- Units, positive. NULL with no price.
+    o.status, -- open, partial, filled or cancelled.
+    o.price, -- The raw close of as_of, in the base currency. NULL if there is none.
+    coalesce(f.notional, 0) AS filled_notional, -- The value traded so far, in the base currency.
+    CASE WHEN o.quantity IS NOT NULL THEN coalesce(f.quantity, 0) END
+        AS filled_quantity -- Units traded so far. NULL with no price.
+FROM _store.orders o
+LEFT JOIN (
+    SELECT portfolio, order_id, sum(notional) AS notional, sum(quantity) AS quantity
+    FROM main.fills
+    GROUP BY portfolio, order_id
+) f ON f.portfolio = o.portfolio AND f.order_id = o.order_id;
+
+-- Each fill's price against the close at which its order was sized.
+CREATE OR REPLACE VIEW main.slippage AS
+SELECT
+    f.portfolio, -- The portfolio's name.
+    f.order_id, -- The order.
+    o.as_of, -- The close at which the order was sized.
+    f.date, -- The day of the trade.
+    f.asset, -- What was traded.
+    f.side, -- buy or sell.
+    f.quantity, -- Units, positive.
+    o.price AS order_price, -- The raw close of as_of, in the base currency.
+    f.price AS fill_price, -- In the base currency.
+    CASE f.side WHEN 'buy' THEN f.price - o.price ELSE o.price - f.price END / o.price
+        AS slippage, -- A decimal share of the order's price; positive is worse.
+    CASE f.side WHEN 'buy' THEN f.price - o.price ELSE o.price - f.price END * f.quantity
+        AS slippage_cost -- The same in the base currency, without fees.
+FROM main.fills f
+JOIN _store.orders o ON o.portfolio = f.portfolio AND o.order_id = f.order_id
+WHERE o.price IS NOT NULL AND f.price IS NOT NULL;
+
+-- What each book held at each close, after that day's fills.
+CREATE OR REPLACE VIEW main.positions AS
+SELECT
+    portfolio, -- The portfolio's name.
+    date, -- The close.
+    asset, -- What is held, or CASH.
+    value, -- In the base currency; negative if short. A day's values add up to its NAV.
+    quantity -- Units, in a live book where there is a price.
+FROM (
+    SELECT portfolio, date, asset, coalesce(value, 0) AS value, quantity FROM _store.positions
+    UNION ALL
+    SELECT portfolio, date, 'CASH', cash, NULL FROM _store.days
+);
+
+-- Each book's booked days. They never change.
+CREATE OR REPLACE VIEW main.performance AS
+SELECT
+    portfolio, -- The portfolio's name.
+    date, -- The close.
+    nav, -- Cash and holdings, in the base currency.
+    simple_return, -- Decimal, since the close before; net of costs, deposits and withdrawals.
+    turnover, -- Buys plus sells, as a decimal share of the NAV. The first purchase does not count.
+    cost, -- Trading costs, in the base currency.
+    benchmark_return, -- The benchmark's decimal return since the close before.
+    net_flow -- Deposits less withdrawals, in the base currency.
+FROM _store.days;
+
+-- The deposits and withdrawals recorded for live books.
+CREATE OR REPLACE VIEW main.cash_flows AS
+SELECT
+    portfolio, -- The portfolio's name.
+    date, -- The day that the money moved.
+    amount, -- In the base currency; negative for a withdrawal.
+    booked_on -- The close that took it in. NULL until there is one.
+FROM _store.records
+WHERE kind = 'cash' AND NOT undone AND NOT reversal;
+
+-- Each recorded snapshot of holdings, beside what the book held on its date.
+CREATE OR REPLACE VIEW main.reconciliations AS
+SELECT
+    portfolio, -- The portfolio's name.
+    date, -- The snapshot's date.
+    asset, -- What is held, or CASH.
+    book_quantity, -- Units, by the earlier records. NULL with no price.
+    recorded_quantity, -- Units, by the snapshot. NULL with no price.
+    book_value, -- By the earlier records, in the base currency.
+    recorded_value, -- By the snapshot, in the base currency.
+    recorded_value - book_value AS difference, -- In the base currency.
+    explanation, -- The likely cause in words, or `agrees`.
+    is_transfer, -- True if the snapshot's differences count as a flow, and not as performance.
+    snapshot_id -- A number that rises in the order of recording.
+FROM _store.reconciliations;

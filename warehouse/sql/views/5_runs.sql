@@ -1,0 +1,75 @@
+-- Each run, and how it ended.
+CREATE OR REPLACE VIEW main.runs AS
+SELECT
+    run_id, -- The run's id.
+    status, -- running, completed, blocked, failed or crashed.
+    started_at, -- In UTC.
+    finished_at, -- In UTC. For a run that crashed, the time of its last log line.
+    message, -- How it ended, in words.
+    command -- What was run.
+FROM _store.runs;
+
+-- Each run's log.
+CREATE OR REPLACE VIEW main.logs AS
+SELECT
+    run_id, -- The run's id.
+    logged_at, -- In UTC.
+    level, -- INFO, WARNING or ERROR.
+    task, -- The stage that wrote the line.
+    message, -- The line.
+    portfolio -- The portfolio's name. NULL for a line about the whole run.
+FROM _store.logs;
+
+-- How each run ended for each portfolio.
+CREATE OR REPLACE VIEW main.run_results AS
+SELECT
+    run_id, -- The run's id.
+    portfolio, -- The portfolio's name.
+    status, -- decided, nothing_new, blocked, refused or failed.
+    message, -- The same in words.
+    exit_code, -- What a run of this portfolio alone would have exited with.
+    as_of, -- The date of the portfolio's latest decision at that time.
+    data_date, -- The latest close that its assets shared.
+    problem, -- stale, suspect or breach. NULL with none of these.
+    finished_at -- In UTC.
+FROM _store.results;
+
+-- Each saved backtest.
+CREATE OR REPLACE VIEW main.backtests AS
+SELECT
+    backtest, -- The backtest's name.
+    portfolio, -- The portfolio that it tested.
+    settings, -- The settings that it started from, as JSON.
+    saved_at -- In UTC.
+FROM _store.backtests;
+
+-- Each backtest's booked days.
+CREATE OR REPLACE VIEW main.backtest_returns AS
+SELECT
+    backtest, -- The backtest's name.
+    variant, -- The varied keys and their values, as a JSON object.
+    date, -- The close.
+    simple_return, -- Decimal, since the close before; net of costs.
+    nav, -- Cash and holdings, in the base currency.
+    turnover, -- Buys plus sells, as a decimal share of the NAV.
+    cost -- Trading costs, in the base currency.
+FROM _store.backtest_returns;
+
+-- Each backtest's target weights that the risk check let through.
+CREATE OR REPLACE VIEW main.backtest_weights AS
+SELECT
+    backtest, -- The backtest's name.
+    variant, -- The varied keys and their values, as a JSON object.
+    as_of, -- The last close that the decision used.
+    asset, -- The asset's name.
+    weight -- A decimal share of the NAV.
+FROM _store.backtest_weights;
+
+-- The figures that sum up each backtest.
+CREATE OR REPLACE VIEW main.backtest_summaries AS
+SELECT
+    backtest, -- The backtest's name.
+    variant, -- The varied keys and their values, as a JSON object.
+    measure, -- The figure's name.
+    value -- A decimal, annual where the name says so, or a count.
+FROM _store.backtest_summaries;

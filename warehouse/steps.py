@@ -1,0 +1,194 @@
+"""Writes a portfolio's steps: each table's rows are gathered, and inserted in one go."""
+
+from __future__ import annotations
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..schemas.book import Book, BookedDay, OrderStatus
+from ..schemas.decision import BlackLittermanDetail, Decision, MultiPeriodDetail
+from ..schemas.errors import SettingsError
+from ..schemas.progress import PortfolioState, Step
+from ..schemas.settings.base import CASH
+from .database import Database, utc_now
+
+Row = dict[str, Any]
+_ROWS_AT_ONCE = 500_000  # of covariances; bounds the memory of a wide catch-up
+
+
+def check_follows(name: str, state: PortfolioState, steps: Sequence[Step]) -> None:
+    """Refuse steps that would repeat or rewrite what is stored, whatever the caller believes."""
+    days = [state.book.date] if state.book else []
+    days += [step.day.book.date for step in steps if step.day]
+    last = state.last_decision
+    decided = [(last.as_of, last.revision)] if last else []
+    decided += [(step.decision.as_of, step.decision.revision) for step in steps if step.decision]
+    if days != sorted(set(days)) or decided != sorted(set(decided)):
+        raise ValueError(f"The steps of {name} do not follow those that are stored.")
+    if last and last.has_fills and any(as_of == last.as_of for as_of, _ in decided[1:]):
+        raise SettingsError(
+            f"{name}: orders of {last.as_of:%Y-%m-%d} have filled, so that decision cannot be "
+            "redone. The next close brings a new one."
+        )
+
+
+def write_steps(
+    database: Database, name: str, steps: Sequence[Step], settings: str, **stamp: Any
+) -> None:
+    """Write `steps`, inside a transaction. `stamp` holds their run_id, kind and vintage."""
+    digest = hashlib.sha256(settings.encode()).hexdigest()
+    first_id: int = database.value("next_decision_id")
+    decided = [(step.decision, step.report) for step in steps if step.decision]
+    tables: dict[str, list[Row]] = defaultdict(list)
+    for day in (step.day for step in steps if step.day):
+        for table, rows in _day_rows(day):
+            tables[table] += rows
+    for decision_id, (decision, report) in enumerate(decided, first_id):
+        for table, rows in _decision_rows(decision, report):
+            tables[table] += [{**row, "decision_id": decision_id} for row in rows]
+
+    shared = {"portfolio": name, "settings_digest": digest, "decided_at": utc_now(), **stamp}
+    for table, rows in tables.items():
+        database.insert(table, rows, **shared)
+    if decided:
+        database.run("keep_settings", digest=digest, settings=settings)
+        _write_covariances(database, [decision for decision, _ in decided], first_id)
+    if tables["reports"]:
+        database.run("seal_reports")
+    set_statuses(database, name, _statuses(steps))
+    for decision, _ in decided:
+        if decision.revision:
+            redone = {"as_of": decision.as_of.date(), "revision": decision.revision}
+            database.run("supersede", portfolio=name, **redone)
+            database.run("cancel_superseded_orders")
+
+
+def set_statuses(database: Database, name: str, statuses: Mapping[str, OrderStatus]) -> None:
+    rows = [{"order_id": order_id, "status": status} for order_id, status in statuses.items()]
+    database.run_over(rows, "set_statuses", portfolio=name)
+
+
+def _statuses(steps: Sequence[Step]) -> dict[str, OrderStatus]:
+    """Where each order stands after the last step. A fill completes it unless a status differs."""
+    statuses: dict[str, OrderStatus] = {}
+    for step in steps:
+        for fill in step.day.fills if step.day else ():
+            if fill.order_id:
+                statuses[fill.order_id] = "filled"
+        statuses.update(step.statuses)
+        for order in step.decision.orders if step.decision else ():
+            statuses[order.order_id] = order.status
+    return statuses
+
+
+def _day_rows(day: BookedDay) -> Iterator[tuple[str, list[Row]]]:
+    book = day.book
+    yield "days", [{**vars(day), "date": book.date, "cash": book.cash, "nav": book.nav}]
+    yield "positions", [{**row, "date": book.date} for row in _holdings(book)]
+    yield "paper_fills", [vars(fill) for fill in day.fills]
+
+
+def _decision_rows(decision: Decision, report: str | None) -> Iterator[tuple[str, list[Row]]]:
+    forecast, verdict = decision.forecast, decision.verdict
+    yield "decisions", [_summary(decision)]
+    yield "holdings", _holdings(decision.book)
+    volatilities = np.sqrt(np.maximum(np.diag(forecast.covariance.to_numpy()), 0))
+    volatility = dict(zip(forecast.covariance.index, volatilities, strict=True))
+    yield "forecasts", _by_asset(mean=_plain(forecast.mean), volatility=volatility)
+    yield "parameters", [{**vars(each), "parameter": each.name} for each in forecast.parameters]
+    yield "weights", _weights(decision)
+    yield "risk_figures", [vars(figure) for figure in verdict.figures]
+    if verdict.contributions is not None:
+        yield "risk_contributions", _indexed_by_asset(verdict.contributions)
+    yield "stand_ins", _by_asset(first_date=decision.stand_ins)
+    yield "orders", [{**vars(order), "place": i} for i, order in enumerate(decision.orders)]
+    yield "reports", [] if report is None else [{"html": report}]
+    yield from _detail_rows(decision.proposal.detail)
+
+
+def _summary(decision: Decision) -> Row:
+    return {
+        **vars(decision.verdict),
+        "as_of": decision.as_of,
+        "revision": decision.revision,
+        "superseded": False,
+        "age": decision.age,
+        "book_date": decision.book.date,
+        "cash": decision.book.cash,
+        "nav": decision.book.nav,
+        "first_period": decision.forecast.horizon.first,
+        "last_period": decision.forecast.horizon.last,
+        "notes": [note.message for note in decision.notes],
+    }
+
+
+def _detail_rows(
+    detail: BlackLittermanDetail | MultiPeriodDetail | None,
+) -> Iterator[tuple[str, list[Row]]]:
+    if isinstance(detail, BlackLittermanDetail):
+        assets = _indexed_by_asset(detail.assets)
+        yield "black_litterman", [{**row, "delta": detail.delta} for row in assets]
+        views = _records(detail.views)
+        yield "black_litterman_views", [{**row, "statement": row["view"]} for row in views]
+    elif isinstance(detail, MultiPeriodDetail):
+        yield "multi_period_plans", [vars(detail)]
+        yield "multi_period_rules", _records(detail.rule)
+        yield "multi_period_fans", _records(detail.fan)
+
+
+def _weights(decision: Decision) -> list[Row]:
+    def with_cash(weights: pd.Series | None) -> dict[str, float]:
+        return {} if weights is None else {**_plain(weights), CASH: 1 - weights.to_numpy().sum()}
+
+    return _by_asset(
+        weight=with_cash(decision.weights),
+        proposed=with_cash(decision.proposal.weights),
+        held=with_cash(decision.held),
+        expected=with_cash(decision.expected),
+    )
+
+
+def _write_covariances(database: Database, decisions: Sequence[Decision], first_id: int) -> None:
+    """As arrays: a row at a time would be too slow for hundreds of assets."""
+    parts: list[tuple[np.ndarray, ...]] = []
+    for decision_id, decision in enumerate(decisions, first_id):
+        matrix = decision.forecast.covariance
+        a, b = np.triu_indices(len(matrix))
+        names = matrix.index.to_numpy(object)
+        parts.append((np.full(len(a), decision_id), names[a], names[b], matrix.to_numpy()[a, b]))
+        if len(parts) * len(a) >= _ROWS_AT_ONCE or decision is decisions[-1]:
+            columns = map(np.concatenate, zip(*parts, strict=True))
+            headings = ("decision_id", "asset_a", "asset_b", "covariance")
+            database.insert("covariances", pd.DataFrame(dict(zip(headings, columns, strict=True))))
+            parts = []
+
+
+def _holdings(book: Book) -> list[Row]:
+    return _by_asset(value=book.values, quantity=book.quantities)
+
+
+def _by_asset(**columns: Mapping[str, Any]) -> list[Row]:
+    assets = dict.fromkeys(asset for column in columns.values() for asset in column)
+    return [
+        {"asset": asset, **{name: column.get(asset) for name, column in columns.items()}}
+        for asset in assets
+    ]
+
+
+def _plain(series: pd.Series) -> dict[str, float]:
+    return dict(zip(series.index.tolist(), series.tolist(), strict=True))
+
+
+def _records(frame: pd.DataFrame) -> list[Row]:
+    names = frame.columns.tolist()
+    return [dict(zip(names, row, strict=True)) for row in frame.to_numpy().tolist()]
+
+
+def _indexed_by_asset(frame: pd.DataFrame) -> list[Row]:
+    rows = zip(frame.index.tolist(), _records(frame), strict=True)
+    return [{**row, "asset": asset} for asset, row in rows]

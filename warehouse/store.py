@@ -1,0 +1,190 @@
+"""The one way to write a warehouse: `with open_store(path) as store`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+
+from ..schemas.data import Changes, MarketData, Pull
+from ..schemas.errors import WarehouseError
+from ..schemas.progress import LogLine, PortfolioResult, PortfolioState, Step, Timeline
+from ..schemas.stored import StoredDecision
+from . import market, portfolios, publishing
+from .database import Database, utc_now
+from .files import Files
+from .opening import connect, locked, scratch_copy
+from .steps import check_follows, write_steps
+
+RunStatus = Literal["running", "completed", "blocked", "failed", "crashed"]
+
+
+@contextmanager
+def open_store(
+    path: Path, *, scratch: bool = False, on_wait: Callable[[], None] | None = None
+) -> Iterator[Store]:
+    """Lock the warehouse at `path`, and publish it on the way out, after an exception too.
+
+    `on_wait` is called once if another process has the lock. A `scratch` store is a copy that is
+    thrown away.
+    """
+    files = Files(path)
+    if scratch:
+        with scratch_copy(files, on_wait) as database:
+            yield Store(database, None)
+    else:
+        with locked(files, on_wait), open_locked(files) as store:
+            yield store
+
+
+@contextmanager
+def open_locked(files: Files) -> Iterator[Store]:
+    """`open_store`, for one who already holds the lock."""
+    with connect(files) as database:
+        store = Store(database, files)
+
+        def finish() -> None:
+            store.publish()
+            files.unpublished.unlink()
+
+        if not files.snapshot.exists():
+            store.publish()  # so that queries have something to read meanwhile
+        try:
+            yield store
+        except BaseException:
+            with suppress(WarehouseError):  # the first failure is the one to tell of
+                finish()
+            raise
+        finish()
+
+
+class Store:
+    """A warehouse that is open for writing. Each method is one transaction, from any thread."""
+
+    def __init__(self, database: Database, files: Files | None) -> None:
+        self._database = database
+        self._files = files
+        self._run_id: str | None = None
+        # Whoever began these would still hold the lock, were they alive.
+        database.run("mark_crashed")
+        self.crashed_runs: list[str] = [run_id for (run_id,) in database.rows("new_crashes")]
+        """The runs found to have crashed since a run last began."""
+
+    def publish(self) -> None:
+        """Let people and queries see what has been written so far."""
+        if self._files is None:
+            return
+        with self._database.connection():
+            if (folder := publishing.keep_foreign_changes(self._files)) and self._run_id:
+                message = (
+                    f"{self._files.published.name} was changed outside trimtab, and is replaced. "
+                    f"The changed file is kept in {folder}. Open it with `duckdb -readonly`."
+                )
+                self.log(self._run_id, [LogLine(datetime.now(UTC), "WARNING", "publish", message)])
+            publishing.publish(self._database, self._files)
+
+    def begin_run(self, run_id: str, command: str) -> None:
+        with self._database.transaction():
+            self._database.run("acknowledge_crashes")
+            self._database.run("forget_run", run_id=run_id)
+            self._database.run("begin_run", run_id=run_id, command=command, now=utc_now())
+        self._run_id = run_id
+
+    def log(self, run_id: str, lines: Sequence[LogLine]) -> None:
+        rows = [{**vars(line), "logged_at": _without_zone(line.logged_at)} for line in lines]
+        self._database.insert("logs", rows, run_id=run_id)
+
+    def finish_run(self, run_id: str, status: RunStatus, message: str) -> None:
+        self._database.run(
+            "finish_run", run_id=run_id, status=status, message=message, now=utc_now()
+        )
+
+    def observations(self, source: str) -> pd.DataFrame:
+        """All that is stored of one source, at the latest vintage."""
+        return self._database.frame("observations", source=source)
+
+    def identity(self, source: str) -> str | None:
+        """The identity of a source's latest pull; None if it was never pulled."""
+        return self._database.value("identity", source=source)
+
+    def add_pull(self, run_id: str, pull: Pull, changes: Changes) -> None:
+        with self._database.transaction():
+            if self._files:
+                market.keep_payloads(self._files.payloads, pull)
+            market.add_pull(self._database, run_id, pull, changes)
+
+    def market_data(self, sources: Collection[str], vintage: int | None = None) -> MarketData:
+        """The series of `sources`, as known at `vintage` or else now."""
+        with self._database.connection():
+            return market.market_data(self._database, sources, vintage)
+
+    def retire_sources(self, keep: Collection[str]) -> None:
+        """Show only the sources in `keep` in `returns`. The others stay stored, for replay."""
+        with self._database.transaction():
+            for statement in ("retire_sources", "reinstate_sources"):
+                self._database.run(statement, keep=list(keep), now=utc_now())
+
+    def portfolio_state(self, name: str) -> PortfolioState:
+        with self._database.connection():
+            return portfolios.portfolio_state(self._database, name)
+
+    def timeline(self, name: str) -> Timeline:
+        with self._database.connection():
+            return portfolios.timeline(self._database, name)
+
+    def stored_decision(self, name: str, as_of: pd.Timestamp) -> StoredDecision | None:
+        """The decision that stands for `as_of`, if there is one."""
+        with self._database.connection():
+            return portfolios.stored_decision(self._database, name, as_of)
+
+    def save_steps(
+        self,
+        run_id: str,
+        name: str,
+        steps: Sequence[Step],
+        *,
+        kind: Literal["paper", "live"],
+        settings: str,
+        vintage: int,
+    ) -> None:
+        """Store `steps`, all or none. They must come after those that are stored."""
+        with self._database.transaction():
+            check_follows(name, self.portfolio_state(name), steps)
+            write_steps(
+                self._database, name, steps, settings, run_id=run_id, kind=kind, vintage=vintage
+            )
+
+    def save_result(self, run_id: str, result: PortfolioResult) -> None:
+        fields = ("portfolio", "status", "message", "exit_code", "as_of", "data_date", "problem")
+        values = {field: getattr(result, field) for field in fields}
+        self._database.run("add_result", run_id=run_id, now=utc_now(), **values)
+
+    def save_backtest(
+        self,
+        name: str,
+        portfolio: str,
+        settings: str,
+        returns: pd.DataFrame,
+        weights: pd.DataFrame,
+        summary: pd.DataFrame,
+    ) -> None:
+        """Store a backtest, in place of any of that name. Frames have their views' columns."""
+        header = [{"portfolio": portfolio, "settings": settings, "saved_at": utc_now()}]
+        tables = {
+            "backtests": header,
+            "backtest_returns": returns,
+            "backtest_weights": weights,
+            "backtest_summaries": summary,
+        }
+        with self._database.transaction():
+            for table, rows in tables.items():
+                self._database.run(f"forget_{table}", backtest=name)
+                self._database.insert(table, rows, backtest=name)
+
+
+def _without_zone(moment: datetime) -> datetime:
+    return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
