@@ -2,20 +2,73 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from .base import Table
 
 
+class Range(Table):
+    """The least and the most weight of one asset, or of a group's assets together."""
+
+    min: float | None = None
+    """The least weight."""
+    max: float | None = None
+    """The most weight."""
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("give min, max or both")
+        return self
+
+
 class LimitSettings(Table):
-    """What the weights must meet. The default is long-only and fully invested."""
+    """What the weights must meet, as shares of the NAV. Default: long-only and fully invested."""
 
     min_weight: float = 0.0
-    """The least weight of any asset."""
+    """The least weight of any asset. A negative one allows short positions."""
     max_weight: float | None = None
     """The most weight of any asset."""
+    assets: dict[str, Range] = Field(default_factory=dict)
+    """Bounds of single assets, in place of `min_weight` or `max_weight`, as
+    `{ SPY = { min = 0.1, max = 0.6 } }`."""
+    groups: dict[str, Range] = Field(default_factory=dict)
+    """Bounds on the summed weight of the portfolio's `groups`, as `{ stocks = { max = 0.6 } }`."""
+    min_cash: float = Field(0.0, ge=0, lt=1)
+    """The least share of cash."""
+    max_cash: float | None = Field(None, ge=0, le=1)
+    """The most share of cash. Default: no more than is required, except that `derisk`,
+    `multi_period` and weights that name `CASH` may hold any."""
+    max_leverage: float | None = Field(None, gt=0)
+    """The most that long and short positions may add up to: 1.6 for a 130/30 portfolio."""
+    max_turnover: float | None = Field(None, gt=0)
+    """The most that one decision may buy plus sell. The first purchase from cash is exempt."""
+    cost_aversion: float | None = Field(None, ge=0)
+    """How many times trading costs count in the strategy's objective; 0 leaves them out.
+    Default: 1 for a strategy that weighs expected returns, and 0 for the others."""
+
+    @model_validator(mode="after")
+    def _weights_are_shares(self) -> Self:
+        # Without shorts no weight can pass 1, so a cap of 50 that was meant as 50% would be idle.
+        floors = [self.min_weight, *(each.min or 0 for each in self.assets.values())]
+        caps = {
+            "max_weight": self.max_weight,
+            **{f"assets.{name}.max": each.max for name, each in self.assets.items()},
+            **{f"groups.{name}.max": each.max for name, each in self.groups.items()},
+        }
+        too_high = [f"{key} = {cap:g}" for key, cap in caps.items() if cap is not None and cap > 1]
+        if too_high and min(floors) >= 0:
+            raise ValueError(
+                f"{', '.join(too_high)} would limit nothing. Weights are shares: write 0.5 for 50%"
+            )
+        if min(floors) >= 0 and self.max_turnover is not None and self.max_turnover > 2:
+            raise ValueError(
+                f"max_turnover = {self.max_turnover:g} would limit nothing, since replacing every "
+                "holding is 2. Write 0.1 for 10%"
+            )
+        return self
 
 
 class RiskSettings(Table):

@@ -1,0 +1,71 @@
+"""The nearest weights whose guarded annual VaR is within a limit."""
+
+from __future__ import annotations
+
+import math
+from statistics import NormalDist
+from typing import Any
+
+import pandas as pd
+
+from ...schemas.data import History
+from ...schemas.errors import LimitsError, list_faults
+from ...schemas.settings.limits import RiskSettings
+from ..strategies.limits import Limits
+from ..strategies.solvers import conflicting_settings, square_root, try_minimise, without_dust
+from .annual import AnnualMoments, Array
+from .check import risk_moments
+
+# How far inside the limit to aim: further only if the solver's rounding carries the weights over.
+_MARGINS = (1e-8, 1e-7, 1e-6, 1e-5)
+
+
+def derisk(
+    weights: pd.Series, history: History, limits: Limits, risk: RiskSettings, max_var: float
+) -> pd.Series:
+    """The least `sum (w - weights)²` with a guarded VaR of `max_var` or less, within `limits`.
+
+    Any share may go to cash, unless the user has set `limits.max_cash`.
+    """
+    assets, limits, moments = history.returns.columns, limits.with_cash(), risk_moments(history)
+    proposal = weights.reindex(assets).to_numpy(float)
+
+    def is_safe(candidate: Array) -> bool:
+        within = moments.guarded_var(candidate, risk.confidence) <= max_var
+        return within and not limits.breaches(candidate)
+
+    def nearest(under: Limits, margin: float = _MARGINS[0]) -> Array | None:
+        return _nearest(proposal, under, moments, risk.confidence, max_var - margin)
+
+    if is_safe(proposal):
+        return pd.Series(proposal, assets)
+    for margin in _MARGINS:
+        if (found := nearest(limits, margin)) is None:
+            break
+        if is_safe(clean := without_dust(limits, found)):
+            return pd.Series(clean, assets)
+    heading = f"No weights within the limits have a guarded VaR of {max_var:.1%} or less."
+    settings = conflicting_settings(limits, lambda fewer: nearest(fewer) is not None)
+    if not settings:
+        raise LimitsError(f"{heading} Raise risk.max_annual_var.")
+    raise LimitsError(
+        list_faults(f"{heading} Raise risk.max_annual_var, or loosen one of these:", settings)
+    )
+
+
+def _nearest(
+    proposal: Array, limits: Limits, moments: AnnualMoments, confidence: float, max_var: float
+) -> Array | None:
+    import cvxpy as cp
+
+    quantile = NormalDist().inv_cdf(confidence) * math.sqrt(1 + 1 / moments.years)
+    same_day, lagged = square_root(moments.same_day), square_root(moments.with_lags / moments.bias)
+
+    def programme(w: cp.Variable) -> tuple[Any, list[Any]]:
+        drift, sigma = moments.drift @ w, cp.Variable()
+        log_mean = cp.minimum(drift, drift / 2) - cp.square(sigma) / 2
+        log_loss = quantile * cp.maximum(sigma, cp.norm(lagged @ w)) - log_mean
+        within = [cp.norm(same_day @ w) <= sigma, log_loss <= -math.log1p(-max_var)]
+        return cp.norm(w - proposal), within
+
+    return try_minimise(limits, programme)

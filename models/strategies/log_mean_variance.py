@@ -1,0 +1,69 @@
+"""Ishijima and Uchida's log-mean-variance weights: annual growth against annual variance."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...schemas.decision import Target
+from ...schemas.errors import DataError
+from ...schemas.periods import LEAST_RISK_YEARS
+from ...schemas.settings.strategies import LogMeanVariance
+from ..risk.annual import AnnualMoments
+from .degenerate import refuse_riskless
+from .limits import Array, Limits
+from .mean_variance import VARIANCE_SCALE
+from .problem import Problem
+from .risk_target import best_within_risk, least_risk, out_of_reach, risk_of
+from .solvers import minimise_quadratic
+
+_CURE = "Lengthen risk.window, or drop assets."
+
+
+def log_mean_variance(problem: Problem, settings: LogMeanVariance) -> Target:
+    """Weights from the risk window's sample moments, whatever the forecast model."""
+    history, limits = problem.history, problem.limits
+    year, target = history.periods_per_year, settings.target_volatility
+    moments = AnnualMoments(history.risk_returns[history.assets].to_numpy(), year)
+    variances = [moments.same_day]
+    if settings.lags and (target is not None or settings.objective == "least_variance"):
+        if moments.years < LEAST_RISK_YEARS:
+            raise DataError(
+                f"log_mean_variance needs {LEAST_RISK_YEARS} years to measure lagged variance, "
+                f"and the risk window holds {moments.years:.2f} on {history.as_of:%Y-%m-%d}. "
+                "Add history, lengthen risk.window, or set strategy.lags = false."
+            )
+        # An optimiser exploits the noise in the lagged variance, so it may only add to the risk.
+        variances.append(moments.with_lags / moments.bias)
+
+    if settings.objective == "least_variance":
+        costs = year * problem.costs(by_default=False) / VARIANCE_SCALE
+        weights = least_risk(limits, variances, costs)
+    else:
+        drift, costs = (
+            moments.drift - year * history.cash_rate,
+            year * problem.costs(by_default=True),
+        )
+        weights = most_growth(limits, drift, moments.same_day, variances, target, costs)
+    refuse_riskless(weights, moments.same_day, _CURE)
+    return problem.target(weights)
+
+
+def most_growth(
+    limits: Limits,
+    drift: Array,
+    same_day: Array,
+    variances: Sequence[Array] = (),
+    target: float | None = None,
+    costs: Array | None = None,
+) -> Array:
+    """Maximise `drift'w - w'(same_day)w / 2 - costs`, with each of `variances` within `target²`."""
+    costs = np.zeros_like(drift) if costs is None else costs
+    weights = minimise_quadratic(limits, same_day, -drift, costs)
+    if target is None or risk_of(weights, variances) <= target:
+        return weights
+    weights = best_within_risk(limits, drift, costs, variances, target, same_day)
+    if (least := risk_of(weights, variances)) > target * (1 + 1e-6):
+        raise out_of_reach(target, least)
+    return weights

@@ -1,0 +1,90 @@
+"""Weights with the most reward for their volatility: the Sharpe and diversification ratios."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...schemas.data import Note
+from ...schemas.decision import Target
+from ...schemas.errors import LimitsError
+from ...schemas.settings.strategies import MaxDiversification, MaxSharpe, MinVariance
+from .degenerate import refuse_riskless, volatilities
+from .limits import Array, Limits, Rule
+from .mean_variance import min_variance
+from .problem import Problem
+from .solvers import conflict_error, is_feasible, minimise, solve, square_root, trading_cost
+
+
+def max_sharpe(problem: Problem, settings: MaxSharpe) -> Target:
+    """Maximise `(expected return - cash rate - costs) / volatility`."""
+    excess = problem.mean - problem.history.cash_rate
+    weights = _best_ratio(problem, excess, problem.costs(by_default=True))
+    if weights is not None:
+        return problem.target(weights)
+    # A negative ratio is highest where volatility is, so its optimum is no answer.
+    cause = (
+        f"On {problem.history.as_of:%Y-%m-%d} no invested weights within the limits are expected "
+        "to beat cash after costs, so none has a positive Sharpe ratio."
+    )
+    if settings.fallback:
+        note = Note(f"{cause} The least-variance weights are used, as set.", "warning")
+        return replace(min_variance(problem, MinVariance(type="min_variance")), notes=(note,))
+    if not problem.limits.breaches(nothing := np.zeros_like(excess)):
+        return problem.target(nothing, Note(f"{cause} All is held in cash.", "warning"))
+    raise LimitsError(
+        f'{cause} Set strategy.fallback = "min_variance", or limits.max_cash = 1 to hold cash.'
+    )
+
+
+def max_diversification(problem: Problem, _: MaxDiversification) -> Target:
+    """Maximise `w'sigma / sqrt(w'Hw)`."""
+    sigma = volatilities(problem.covariance, problem.limits.assets)
+    weights = _best_ratio(problem, sigma, problem.costs(by_default=False))
+    if weights is None:
+        raise LimitsError(
+            "No weights within the limits have a positive diversification ratio. Let the "
+            "portfolio hold more long positions, or lower limits.cost_aversion."
+        )
+    return problem.target(weights)
+
+
+def _best_ratio(problem: Problem, reward: Array, costs: Array) -> Array | None:
+    """The weights with the most `(reward'w - costs) / volatility`; None if it is never positive.
+
+    With `y = k w`, that is the least `y'Hy` at a fixed reward: a convex programme in `y` and `k`.
+    """
+    import cvxpy as cp
+
+    limits = _most_invested(problem.limits)
+    size = np.abs(reward).max() or 1.0
+    reward, costs = reward / size, costs / size
+    richest = minimise(limits, lambda w: (trading_cost(limits, w, costs) - reward @ w, []))
+    most = reward @ richest - costs @ np.abs(richest - limits.held)
+    if most < 1e-6:
+        return None
+
+    y, k = cp.Variable(len(reward)), cp.Variable(nonneg=True)
+    root = square_root(problem.covariance / np.diag(problem.covariance).mean())
+    earned = reward @ y - trading_cost(limits, y, costs, k) >= most
+    solution = solve(cp.sum_squares(root @ y), [earned, *limits.constraints(y, k)], y, k)
+    if solution is None:
+        raise conflict_error(limits)
+    weights = solution[0] / solution[1]
+    refuse_riskless(weights, problem.covariance)
+    return weights
+
+
+def _most_invested(limits: Limits) -> Limits:
+    """A ratio is the same at any scale, so hold the least cash that the limits allow."""
+
+    def holding(cash: float) -> Limits:
+        return limits.under([*limits.rules, Rule("the least cash", "cash", high=cash)])
+
+    if limits.max_cash <= limits.min_cash:
+        return limits
+    if is_feasible(holding(limits.min_cash)):
+        return holding(limits.min_cash)
+    fullest = minimise(limits, lambda w: (-np.ones(len(limits.assets)) @ w, []))
+    return holding(1 - fullest.sum() + 1e-8)

@@ -1,0 +1,59 @@
+"""Weights at which each asset carries its budgeted share of the variance."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ...schemas.decision import Target
+from ...schemas.settings.strategies import RiskParity
+from .degenerate import refuse_riskless, singular_error, volatilities
+from .limits import Array
+from .names import Groups, members
+from .nearest import nearest
+from .problem import Problem
+
+_MOST_STEPS = 500
+
+
+def risk_parity(problem: Problem, settings: RiskParity) -> Target:
+    assets = problem.limits.assets
+    budgets = _budgets(settings.budgets, assets, problem.portfolio.groups)
+    scales = volatilities(problem.covariance, assets)
+    weights = _meet_budgets(problem.covariance / np.outer(scales, scales), budgets) / scales
+    weights /= weights.sum()
+    refuse_riskless(weights, problem.covariance)
+    return nearest(problem, weights)
+
+
+def _budgets(stated: Mapping[str, float], assets: Sequence[str], groups: Groups) -> Array:
+    shares = dict.fromkeys(assets, 1.0)
+    for name, budget in stated.items():
+        joined = [asset for asset in members(name, groups) if asset in shares]
+        shares.update({asset: budget / len(joined) for asset in joined})
+    return np.array(list(shares.values()))
+
+
+def _meet_budgets(correlation: Array, budgets: Array) -> Array:
+    """The minimum of `x'Cx / 2 - b' log x`, where `x[i] (Cx)[i] = b[i]`, by Newton's method."""
+    b = budgets / budgets.min()  # with b >= 1 the function is self-concordant
+
+    def value(x: Array) -> float:
+        return x @ correlation @ x / 2 - b @ np.log(x) if (x > 0).all() else np.inf
+
+    x = np.sqrt(b)
+    for _ in range(_MOST_STEPS):
+        gradient = correlation @ x - b / x
+        try:
+            step = np.linalg.solve(correlation + np.diag(b / x**2), gradient)
+        except np.linalg.LinAlgError:
+            break
+        decrement = np.sqrt(abs(gradient @ step))
+        if decrement < 1e-8 * np.sqrt(b.max()):
+            return x - step
+        # The damped step is sure to descend, but short; take a longer one where it does better.
+        lengths = (1 / (1 + decrement), 0.25, 0.5, 1.0) if decrement > 0.25 else (1.0,)
+        x = min((x - length * step for length in lengths), key=value)
+    # There is no minimum when some long-only mix has no variance.
+    raise singular_error()

@@ -1,0 +1,106 @@
+"""The most expected return at no more than a target volatility.
+
+Risk is the largest of the volatilities that some covariances give. All is in annual terms.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, cast
+
+import numpy as np
+
+from ...schemas.errors import LimitsError
+from .limits import Array, Limits
+from .solvers import is_definite, minimise, minimise_quadratic, square_root, trading_cost
+
+
+def risk_of(weights: Array, covariances: Sequence[Array]) -> float:
+    return float(np.sqrt(max(0.0, *(weights @ each @ weights for each in covariances))))
+
+
+def least_risk(limits: Limits, covariances: Sequence[Array], costs: Array | None = None) -> Array:
+    """The weights with the least `risk² + costs'|w - held|`."""
+    zeros = np.zeros(len(limits.assets))
+    costs = zeros if costs is None else costs
+    for covariance in covariances:
+        weights = minimise_quadratic(limits, 2 * covariance, zeros, costs)
+        if risk_of(weights, [covariance]) >= risk_of(weights, covariances):
+            return weights
+
+    import cvxpy as cp
+
+    size = np.diag(covariances[0]).mean()
+    risk = cp.Variable()
+    return minimise(
+        limits,
+        lambda w: (
+            cp.square(risk) + trading_cost(limits, w, costs / size),
+            [cp.norm(square_root(each / size) @ w) <= risk for each in covariances],
+        ),
+    )
+
+
+def best_within_risk(
+    limits: Limits,
+    mean: Array,
+    costs: Array,
+    covariances: Sequence[Array],
+    target: float,
+    drag: Array | None = None,
+) -> Array:
+    """Maximise `mean'w - w'(drag)w / 2 - costs'|w - held|` at a risk of `target` or less.
+
+    If the target is out of reach, these are the weights with the least risk: the caller checks.
+    """
+    safest = least_risk(limits, covariances)
+    if target <= risk_of(safest, covariances) * (1 + 1e-6):
+        return safest  # there is no room left to choose in
+    size = max(np.abs(mean).max(), 1e-3)
+    mean, costs = mean / size, costs / size
+    drag = np.zeros_like(covariances[0]) if drag is None else drag / size
+    for covariance in filter(is_definite, covariances):
+        weights = _along_frontier(limits, mean, costs, drag, covariance / target**2)
+        if weights is not None and risk_of(weights, covariances) <= target * (1 + 1e-9):
+            return weights
+
+    def programme(w: Any) -> tuple[Any, list[Any]]:
+        import cvxpy as cp
+
+        loss = trading_cost(limits, w, costs) - mean @ w
+        if drag.any():
+            loss += cp.sum_squares(square_root(drag / 2) @ w)
+        return loss, [cp.norm(square_root(each) / target @ w) <= 1 for each in covariances]
+
+    return minimise(limits, programme)
+
+
+def _along_frontier(
+    limits: Limits, mean: Array, costs: Array, drag: Array, covariance: Array
+) -> Array | None:
+    """The efficient weights whose variance is 1, or None if the frontier ends short of that.
+
+    Unlike a cone solver, a search among quadratic programmes leaves no dust in assets that are
+    just not worth holding, and implied returns make every asset outside the prior such a one.
+    """
+    from scipy.optimize import brentq
+
+    def efficient(appetite: float) -> Array:
+        hessian = covariance + appetite * drag
+        return minimise_quadratic(limits, hessian, -appetite * mean, appetite * costs)
+
+    def excess_risk(appetite: float) -> float:
+        return risk_of(efficient(appetite), [covariance]) - 1
+
+    for low, high in pairwise([0, 1, 4, 16, 256, 4096]):
+        if excess_risk(high) > 0:
+            return efficient(cast(float, brentq(excess_risk, low, high, xtol=1e-13, disp=False)))
+    return None
+
+
+def out_of_reach(target: float, least: float) -> LimitsError:
+    return LimitsError(
+        f"strategy.target_volatility = {target:g} is below the least annual volatility that the "
+        f"limits allow, {least:.4g}. Raise it, or allow cash with limits.max_cash."
+    )
