@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
 from typing import Any, Literal
 
 import numpy as np
-from arch import arch_model
+from arch.univariate import EGARCH, GARCH, Normal, StudentsT, ZeroMean
 
 from .compiled import Array
 from .volatility import Kind, Margins
@@ -14,42 +15,89 @@ from .volatility import Kind, Margins
 Distribution = Literal["normal", "t"]
 
 MOST_ITERATIONS = 300
+SHORT_WINDOW = 500  # Below this, rival optima are common enough to try every start.
+LEAST_DEGREES_OF_FREEDOM = 2.5  # Nearer 2, the variance is a huge multiple of anything observed.
+_STARTS = ((0.05, 0.9), (0.2, 0.3))  # (alpha, beta), after arch's own
 _NAMES = ("omega", "alpha[1]", "gamma[1]", "beta[1]", "nu")
+
+
+class _Egarch(EGARCH):
+    """With `alpha >= 0`. Short windows often favour a model in which big shocks calm things."""
+
+    def bounds(self, resids: Any) -> list[tuple[float, float]]:
+        omega, _, *others = super().bounds(resids)
+        return [omega, (0.0, np.inf), *others]
+
+
+class _StudentsT(StudentsT):
+    def bounds(self, resids: Any) -> list[tuple[float, float]]:
+        return [(LEAST_DEGREES_OF_FREEDOM, super().bounds(resids)[0][1])]
 
 
 def fit_with_arch(residuals: Array, kind: Kind, distribution: Distribution) -> Margins:
     """Fit each row of `residuals` (assets, T). The pre-sample variance is the mean of `u²`."""
-    periods = residuals.shape[1]
     scale = np.mean(residuals**2, axis=1)
     # arch needs unit variance. Its optimiser magnifies the last bits, which change with the units.
-    scaled = np.round(residuals / np.sqrt(scale)[:, None], 8)
+    scaled = np.round(residuals / np.sqrt(scale)[:, None], 7)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # The result is judged below.
-        fits = [_best_fit(series, kind, distribution) for series in scaled]
-    omega, alpha, gamma, beta, nu = np.array(
-        [[fit.params.get(name, 0.0) for fit in fits] for name in _NAMES]
-    )
+        warnings.simplefilter("ignore")  # Each result is judged by `_is_sound`.
+        found = [_best_fit(series, kind, distribution) for series in scaled]
+    omega, alpha, gamma, beta, nu, loglik = np.transpose(found)
     omega = omega + (1 - beta) * np.log(scale) if kind == "egarch" else omega * scale
     return Margins(
         np.array([omega, alpha, gamma, beta]),
-        degrees_of_freedom=nu if distribution == "t" else None,
-        loglik=np.array([fit.loglikelihood for fit in fits]) - periods / 2 * np.log(scale),
-        converged=np.array([_converged(fit) for fit in fits]),
+        degrees_of_freedom=nu.copy() if distribution == "t" else None,
+        loglik=loglik - residuals.shape[1] / 2 * np.log(scale),
+        converged=np.isfinite(loglik),
     )
 
 
-def _best_fit(series: Array, kind: Kind, distribution: Distribution) -> Any:
-    model = arch_model(
+def _best_fit(series: Array, kind: Kind, distribution: Distribution) -> list[float]:
+    """The values of `_NAMES` and the log-likelihood; NaN if no start leads to a sound fit."""
+    sound = (fit for fit in _fits(series, kind, distribution) if _is_sound(fit, kind))
+    if len(series) < SHORT_WINDOW:
+        best = max(sound, key=lambda fit: fit.loglikelihood, default=None)
+    else:
+        best = next(sound, None)
+    if best is None:
+        return [np.nan] * (len(_NAMES) + 1)
+    return [*(best.params.get(name, 0.0) for name in _NAMES), best.loglikelihood]
+
+
+def _fits(series: Array, kind: Kind, distribution: Distribution) -> Iterator[Any]:
+    model = ZeroMean(
         series,
-        mean="Zero",
-        vol="EGARCH" if kind == "egarch" else "GARCH",
-        o=int(kind != "garch"),
-        dist=distribution,
+        volatility=_Egarch(o=1) if kind == "egarch" else GARCH(o=int(kind == "gjr")),
+        distribution=_StudentsT() if distribution == "t" else Normal(),
         rescale=False,
     )
-    options = {"maxiter": MOST_ITERATIONS}
-    return model.fit(disp="off", show_warning=False, backcast=1.0, options=options)
+    starts: list[Array | None] = [None]
+    for alpha, beta in _STARTS:
+        variance = {
+            "garch": [1 - alpha - beta, alpha, beta],
+            "gjr": [1 - alpha - beta, alpha, 0.0, beta],
+            "egarch": [0.0, 2 * alpha, 0.0, beta],
+        }[kind]
+        starts.append(np.array(variance + [8.0] * (distribution == "t")))
+    for start in starts:
+        yield model.fit(
+            starting_values=start,
+            backcast=1.0,
+            disp="off",
+            show_warning=False,
+            options={"maxiter": MOST_ITERATIONS},
+        )
 
 
-def _converged(fit: Any) -> bool:
-    return fit.convergence_flag == 0
+def _is_sound(fit: Any, kind: Kind) -> bool:
+    """arch also reports success where its optimiser is stranded, far from any optimum."""
+    constant_variance = -fit.nobs / 2 * (np.log(2 * np.pi) + 1)
+    # Student-t errors stop short of the normal, which may cost a little on thin tails.
+    if fit.convergence_flag or not fit.loglikelihood > constant_variance - 0.002 * fit.nobs:
+        return False
+    if kind != "egarch":
+        return True
+    # The recursion must forget its start, or the last variance is an accident of the first.
+    _, alpha, gamma, beta = (fit.params[name] for name in _NAMES[:4])
+    z = fit.std_resid
+    return bool(np.log(np.abs(beta - (alpha * np.abs(z) + gamma * z) / 2)).mean() < 0)

@@ -14,7 +14,7 @@ from . import moments
 from .compiled import Array
 from .dcc_likelihood import Groups, maximise_likelihood
 from .garch import fit_garch
-from .simulation import dcc_residuals
+from .simulation import dcc_residuals, path_volatilities
 from .volatility import Margins, Volatility, conditional_variances
 from .window import Window
 
@@ -39,6 +39,10 @@ class Constant:
         # Unlike Cholesky's, this root exists for a singular matrix too.
         values, vectors = np.linalg.eigh(self.matrix)
         return shocks @ ((vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T)
+
+    def volatilities(self, residuals: Array) -> Array:
+        """The conditional volatility of each of the simulated `residuals`."""
+        return np.zeros_like(residuals) + np.sqrt(self.matrix.diagonal())
 
     def parameters(self, assets: Sequence[str]) -> Iterator[Parameter]:
         if self.shrinkage is not None:
@@ -75,6 +79,10 @@ class Dcc:
     def residuals(self, shocks: Array) -> Array:
         """Residuals (paths, steps, assets) from independent standard normal `shocks`."""
         return dcc_residuals(shocks, self.volatility, self.a, self.b, self.target, self.next_q)
+
+    def volatilities(self, residuals: Array) -> Array:
+        """The conditional volatility of each of the simulated `residuals`."""
+        return path_volatilities(residuals, self.volatility)
 
     def parameters(self, assets: Sequence[str]) -> Iterator[Parameter]:
         fitted = self.volatility

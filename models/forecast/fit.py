@@ -109,6 +109,10 @@ class FittedModel:
         with one_thread():
             return self.mean.conditional_means(simulated)
 
+    def conditional_volatilities(self, simulated: Array) -> Array:
+        """The standard deviation of each `simulated` return, given its path before it."""
+        return self.covariance.volatilities(simulated - self.conditional_means(simulated))
+
     def _require_paths(self, values: Array) -> None:
         if values.ndim != 3 or values.shape[2] != len(self.assets):
             raise ValueError(f"expected (paths, steps, {len(self.assets)}), not {values.shape}")

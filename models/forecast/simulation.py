@@ -29,6 +29,14 @@ def dcc_residuals(
     return values
 
 
+def path_volatilities(residuals: Array, volatility: Volatility) -> Array:
+    """The conditional volatility of each of the simulated `residuals` (paths, steps, assets)."""
+    values = np.array(residuals, np.float64, order="C")
+    variances = np.tile(volatility.next_variance, (len(values), 1))
+    _follow(values, volatility.coefficients, volatility.kind == "egarch", variances)
+    return values
+
+
 @helper
 def _cholesky(matrix: Array, root: Array) -> None:
     for j in range(len(matrix)):
@@ -88,8 +96,24 @@ def _scale(values: Array, coefficients: Array, exponential: bool, variances: Arr
                 h = variances[path, i]
                 deviation, z = math.sqrt(h), values[path, step, i]
                 values[path, step, i] = z * deviation
-                if exponential:
-                    z = min(max(z, -LARGEST_NEWS), LARGEST_NEWS)
-                variances[path, i] = following_variance(
-                    coefficients, exponential, i, h, z * deviation
-                )
+                variances[path, i] = _following(coefficients, exponential, i, h, z * deviation)
+
+
+@kernel
+def _follow(values: Array, coefficients: Array, exponential: bool, variances: Array) -> None:
+    """Replace residuals with the volatility that each was drawn with, in place."""
+    paths, steps, assets = values.shape
+    for path in range(paths):
+        for step in range(steps):
+            for i in range(assets):
+                h, u = variances[path, i], values[path, step, i]
+                values[path, step, i] = math.sqrt(h)
+                variances[path, i] = _following(coefficients, exponential, i, h, u)
+
+
+@helper
+def _following(coefficients: Array, exponential: bool, i: int, h: float, u: float) -> float:
+    if exponential:
+        largest = LARGEST_NEWS * math.sqrt(h)
+        u = min(max(u, -largest), largest)
+    return following_variance(coefficients, exponential, i, h, u)
