@@ -99,5 +99,6 @@ def _month_labels(first: date, last: date) -> dict[date, str]:
         chosen = months[-months.start % step :: step]
         if len(chosen) <= MOST_DATE_TICKS:
             starts = [date(month // 12, month % 12 + 1, 1) for month in chosen]
-            return {each: f"{each:%b %Y}" if step < 12 else str(each.year) for each in starts}
+            # January is named by its year: a year on every label would not fit a phone.
+            return {each: f"{each:%b}" if each.month > 1 else str(each.year) for each in starts}
     raise AssertionError("the widest step spans any dates")

@@ -20,7 +20,7 @@ from .render import render
 from .risk import risk_sources, value_at_risk, var_over_time
 from .status import status
 from .weights import all_weights, target_against_held, weights_over_time
-from .words import day, money
+from .words import PERIOD, day, money
 
 
 def render_report(
@@ -48,7 +48,7 @@ def render_report(
         _group(
             "Weights",
             target_against_held(weights, outcome),
-            what_moved(portfolio, weights, forecasts),
+            None if outcome == "block" else what_moved(portfolio, weights, forecasts),
             weights_over_time(timeline.weights, colours),
         ),
         strategy_group(decision.proposal, portfolio.currency),
@@ -56,9 +56,9 @@ def render_report(
             "Risk",
             value_at_risk(decision, portfolio.currency),
             var_over_time(timeline.annual_var),
-            risk_sources(decision),
+            risk_sources(decision, PERIOD[portfolio.frequency]),
         ),
-        _group("Performance", *performance_panels(timeline.performance)),
+        _group("Performance", *performance_panels(timeline.performance, portfolio.benchmark)),
         _group(
             "Forecast",
             moments(portfolio, forecast, weights.names),
@@ -90,7 +90,6 @@ def _group(title: str, *panels: Panel | None) -> Group | None:
 def _facts(portfolio: PortfolioSettings, decision: Decision) -> list[str]:
     facts = [
         f"NAV {money(decision.book.nav, portfolio.currency)}",
-        f"{portfolio.book} book",
-        portfolio.strategy.type,
+        f"{portfolio.book.capitalize()} book, {portfolio.strategy.type}",
     ]
-    return [*facts, f"redone (revision {decision.revision})"] if decision.revision else facts
+    return [*facts, f"Redone (revision {decision.revision})"] if decision.revision else facts

@@ -49,7 +49,8 @@ def _file(item: Chart | DataTable) -> str:
     if isinstance(item, Chart):
         return render("chart.svg", title=item.title, plot=_plot(item))
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_MINIMAL)
+    # With "\n" for a line end, Python 3.11 leaves a "\r" unquoted: a new row, open to formulas.
+    writer = csv.writer(text)
     for row in [item.frame.columns, *item.frame.itertuples(index=False, name=None)]:
         writer.writerow(spreadsheet_safe(v) if isinstance(v, str) else _plain(v) for v in row)
     return text.getvalue()

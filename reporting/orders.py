@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,20 +14,21 @@ from .layout import Cell, Column, Group, Panel, Table
 from .positions import largest
 from .words import MISSING, count, money, number
 
-MOST_ORDERS = 6
+MOST_ORDERS = 8
+LARGEST_ORDERS = 6
 
 
-def first_orders(portfolio: PortfolioSettings, decision: Decision) -> Panel:
+def first_orders(portfolio: PortfolioSettings, decision: Decision) -> Panel | None:
     """The orders, or the largest of them where all would not fit the first screen."""
     orders = decision.orders
     if not orders:
-        return Panel("Nothing to trade", None)
-    places = sorted(largest(np.array([order.notional for order in orders]), MOST_ORDERS))
-    title = count(len(orders), "order")
+        return None
+    title, shown = count(len(orders), "order"), orders
     if len(orders) > MOST_ORDERS:
-        title = f"The largest {MOST_ORDERS} of {title}"
-    table = _table(portfolio, [orders[place] for place in places])
-    return Panel(title, table, f"{_totals(portfolio, orders)} {_filling(portfolio, orders)}")
+        places = largest(np.array([order.notional for order in orders]), LARGEST_ORDERS)
+        title, shown = f"The largest {len(places)} of {title}", [orders[i] for i in sorted(places)]
+    caption = f"{_totals(portfolio, orders)} {_filling(portfolio, orders)}"
+    return Panel(title, _table(portfolio, shown), caption)
 
 
 def all_orders(portfolio: PortfolioSettings, decision: Decision) -> Group | None:
@@ -45,13 +47,21 @@ def _table(portfolio: PortfolioSettings, orders: Sequence[Order]) -> Table:
         Column("Side", [Cell(order.side.capitalize(), order.side) for order in orders], "text"),
         Column("Asset", assets, "text"),
     ]
-    if any(order.quantity is not None for order in orders):
-        whole = all(float(order.quantity or 0).is_integer() for order in orders)
-        units = [number(order.quantity, ",.0f" if whole else ",.4f") for order in orders]
+    if quantities := [order.quantity for order in orders if order.quantity is not None]:
+        spec = f",.{_decimals(quantities)}f"
+        units = [number(order.quantity, spec) for order in orders]
         prices = [_price(order.price) for order in orders]
         columns += [Column("Units", units), Column("Price", prices, "extra")]
     amounts = [number(order.notional, ",.2f") for order in orders]
     return Table([*columns, Column(portfolio.currency or "Amount", amounts)])
+
+
+def _decimals(quantities: list[float]) -> int:
+    """As many as show lots exactly; four for units that were never rounded."""
+    for digits in range(9):
+        if all(math.isclose(round(each, digits), each, rel_tol=1e-14) for each in quantities):
+            return digits
+    return 4
 
 
 def _price(price: float | None) -> str:
@@ -69,7 +79,7 @@ def _totals(portfolio: PortfolioSettings, orders: Sequence[Order]) -> str:
 
 def _filling(portfolio: PortfolioSettings, orders: Sequence[Order]) -> str:
     if portfolio.book == "live":
-        return "Send them in this order, and record the fills."
+        return "Send the sells first, and record the fills."
     if all(order.status == "filled" for order in orders):
         return "The paper book filled them at this close."
     return "The paper book fills them at the next close."

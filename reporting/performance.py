@@ -8,10 +8,10 @@ import pandas as pd
 from .axes import Array
 from .charts import BLUE, GREY, Curve, plot
 from .layout import Column, Panel, Table
-from .words import change, day, percent
+from .words import change, day, percent, short
 
 
-def performance_panels(performance: pd.DataFrame) -> list[Panel]:
+def performance_panels(performance: pd.DataFrame, benchmark_name: str | None) -> list[Panel]:
     """Nothing until there are two closes to compare."""
     if len(performance) < 2:
         return []
@@ -19,23 +19,29 @@ def performance_panels(performance: pd.DataFrame) -> list[Panel]:
     nav = performance["nav"].to_numpy(float)
     own = performance["simple_return"].to_numpy(float)
     benchmark = performance["benchmark_return"].to_numpy(float)
-    flows = nav - np.r_[0, nav[:-1]] * (1 + own)
-    flows[0] = nav[0] / (1 + own[0]) * (1 + benchmark[0])
-    growth = np.cumprod(1 + benchmark)
-    benchmark_nav = growth * np.cumsum(flows / growth)
 
     def curves(portfolio: Array, other: Array) -> list[Curve]:
         return [Curve("Portfolio", dates, portfolio, BLUE), Curve("Benchmark", dates, other, GREY)]
 
-    caption = "After costs. The benchmark holds the same assets in equal weights, at no cost."
-    if (np.abs(flows[1:]) > 1e-6 * np.abs(nav[1:])).any():
+    what = short(benchmark_name) if benchmark_name else "the same assets in equal weights"
+    caption = f"After costs. The benchmark is {what}, with no costs."
+    if not np.allclose(nav[1:], nav[:-1] * (1 + own[1:]), rtol=1e-6):
         caption += " It is given the same deposits and withdrawals."
+    values = curves(nav, benchmark_nav(nav, own, benchmark))
     falls = curves(drawdown(own), drawdown(benchmark))
     return [
-        Panel("Net asset value", plot(curves(nav, benchmark_nav)), caption),
+        Panel("Net asset value", plot(values), caption),
         Panel("Drawdown", plot(falls, y_percent=True, from_zero=True), "The fall from the peak."),
         Panel("Returns", _returns(dates, own, benchmark), wide=True),
     ]
+
+
+def benchmark_nav(nav: Array, own: Array, benchmark: Array) -> Array:
+    """What the portfolio's capital, deposits and withdrawals would be worth in the benchmark."""
+    opening = nav[0] / (1 + own[0]) * (1 + benchmark[0])
+    flows = np.r_[opening, nav[1:] - nav[:-1] * (1 + own[1:])]
+    growth = np.cumprod(1 + benchmark, dtype=np.float64)
+    return growth * np.cumsum(flows / growth, dtype=np.float64)
 
 
 def drawdown(returns: Array) -> Array:
@@ -57,7 +63,7 @@ def _returns(dates: pd.DatetimeIndex, own: Array, benchmark: Array) -> Table:
     columns = [
         Column(
             name,
-            [change(np.prod(1 + each[start:]) - 1, 2) for each in (own, benchmark)],
+            [change(float(np.prod(1 + each[start:])) - 1, 2) for each in (own, benchmark)],
             "extra" if name == "This month" else "number",
         )
         for name, start in spans.items()

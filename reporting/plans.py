@@ -11,7 +11,7 @@ from .layout import Column, Group, Panel, Table
 from .positions import MOST_ROWS, aligned, largest
 from .words import change, money, number, percent
 
-_FAN_SHADES = ("#dfe8f3", "#bccfe7", "#99b6da", "#7ca1cf")
+_FAN_SHADES = ("#d3e0f0", "#a9c2e0", "#86a8d3", "#6690c6")
 
 
 def strategy_group(proposal: Target, currency: str | None) -> Group | None:

@@ -58,7 +58,7 @@ def positions(decision: Decision, timeline: Timeline) -> Positions:
     earlier = timeline.weights.index[timeline.weights.index < decision.as_of]
     previous_date = earlier[-1] if len(earlier) else None
     previous = row(timeline.weights, previous_date)
-    names = sorted({*target.index, *decision.held.index})
+    names = sorted({*target.index, *decision.held.index, *previous.index[previous.abs() > 0]})
     size = np.abs(aligned(target, names)) + 1e-3 * np.abs(aligned(decision.held, names))
     names = [names[i] for i in largest(size, len(names))]
     return Positions(

@@ -13,11 +13,11 @@ from ..schemas.settings.portfolio import PortfolioSettings
 from .axes import Array
 from .layout import Column, Panel, Table
 from .positions import VISIBLE, Positions, aligned, largest, row
-from .words import PERIOD, change, day, money, number, percent, short
+from .words import PERIOD, change, day, money, number, ordinal, percent, short
 
 # A forecast is offered as a reason only where the strategy reads it.
 _READS_MEAN = {"mean_variance", "max_sharpe"}
-_READS_VOLATILITY = _READS_MEAN | {
+_READS_VOLATILITY = {
     "min_variance",
     "risk_parity",
     "inverse_volatility",
@@ -50,23 +50,17 @@ def reasons(
 ) -> list[str]:
     """The sentences that answer "why?", the weightiest first."""
     if decision.verdict.outcome == "block":
-        return [
-            "The risk check refused the proposed weights, so the holdings stay as they are, "
-            "and earlier open orders are cancelled.",
-            "Trading resumes once a proposal is within the limit. To move to the nearest weights "
-            'that are, set risk.on_breach = "derisk".',
-        ]
+        return _why_blocked(portfolio)
     if not decision.orders:
-        return [_why_no_orders(portfolio, decision, positions)]
+        return [_why_no_orders(positions)]
     if positions.previous_date is None:
         sentences = [_first_target(portfolio, decision, positions)]
     else:
         sentences = [_drift_against_shift(positions, positions.previous_date)]
-        sentences += [_mover(portfolio, positions, forecasts, i) for i in _movers(positions)]
+    # Once the limit has cut the weights, a forecast is no longer the reason for them.
     if decision.verdict.outcome == "derisk":
-        moved = np.abs(np.append(cut := positions.target - positions.proposed, cut.sum())).sum() / 2
-        sentences.insert(0, f"The risk limit moved {percent(moved)} of the strategy's proposal.")
-    return sentences
+        return [_cut(positions), *sentences]
+    return sentences + [_mover(portfolio, positions, forecasts, i) for i in _movers(positions)]
 
 
 def what_moved(
@@ -82,7 +76,7 @@ def what_moved(
         np.diff(forecasts.volatilities, axis=0)[0],
     )
 
-    def points(values: Array, digits: int = 1) -> list[str]:
+    def points(values: Array, digits: int = 2) -> list[str]:
         return [number(100 * value, f"+.{digits}f") for value in values[places]]
 
     table = Table(
@@ -90,9 +84,8 @@ def what_moved(
             Column("Asset", [positions.names[i] for i in places], "text"),
             Column("Target", points(positions.shift)),
             Column("Drift", points(positions.drift)),
-            Column("To trade", points(positions.target - positions.held), "extra"),
             Column("Forecast return", points(means, 3)),
-            Column("Forecast volatility", points(volatilities)),
+            Column("Forecast volatility", points(volatilities, 1)),
         ]
     )
     caption = (
@@ -105,9 +98,20 @@ def what_moved(
     return Panel("What moved them", table, caption)
 
 
-def _why_no_orders(portfolio: PortfolioSettings, decision: Decision, positions: Positions) -> str:
-    if portfolio.book == "live" and decision.age > portfolio.trading.max_age:
-        return "A live book releases no orders on stale data. Update the data and run again."
+def _why_blocked(portfolio: PortfolioSettings) -> list[str]:
+    effect = (
+        "The risk check refused the proposed weights, so the holdings stay as they are, and "
+        "earlier open orders are cancelled."
+    )
+    if portfolio.book == "live":
+        effect += " Cancel any that are with your broker."
+    cure = "Trading resumes once a proposal is within the limit."
+    if portfolio.risk.on_breach == "block":
+        cure += ' To move to the nearest weights that are, set risk.on_breach = "derisk".'
+    return [effect, cure]
+
+
+def _why_no_orders(positions: Positions) -> str:
     gap = np.abs(positions.target - positions.held)
     if gap.max() < VISIBLE:
         return "The holdings already match the target."
@@ -138,13 +142,25 @@ def _drift_against_shift(positions: Positions, since: pd.Timestamp) -> str:
         )
     cause = "Mostly a new target" if shift > drift else "Mostly drift"
     return (
-        f"{cause}: since {day(since)} its weights moved by {100 * shift:.1f} points in all, "
-        f"and the holdings drifted by {100 * drift:.1f}."
+        f"{cause}: since {day(since)} the target has moved by {100 * shift:.1f} points, "
+        f"summed over the assets, and the holdings have drifted by {100 * drift:.1f}."
     )
 
 
+def _cut(positions: Positions) -> str:
+    i = int(np.abs(positions.target - positions.proposed).argmax())
+    sentence = (
+        f"The risk limit changed the strategy's weights, most of all {short(positions.names[i])}: "
+        f"from {percent(positions.proposed[i])} to {percent(positions.target[i])}."
+    )
+    cash = 1 - positions.target.sum()
+    return f"{sentence} That leaves {percent(cash)} in cash." if cash >= VISIBLE else sentence
+
+
 def _movers(positions: Positions) -> list[int]:
-    """The assets whose targets rose and fell the most."""
+    """The assets whose targets rose and fell the most since the previous one."""
+    if positions.previous_date is None:
+        return []
     shift = positions.shift
     ends = ((int(shift.argmax()), 1), (int(shift.argmin()), -1))
     return [place for place, sign in ends if sign * shift[place] >= 2 * VISIBLE]
@@ -161,10 +177,16 @@ def _mover(portfolio: PortfolioSettings, positions: Positions, forecasts: Revisi
         return f"{sentence} It is no longer one of the assets."
     if np.isnan(means[0]):
         return f"{sentence} It has just joined."
-    facts = []
+    before, after = map(percent, volatilities)
+    risk = f"from {before} to {after}" if before != after else ""
     if portfolio.strategy.type in _READS_MEAN:
-        period = PERIOD[portfolio.frequency]
-        facts.append(f"return {change(means[0], 3)} → {change(means[1], 3)} a {period}")
-    if portfolio.strategy.type in _READS_VOLATILITY:
-        facts.append(f"volatility {percent(volatilities[0])} → {percent(volatilities[1])}")
-    return f"{sentence} Forecast {', '.join(facts)}." if facts else sentence
+        # Weights follow the returns' order more than their level.
+        ranks = [ordinal(1 + int((each > each[i]).sum())) for each in forecasts.means]
+        return (
+            f"{sentence} Its forecast return went from {change(means[0], 3)} (ranked {ranks[0]}) "
+            f"to {change(means[1], 3)} a {PERIOD[portfolio.frequency]} ({ranks[1]})"
+            f"{f', and its volatility {risk}' if risk else ''}."
+        )
+    if portfolio.strategy.type in _READS_VOLATILITY and risk:
+        return f"{sentence} Its forecast volatility went {risk}."
+    return sentence

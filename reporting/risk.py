@@ -59,7 +59,7 @@ def var_over_time(annual_var: pd.DataFrame) -> Panel | None:
     return Panel("Annual VaR over time", plot(curves, y_percent=True, from_zero=True))
 
 
-def risk_sources(decision: Decision) -> Panel | None:
+def risk_sources(decision: Decision, period: str) -> Panel | None:
     """Each asset's share of the annual variance, beside its share of the money."""
     parts = decision.verdict.contributions
     if parts is None:
@@ -82,7 +82,7 @@ def risk_sources(decision: Decision) -> Panel | None:
         [
             Column("Asset", labels, "text"),
             Column("Weight", list(map(percent, weights)), "extra"),
-            Column("Same day", list(map(percent, rows(same_day / variance)))),
+            Column(f"Same {period}", list(map(percent, rows(same_day / variance)))),
             Column("Lagged", list(map(percent, rows(lagged / variance)))),
             Column("Share of risk", list(map(percent, shares))),
             bars(shares[: len(places)] + blank, weights[: len(places)] + blank),
@@ -91,7 +91,7 @@ def risk_sources(decision: Decision) -> Panel | None:
     caption = (
         "Shares of the annual variance; ticks show the weights. Lagged correlation "
         f"{'adds' if lagged.sum() >= 0 else 'takes away'} "
-        f"{percent(abs(lagged.sum()) / same_day.sum(), 0)} of what same-day moves alone would give."
+        f"{percent(abs(lagged.sum()) / same_day.sum(), 0)} of the same-{period} part."
     )
     return Panel("Where the risk comes from", table, caption, wide=True)
 

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Literal
 
 from ..schemas.data import Note
 from ..schemas.decision import Decision, Outcome
 from ..schemas.settings.portfolio import PortfolioSettings
-from .words import count, day, listing, short
+from .words import count, day, listing
 
 Tone = Literal["good", "plain", "caution", "stop"]
 
 LONG_WEEKEND_DAYS = 4
+_MOST_WARNINGS = 3
+_MOST_LETTERS = 240
 _VERDICTS: dict[Outcome, tuple[Tone, str]] = {
     "pass": ("good", "Within the risk limit"),
     "no_limit": ("plain", "No risk limit is set"),
@@ -32,6 +34,7 @@ class Check:
     subject: str
     tone: Tone
     text: str
+    link: str = ""  # the words of a link to the notes
 
 
 @dataclass(frozen=True)
@@ -49,12 +52,8 @@ def status(
     warnings = [note.message for note in notes if note.level == "warning"]
     data = _data_check(portfolio, decision, data_age_days)
     checks = [Check("Risk", tone, decision.verdict.message), data]
-    if warnings:
-        more = f" And {len(warnings) - 1:,} more, under Notes." if len(warnings) > 1 else ""
-        checks.append(Check("Warning", "caution", short(warnings[0], 200) + more))
-    if data.tone == "stop" and decision.verdict.outcome != "block":
-        tone, headline = "stop", "Stale data: do not trade"
-    elif tone in ("good", "plain") and warnings:
+    checks += _warning_checks(warnings)
+    if tone in ("good", "plain") and warnings:
         tone, headline = "caution", f"{headline}, with {count(len(warnings), 'warning')}"
     elif tone in ("good", "plain") and data.tone != "good":
         # Not amber: a paper book on French's data is weeks behind every morning.
@@ -64,20 +63,30 @@ def status(
     return Status(tone, headline, tuple(checks))
 
 
+def _warning_checks(warnings: list[str]) -> list[Check]:
+    """The first few warnings, cut short where they would crowd out the orders."""
+    checks = [
+        Check("Warning", "caution", f"{text[:_MOST_LETTERS].rsplit(' ', 1)[0]} …", "Read on")
+        if len(text) > _MOST_LETTERS
+        else Check("Warning", "caution", text)
+        for text in warnings[:_MOST_WARNINGS]
+    ]
+    if len(warnings) > len(checks):
+        checks[-1] = replace(checks[-1], link=f"See all {len(warnings):,} warnings")
+    return checks
+
+
 def _data_check(portfolio: PortfolioSettings, decision: Decision, age_days: int) -> Check:
     if age_days > 0:
         made = day(decision.as_of + timedelta(age_days))
         text = f"{count(age_days, 'day')} old when this was written, on {made}."
     else:
         text = "Up to the close of the day this was written."
-    if portfolio.book == "paper":
-        tone: Tone = "good" if age_days <= LONG_WEEKEND_DAYS else "caution"
-    elif decision.age > portfolio.trading.max_age:
-        tone = "stop"
+    # Only a live book counts sessions, and so knows a holiday from a delay.
+    fresh = decision.age <= 1 if portfolio.book == "live" else age_days <= LONG_WEEKEND_DAYS
+    if decision.age > 1:
         text += f" {count(decision.age, 'session')} had closed since."
-    else:
-        tone = "good"
     if decision.stand_ins:
         since = day(min(decision.stand_ins.values()))
         text += f" Funds stand in for {listing(sorted(decision.stand_ins), 2)} from {since}."
-    return Check("Data", tone, text)
+    return Check("Data", "good" if fresh else "caution", text)

@@ -17,9 +17,9 @@ from .words import count, percent
 
 def target_against_held(positions: Positions, outcome: Outcome) -> Panel:
     """The largest positions, the sum of the others, and cash."""
-    target = "proposal that was blocked" if outcome == "block" else "target"
-    caption = f"Bars show the {target}, and ticks what is held before the orders."
-    return Panel("Target against held", _table(positions, outcome, MOST_ROWS), caption)
+    subject = "Proposal" if outcome == "block" else "Target"
+    caption = f"Bars show the {subject.lower()}, and ticks what is held before any orders."
+    return Panel(f"{subject} against held", _table(positions, outcome, MOST_ROWS), caption)
 
 
 def all_weights(positions: Positions, outcome: Outcome) -> Group | None:
@@ -46,13 +46,15 @@ def weights_over_time(weights: pd.DataFrame, colours: Mapping[str, str]) -> Pane
         for i, name in enumerate(weights.columns.tolist())
         if drawn[i]
     ]
-    layers += [
-        (count(int((~drawn).sum()), "other"), GREY, means[:, ~drawn]),
-        ("Cash", PALE, 1 - means.sum(1, keepdims=True)),
-    ]
-    caption = f"Each point averages {size} decisions; the last is the latest." if size > 1 else ""
+    others = count(int((~drawn).sum()), "other")
+    caption = f"Each point but the last averages {size} decisions. " if size > 1 else ""
+    if np.abs(means[:, ~drawn]).sum() > 2 * np.abs(means[:, drawn]).sum():
+        caption += f"The largest positions alone: the {others} would dwarf them."
+    else:
+        layers.append((others, GREY, means[:, ~drawn]))
+        layers.append(("Cash", PALE, 1 - means.sum(1, keepdims=True)))
     chart = plot(bands=_stack(weights.index[starts], layers), y_percent=True, from_zero=True)
-    return Panel("Targets over time", chart, caption, wide=True)
+    return Panel("Targets over time", chart, caption.strip(), wide=True)
 
 
 def _stack(dates: pd.Index, layers: list[tuple[str, str, Array]]) -> list[Band]:

@@ -70,7 +70,8 @@ def case(assets=SIX, days=250, *, invested=1.0, short=0.0, **settings):
     dates, shape = pd.bdate_range(end=AS_OF, periods=days), (days, len(assets))
 
     def wander(size):
-        return pd.DataFrame(size * rng.standard_normal(shape), dates, assets).ewm(span=40).mean()
+        noise = pd.DataFrame(size * rng.standard_normal(shape), dates, assets)
+        return noise.ewm(span=40).sum() / 20
 
     weights = np.exp(wander(4))
     weights = weights.div(weights.sum(axis=1), axis=0) * (invested + short)
