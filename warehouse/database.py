@@ -104,6 +104,13 @@ class Database:
         """The one value that a statement gives."""
         return self.rows(name, **parameters)[0][0]
 
+    def mappings(self, name: str, /, **parameters: Any) -> list[dict[str, Any]]:
+        """A statement's rows, each by the names of its columns."""
+        with self.connection() as connection:
+            rows = self.rows(name, **parameters)
+            names = [column[0] for column in connection.description]
+        return [dict(zip(names, row, strict=True)) for row in rows]
+
     def frame(self, name: str, /, **parameters: Any) -> pd.DataFrame:
         with self.connection() as connection:
             return connection.execute(statement(name), parameters).df()

@@ -26,6 +26,9 @@ class Files:
         self.backups = self.folder / "backups"
         self.set_aside = self.folder / "set-aside"
 
+    def exist(self) -> bool:
+        return any(file.exists() for file in (self.store, self.snapshot, self.published))
+
 
 def wal_of(file: Path) -> Path:
     """Where DuckDB keeps the commits that it has not yet written into `file`."""

@@ -30,7 +30,7 @@ def add_pull(database: Database, run_id: str, pull: Pull, changes: Changes) -> N
     }
     database.insert("pulls", [summary], **stamp)
 
-    if list(_series(database, [pull.source], vintage).items()) != list(pull.series.items()):
+    if list(series_at(database, [pull.source], vintage).items()) != list(pull.series.items()):
         database.run("end_series", **stamp)
         series = [
             {"place": place, "asset": asset, **asdict(info)}
@@ -44,7 +44,7 @@ def add_pull(database: Database, run_id: str, pull: Pull, changes: Changes) -> N
 
 
 def keep_payloads(folder: Path, pull: Pull) -> None:
-    """Keep each raw file once, under its hash. They stay out of the store, which is copied daily."""
+    """Keep each raw file once, under its hash: outside the store, which is copied daily."""
     folder.mkdir(exist_ok=True)
     for payload in pull.payloads:
         file = folder / f"{_digest(payload)}.gz"
@@ -58,10 +58,10 @@ def market_data(database: Database, sources: Collection[str], vintage: int | Non
     observations: pd.DataFrame = database.frame(
         "observations_at", sources=list(sources), vintage=known
     )
-    return MarketData(observations, _series(database, sources, known), known)
+    return MarketData(observations, series_at(database, sources, known), known)
 
 
-def _series(database: Database, sources: Collection[str], vintage: int) -> dict[str, SeriesInfo]:
+def series_at(database: Database, sources: Collection[str], vintage: int) -> dict[str, SeriesInfo]:
     rows = database.rows("series_at", sources=list(sources), vintage=vintage)
     return {asset: SeriesInfo(*info) for asset, *info in rows}
 

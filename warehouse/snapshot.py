@@ -53,20 +53,16 @@ def portfolio_status(path: Path) -> pd.DataFrame:
 def caveat(path: Path) -> str | None:
     """Why the query just made may not have shown everything, if there is a reason."""
     files = Files(path)
-    if not _exists(files):
+    if not files.exist():
         return f"There is no warehouse at {path} yet. `trimtab run` makes it."
     if files.unpublished.exists():
         return "A run is under way, or could not publish. This shows the warehouse before it."
     return None
 
 
-def _exists(files: Files) -> bool:
-    return files.snapshot.exists() or files.store.exists() or files.published.exists()
-
-
 @contextmanager
 def _reading(files: Files) -> Iterator[Database]:
-    if not _exists(files):
+    if not files.exist():
         with Database(None) as database:
             migrate(database, 0)
             yield database

@@ -13,9 +13,11 @@ import pandas as pd
 from ..schemas.book import Book, BookedDay, OrderStatus
 from ..schemas.decision import BlackLittermanDetail, Decision, MultiPeriodDetail
 from ..schemas.errors import SettingsError
+from ..schemas.live import LiveDay
 from ..schemas.progress import PortfolioState, Step
 from ..schemas.settings.base import CASH
 from .database import Database, utc_now
+from .records import book_records
 
 Row = dict[str, Any]
 _ROWS_AT_ONCE = 500_000  # of covariances; bounds the memory of a wide catch-up
@@ -60,6 +62,7 @@ def write_steps(
         _write_covariances(database, [decision for decision, _ in decided], first_id)
     if tables["reports"]:
         database.run("seal_reports")
+    book_records(database, name, [step.day for step in steps if isinstance(step.day, LiveDay)])
     set_statuses(database, name, _statuses(steps))
     for decision, _ in decided:
         if decision.revision:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -10,15 +10,17 @@ from typing import Literal
 
 import pandas as pd
 
-from ..schemas.data import Changes, MarketData, Pull
+from ..schemas.book import Order, OrderStatus
+from ..schemas.data import Changes, MarketData, Pull, SeriesInfo
 from ..schemas.errors import WarehouseError
+from ..schemas.live import Intake, LiveRecords, Record, RecordKind
 from ..schemas.progress import LogLine, PortfolioResult, PortfolioState, Step, Timeline
 from ..schemas.stored import StoredDecision
-from . import market, portfolios, publishing
+from . import market, portfolios, publishing, records
 from .database import Database, utc_now
 from .files import Files
 from .opening import connect, locked, scratch_copy
-from .steps import check_follows, write_steps
+from .steps import check_follows, set_statuses, write_steps
 
 RunStatus = Literal["running", "completed", "blocked", "failed", "crashed"]
 
@@ -122,6 +124,11 @@ class Store:
         with self._database.connection():
             return market.market_data(self._database, sources, vintage)
 
+    def series(self, sources: Collection[str]) -> dict[str, SeriesInfo]:
+        """The series of each source's latest pull."""
+        with self._database.connection():
+            return market.series_at(self._database, sources, self._database.value("latest_vintage"))
+
     def retire_sources(self, keep: Collection[str]) -> None:
         """Show only the sources in `keep` in `returns`. The others stay stored, for replay."""
         with self._database.transaction():
@@ -157,6 +164,37 @@ class Store:
             write_steps(
                 self._database, name, steps, settings, run_id=run_id, kind=kind, vintage=vintage
             )
+
+    def live_records(self, name: str) -> LiveRecords:
+        with self._database.connection():
+            return records.live_records(self._database, name)
+
+    def standing_records(self, name: str, kind: RecordKind) -> Sequence[Record]:
+        """A live book's records of one kind, but for those taken back or replaced."""
+        return records.standing_records(self._database, name, kind)
+
+    def orders(self, name: str) -> tuple[Order, ...]:
+        """All of a portfolio's orders, oldest first."""
+        return portfolios.as_orders(self._database.rows("all_orders", portfolio=name))
+
+    def change_records(
+        self,
+        name: str,
+        origin: str,
+        added: Sequence[Record],
+        withdrawn: Sequence[Record],
+        statuses: Mapping[str, OrderStatus],
+    ) -> None:
+        """Add and take back a live book's records, and move its orders to match."""
+        with self._database.transaction():
+            records.withdraw_records(self._database, name, withdrawn, origin)
+            records.add_records(self._database, name, added, origin)
+            set_statuses(self._database, name, statuses)
+
+    def save_intakes(self, name: str, intakes: Sequence[Intake]) -> None:
+        """Store what is known so far of records that no close has yet taken in."""
+        with self._database.transaction():
+            records.save_intakes(self._database, name, intakes)
 
     def save_result(self, run_id: str, result: PortfolioResult) -> None:
         fields = ("portfolio", "status", "message", "exit_code", "as_of", "data_date", "problem")

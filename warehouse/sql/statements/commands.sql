@@ -52,7 +52,12 @@ SELECT
         ELSE o.notional * (o.quantity - o.filled_quantity) / o.quantity
     END AS notional,
     o.quantity - o.filled_quantity AS quantity,
-    o.price, o.status
+    o.price, o.status, d.kind,
+    (
+        SELECT arg_max(source, vintage) FROM _store.series s
+        WHERE s.asset = o.asset AND s.until IS NULL
+    ) AS source
 FROM main.orders o
+JOIN _store.latest_decisions d ON d.portfolio = o.portfolio
 WHERE o.status IN ('open', 'partial')
 ORDER BY o.portfolio, o.side DESC, o.as_of, o.asset;

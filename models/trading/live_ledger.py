@@ -1,0 +1,316 @@
+"""A live book's cash and positions, as records are added to them in order of date.
+
+Each record adds to the position, so one that comes late simply adds later, unless a snapshot of
+a later date has counted it already.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from ...schemas.book import Book
+from ...schemas.data import Note
+from ...schemas.errors import DataError
+from ...schemas.live import (
+    AGREES,
+    Anchor,
+    CashFlow,
+    Difference,
+    Intake,
+    LiveRecords,
+    Reconciliation,
+    Record,
+    RecordedFill,
+    Snapshot,
+)
+from ...schemas.settings.base import CASH
+from .live_marks import SPLIT_THRESHOLD, Marks, beyond, is_split_ratio
+
+# A snapshot that moves the NAV by a greater share than this shows more than income and fees.
+TRANSFER_SHARE = 0.05
+# A fill this far from the closes around it is in another unit, or mistyped.
+PRICE_THRESHOLD = 1.2
+_CENT = 0.005
+_DUST = 1e-6  # money: what adding and taking away the same shares may leave
+
+
+@dataclass
+class Activity:
+    """What some records came to, in money."""
+
+    intake: Intake = field(default_factory=Intake)
+    net_flow: float = 0.0
+    traded: float = 0.0
+    cost: float = 0.0
+
+
+class Ledger:
+    """Cash, and each instrument's units as `Marks` counts them."""
+
+    def __init__(self, records: LiveRecords, marks: Marks) -> None:
+        self.notes: list[Note] = []
+        self._records, self._marks = records, marks
+        self._anchors = list(records.anchors)
+        self._cash = 0.0
+        self._units: dict[str, float] = defaultdict(float)
+        self._shares: dict[str, float] = defaultdict(float)  # as recorded: blind to splits
+        self._is_new = True  # nothing is booked, and nothing has been held
+        self._restated: dict[str, float] = {}  # by how much a booked price has since been divided
+        self._doubts: list[str] = []  # that the next snapshot settles
+        self._cash_doubts: list[str] = []  # that the next snapshot with cash settles
+
+        # Fills up to an opening snapshot, with no deposit before it, are of an earlier life.
+        first = min((each.date for each in (*records.anchors, *records.snapshots)), default=None)
+        funded = first is None or any(flow.date <= first for flow in records.flows)
+        self._opened = pd.Timestamp.min if funded or first is None else first
+
+    def resume(self, book: Book, row: int, returns: dict[str, float]) -> None:
+        """Start from a booked close, whose holdings have earned `returns` by the close at `row`."""
+        self._cash, self._is_new = book.cash, False
+        for name, value in book.values.items():
+            units = value * (1 + returns.get(name, 0.0)) / self._marks.worth(name, row)
+            shares = self._marks.shares(name, row)
+            self._units[name], self._shares[name] = units, units * shares
+            if name in book.quantities and name in self._marks.priced:
+                self._shares[name] = book.quantities[name]
+                factor = units * shares / book.quantities[name]
+                if beyond(factor, SPLIT_THRESHOLD):
+                    self._restated[name] = factor
+                else:
+                    self._units[name] = book.quantities[name] / shares
+
+    def book(self, row: int) -> Book:
+        """The position, valued at one close."""
+        values, quantities = {}, {}
+        for name, units in sorted(self._units.items()):
+            if units and abs(value := units * self._marks.worth(name, row)) > _DUST:
+                values[name] = value
+                if name in self._marks.priced:
+                    quantities[name] = round(units * self._marks.shares(name, row), 10)
+        return Book(self._marks.dates[row], self._cash, values, quantities)
+
+    def take_in(self, records: list[Record], row: int) -> Activity:
+        """Add `records`, in order, to the book of the close at `row`."""
+        activity = Activity()
+        for record in records:
+            activity.intake.record_ids.append(record.record_id)
+            if isinstance(record, CashFlow):
+                self._take_flow(record, activity)
+            elif isinstance(record, RecordedFill):
+                self._take_fill(record, row, activity)
+            elif isinstance(record, Snapshot):
+                self._take_snapshot(record, row, activity)
+        return activity
+
+    def doubts(self) -> Iterator[str]:
+        """Reasons why the shares that are really held may not be those in the book."""
+        yield from (*self._doubts, *self._cash_doubts)
+        for name, factor in self._restated.items():
+            yield (
+                f"{name}'s past prices have been divided by {factor:.4g} since it was last booked, "
+                "as after a split."
+            )
+        for split in self._marks.splits:
+            name, row = split.instrument, self._marks.row(split.date)
+            since = [f for f in self._records.fills if f.asset == name and f.date >= split.date]
+            across = self._units[name] - sum(self._fill_units(fill) for fill in since)
+            if not self._counted(split.date) and abs(across) * self._marks.worth(name, row) > _CENT:
+                yield (
+                    f"{name} split, or made a large payout, on {split.date:%Y-%m-%d}: one share "
+                    f"became worth {split.factor:.4g}."
+                )
+
+    def _counted(self, date: pd.Timestamp, *, in_cash: bool = False) -> list[Anchor]:
+        """The earliest snapshots that have counted what happened on `date`."""
+        later = [a for a in self._anchors if a.date >= date and (a.has_cash or not in_cash)]
+        first = min((anchor.date for anchor in later), default=None)
+        return [anchor for anchor in later if anchor.date == first]
+
+    def _take_flow(self, flow: CashFlow, activity: Activity) -> None:
+        counted = self._counted(flow.date, in_cash=True)
+        if not counted:
+            self._add(flow)
+        if not any(anchor.is_transfer for anchor in counted):
+            activity.net_flow += flow.sign * flow.amount
+
+    def _take_fill(self, fill: RecordedFill, row: int, activity: Activity) -> None:
+        if fill.date <= self._opened:
+            return
+        name, made = fill.asset, self._marks.row(fill.date)
+        rate = self._marks.exchange_rate(name, made)
+        activity.intake.exchange_rates[fill.record_id] = rate
+        activity.traded += fill.sign * fill.quantity * fill.price * rate
+        activity.cost += fill.sign * fill.fee * rate
+        self._is_new = False
+        if not self._counted(fill.date):
+            self._marks.require(name, range(made + 1, row + 1))
+            self._add(fill)
+            if name in self._marks.priced and not self._is_near_close(fill):
+                close = self._marks.worth(name, made) / self._marks.shares(name, made) / rate
+                self._doubts.append(
+                    f"{name} was filled at {fill.price:,.6g} on {fill.date:%Y-%m-%d}, but closed "
+                    f"at {close:,.6g} on {self._marks.dates[made]:%Y-%m-%d}. If the fill is wrong, "
+                    "take it back with `trimtab record fills --undo`."
+                )
+        elif not self._counted(fill.date, in_cash=True):
+            self._cash += self._proceeds(fill)
+
+    def _add(self, record: CashFlow | RecordedFill, sign: int = 1) -> None:
+        if isinstance(record, CashFlow):
+            self._cash += sign * record.sign * record.amount
+        else:
+            self._cash += sign * self._proceeds(record)
+            self._units[record.asset] += sign * self._fill_units(record)
+            self._shares[record.asset] += sign * record.change
+
+    def _proceeds(self, fill: RecordedFill) -> float:
+        rate = self._marks.exchange_rate(fill.asset, self._marks.row(fill.date))
+        return -(fill.change * fill.price + fill.sign * fill.fee) * rate
+
+    def _fill_units(self, fill: RecordedFill) -> float:
+        """By its shares where its price is one of the data's shares; otherwise by its value."""
+        marks, name, row = self._marks, fill.asset, self._marks.row(fill.date)
+        if name in marks.priced and self._is_near_close(fill):
+            return fill.change / marks.shares(name, row)
+        return fill.change * fill.price * marks.exchange_rate(name, row) / marks.worth(name, row)
+
+    def _is_near_close(self, fill: RecordedFill) -> bool:
+        marks, name, row = self._marks, fill.asset, self._marks.row(fill.date)
+        paid = fill.price * marks.exchange_rate(name, row) * marks.shares(name, row)
+        other = row - 1 if marks.dates[row] == fill.date else row + 1
+        around = [r for r in (row, other) if 0 <= r < len(marks.dates)]
+        return any(
+            not beyond(paid / marks.worth(name, r), PRICE_THRESHOLD)
+            for r in around
+            if name in marks.closes[r].prices
+        )
+
+    def _take_snapshot(self, snapshot: Snapshot, row: int, activity: Activity) -> None:
+        day, has_cash = f"{snapshot.date:%Y-%m-%d}", CASH in snapshot.values
+        if any(anchor.date > snapshot.date for anchor in self._anchors):
+            self.notes.append(Note(f"The holdings of {day} change nothing: later ones are booked."))
+            return
+        opening, before = self._is_new, self.book(row).nav
+        later = [
+            record
+            for record in (*self._records.flows, *self._records.fills)
+            if record.booked and record.date > snapshot.date
+        ]
+        for record in later:
+            self._add(record, -1)
+        lines = self._reconcile(snapshot, row)
+        for record in later:
+            self._add(record)
+
+        change = self.book(row).nav - before
+        is_large = abs(change) > TRANSFER_SHARE * abs(before) + _CENT
+        corrects_a_transfer = any(anchor.is_transfer for anchor in self._counted(snapshot.date))
+        is_transfer = opening or is_large or corrects_a_transfer
+        activity.net_flow += change if is_transfer else 0.0
+        activity.intake.reconciliations.append(
+            Reconciliation(snapshot.record_id, snapshot.date, lines, is_transfer)
+        )
+        self._anchors.append(Anchor(snapshot.date, has_cash, is_transfer))
+        self._is_new, self._doubts = False, []
+        if has_cash:
+            self._cash_doubts = []
+        if opening:
+            if not (has_cash or self._records.flows):
+                self._warn(f"The holdings of {day} have no {CASH} row, so the book has no cash.")
+            return
+        self._judge(snapshot, lines, change, is_large)
+
+    def _reconcile(self, snapshot: Snapshot, row: int) -> tuple[Difference, ...]:
+        """Make the position that of `snapshot`, and say how the two differed."""
+        made, lines = self._marks.row(snapshot.date), []
+        for name in sorted(snapshot.instruments | self.book(made).values.keys()):
+            self._marks.require(name, range(made + 1, row + 1))
+            worth, priced = self._marks.worth(name, made), name in self._marks.priced
+            units = self._listed_units(snapshot, name, made)
+            recorded = snapshot.quantities.get(name, units * self._marks.shares(name, made))
+            quantities = (self._shares[name], recorded) if priced else (None, None)
+            values = (self._units[name] * worth, units * worth)
+            lines.append(self._difference(name, quantities, values))
+            self._units[name], self._shares[name] = units, recorded
+        if CASH in snapshot.values:
+            lines.append(self._difference(CASH, (None, None), (self._cash, snapshot.values[CASH])))
+            self._cash = snapshot.values[CASH]
+        return tuple(lines)
+
+    def _listed_units(self, snapshot: Snapshot, name: str, made: int) -> float:
+        marks, factor = self._marks, self._restated.pop(name, 1.0)
+        if name not in snapshot.quantities:
+            return snapshot.values.get(name, 0.0) / marks.worth(name, made)
+        if name not in marks.priced:
+            raise DataError(
+                f"{name} has no price, so its quantity in the holdings of {snapshot.date:%Y-%m-%d} "
+                "cannot be valued. Record that date's holdings again, with a value column."
+            )
+        units = snapshot.quantities[name] / marks.shares(name, made)
+        # Restated prices hide the split's date: a snapshot may be from before it.
+        is_earlier = abs(units * factor - self._units[name]) < abs(units - self._units[name])
+        if is_earlier and is_split_ratio(factor) and snapshot.date < marks.dates[-1]:
+            self._restated[name] = factor
+            return units * factor
+        return units
+
+    def _difference(
+        self, name: str, quantities: tuple[float | None, float | None], values: tuple[float, float]
+    ) -> Difference:
+        (ours, theirs), gap = quantities, values[1] - values[0]
+        if self._is_new:
+            explanation = "opening position"
+        elif ours and theirs and beyond(theirs / ours, 1.01) and abs(gap) < 0.01 * abs(values[1]):
+            explanation = "a split"
+        elif abs(gap) < _CENT:
+            explanation = AGREES
+        elif name == CASH:
+            explanation = "dividends, interest, fees, or fills or flows that are not recorded"
+        elif ours and theirs and is_split_ratio(theirs / ours):
+            explanation = "a split that the prices do not show, or fills that are not recorded"
+        else:
+            explanation = "reinvested dividends, another valuation, or fills that are not recorded"
+        return Difference(name, *quantities, *values, explanation)
+
+    def _judge(
+        self, snapshot: Snapshot, lines: tuple[Difference, ...], change: float, is_large: bool
+    ) -> None:
+        """Tell of a snapshot's differences, and doubt those that could make orders wrong."""
+        subject = f"The holdings of {snapshot.date:%Y-%m-%d}"
+        differing = [line for line in lines if line.explanation != AGREES]
+        for line in differing:
+            self._warn(f"{subject} differ from the book. {_in_words(line)}")
+            gap, ours = line.recorded_value - line.book_value, line.book_quantity
+            looks_split = ours and is_split_ratio((line.recorded_quantity or 0) / ours)
+            unpaid = abs(gap) > 0.01 * abs(line.book_value) and change / gap > 0.5
+            if looks_split and unpaid and snapshot.date > self._marks.dates[-1]:
+                self._doubts.append(
+                    f"{subject} show {line.asset} as if split, but the prices end before that "
+                    "date. Run again when they reach it."
+                )
+        if not differing:
+            self.notes.append(Note(f"{subject} agree with the book."))
+        if is_large and CASH not in snapshot.values:
+            self._cash_doubts.append(
+                f"{subject} change the NAV by {change:+,.2f} and have no {CASH} row, so the cash "
+                "is unknown. Record the missing fills, or those holdings again with their cash."
+            )
+        elif is_large:
+            self._warn(
+                f"{subject} change the NAV by {change:+,.2f}. That is too much for income or "
+                "fees, so it is booked as a deposit or withdrawal, and not as performance."
+            )
+
+    def _warn(self, message: str) -> None:
+        self.notes.append(Note(message, "warning"))
+
+
+def _in_words(line: Difference) -> str:
+    ours, theirs = f"{line.book_value:,.2f}", f"{line.recorded_value:,.2f}"
+    if line.book_quantity is not None and line.recorded_quantity is not None:
+        ours, theirs = f"{line.book_quantity:,.10g}", f"{line.recorded_quantity:,.10g} units"
+    return f"{line.asset}: {theirs}, not {ours} ({line.explanation})."

@@ -1,0 +1,77 @@
+-- name: next_record_id
+SELECT coalesce(max(record_id), 0) + 1 FROM _store.records;
+
+-- name: fills_to_follow
+SELECT
+    date, record_id, booked_on IS NOT NULL AS booked, reversal,
+    asset, side, quantity, price, fee, order_id, fill_id, exchange_rate
+FROM _store.records
+WHERE portfolio = $portfolio AND kind = 'fills'
+    AND date >= (
+        SELECT min(date) FROM _store.records WHERE portfolio = $portfolio AND booked_on IS NULL
+    )
+ORDER BY record_id;
+
+-- name: flows_to_follow
+SELECT date, record_id, booked_on IS NOT NULL AS booked, reversal, amount
+FROM _store.records
+WHERE portfolio = $portfolio AND kind = 'cash'
+ORDER BY record_id;
+
+-- name: holdings_to_follow
+SELECT date, record_id, false AS booked, asset, quantity, amount
+FROM _store.records
+WHERE portfolio = $portfolio AND kind = 'holdings' AND booked_on IS NULL
+ORDER BY record_id, asset;
+
+-- name: anchors
+-- A snapshot that came after a later one was never reconciled, and anchors nothing.
+SELECT date, bool_or(asset = 'CASH'), bool_or(is_transfer)
+FROM _store.reconciliations
+WHERE portfolio = $portfolio
+    AND snapshot_id IN (SELECT record_id FROM _store.records WHERE booked_on IS NOT NULL)
+GROUP BY snapshot_id, date
+ORDER BY snapshot_id;
+
+-- name: standing_fills
+SELECT
+    date, record_id, booked_on IS NOT NULL AS booked,
+    asset, side, quantity, price, fee, order_id, fill_id, exchange_rate
+FROM _store.records
+WHERE portfolio = $portfolio AND kind = 'fills' AND NOT undone AND NOT reversal
+ORDER BY record_id;
+
+-- name: standing_cash
+SELECT date, record_id, booked_on IS NOT NULL AS booked, amount
+FROM _store.records
+WHERE portfolio = $portfolio AND kind = 'cash' AND NOT undone AND NOT reversal
+ORDER BY record_id;
+
+-- name: standing_holdings
+SELECT date, record_id, booked_on IS NOT NULL AS booked, asset, quantity, amount
+FROM _store.records
+WHERE portfolio = $portfolio AND kind = 'holdings'
+QUALIFY record_id = max(record_id) OVER (PARTITION BY date)
+ORDER BY record_id, asset;
+
+-- name: all_orders
+SELECT order_id, as_of, asset, side, notional, quantity, price, status FROM _store.orders
+WHERE portfolio = $portfolio
+ORDER BY decision_id, place;
+
+-- name: book_records
+UPDATE _store.records r SET booked_on = incoming.booked_on
+FROM incoming WHERE r.record_id = incoming.record_id;
+
+-- name: set_exchange_rates
+UPDATE _store.records r SET exchange_rate = incoming.exchange_rate
+FROM incoming WHERE r.record_id = incoming.record_id;
+
+-- name: forget_reconciliations
+DELETE FROM _store.reconciliations WHERE snapshot_id IN (SELECT record_id FROM incoming);
+
+-- name: forget_unbooked_records
+DELETE FROM _store.records WHERE booked_on IS NULL AND record_id IN (SELECT record_id FROM incoming);
+
+-- name: mark_undone
+UPDATE _store.records SET undone = true WHERE record_id IN (SELECT record_id FROM incoming);
