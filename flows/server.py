@@ -11,6 +11,7 @@ locks in Prefect's home say who is there, since they outlive no process:
 from __future__ import annotations
 
 import fcntl
+import logging
 import os
 import socket
 import subprocess
@@ -288,6 +289,8 @@ def _reload_prefect_settings() -> None:
 
 def _send_pending_records() -> None:
     """Logs and task states go out from background threads, which must finish before the server."""
+    for worker in ("APILogWorker", "EventsWorker"):
+        logging.getLogger(worker).setLevel(logging.ERROR)  # They warn that they are not done yet.
     if handlers := sys.modules.get("prefect.logging.handlers"):
         handlers.APILogWorker.drain_all(timeout=ANSWER_SECONDS)
     if events := sys.modules.get("prefect.events.worker"):

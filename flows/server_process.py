@@ -16,7 +16,6 @@ import threading
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from pathlib import Path
 from typing import Any
 
 USERS_LOCK = "users.lock"
@@ -37,7 +36,7 @@ def main(listener: int, running_lock: int) -> None:
 def _watch_users(unused: threading.Event) -> None:
     """Each user holds a shared lock, which the kernel frees however that user ends."""
     # Never closed: from here on, a newcomer waits for this process to end and starts its own.
-    fcntl.flock(os.open(Path(USERS_LOCK), os.O_RDWR), fcntl.LOCK_EX)
+    fcntl.flock(os.open(USERS_LOCK, os.O_RDWR), fcntl.LOCK_EX)
     unused.set()
     time.sleep(STOP_SECONDS)
     os._exit(1)
@@ -59,7 +58,8 @@ async def _serve(listener: socket.socket, unused: threading.Event) -> None:
         server.should_exit = True
 
     threading.Thread(target=stop_when_unused, daemon=True).start()
-    await server.serve([listener])
+    if not unused.is_set():
+        await server.serve([listener])
 
 
 def _app() -> Any:

@@ -114,7 +114,7 @@ def _entry(heading: str, portfolio: str | None, message: str) -> str:
 
 def _orders(result: PortfolioResult) -> str:
     orders = result.orders
-    lines = [f"Orders: {result.portfolio}, as of {orders[0].as_of:%Y-%m-%d}"]
+    lines = [_entry("Orders", result.portfolio, result.message)]
     lines += [_order(order) for order in orders[:_MOST_ORDERS]]
     if len(orders) > _MOST_ORDERS:
         lines.append(f"... and {len(orders) - _MOST_ORDERS} more: `trimtab orders` lists them all.")

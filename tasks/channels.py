@@ -10,7 +10,9 @@ import html
 import logging
 import os
 import time
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
@@ -21,11 +23,6 @@ from ..schemas.settings.operations import AlertSettings
 
 TIMEOUT_SECONDS = 10
 PAUSES_SECONDS = (1, 4)
-
-# Both log parts of an address: Apprise when it fails, urllib3 when an answer is malformed.
-for _name in ("apprise", "urllib3.connection", "urllib3.connectionpool"):
-    logging.getLogger(_name).propagate = False
-    logging.getLogger(_name).addHandler(logging.NullHandler())
 
 
 @dataclass(frozen=True)
@@ -69,7 +66,8 @@ def unusable_addresses(alerts: AlertSettings) -> list[str]:
     ]:
         try:
             if variable:
-                check(_address(variable))
+                with _silence():
+                    check(_address(variable))
         except _Undelivered as fault:
             faults.append(f"{variable}: {fault}.")
     return faults
@@ -79,13 +77,26 @@ def _attempt(what: str, variable: str, send: Callable[[str], None]) -> str | Non
     pauses = list(PAUSES_SECONDS)
     while True:
         try:
-            return send(_address(variable))
+            with _silence():
+                return send(_address(variable))
         except _Undelivered as fault:
             if not (fault.transient and pauses):
                 return f"{what} to {variable} was not sent: {fault}."
         except Exception as error:  # A failed alert never fails a run.
             return f"{what} to {variable} was not sent: {type(error).__name__}."
         time.sleep(pauses.pop(0))
+
+
+@contextmanager
+def _silence() -> Iterator[None]:
+    """Apprise and urllib3 put addresses in their logs and warnings."""
+    before = logging.root.manager.disable
+    logging.disable()
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logging.disable(before)
 
 
 def _address(variable: str) -> str:

@@ -27,9 +27,12 @@ def _cron(expression: str) -> str:
     if fields[2] != "*" and fields[4] != "*":
         raise ValueError("give days of the month or days of the week, and * for the other")
     try:
-        CronSim(expression, datetime(2000, 1, 1))
+        days = CronSim(expression, datetime(2000, 1, 1)).days
     except CronSimError as error:
         raise ValueError(f"{str(error).lower()}: {_CRON_FORM}") from None
+    # With such a list, Prefect skips the first days of March.
+    if fields[2] != "*" and len(days) > 1 and days & {29, 30, 31}:
+        raise ValueError("not every month has a day after the 28th: list only days up to that")
     return " ".join(fields)
 
 

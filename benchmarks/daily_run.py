@@ -1,0 +1,102 @@
+"""Times a daily run with a server up: against the history in its warehouse, and 50 portfolios.
+
+    python benchmarks/daily_run.py [--years 10] [--portfolios 50] [--repeats 5]
+
+Each run pulls French's six portfolios since 1926 from a loopback mirror, finds one new day, and
+decides with VAR-DCC. "command" is a whole `trimtab run`; "work" leaves out Python's imports.
+"""
+
+from __future__ import annotations
+
+import argparse
+import subprocess
+import sys
+import time
+from collections import defaultdict
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+
+import daily_rig as rig
+
+from trimtab.flows.server import prefect_server
+from trimtab.warehouse.snapshot import query
+
+EMPTY = "an empty warehouse"
+SHORT = "days of decisions"
+
+
+def portfolios(count: int, more: str = "") -> str:
+    """Windows differ, so that no fit can serve two portfolios."""
+    return "".join(
+        f'[portfolios.p{i}]\nassets = ["ff6"]\nforecast = {{ window = {1000 + i} }}\n{more}\n'
+        for i in range(count)
+    )
+
+
+def timed(config: Path, how: str) -> float:
+    """Seconds for one run, which must decide."""
+    before, began = _decisions(config), time.monotonic()
+    if how == "command":
+        command = [sys.executable, "-m", "trimtab", "run", "--config", str(config)]
+        with config.with_name("run.log").open("w") as log:
+            code = subprocess.run(command, stdout=log, stderr=log).returncode
+    else:
+        code = rig.exit_code(rig.start_run(config))
+    seconds = time.monotonic() - began
+    if code or _decisions(config) == before:
+        sys.exit(f"{config.with_name('run.log').read_text()}\nThat run did not decide.")
+    return seconds
+
+
+def _decisions(config: Path) -> int:
+    sql = "select distinct portfolio, as_of from weights"
+    return len(query(config.with_name("warehouse.duckdb"), sql))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    rig.add_data_option(
+        parser, "--data", f"202406/{rig.DATASET}_CSV.zip", f"French's {rig.DATASET}"
+    )
+    parser.add_argument("--years", type=int, default=10)
+    parser.add_argument("--portfolios", type=int, default=50)
+    parser.add_argument("--repeats", type=int, default=5)
+    options = parser.parse_args()
+
+    data, ways = rig.read_french(options.data), ["command", "work"]
+    first = len(data) - len(ways) * options.repeats
+    long, many = f"{options.years} years of decisions", f"{options.portfolios} portfolios"
+    start = f"start = {data.index[first - 252 * options.years]:%F}"
+    cases = {SHORT: portfolios(1), long: portfolios(1, start), many: portfolios(options.portfolios)}
+    seconds: dict[tuple[str, str], list[float]] = defaultdict(list)
+    with (
+        TemporaryDirectory(prefix="trimtab-daily-") as name,
+        rig.mirror(Path(name)) as mirror,
+        prefect_server(Path(name)) as server,
+    ):
+        rig.warm_up(data)
+        server.wait()
+        mirror.publish(data.iloc[:first])
+        configs = {
+            case: rig.workspace(Path(name, case), mirror.source + text)
+            for case, text in cases.items()
+        }
+        for case, config in configs.items():
+            print(f"Prepared {case} in {timed(config, 'work'):.0f} s.", file=sys.stderr)
+        for day, how in enumerate(ways * options.repeats, start=first + 1):
+            mirror.publish(data.iloc[:day])
+            empty = rig.workspace(Path(name, str(day)), mirror.source + portfolios(1))
+            for case, config in {EMPTY: empty, **configs}.items():
+                seconds[case, how].append(timed(config, how))
+
+    print(f"{f'Median of {options.repeats}':44}{'command':>10}{'work':>10}")
+    for case in (EMPTY, SHORT, long, many):
+        print(f"{case:44}", *(f"{median(seconds[case, how]):7.2f} s" for how in ways))
+    for case, base in [(long, EMPTY), (long, SHORT), (many, SHORT)]:
+        ratios = [median(seconds[case, how]) / median(seconds[base, how]) for how in ways]
+        print(f"{f'{case} / {base}':44}", *(f"{ratio:7.2f} x" for ratio in ratios))
+
+
+if __name__ == "__main__":
+    main()

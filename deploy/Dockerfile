@@ -1,0 +1,20 @@
+# From the root of the checkout: docker build -f deploy/Dockerfile -t trimtab .
+
+FROM python:3.11-slim AS build
+COPY . /src
+RUN python -m venv /opt/trimtab \
+    && /opt/trimtab/bin/pip install --no-cache-dir --constraint /src/constraints.txt /src
+
+FROM python:3.11-slim
+COPY --from=build /opt/trimtab /opt/trimtab
+RUN useradd --uid 1000 --create-home trimtab \
+    && install -d -o trimtab -g trimtab /workspace
+# The program's folder is root's, so compiled kernels are kept in the workspace.
+ENV PATH=/opt/trimtab/bin:$PATH \
+    NUMBA_CACHE_DIR=/workspace/.trimtab/kernels \
+    PYTHONUNBUFFERED=1
+USER 1000:1000
+WORKDIR /workspace
+EXPOSE 4200
+ENTRYPOINT ["trimtab"]
+CMD ["serve"]

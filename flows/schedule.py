@@ -1,0 +1,178 @@
+"""Keeps the daily flow on its schedule: the deployment, its runner, and a watch on the settings."""
+
+from __future__ import annotations
+
+import asyncio
+import hashlib
+import signal
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from uuid import UUID
+from zoneinfo import ZoneInfo
+
+from ..tasks.alerts import remember_alerts, send_notice
+
+# isort: split
+import httpx
+from prefect.client.orchestration import PrefectClient, get_client
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.objects import FlowRun, StateType
+from prefect.client.schemas.sorting import FlowRunSort
+from prefect.deployments.runner import RunnerDeployment
+from prefect.runner import Runner
+from prefect.schedules import Cron
+from prefect.states import Cancelled
+from prefect.types.entrypoint import EntrypointType
+
+from ..schemas.errors import SettingsError
+from ..schemas.settings.load import load_settings
+from ..schemas.settings.workspace import Settings
+from ..schemas.text import slug
+from .crashes import crashed_in_warehouse, report_crashes
+from .daily import daily_rebalance
+from .server import ServerUnavailable
+
+BROKEN_SETTINGS = "Broken settings"
+STOPPED = "Scheduler stopped"
+POLL_SECONDS = 5
+
+
+def keep_schedule(settings: Settings, tell: Callable[[str], None]) -> None:
+    """Run the daily flow on schedule until SIGTERM or Ctrl-C. `tell` gets lines for a person."""
+    asyncio.run(_Scheduler(settings, tell).run())
+
+
+def deployment_name(config: Path) -> str:
+    """Differs between workspaces, which may share a server."""
+    digest = hashlib.sha256(bytes(config.resolve())).hexdigest()[:6]
+    return f"{slug(config.resolve().parent.name)}-{digest}"
+
+
+class _Scheduler:
+    client: PrefectClient
+    deployment_id: UUID
+
+    def __init__(self, settings: Settings, tell: Callable[[str], None]) -> None:
+        self.settings = settings  # the last that were valid
+        self.fault: str | None = None  # of the file as it is now
+        self.tell = tell
+        # The schedule stays on after a stop, so that a missed run is there to be caught up. There
+        # is no concurrency limit in Prefect, since a killed run would never free its slot.
+        self.runner = Runner(
+            query_seconds=POLL_SECONDS, prefetch_seconds=0, limit=1, pause_on_shutdown=False
+        )
+
+    async def run(self) -> None:
+        remember_alerts(self.settings)
+        try:
+            async with get_client() as self.client:
+                await self._register(self.settings)
+                await self._report_orphans()
+                if await self._keep_one_late_run():
+                    self.tell("A scheduled run was missed. Catching up now.")
+                await self._run_and_watch()
+        except* (httpx.HTTPError, RuntimeError, OSError) as errors:
+            if await _answers():
+                raise
+            message = "Prefect's server no longer answers. Start `trimtab serve` again."
+            await self._alert(STOPPED, message)
+            raise ServerUnavailable(message) from errors
+
+    async def _run_and_watch(self) -> None:
+        signal.signal(signal.SIGINT, self.runner.handle_sigterm)
+        async with asyncio.TaskGroup() as group:
+            watch = group.create_task(self._watch())
+            await self.runner.start(webserver=False)
+            watch.cancel()
+
+    async def _watch(self) -> None:
+        while True:
+            await asyncio.sleep(POLL_SECONDS / 2)
+            with suppress(httpx.HTTPError):  # The runner judges when a server is gone for good.
+                await self._follow_settings()
+                await self._keep_one_late_run()
+
+    async def _follow_settings(self) -> None:
+        """Each run reads the settings for itself. Only the schedule must be passed on."""
+        try:
+            settings = await asyncio.to_thread(load_settings, self.settings.file)
+        except SettingsError as error:
+            if self.fault is None:
+                await self._alert(BROKEN_SETTINGS, f"{error}\nRuns will fail until it is mended.")
+            self.fault = str(error)
+            return
+        if self.fault is not None:
+            self.tell("The settings are valid again.")
+        old, new = self.settings.schedule, settings.schedule
+        if (old.cron, old.timezone) != (new.cron, new.timezone):
+            await self._register(settings)
+        self.settings, self.fault = settings, None
+        remember_alerts(settings)
+
+    async def _register(self, settings: Settings) -> None:
+        schedule, since = settings.schedule, datetime.now(UTC)
+        deployment = RunnerDeployment.from_flow(
+            daily_rebalance,
+            name=deployment_name(settings.file),
+            schedule=Cron(schedule.cron, timezone=schedule.timezone),
+            parameters={"config": str(settings.file)},
+            version=version("trimtab"),
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        self.deployment_id = await self.runner.aadd_deployment(deployment)
+        # Registering deletes the coming runs, and one that fell due before Prefect had made them
+        # again would be skipped.
+        await self.client.request(
+            "POST",
+            "/deployments/{id}/schedule",
+            path_params={"id": self.deployment_id},
+            json={"start_time": since.isoformat()},
+        )
+        coming = [run.expected_start_time for run in await self._runs(StateType.SCHEDULED)]
+        if first := min((time for time in coming if time and time >= since), default=None):
+            self.tell(f"Next run: {first.astimezone(ZoneInfo(schedule.timezone)):%a %F %H:%M %Z}")
+
+    async def _report_orphans(self) -> None:
+        """Nothing runs yet, so a run that seems to was killed with the last `serve`."""
+        config = self.settings.file
+        orphans = await self._runs(StateType.PENDING, StateType.RUNNING, StateType.CANCELLING)
+        run_ids = [str(run.id) for run in orphans]
+        run_ids += await asyncio.to_thread(crashed_in_warehouse, config)
+        for warning in await asyncio.to_thread(report_crashes, config, run_ids):
+            self.tell(warning)
+
+    async def _keep_one_late_run(self) -> bool:
+        """Cancel the scheduled runs that are due, but for the last. Returns whether any was due."""
+        now = datetime.now(UTC)
+        late = [
+            run
+            for run in await self._runs(StateType.SCHEDULED)
+            if run.auto_scheduled and run.expected_start_time and run.expected_start_time < now
+        ]
+        for run in late[:-1]:
+            state = Cancelled(name="Skipped", message="A later run catches up for this one.")
+            await self.client.set_flow_run_state(run.id, state)
+        return bool(late)
+
+    async def _runs(self, *states: StateType) -> list[FlowRun]:
+        wanted = {
+            "deployment_id": {"any_": [self.deployment_id]},
+            "state": {"type": {"any_": list(states)}},
+        }
+        return await self.client.read_flow_runs(
+            flow_run_filter=FlowRunFilter.model_validate(wanted),
+            sort=FlowRunSort.EXPECTED_START_TIME_ASC,
+        )
+
+    async def _alert(self, heading: str, message: str) -> None:
+        self.tell(message)
+        for warning in await asyncio.to_thread(send_notice, self.settings.alerts, heading, message):
+            self.tell(warning)
+
+
+async def _answers() -> bool:
+    async with get_client() as client:
+        return await client.api_healthcheck() is None
