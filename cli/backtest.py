@@ -42,6 +42,7 @@ def backtest(
         The address of a Dask scheduler to use instead.
     """
     from ..flows.workers import open_workers
+    from ..schemas.document import DataTable
     from ..schemas.settings.load import load_settings
     from ..schemas.settings.variants import parse_grid, variants
     from .output import print_table, progress_bar, say
@@ -52,9 +53,13 @@ def backtest(
         from ..flows.backtest import Request, run_backtest
 
         request = Request(name or portfolio, portfolio, grid, first, last)
-        result = run_backtest(settings, request, pool, progress, say)
-    summary = result.document.summary
-    print_table(summary.frame, format, summary.formats)
-    for line in result.remarks:
-        say(line)
-    say(f"Page: {result.page}")
+        document, page = run_backtest(settings, request, pool, progress, say)
+    print_table(document.summary.frame, format, document.summary.formats)
+    if format == "table":
+        for item in document.sections[-1].items:
+            if isinstance(item, DataTable):
+                print()
+                print_table(item.frame, format, item.formats, item.title)
+            elif isinstance(item, str):
+                say(item, "dim")
+    say(f"Page: {page}")

@@ -8,7 +8,6 @@ from __future__ import annotations
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from datetime import UTC, date, datetime
 from pathlib import Path
 
@@ -35,7 +34,7 @@ from .crashes import after_crash, report_crashes
 from .dispatch import dispatcher
 from .job import Advance, Job
 from .portfolio import stopped
-from .pulls import Pulled, market_data, pull_sources
+from .pulls import Pulled, pull_sources
 from .report_files import save_report
 from .time_limit import time_limit
 
@@ -44,9 +43,7 @@ def _run_name() -> str:
     return f"rebalance {flow_run.parameters.get('as_of') or date.today()}"
 
 
-@flow(
-    name="daily-rebalance", flow_run_name=_run_name, persist_result=False, on_crashed=[after_crash]
-)
+@flow(name="trimtab", flow_run_name=_run_name, persist_result=False, on_crashed=[after_crash])
 def daily_rebalance(
     config: str,
     portfolios: list[str] | None = None,
@@ -161,8 +158,7 @@ class _Run:
         store, portfolio = self.store, self.settings.portfolios[name]
         state = store.portfolio_state(name)
         try:
-            held = _instruments(store, name)
-            used, data = market_data(store, self.settings, portfolio, self.pulled, held)
+            used = self.pulled.sources_for(portfolio, self.settings, _instruments(store, name))
         except TrimtabError as error:
             as_of = state.last_decision.as_of if state.last_decision else None
             with journal.writing(portfolio=name):
@@ -172,7 +168,7 @@ class _Run:
             name,
             portfolio,
             {source: self.settings.sources[source] for source in sorted(used)},
-            data,
+            store.market_data(used),
             state,
             store.timeline(name),
             store.live_records(name) if portfolio.book == "live" else None,

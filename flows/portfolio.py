@@ -94,9 +94,6 @@ def _open_market(job: Job) -> Market:
     held |= set(job.records.instruments) if job.records else set()
     market = build_market(job.data, job.portfolio, job.sources, held, until=job.as_of)
     check_names(job.portfolio, market.assets)
-    if market.dates.empty:
-        when = f"on or before --as-of {job.as_of:%Y-%m-%d}" if job.as_of else "in common"
-        raise DataError(f"Its assets have no close {when}. See `trimtab preview` for their spans.")
     market.check_feeds()
     latest = market.dates[-1]
     if job.as_of and job.as_of != latest:
@@ -172,14 +169,21 @@ def _move_live(job: Job, market: Market, advance: Advance, late: list[str]) -> N
             f"trading.max_age allows {portfolio.trading.max_age}. No orders were written. "
             "Bring the data up to date, or raise max_age."
         )
-    if unfilled := [order for order in job.state.open_orders if order.status == "open"]:
-        message = (
-            f"{len(unfilled)} orders of {unfilled[0].as_of:%Y-%m-%d} have no recorded fills, and "
-            "the new orders replace them. If they were traded, do not send these: run "
-            "`trimtab record fills`, then `trimtab run --redo`."
-        )
-        _note(advance, Note(message, "warning"))
+    if unfilled := _unfilled(job):
+        _note(advance, Note(unfilled, "warning"))
     _decide_now(job, market, live.book, advance, age)
+
+
+def _unfilled(job: Job) -> str | None:
+    """The warning that new orders of a live book may repeat trades that were never recorded."""
+    waiting = [order for order in job.state.open_orders if order.status == "open"]
+    if job.portfolio.book != "live" or not waiting:
+        return None
+    return (
+        f"The orders of {waiting[0].as_of:%Y-%m-%d} include {len(waiting)} with no recorded fills, "
+        "and the new orders replace them. If they were traded, do not send the new ones: run "
+        "`trimtab record fills`, then `trimtab run --redo`."
+    )
 
 
 def _decide_now(job: Job, market: Market, book: Book, advance: Advance, age: int = 0) -> None:
@@ -216,11 +220,15 @@ def _sum_up(job: Job, market: Market, advance: Advance) -> None:
         count = len(latest.orders)
         message = f"Decided on {day}, with {count} order{'' if count == 1 else 's'}."
         result = replace(result, status="decided")
+        if unfilled := _unfilled(job):
+            message += f" {unfilled}"
         if latest.verdict.outcome == "warn":
             message += f" {latest.verdict.message}"
             result = replace(result, problem=result.problem or "breach")
     if result.problem == "stale":
-        message += f" Its data is late: {' '.join(market.late_sources(pd.Timestamp(job.now.date())))}"
+        message += (
+            f" Its data is late: {' '.join(market.late_sources(pd.Timestamp(job.now.date())))}"
+        )
     advance.result = replace(result, message=message, as_of=latest.as_of, decision=latest)
 
 

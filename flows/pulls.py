@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 from ..models.market.universe import sources_used, unknown_names
-from ..schemas.data import MarketData, Note, Pull, SeriesInfo
+from ..schemas.data import Note, Pull, SeriesInfo
 from ..schemas.errors import SettingsError, TrimtabError, list_faults
 from ..schemas.settings.portfolio import PortfolioSettings
 from ..schemas.settings.sources import Source
@@ -24,6 +24,18 @@ class Pulled:
     series: Mapping[str, SeriesInfo]
     notes: Mapping[str, tuple[Note, ...]]  # by source
     errors: Mapping[str, TrimtabError]  # by source
+
+    def sources_for(
+        self, portfolio: PortfolioSettings, settings: Settings, held: Collection[str] = ()
+    ) -> set[str]:
+        """The sources that `portfolio` uses. Raises if one failed: stored data never hides that."""
+        used = sources_used(portfolio, settings.sources, self.series, held)
+        if unknown_names(portfolio, settings.sources, self.series):
+            # The name may be in a source that failed; if not, all names go into the suggestion.
+            used = set(settings.sources)
+        if failed := sorted(used & self.errors.keys()):
+            raise self.errors[failed[0]]
+        return used
 
 
 def pull_sources(
@@ -49,25 +61,6 @@ def pull_sources(
     refuse_shared_names(series, settings)
     notes = {name: _store(store, run_id, each) for name, each in pulls.items()}
     return Pulled(dict(series), notes, errors)
-
-
-def market_data(
-    store: Store,
-    settings: Settings,
-    portfolio: PortfolioSettings,
-    pulled: Pulled,
-    held: Collection[str] = (),
-) -> tuple[set[str], MarketData]:
-    """The sources that `portfolio` uses, and their data. Stored data never hides a failed pull."""
-    used = sources_used(portfolio, settings.sources, pulled.series, held)
-    if unknown_names(portfolio, settings.sources, pulled.series):
-        used |= pulled.errors.keys()  # The name may well be in the source that failed.
-        for name in sorted(used & pulled.errors.keys()):
-            raise pulled.errors[name]
-        used = set(settings.sources)  # All names, for the suggestion that is about to be made.
-    for name in sorted(used & pulled.errors.keys()):
-        raise pulled.errors[name]
-    return used, store.market_data(used)
 
 
 def refuse_shared_names(series: Collection[tuple[str, SeriesInfo]], settings: Settings) -> None:

@@ -31,7 +31,7 @@ class Stretch:
 
     book: Book
     open_orders: tuple[Order, ...]
-    days: pd.DataFrame  # by date: nav, simple_return, turnover, cost
+    days: pd.DataFrame  # by date: nav, simple_return, turnover, cost, cash_return
     weights: pd.DataFrame  # by as_of: a column for each asset and CASH; none where blocked
     checks: pd.DataFrame  # by as_of: blocked, fell_back, and the VaR by each method
 
@@ -80,9 +80,9 @@ def trade_dates(
         days[-1].book,
         still_open(steps[-1]),
         pd.DataFrame(
-            [(day.book.nav, day.simple_return, day.turnover, day.cost) for day in days],
+            [(d.book.nav, d.simple_return, d.turnover, d.cost, d.cash_return) for d in days],
             closes,
-            ["nav", "simple_return", "turnover", "cost"],
+            ["nav", "simple_return", "turnover", "cost", "cash_return"],
         ),
         pd.DataFrame(list(passed.values()), pd.DatetimeIndex(list(passed)), dtype=float),
         pd.DataFrame(

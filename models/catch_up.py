@@ -36,12 +36,11 @@ def walk_paper_book(
         fills: tuple[Fill, ...] = ()
         if book is None:
             before = book = Book(date, portfolio.capital)
-            benchmark = 0.0
+            close = None
         else:
             needed = {*book.values, *(order.asset for order in open_orders)}
             before, close = book, market.close(date, needed, since=book.date)
             book, fills = fill_orders(drift(book, close), open_orders, terms, close.returns)
-            benchmark = close.benchmark_return
         statuses = statuses_after(open_orders, fills)
 
         decision = decide(book) if date in due else None
@@ -51,7 +50,7 @@ def walk_paper_book(
             ended = statuses_after(open_orders, new_fills)
             orders = tuple(replace(order, status=ended[order.order_id]) for order in open_orders)
             decision, fills, open_orders = replace(decision, orders=orders), fills + new_fills, ()
-        yield Step(book_day(before, book, fills, benchmark), decision, statuses)
+        yield Step(book_day(before, book, fills, close), decision, statuses)
 
 
 def still_open(step: Step) -> tuple[Order, ...]:

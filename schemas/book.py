@@ -67,3 +67,4 @@ class BookedDay:
     benchmark_return: float = 0.0
     net_flow: float = 0.0  # deposits less withdrawals
     fills: tuple[Fill, ...] = ()
+    cash_return: float = 0.0  # for a backtest's Sharpe ratio; not stored

@@ -79,8 +79,8 @@ def statuses_after(orders: Sequence[Order], fills: Sequence[Fill]) -> dict[str, 
     return {o.order_id: "filled" if o.order_id in filled else "cancelled" for o in orders}
 
 
-def book_day(before: Book, after: Book, fills: Sequence[Fill], benchmark: float) -> BookedDay:
-    """The record of the move from the last booked close to this one."""
+def book_day(before: Book, after: Book, fills: Sequence[Fill], close: Close | None) -> BookedDay:
+    """The record of the move from the last booked close to this one. The first has no `close`."""
     cost = sum(fill.cost for fill in fills)
     traded = sum(fill.notional for fill in fills) if before.values else 0.0
     return BookedDay(
@@ -88,7 +88,8 @@ def book_day(before: Book, after: Book, fills: Sequence[Fill], benchmark: float)
         simple_return=after.nav / before.nav - 1,
         turnover=traded / (after.nav + cost),
         cost=float(cost),
-        benchmark_return=benchmark,
+        benchmark_return=close.benchmark_return if close else 0.0,
+        cash_return=close.cash_return if close else 0.0,
         fills=tuple(fills),
     )
 

@@ -6,10 +6,10 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
+from .base import Table
 from .load import validate
 from .portfolio import PortfolioSettings
 from .sources import Source
-from .base import Table
 
 
 class StoredSettings(Table):

@@ -33,7 +33,9 @@ def parse_grid(arguments: Sequence[str]) -> dict[str, list[Any]]:
     return grid
 
 
-def variants(portfolio: PortfolioSettings, grid: Grid, folder: Path) -> dict[str, PortfolioSettings]:
+def variants(
+    portfolio: PortfolioSettings, grid: Grid, folder: Path
+) -> dict[str, PortfolioSettings]:
     """Every combination, under the JSON object of its varied keys. With no grid, that is `{}`."""
     for key, values in grid.items():
         if key in _NOT_IN_A_BACKTEST:

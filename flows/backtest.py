@@ -1,0 +1,95 @@
+"""A backtest: pull what it needs, simulate, and keep the results. It needs no Prefect server."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from ..models import track_record
+from ..reporting.backtest_page import backtest_document
+from ..reporting.document_page import render_document
+from ..schemas.document import Document
+from ..schemas.progress import Progress
+from ..schemas.settings.portfolio import PortfolioSettings
+from ..schemas.settings.stored import dump_settings
+from ..schemas.settings.workspace import Settings
+from ..schemas.text import slug
+from ..warehouse.store import Store, open_store
+from .pulls import pull_sources
+from .report_files import save_files
+from .simulate import simulate
+from .workers import Workers
+
+
+@dataclass(frozen=True)
+class Request:
+    name: str
+    portfolio: str
+    variants: Mapping[str, PortfolioSettings]  # by the JSON object of the varied keys
+    first: date
+    last: date
+
+
+def run_backtest(
+    settings: Settings,
+    request: Request,
+    workers: Workers,
+    progress: Progress,
+    say: Callable[[str], None],
+) -> tuple[Document, Path]:
+    """The results, and the page that shows them.
+
+    The warehouse is locked only to pull and to save, so a long backtest holds up no daily run.
+    """
+    with _store(settings, say) as store:
+        pulled = pull_sources(store, str(uuid.uuid4()), settings, request.variants.values())
+        used = {s for v in request.variants.values() for s in pulled.sources_for(v, settings)}
+        data = store.market_data(used)
+    for source in sorted(used):
+        for note in pulled.notes.get(source, ()):
+            if note.level == "warning":
+                say(note.message)
+
+    span = (pd.Timestamp(request.first), pd.Timestamp(request.last))
+    records = simulate(request.variants, data, settings.sources, span, workers, progress)
+    varied = {label: records[label] for label in request.variants}
+    for label, record in varied.items():
+        if count := int(record.checks["fell_back"].sum()):
+            say(f"Variant {label} used forecast.fallback on {count:,} dates.")
+    tables = (
+        track_record.summary_table(records),
+        track_record.daily_var_table(varied),
+        track_record.annual_var_table(varied),
+    )
+    with _store(settings, say) as store:
+        store.save_backtest(
+            request.name,
+            request.portfolio,
+            dump_settings(
+                settings.portfolios[request.portfolio],
+                {s: settings.sources[s] for s in sorted(used)},
+            ),
+            track_record.returns_table(varied),
+            track_record.weights_table(varied),
+            track_record.measures_table(*tables),
+        )
+    growth = {label: record.growth for label, record in records.items()}
+    document = backtest_document(request.name, request.portfolio, growth, *tables)
+    folder = settings.folder / "backtests" / slug(request.name)
+    save_files(folder, render_document(document))
+    return document, folder / "index.html"
+
+
+@contextmanager
+def _store(settings: Settings, say: Callable[[str], None]) -> Iterator[Store]:
+    def waiting() -> None:
+        say("A run has the warehouse. Waiting for it to end.")
+
+    with open_store(settings.warehouse.path, on_wait=waiting) as store:
+        yield store

@@ -1,0 +1,40 @@
+"""Makes a past decision again, from what was stored with it. It changes nothing."""
+
+from __future__ import annotations
+
+from datetime import date
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from ..models.comparison import compare
+from ..models.decision import decide
+from ..models.market.market import build_market
+from ..schemas.errors import SettingsError
+from ..schemas.settings.stored import restore_settings
+from ..schemas.settings.workspace import Settings
+from ..warehouse.store import open_store
+
+
+def replay_decision(
+    settings: Settings, name: str, as_of: date, latest_data: bool = False
+) -> pd.DataFrame:
+    """The stored decision beside its replay: on its own data vintage, or on the latest stored."""
+    day = pd.Timestamp(as_of)
+    with open_store(settings.warehouse.path, scratch=True) as store:
+        stored = store.stored_decision(name, day)
+        if stored is None:
+            if store.portfolio_state(name).last_decision is None:
+                settings.portfolio(name)  # A mistyped name gets its suggestion.
+            raise SettingsError(
+                f"{name} has no decision of {as_of}. List those that it has with: "
+                'trimtab sql "select portfolio, as_of from decisions"'
+            )
+        then = restore_settings(stored.settings, settings.folder)
+        data = store.market_data(then.sources, None if latest_data else stored.vintage)
+    market = build_market(data, then.portfolio, then.sources, stored.book.values, until=day)
+    with threadpool_limits(1):
+        again = decide(
+            name, then.portfolio, market, stored.book, age=stored.age, revision=stored.revision
+        )
+    return compare(stored, again)

@@ -1,0 +1,54 @@
+"""Compares a stored decision with the same decision, made again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ..schemas.decision import Decision
+from ..schemas.stored import StoredDecision
+from .backtest import with_cash
+
+# On one machine a replay is exact. These allow for another processor's last digits.
+_TOLERANCES = {"mean": 1e-9, "volatility": 1e-7, "correlation": 1e-5}
+_OF_CAPITAL = 1e-5  # weights and VaR, and orders as a share of the NAV
+
+
+def compare(stored: StoredDecision, again: Decision) -> pd.DataFrame:
+    """item, name, stored, replayed, same. What one side lacks is NaN, and differs."""
+    before = dict(_figures(stored.mean, stored.covariance, stored.weights, stored))
+    after = dict(_figures(again.forecast.mean, again.forecast.covariance, again.weights, again))
+    outcome = again.verdict.outcome
+    rows = [("verdict", f"{stored.outcome} / {outcome}", np.nan, np.nan, stored.outcome == outcome)]
+    for item, name in dict.fromkeys([*before, *after]):
+        absent = 0.0 if item == "order" else np.nan
+        old, new = before.get((item, name), absent), after.get((item, name), absent)
+        tolerance = _TOLERANCES.get(item, _OF_CAPITAL) * (stored.book.nav if item == "order" else 1)
+        same = bool(abs(old - new) <= tolerance)
+        if item != "correlation" or not same:  # Hundreds of assets have too many to list.
+            rows.append((item, name, old, new, same))
+    return pd.DataFrame(rows, columns=["item", "name", "stored", "replayed", "same"])
+
+
+def _figures(
+    mean: pd.Series,
+    covariance: pd.DataFrame,
+    weights: pd.Series | None,
+    decision: StoredDecision | Decision,
+) -> Iterator[tuple[tuple[str, str], float]]:
+    assets = sorted(mean.index)
+    matrix = covariance.loc[assets, assets].to_numpy()
+    volatility = np.sqrt(np.diag(matrix))
+    yield from ((("mean", asset), mean[asset]) for asset in assets)
+    yield from ((("volatility", a), v) for a, v in zip(assets, volatility, strict=True))
+    for i, j in zip(*np.triu_indices(len(assets), 1), strict=True):
+        pair = f"{assets[i]} / {assets[j]}"
+        yield ("correlation", pair), matrix[i, j] / (volatility[i] * volatility[j])
+    if weights is not None:
+        yield from ((("weight", asset), weight) for asset, weight in with_cash(weights).items())
+    figures = decision.verdict.figures if isinstance(decision, Decision) else decision.figures
+    yield from ((("value_at_risk", each.method), each.value_at_risk) for each in figures)
+    for order in decision.orders:
+        yield ("order", order.asset), order.notional * (1 if order.side == "buy" else -1)

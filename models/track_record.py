@@ -1,0 +1,135 @@
+"""What a backtested variant did, and the measures of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..schemas.periods import PERIODS_PER_YEAR
+from ..schemas.settings.portfolio import PortfolioSettings
+from .backtest import Stretch
+from .market.market import Market
+from .risk.breaches import annual_breaches, christoffersen, kupiec
+from .trading.timing import holding_horizon
+
+
+@dataclass(frozen=True)
+class TrackRecord:
+    """One variant, from the close at which its book opens in cash. Frames are as in `Stretch`."""
+
+    portfolio: PortfolioSettings
+    closes_per_year: int
+    days: pd.DataFrame
+    weights: pd.DataFrame
+    checks: pd.DataFrame
+
+    @property
+    def growth(self) -> pd.Series:
+        """The value of one unit of capital, which starts before the first purchase's cost."""
+        growth = self.days["nav"] / self.portfolio.capital
+        growth.iloc[0] = 1.0
+        return growth
+
+
+def join_stretches(
+    stretches: Sequence[Stretch], portfolio: PortfolioSettings, market: Market
+) -> TrackRecord:
+    return TrackRecord(
+        portfolio,
+        PERIODS_PER_YEAR[market.frequency],
+        pd.concat(stretch.days for stretch in stretches),
+        pd.concat(stretch.weights for stretch in stretches),
+        pd.concat(stretch.checks for stretch in stretches),
+    )
+
+
+def summary_table(records: Mapping[str, TrackRecord]) -> pd.DataFrame:
+    """A row of headline measures for each variant."""
+    return pd.DataFrame({"variant": label, **_measures(each)} for label, each in records.items())
+
+
+def returns_table(records: Mapping[str, TrackRecord]) -> pd.DataFrame:
+    """variant, date, simple_return, nav, turnover, cost: the dates whose return is earned."""
+    columns = ["simple_return", "nav", "turnover", "cost"]
+    frames = {label: each.days.iloc[1:][columns] for label, each in records.items()}
+    return pd.concat(frames, names=["variant", "date"]).reset_index()
+
+
+def weights_table(records: Mapping[str, TrackRecord]) -> pd.DataFrame:
+    """variant, as_of, asset, weight: the targets that the risk check let through."""
+    rows = [
+        (label, as_of, asset, weight)
+        for label, each in records.items()
+        for as_of, weights in zip(each.weights.index, each.weights.to_numpy(), strict=True)
+        for asset, weight in zip(each.weights.columns.tolist(), weights.tolist(), strict=True)
+        if not math.isnan(weight)
+    ]
+    return pd.DataFrame(rows, columns=["variant", "as_of", "asset", "weight"])
+
+
+def daily_var_table(records: Mapping[str, TrackRecord]) -> pd.DataFrame:
+    """How often each one-day VaR was passed on the first day that its weights earned."""
+    rows = []
+    for label, each in records.items():
+        promised = _traded(each)["forecast"].dropna()
+        days, confidence = each.days, each.portfolio.risk.confidence
+        before_costs = ((days["nav"] + days["cost"]) / days["nav"].shift() - 1).to_numpy()
+        earned = days.index.get_indexer(promised.index) + holding_horizon(each.portfolio).first
+        known = earned < len(days)
+        hits = -before_costs[earned[known]] > promised.to_numpy()[known] + 1e-12
+        if hits.size:
+            tests = kupiec(hits, confidence).p_value, christoffersen(hits, confidence).p_value
+            rows.append((label, hits.size, int(hits.sum()), hits.mean(), 1 - confidence, *tests))
+    columns = ["checks", "breaches", "rate", "promised_rate", "kupiec_p", "christoffersen_p"]
+    return pd.DataFrame(rows, columns=["variant", *columns])
+
+
+def annual_var_table(records: Mapping[str, TrackRecord]) -> pd.DataFrame:
+    """How often the year after a decision lost more than each of its annual VaR figures."""
+    tables = {
+        label: annual_breaches(
+            _traded(each)[["sqrt_time", "lagged", "guarded"]],
+            each.days["simple_return"].iloc[1:],
+            each.closes_per_year,
+        )
+        for label, each in records.items()
+    }
+    table = pd.concat(tables, names=["variant", None]).reset_index("variant")
+    return table[table["checks"] > 0].reset_index(drop=True)
+
+
+def measures_table(
+    summary: pd.DataFrame, daily: pd.DataFrame, annual: pd.DataFrame
+) -> pd.DataFrame:
+    """The three tables as one of variant, measure, value."""
+    parts = [summary.set_index("variant"), daily.set_index("variant").add_prefix("daily_var_")]
+    for method, rows in annual.groupby("method"):
+        parts.append(rows.drop(columns="method").set_index("variant").add_prefix(f"{method}_var_"))
+    wide = pd.concat(parts, axis="columns").astype(float).reset_index()
+    return wide.melt("variant", var_name="measure").dropna()
+
+
+def _traded(record: TrackRecord) -> pd.DataFrame:
+    """A blocked decision's VaR is of weights that were never held."""
+    return record.checks[record.checks["blocked"] == 0]
+
+
+def _measures(record: TrackRecord) -> dict[str, float]:
+    days, growth, per_year = record.days, record.growth, record.closes_per_year
+    returns = growth.pct_change().iloc[1:]
+    years = len(returns) / per_year
+    excess = returns - days["cash_return"].iloc[1:]
+    spread = excess.std()
+    return {
+        "annual_return": growth.iloc[-1] ** (1 / years) - 1,
+        "volatility": returns.std() * math.sqrt(per_year),
+        "sharpe_ratio": excess.mean() / spread * math.sqrt(per_year) if spread > 1e-12 else np.nan,
+        "max_drawdown": (1 - growth / growth.cummax()).max(),
+        "annual_turnover": days["turnover"].sum() / years,
+        "costs": days["cost"].sum(),
+        "blocked_dates": int(record.checks["blocked"].sum()),
+    }

@@ -1,0 +1,94 @@
+"""A backtest's results, arranged as a document."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+
+import pandas as pd
+
+from ..schemas.document import Chart, DataTable, Document, Line, Section
+
+_MOST_LINES = 7
+_FORMATS = {
+    **dict.fromkeys(
+        ("annual_return", "volatility", "max_drawdown", "rate", "promised_rate"), ".1%"
+    ),
+    **dict.fromkeys(("kupiec_p", "christoffersen_p"), ".3f"),
+    "sharpe_ratio": ".2f",
+    "annual_turnover": ",.2f",
+    "costs": ",.0f",
+}
+
+
+def variant_name(label: str, portfolio: str) -> str:
+    """A variant's JSON object, as a person would say it."""
+    keys = json.loads(label)
+    if keys == {"benchmark": "equal_weight"}:
+        return "equal weights"
+    shown = {key: v if isinstance(v, str) else json.dumps(v) for key, v in keys.items()}
+    return ", ".join(f"{key}={value}" for key, value in shown.items()) or portfolio
+
+
+def backtest_document(
+    name: str,
+    portfolio: str,
+    growth: Mapping[str, pd.Series],
+    summary: pd.DataFrame,
+    daily_var: pd.DataFrame,
+    annual_var: pd.DataFrame,
+) -> Document:
+    """`growth` is each variant's value of one unit of capital, with equal weights last."""
+
+    def table(file: str, title: str, frame: pd.DataFrame) -> DataTable:
+        named = frame.assign(variant=[variant_name(v, portfolio) for v in frame["variant"]])
+        return DataTable(file, title, named, {k: v for k, v in _FORMATS.items() if k in frame})
+
+    *variants, benchmark = growth
+    drawn = {variant_name(v, portfolio): growth[v] for v in [*variants[:_MOST_LINES], benchmark]}
+    drawdowns = {label: each / each.cummax() - 1 for label, each in drawn.items()}
+    dates = growth[benchmark].index
+    introduction = (
+        f"{portfolio}, from {dates[1]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}, after costs. Equal weights "
+        "trade the same assets on the same dates and at the same costs, with no limits. Turnover "
+        "is a year's buys plus sells, in multiples of the NAV."
+    )
+    if len(variants) > 1:
+        introduction += " The best of several variants owes part of its lead to luck."
+    shown = [f"The charts show the first {_MOST_LINES} variants."] * (len(variants) > _MOST_LINES)
+    performance = (
+        *shown,
+        Chart("growth", "Growth of 1", "", "Value", _lines(drawn)),
+        Chart("drawdown", "Drawdown", "", "Below the peak", _lines(drawdowns), y_percent=True),
+    )
+    risk: list[str | DataTable] = []
+    if len(daily_var):
+        risk += [
+            table("daily_var", "One-day VaR against the day's loss", daily_var),
+            "A p-value under 0.05 rejects the one-day VaR: Kupiec's for its rate of breaches, "
+            "Christoffersen's for their rate and their clustering together.",
+        ]
+    if len(annual_var):
+        risk.append(table("annual_var", "Annual VaR against the next year's loss", annual_var))
+    risk.append(_annual_caveat(annual_var))
+    return Document(
+        f"Backtest: {name}",
+        introduction,
+        table("summary", "Summary", summary),
+        (Section("Performance", performance), Section("Did the VaR hold?", tuple(risk))),
+    )
+
+
+def _annual_caveat(annual_var: pd.DataFrame) -> str:
+    if annual_var.empty:
+        return "No annual VaR could be judged: that takes a whole year of returns after a check."
+    years = int(annual_var["independent_years"].max())
+    stand = "year stands" if years == 1 else "years stand"
+    return f"The annual checks overlap: only {years} independent {stand} behind these counts."
+
+
+def _lines(series: Mapping[str, pd.Series]) -> tuple[Line, ...]:
+    return tuple(
+        Line(label, each.index, each.to_numpy(), "dashed" if place == len(series) else "line")
+        for place, (label, each) in enumerate(series.items(), start=1)
+    )

@@ -1,0 +1,138 @@
+import json
+import socket
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+from commands import TRIMTAB
+from distributed import Client
+from workspaces import DATES, FORECAST, PRICES, Workspace
+
+from trimtab.models import backtest
+
+SPAN = ("--from", DATES[-120], "--to", DATES[-1])
+GRID = ("--vary", "strategy.gamma=0.1,0.9", "--vary", "fill=same_close,next_close")
+
+
+def results(space, name):
+    views = ("backtest_returns", "backtest_weights")
+    query = "select * exclude backtest from {} where backtest = '{}' order by all"
+    return [space.sql(query.format(view, name)).to_csv() for view in views]
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """A real scheduler and two worker processes on loopback: its address, and the workers."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    address = f"tcp://127.0.0.1:{port}"
+    private = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    commands = [
+        ["scheduler", "--port", str(port)],
+        *[["worker", address, "--nthreads", "1", "--no-nanny"]] * 2,
+    ]
+    processes = [
+        subprocess.Popen(
+            [sys.executable, "-m", "dask", *command, *private],
+            cwd=tmp_path_factory.mktemp("dask"),
+            stderr=subprocess.DEVNULL,
+        )
+        for command in commands
+    ]
+    try:
+        with Client(address, timeout=240, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=240)
+            yield address, client, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_the_summary_matches_plain_arithmetic(tmp_path):
+    space = Workspace(tmp_path, 'fill = "same_close"\nstrategy = { type = "fixed", weights.A = 1 }')
+    own, equal = json.loads(space("backtest", "p", *SPAN, "--workers", 1, "--format", "json").out)
+    returns = PRICES.pct_change().tail(120)
+    for row, earned in ((own, returns["A"]), (equal, returns.mean(axis="columns"))):
+        growth = np.append(1, (1 + earned).cumprod())
+        assert row["annual_return"] == pytest.approx(growth[-1] ** (252 / 120) - 1)
+        assert row["volatility"] == pytest.approx(earned.std() * 252**0.5)
+        assert row["sharpe_ratio"] == pytest.approx(earned.mean() / earned.std() * 252**0.5)
+        assert row["max_drawdown"] == pytest.approx(max(1 - growth / np.maximum.accumulate(growth)))
+    assert equal["variant"] == "equal weights"
+    assert space.sql("select distinct variant from backtest_returns")["variant"].tolist() == ["{}"]
+    assert "Kupiec" in (tmp_path / "backtests/p/index.html").read_text()
+
+
+@pytest.mark.parametrize(("fill", "delay"), [("same_close", 1), ("next_close", 2)])
+def test_the_one_day_var_is_judged_on_the_day_that_it_is_for(tmp_path, fill, delay):
+    sample = 'forecast = { mean = "sample", covariance = "sample", window = 50 }'
+    keys = f'fill = "{fill}"\nstrategy = {{ type = "fixed", weights.A = 1 }}\n{sample}'
+    space = Workspace(tmp_path, keys + "\nrisk = { confidence = 0.8 }")
+    space("backtest", "p", *SPAN, "--workers", 1)
+    returns = PRICES["A"].pct_change()
+    window = returns.rolling(50)
+    variance = window.var(ddof=0)
+    floor = np.expm1(window.mean() - variance / 2 - 0.8416212 * variance**0.5).shift(delay)
+    hits = (returns < floor).tail(121 - delay)
+    table = pd.read_csv(tmp_path / "backtests/p/daily_var.csv").iloc[0]
+    assert (table["checks"], table["breaches"]) == (len(hits), hits.sum())
+
+
+def test_variants_share_their_fits(tmp_path, monkeypatch):
+    fitted, fit_models = [], backtest.fit_models
+    monkeypatch.setattr(
+        backtest, "fit_models", lambda *given: fitted.append(1) or fit_models(*given)
+    )
+    space = Workspace(tmp_path)
+    space("backtest", "p", "--from", DATES[-10], "--to", DATES[-1], *GRID, "--workers", 1)
+    assert len(fitted) == 11
+    stored = space.sql("select distinct variant from backtest_returns order by 1")["variant"]
+    assert json.loads(stored[0]) == {"strategy.gamma": 0.1, "fill": "next_close"}
+    assert len(stored) == 4
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "words"),
+    [
+        (("--from", DATES[-1], "--to", DATES[-9]), 2, "after its end"),
+        (("--from", DATES[5], "--to", DATES[9]), 3, "forecast.window"),
+        (("--from", DATES[-9], "--to", "2022-01-03"), 3, DATES[-1]),
+        ((*SPAN, "--vary", "limits.max_weight=0.5,0.1"), 4, '"limits.max_weight": 0.1'),
+        ((*SPAN, "--vary", "strategy.gama=1"), 2, "gamma"),
+    ],
+)
+def test_a_backtest_that_cannot_be_made_says_why(tmp_path, arguments, code, words):
+    space = Workspace(tmp_path)
+    assert words in space("backtest", "p", *arguments, "--workers", 1, code=code).err
+    assert (
+        space("sql", "select count(*) n from backtest_returns", "--format", "csv").out == "n\n0\n"
+    )
+
+
+@pytest.mark.usefixtures("prefect_api")
+def test_dask_gives_the_results_of_one_process_even_if_a_worker_dies(tmp_path, cluster):
+    address, client, workers = cluster
+    keys = f'start = {DATES[-3]}\n[portfolios.q]\nassets = ["A", "B"]\n{FORECAST}'
+    alone = Workspace(tmp_path / "alone", keys)
+    spread = Workspace(tmp_path / "spread", f'{keys}[schedule]\ndask = "{address}"')
+    alone("run")
+    spread("run")
+    for query in ("from orders order by all", "select task, portfolio from logs order by all"):
+        assert spread.sql(query).equals(alone.sql(query))
+    assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) == 2
+
+    alone("backtest", "p", *SPAN, *GRID, "--workers", 1, "--name", "one")
+    alone("backtest", "p", *SPAN, *GRID, "--workers", 2, "--name", "two")
+    command = [*TRIMTAB, "backtest", "p", *SPAN, *GRID, "--dask", address, "--name", "dask"]
+    with subprocess.Popen([*command, "-c", alone.config], stdout=subprocess.DEVNULL) as driver:
+        while not all(client.processing().values()):
+            assert driver.poll() is None
+            time.sleep(0.01)
+        workers[0].kill()
+        assert driver.poll() is None
+    assert driver.returncode == 0
+    assert results(alone, "dask") == results(alone, "two") == results(alone, "one")

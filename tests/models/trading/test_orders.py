@@ -1,0 +1,142 @@
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from markets import Feed, market, prices_of
+from samples import portfolio, random_returns
+
+from trimtab.models.decision import decide
+from trimtab.schemas.book import Book
+from trimtab.schemas.errors import LimitsError
+
+RETURNS = random_returns(days=850, assets=("A", "B", "C", "OLD"))
+PRICES = prices_of(RETURNS)
+PRICES = PRICES / PRICES.iloc[-1] * [50.0, 200.0, 10.0, 5.0]
+KEYS = {
+    "assets": ["A", "B", "C"],
+    "forecast": {"mean": "sample", "covariance": "sample", "window": 100},
+    "strategy": {"type": "fixed", "weights": {"A": 0.5, "B": 0.3, "C": 0.2}},
+}
+MARKET = market(Feed(PRICES, "prices"), held=["OLD"], **KEYS)
+
+
+def decided(cash=0.0, values=None, revision=0, **keys):
+    book = Book(MARKET.dates[-1], cash, values or {})
+    return decide("p", portfolio(**{**KEYS, **keys}), MARKET, book, revision=revision)
+
+
+def orders(*arguments, **keys):
+    return [(o.side, o.asset, round(o.quantity, 6)) for o in decided(*arguments, **keys).orders]
+
+
+def test_orders_trade_the_difference_with_sells_first():
+    assert orders(0, {"A": 4000, "B": 2000, "C": 4000}) == [
+        ("sell", "C", 200),
+        ("buy", "A", 20),
+        ("buy", "B", 5),
+    ]
+
+
+def test_a_book_on_its_target_needs_no_orders():
+    assert orders(0, {"A": 5000, "B": 3000, "C": 2000}) == []
+
+
+def test_a_holding_that_is_no_longer_an_asset_is_sold_whole():
+    found = orders(0, {"A": 5000, "B": 3000, "C": 1997, "OLD": 3}, trading={"min_order": 100})
+    assert found == [("sell", "OLD", 0.6)]
+
+
+def test_lots_round_down_and_leave_room_for_costs():
+    trading = {"lot_size": 1, "asset_lot_size": {"C": 100}, "cost_bps": 10}
+    # 100, 15 and 200 units would cost 10,010.
+    assert orders(10_000, trading=trading) == [
+        ("buy", "A", 99),
+        ("buy", "B", 14),
+        ("buy", "C", 100),
+    ]
+
+
+def test_rounding_down_never_keeps_a_position_over_its_limit():
+    made = decided(
+        0, {"A": 5030, "B": 3000, "C": 1970}, limits={"max_weight": 0.5}, trading={"lot_size": 1}
+    )
+    assert made.expected["A"] <= 0.5
+
+
+def test_the_band_leaves_small_drift_alone():
+    held = {"A": 5100, "B": 3400, "C": 1500}
+    assert orders(0, held, trading={"band": 0.02}) == [("sell", "B", 2), ("buy", "C", 40)]
+
+
+def test_the_band_never_keeps_a_limit_broken():
+    held = {"A": 5100, "B": 2950, "C": 1950}
+    assert orders(0, held, trading={"band": 0.02}) == []
+    assert orders(0, held, trading={"band": 0.02}, limits={"max_weight": 0.5}) == [("sell", "A", 2)]
+    grouped = {"groups": {"g": ["B", "C"]}, "limits": {"groups": {"g": {"min": 0.5}}}}
+    assert len(orders(0, held, trading={"band": 0.02}, **grouped)) == 3
+
+
+def test_a_no_trade_asset_gets_no_order():
+    made = orders(0, {"A": 3000, "B": 3000, "C": 4000}, trading={"no_trade": ["C"]})
+    assert made == [("sell", "B", 5), ("buy", "A", 20)]
+
+
+def test_the_risk_check_judges_what_the_band_leaves_held():
+    held = {"A": 4200, "B": 3000, "C": 2800}
+    ideal = decided(0, held).verdict.figures[2].value_at_risk
+    risk = {"max_annual_var": ideal + 1e-4}
+    assert decided(0, held, risk=risk).verdict.outcome == "pass"
+    banded = decided(0, held, risk=risk, trading={"band": 0.1})
+    assert (banded.verdict.outcome, banded.weights, banded.orders) == ("block", None, ())
+
+
+def test_derisk_meets_the_limit_after_rounding_and_keeps_the_proposal():
+    risk = {"max_annual_var": 0.05, "on_breach": "derisk"}
+    made = decided(0, {"A": 5000, "B": 3000, "C": 2000}, risk=risk, trading={"lot_size": 1})
+    assert made.verdict.outcome == "derisk"
+    assert 0.04 < made.verdict.figures[2].value_at_risk <= 0.05 < made.verdict.proposed_var
+    assert made.proposal.weights.sum() == pytest.approx(1)
+    assert made.weights.sum() < 0.9
+
+
+def test_derisk_with_no_way_out_blocks():
+    risk = {"max_annual_var": 0.01, "on_breach": "derisk"}
+    made = decided(1e4, risk=risk, limits={"max_cash": 0.1})
+    assert (made.verdict.outcome, made.orders) == ("block", ())
+    assert "max_cash" in made.verdict.message
+
+
+@pytest.mark.parametrize("cap", [{"max_order": 4999}, {"max_daily_total": 9999}])
+def test_a_cap_stops_absurd_orders(cap):
+    with pytest.raises(LimitsError, match=f"trading.{next(iter(cap))}"):
+        decided(10_000, trading=cap)
+
+
+def test_order_ids_are_the_same_on_a_rerun_and_new_on_a_redo():
+    first, again, redone = (
+        {o.order_id for o in decided(1e4, revision=r).orders} for r in (0, 0, 1)
+    )
+    assert len(first) == 3 and first == again and not first & redone
+
+
+@given(
+    cash=st.floats(1_000, 50_000),
+    shares=st.tuples(*[st.integers(0, 400)] * 3),
+    lot=st.sampled_from([1, 10, 100]),
+    bps=st.floats(0, 100),
+    least=st.sampled_from([0, 500]),
+    band=st.sampled_from([0, 0.03]),
+    buffer=st.sampled_from([0, 0.02]),
+)
+def test_rounded_orders_are_whole_and_paid_for(cash, shares, lot, bps, least, band, buffer):
+    held = pd.Series(shares, ["A", "B", "C"]) * PRICES.iloc[-1]
+    trading = {"lot_size": lot, "cost_bps": bps, "min_order": least, "band": band}
+    made = decided(cash, held[held > 0].to_dict(), trading={**trading, "cash_buffer": buffer})
+    left = cash
+    for order in made.orders:
+        assert order.quantity % lot == 0 and order.notional >= least
+        left += order.notional * ((1 if order.side == "sell" else -1) - bps / 1e4)
+        assert left >= -1e-6
+    assert (made.expected >= -1e-12).all()
+    if any(order.side == "buy" for order in made.orders):
+        assert left >= buffer * made.book.nav - 1e-6

@@ -1,0 +1,63 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from samples import random_returns
+
+from trimtab import api
+
+RETURNS = random_returns(days=850)
+SAMPLE = {"mean": "sample", "covariance": "sample", "window": 250}
+
+
+def test_a_decision_needs_only_a_frame():
+    made = api.decide(RETURNS, forecast=SAMPLE, strategy={"type": "inverse_volatility"})
+    inverse = 1 / RETURNS.tail(250).std()
+    assert made.weights.to_dict() == pytest.approx((inverse / inverse.sum()).to_dict())
+    assert list(made.annual_var.index) == ["sqrt_time", "lagged", "guarded"]
+    assert made.orders["notional"].sum() == pytest.approx(1e6)
+
+
+def test_a_function_of_your_own_gets_the_same_limits():
+    def best(inputs: api.StrategyInput):
+        return {"B": 1.0}
+
+    made = api.decide(
+        RETURNS,
+        holdings={"A": 60.0, "CASH": 40.0},
+        forecast=SAMPLE,
+        strategy={"type": "custom", "function": best},
+        limits={"max_weight": 0.5, "max_cash": 0},
+    )
+    assert made.weights.to_dict() == pytest.approx({"A": 0.25, "B": 0.5, "C": 0.25})
+    assert made.orders.iloc[0].tolist() == ["sell", "A", pytest.approx(35)]
+
+
+def test_a_backtest_needs_only_a_frame():
+    done = api.backtest(
+        RETURNS,
+        RETURNS.index[-20],
+        RETURNS.index[-1],
+        vary={"fill": ["same_close"]},
+        forecast=SAMPLE,
+        strategy={"type": "equal_weight"},
+    )
+    assert list(done.returns["simple_return"]) == pytest.approx(list(RETURNS.tail(20).mean(axis=1)))
+    assert len(done.summary) == 2 and done.weights["weight"].tolist() == pytest.approx([1 / 3] * 63)
+
+
+def test_bad_input_raises_the_public_errors():
+    holed = RETURNS.copy()
+    holed.iloc[-5, 0] = np.nan
+    with pytest.raises(api.DataError, match="2020-12-25"):
+        api.decide(holed, forecast=SAMPLE)
+    with pytest.raises(api.SettingsError, match="limits"):
+        api.decide(RETURNS, limts={})
+    with pytest.raises(api.LimitsError):
+        api.decide(RETURNS, forecast=SAMPLE, limits={"max_weight": 0.1})
+
+
+def test_the_interface_loads_no_server_or_warehouse():
+    code = "import sys, trimtab.api; print(sorted({'prefect', 'duckdb'} & set(sys.modules)))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
