@@ -1,0 +1,95 @@
+"""A table's columns: their names, and their cells read as dates and as numbers."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..schemas.settings.sources import DecimalMark, FileForm
+from .dates import Dates, read_dates
+from .numbers import Numbers, looks_numeric, scan, settle_decimal
+from .tables import Findings, Table, no_date
+from .vocabulary import date_rank, is_counter
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    name: str
+    numbers: Numbers
+
+    @property
+    def empty(self) -> bool:
+        return bool(self.numbers.missing.all())
+
+    @property
+    def whole(self) -> bool:
+        return bool(self.numbers.texts.str.fullmatch("[0-9]*").all())
+
+    @property
+    def is_text(self) -> bool:
+        """Words, not numbers that are badly written: those must be refused, never skipped."""
+        present = ~self.numbers.missing
+        if 20 * np.count_nonzero(self.numbers.readable) >= np.count_nonzero(present):
+            return False
+        sample = self.numbers.texts[present][:20]
+        return 2 * sum(map(looks_numeric, sample)) < len(sample)
+
+    @property
+    def is_counter(self) -> bool:
+        """A row's number, or a part of its date."""
+        return (not self.name or is_counter(self.name)) and self.whole and self._counts()
+
+    def _counts(self) -> bool:
+        steps = np.abs(np.diff(self.numbers.point))
+        return bool(len(steps) and np.median(steps) <= 1)
+
+
+def scan_columns(table: Table) -> list[Column]:
+    """Every column but that of the dates, still without a name."""
+    grid, rows = table.grid, table.rows
+    return [
+        Column(index, "", scan(grid.column(index, rows), grid.typed_in(index, rows)))
+        for index in table.columns
+        if index != table.date_column
+    ]
+
+
+def header_cells(table: Table, row: int) -> list[str]:
+    """The names in `row`. R writes none over its first column, which shifts the others left."""
+    cells, grid = table.cells(row), table.grid
+    one_short = grid.typed is None and (grid.widths[table.rows] == grid.widths[row] + 1).all()
+    undated = table.date_column == 0 and cells[0] and date_rank(cells[0]) is None
+    if one_short and undated and (grid.column(grid.widths[row], table.rows) != "").any():
+        cells = ["", *cells]
+    return [re.sub(r"\s*\n\s*", " ", cell) for cell in cells]
+
+
+def named(columns: Sequence[Column], names: Sequence[str]) -> list[Column]:
+    return [replace(column, name=names[column.index]) for column in columns]
+
+
+def table_dates(table: Table, form: FileForm, findings: Findings, evenly_spaced: bool) -> Dates:
+    """The date of each row. A row that has numbers and no good date is a fault."""
+    grid = table.grid
+    codes, texts = grid.column(table.date_column, table.rows).factorize()
+    dates = read_dates(texts.tolist(), form, grid.origin, evenly_spaced)
+    days = dates.days[codes]
+    findings.faults += [
+        no_date(grid.lines[table.rows[at]], texts[codes[at]])
+        for at in np.flatnonzero(np.isnat(days))[:10_000]
+        if table.has_numbers(table.rows[at])
+    ]
+    return replace(dates, days=days)
+
+
+def table_decimal(table: Table, columns: Sequence[Column], form: FileForm) -> DecimalMark:
+    # Semicolons and dates like 31.01.2024 are habits of the countries that write 1.234,5.
+    separator = table.grid.facts.get("separator")
+    dotted = re.match(r"\d\d?\.\d\d?\.", table.cells(table.rows[0])[table.date_column])
+    point_is_usual = separator == "comma" or not (separator == "semicolon" or dotted)
+    numbers = [column.numbers for column in columns]
+    return form.decimal or settle_decimal(numbers, point_is_usual, table.grid.origin)

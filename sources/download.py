@@ -1,0 +1,149 @@
+"""HTTP with time-outs, retries and limits. No message shows more of an address than its host."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from http.client import responses
+from urllib.parse import urljoin, urlsplit
+
+import requests
+import urllib3
+
+from ..schemas.errors import SourceUnavailable
+from .files import ZIP
+from .limits import check_limit
+from .text_files import is_web_page
+
+# In seconds.
+TIMEOUT = 15.0  # to connect, and for each piece of the answer
+WAITS = (1.0, 2.0, 4.0, 8.0)  # before each further try
+PATIENCE = 45.0  # after which no try starts
+SLOWEST_RATE = 20_000  # bytes a second: an answer that keeps up with it may outlast PATIENCE
+
+_PASSING = {401, 403, 408, 425, 429}  # and every 5xx
+_NOT_FOUND = 404
+
+Inspect = Callable[[bytes], str | None]  # what is wrong with a body, if anything
+
+
+class _Failure(Exception):
+    """One try that failed. `wait` is the least before the next, or None if none can help."""
+
+    def __init__(self, cause: str, wait: float | None = 0.0, status: int | None = None) -> None:
+        super().__init__(cause)
+        self.wait, self.status = wait, status
+
+
+def download(urls: Sequence[str], what: str, inspect: Inspect | None = None) -> bytes:
+    """The body at the first of `urls` that exists. Proxies come from the environment."""
+    deadline = time.monotonic() + PATIENCE
+    host = urlsplit(urls[0]).netloc.rpartition("@")[2]
+    with requests.Session() as session:
+        for url in urls:
+            try:
+                return _with_retries(session, url, what, inspect, deadline)
+            except _Failure as failure:
+                if failure.status != _NOT_FOUND:
+                    raise SourceUnavailable(
+                        f"{what} could not be downloaded from {host}: {failure}. Try again later, "
+                        "or give the source a mirror as base_url, or a saved file as path."
+                    ) from None
+    raise SourceUnavailable(
+        f"{what} was not found at {host} (HTTP 404). Check its name, and base_url if that is set."
+    )
+
+
+def _with_retries(
+    session: requests.Session, url: str, what: str, inspect: Inspect | None, deadline: float
+) -> bytes:
+    waits = iter(WAITS)
+    while True:
+        try:
+            body = _get(session, url, what, deadline)
+            if cause := _fault_of(body) or (inspect and inspect(body)):
+                raise _Failure(cause)
+            return body
+        except _Failure as failure:
+            wait = next(waits, None)
+            if wait is None or failure.wait is None:
+                raise
+            wait = max(wait, failure.wait)
+            if time.monotonic() + wait > deadline:
+                raise
+            time.sleep(wait)
+
+
+def _get(session: requests.Session, url: str, what: str, deadline: float) -> bytes:
+    # The libraries' own messages repeat the address, which may hold a password or a token.
+    try:
+        hooks = {"response": _refuse_downgrade}
+        with session.get(url, timeout=TIMEOUT, stream=True, hooks=hooks) as response:
+            _check_status(response)
+            return _body(response, what, deadline)
+    except requests.exceptions.SSLError:
+        raise _Failure("its certificate or its TLS could not be trusted", None) from None
+    except requests.exceptions.ProxyError:
+        raise _Failure("the proxy could not be reached, or refused") from None
+    except (requests.Timeout, urllib3.exceptions.TimeoutError):
+        raise _Failure(f"it timed out, with no answer for {TIMEOUT:g} seconds") from None
+    except requests.ConnectionError:
+        raise _Failure("no connection could be made") from None
+    except urllib3.exceptions.HTTPError:
+        raise _Failure("the answer was cut short") from None
+    except requests.RequestException as error:
+        raise _Failure(f"the request failed ({type(error).__name__})", None) from None
+
+
+def _refuse_downgrade(response: requests.Response, **_: object) -> None:
+    target = urljoin(response.url, response.headers["Location"]) if response.is_redirect else None
+    if target and response.url.startswith("https:") and urlsplit(target).scheme != "https":
+        response.close()
+        raise _Failure("it redirects from HTTPS to plain HTTP", None)
+
+
+def _check_status(response: requests.Response) -> None:
+    status = response.status_code
+    if status == 200:
+        return
+    cause = f"it answered HTTP {status} {responses.get(status, '')}".strip()
+    if status not in _PASSING and status < 500:
+        raise _Failure(cause, None, status)
+    wait = _retry_after(response.headers.get("Retry-After", ""))
+    raise _Failure(f"{cause}, and asks for a wait of {wait:.0f} seconds" if wait else cause, wait)
+
+
+def _retry_after(header: str) -> float:
+    """Seconds, from a number of them or from a date."""
+    if header.strip().isdecimal():
+        return float(header)
+    try:
+        moment = parsedate_to_datetime(header)
+    except ValueError:
+        return 0.0
+    moment = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+    return max((moment - datetime.now(UTC)).total_seconds(), 0.0)
+
+
+def _body(response: requests.Response, what: str, deadline: float) -> bytes:
+    stated = response.headers.get("Content-Length", "")
+    check_limit(what, "bytes", int(stated) if stated.isdecimal() else 0)
+    body = bytearray()
+    # read1 returns what has come, so that a trickle cannot hold the run up for ever.
+    while piece := response.raw.read1(1 << 16, decode_content=True):
+        body += piece
+        check_limit(what, "bytes", len(body))
+        if time.monotonic() > deadline + len(body) / SLOWEST_RATE:
+            raise _Failure("it timed out, with the answer coming too slowly")
+    # With no stated length, a broken line looks like the end: 17025.88 may arrive as 170.
+    if body and not (stated or response.raw.chunked or body.startswith(ZIP) or body[-1] == 10):
+        raise _Failure(_fault_of(bytes(body)) or "the answer was cut short")
+    return bytes(body)
+
+
+def _fault_of(body: bytes) -> str | None:
+    if not body.strip():
+        return "the answer was empty"
+    return "it sent an HTML page in place of the data" if is_web_page(body) else None

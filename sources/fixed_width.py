@@ -1,0 +1,99 @@
+"""Text whose columns are set apart by spaces, where an empty cell shows only by its position."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from io import TextIOWrapper
+from itertools import pairwise
+
+from ..schemas.errors import DataError
+from .dates import recognise
+
+Word = tuple[str, int, int]  # its text, start and end
+Span = tuple[int, int]
+
+_MOST_WORDS_IN_A_DATE = 5
+
+
+def words(line: str, date_format: str | None) -> list[Word]:
+    """The words of a line. A date at its start is one word, though it may hold spaces."""
+    found = [(match[0], *match.span()) for match in re.finditer(r"[^ \t\r\n]+", line)]
+    for count in range(min(_MOST_WORDS_IN_A_DATE, len(found) - 1), 1, -1):
+        start, end = found[0][1], found[count - 1][2]
+        text = line[start:end]
+        if re.search(r"[^\W\d_eE]|:", text) and recognise(text, date_format):
+            return [(text, start, end), *found[count:]]
+    return found
+
+
+def split_fixed_width(
+    lines: TextIOWrapper, date_format: str | None, origin: str
+) -> Iterator[tuple[int, list[str]]]:
+    """Each line's cells. The fullest dated lines show where the columns are."""
+    start = lines.tell()
+    spans: list[Span] = []
+    for line in iter(lines.readline, ""):
+        found = words(line, date_format)
+        if len(found) >= len(spans) and _is_dated(found, date_format):
+            known = spans if len(found) == len(spans) else [word[1:] for word in found]
+            spans = [(min(a, w[1]), max(b, w[2])) for (a, b), w in zip(known, found, strict=True)]
+    lined_up = all(left[1] <= right[0] for left, right in pairwise(spans))
+    lines.seek(start)
+    for number, line in enumerate(lines, 1):
+        found = words(line, date_format)
+        if len(found) == len(spans) and _is_dated(found, date_format):
+            yield number, [word[0] for word in found]
+        elif not _is_dated(found, date_format):
+            yield number, _header_cells(line, found, spans if lined_up else [], len(spans))
+        elif len(found) == 1 or (lined_up and _each_has_a_column(found, spans)):
+            yield number, _by_position(found, spans)
+        else:
+            raise DataError(
+                f"{origin}, line {number}: there are {len(found)} cells where other lines have "
+                f"{len(spans)}, and their positions do not show which is missing. Write NA for it."
+            )
+
+
+def _is_dated(found: list[Word], date_format: str | None) -> bool:
+    return any(recognise(word[0], date_format) for word in found[:2]) and not any(
+        word[0].isalpha() and word[0].islower() and len(word[0]) > 4 for word in found[2:]
+    )
+
+
+def _columns_under(word: Word, spans: list[Span]) -> list[int]:
+    return [i for i, (start, end) in enumerate(spans) if word[1] < end and start < word[2]]
+
+
+def _each_has_a_column(found: list[Word], spans: list[Span]) -> bool:
+    under = [_columns_under(word, spans) for word in found]
+    return all(len(each) == 1 for each in under) and len({c[0] for c in under}) == len(found)
+
+
+def _by_position(found: list[Word], spans: list[Span]) -> list[str]:
+    """A word between two columns belongs with the word that it nearly touches: `Adj Close`."""
+    cells: list[list[str]] = [[] for _ in spans]
+    column = 0
+    for i, word in enumerate(found):
+        leads_on = i + 1 < len(found) and found[i + 1][1] - word[2] == 1
+        follows = i > 0 and word[1] - found[i - 1][2] == 1
+        if under := _columns_under(word, spans):
+            column = max(under, key=lambda c: min(word[2], spans[c][1]) - max(word[1], spans[c][0]))
+        elif leads_on or not follows:
+            column = next((c for c, span in enumerate(spans) if span[0] >= word[2]), len(spans) - 1)
+        cells[column].append(word[0])
+    return [" ".join(cell) for cell in cells]
+
+
+def _header_cells(line: str, found: list[Word], spans: list[Span], count: int) -> list[str]:
+    phrases = re.split(r"\s{2,}", line.strip())
+    single = [word[0].strip('"') for word in found]
+    if len(phrases) == count or (len(phrases) == count - 1 and line[0] == " " and count > 2):
+        return [""] * (count - len(phrases)) + phrases
+    if len(phrases) == 1 and len(single) == count:
+        return single
+    if spans and (len(phrases) > 1 or line.startswith(" " * spans[0][1])):
+        return _by_position(found, spans)
+    if not spans and len(single) in (count, count - 1):
+        return [""] * (count - len(single)) + single
+    return [line]

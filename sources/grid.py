@@ -1,0 +1,88 @@
+"""A file's cells as trimmed text, whatever its format, before any of them has a meaning."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from .limits import check_limit
+
+_BATCH = 200_000  # cells held as Python strings at one time
+_PADDING = " \t\r\n\u00a0\u3000\ufeff\u200b\u200e\u200f\x1a"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows may differ in length, so the cells lie end to end, and an empty one follows the last."""
+
+    origin: str
+    facts: Mapping[str, str]  # what was found out about the format, for `preview`
+    cells: pd.Series
+    starts: np.ndarray  # (rows + 1,) where each row starts in `cells`
+    lines: np.ndarray  # (rows,) as an editor or a spreadsheet numbers them
+    typed: np.ndarray | None = None  # beside `cells`: held as a number. None for a text file
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @cached_property
+    def widths(self) -> np.ndarray:
+        return np.diff(self.starts)
+
+    @cached_property
+    def blank(self) -> np.ndarray:
+        """(rows,) true where a row holds nothing."""
+        filled = np.logical_or.reduceat((self.cells != "").to_numpy(), self.starts[:-1])
+        return ~filled | (self.widths == 0)
+
+    def row(self, row: int) -> list[str]:
+        return self.cells.array[self.starts[row] : self.starts[row + 1]].tolist()
+
+    def column(self, column: int, rows: np.ndarray) -> pd.Series:
+        return pd.Series(self.cells.array.take(self._places(column, rows)))
+
+    def typed_in(self, column: int, rows: np.ndarray) -> np.ndarray | None:
+        return None if self.typed is None else self.typed[self._places(column, rows)]
+
+    def _places(self, column: int, rows: np.ndarray) -> np.ndarray:
+        return np.where(column < self.widths[rows], self.starts[rows] + column, self.starts[-1])
+
+
+def build_grid(
+    origin: str, facts: Mapping[str, str], rows: Iterable[tuple[int, Sequence[str]]]
+) -> Grid:
+    """A grid from rows, each with its line number."""
+    chunks, widths, lines = [], [], []
+    batch: list[Sequence[str]] = []
+    numbers: list[int] = []
+    size = total = 0
+
+    def store() -> None:
+        check_limit(origin, "columns", max(map(len, batch), default=0))
+        check_limit(origin, "cells", total + size)
+        cells = pa.array(list(chain.from_iterable(batch)), pa.large_string())
+        chunks.append(pa.array(pd.Series(cells, dtype="str").str.strip(_PADDING)))
+        widths.append(np.fromiter(map(len, batch), np.int64))
+        lines.append(np.array(numbers, np.int32))
+
+    for line, row in rows:
+        batch.append(row)
+        numbers.append(line)
+        size += len(row) or 1
+        if size > _BATCH:
+            store()
+            batch, numbers, total, size = [], [], total + size, 0
+    store()
+    starts = np.concatenate([[0], *widths]).cumsum()
+    return Grid(origin, facts, join_cells(chunks), starts, np.concatenate(lines))
+
+
+def join_cells(chunks: Sequence[pa.Array]) -> pd.Series:
+    """The `cells` of a grid, in one piece: taking from many chunks would join them each time."""
+    return pd.Series(pa.concat_arrays([*chunks, pa.array([""], pa.large_string())]), dtype="str")

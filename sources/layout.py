@@ -1,0 +1,266 @@
+"""Which columns make which series: wide, long, or a price export of one or many instruments."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate
+
+from ..schemas.data import Note
+from ..schemas.errors import DataError
+from ..schemas.settings.sources import FileForm, Values
+from .columns import Column, header_cells, named
+from .tables import Findings, Table
+from .vocabulary import Role, date_rank, field, fold, is_unit, ticker_rank
+from .wording import quoted, setting, some
+
+_CLOSES: tuple[Role, ...] = ("adjusted", "close")
+_PRICES: tuple[Role, ...] = (*_CLOSES, "value")
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The columns of one series; or, in a long table, of all of them."""
+
+    name: str | Column | None  # a column of names in a long table; None to take the source's
+    value: Column  # what the returns come from
+    price: Column  # what sizes orders
+
+
+@dataclass(frozen=True)
+class Layout:
+    kind: str
+    header: int | None
+    choices: list[Choice]
+    series_wanted: list[str]  # the entries of `columns` that name no column
+
+
+def find_layout(
+    table: Table, columns: list[Column], form: FileForm, findings: Findings, only_wide: bool
+) -> Layout:
+    header = _header_row(table, columns, form.values)
+    if header is not None:
+        columns = named(columns, header_cells(table, header))
+    repeats = not table.grid.column(table.date_column, table.rows).is_unique
+    tickers = None if only_wide else _ticker_column(columns, form, repeats)
+    numeric = _numeric(table, [c for c in columns if c is not tickers], header, findings)
+    groups = {} if tickers or only_wide else _instruments(table, header, numeric, form.values)
+    listed = {fold(name) for name in form.columns or ()}
+    every = [column for group in groups.values() for column in group] or numeric
+    known = {fold(column.name) for column in [*every, *columns]}
+    known |= {fold(table.cells(header)[table.date_column])} if header is not None else set()
+    wanted = [name for name in form.columns or () if fold(name) not in known]
+
+    def kept(group: list[Column]) -> list[Column]:
+        return [column for column in group if fold(column.name) in listed] or group
+
+    if tickers and (repeats or len(kept(numeric)) == 1 or _is_export(numeric, form.values)):
+        alone = tickers.numbers.texts.nunique() == 1 and "range" in _roles(numeric)
+        choice = _choose(None if alone else tickers, kept(numeric), table, form.values, findings)
+        return Layout("a price export" if alone else "long", header, [choice], wanted)
+    chosen = kept(numeric)
+    # Columns that are asked for by name are series, unless they are an export's own.
+    if groups and (len(groups) > 1 or len(chosen) == 1 or _roles(chosen)[None] == 0 or not listed):
+        choices = [_choose(n, kept(g), table, form.values, findings) for n, g in groups.items()]
+        return Layout("a price export", header, choices, wanted)
+    _check_names(table, chosen)
+    return Layout("wide", header, [Choice(c.name or None, c, c) for c in chosen], wanted)
+
+
+def _roles(columns: Iterable[Column]) -> Counter[Role | None]:
+    return Counter((field(c.name) or (None,))[0] for c in columns if c.name)
+
+
+def _is_export(columns: Sequence[Column], values: Values) -> bool:
+    """Whether the names are an instrument's fields. A few may as well be tickers: LOW, NAV."""
+    roles = _roles(columns)
+    total = roles.total()
+    known = total - roles[None]
+    if any(roles[role] for role in _CLOSES):
+        return 4 * known >= total
+    if values in ("returns", "percent") and not roles["return"]:
+        return roles["value"] == total > 0
+    priced = roles["value"] or roles["return"] or roles["range"] >= 2
+    return bool(priced) and (known == total or (known >= 2 and 2 * known >= total))
+
+
+def _header_row(table: Table, columns: list[Column], values: Values) -> int | None:
+    """Of several rows above the data (groups, names, units), the one that names the columns."""
+    filled = [column for column in columns if not column.empty] or columns
+
+    def merit(row: int) -> tuple[bool, ...] | None:
+        cells = header_cells(table, row)
+        names = [cells[column.index] for column in filled if cells[column.index]]
+        dated = date_rank(cells[table.date_column]) is not None
+        # Tickers may be numbers, as in Tokyo.
+        codes = not cells[table.date_column] and all(name.isdigit() for name in names)
+        words = any(re.search(r"[^\W\d]", name) for name in names)
+        if not names or not (dated or codes or words):
+            return None
+        exported = _is_export(named(filled, cells), values)
+        covers, distinct = 2 * len(names) > len(filled), len(set(names)) == len(names)
+        return exported, covers, dated or words, distinct, dated, not all(map(is_unit, names))
+
+    merits = {row: score for row in table.headers if (score := merit(row))}
+    return max(merits, key=merits.__getitem__, default=None)
+
+
+def _ticker_column(columns: list[Column], form: FileForm, repeats: bool) -> Column | None:
+    """The column that says whose row it is, if the table is long."""
+    listed = {fold(name) for name in form.columns or ()}
+    ranks = {}
+    for i, column in enumerate(columns):
+        rank = ticker_rank(column.name)
+        if column.empty or (rank is None and not repeats):
+            continue
+        texts = column.numbers.texts
+        unread = 2 * column.numbers.readable.sum() < len(texts)
+        if rank is not None and (unread or (column.whole and (repeats or texts.nunique() == 1))):
+            ranks[i] = (fold(column.name) not in listed, rank)
+        elif rank is None and column.is_text and 1 < texts.nunique() <= len(texts) / 2:
+            ranks[i] = (fold(column.name) not in listed, 1000)
+    return columns[min(ranks, key=ranks.__getitem__)] if ranks and len(columns) > 1 else None
+
+
+def _numeric(
+    table: Table, columns: list[Column], header: int | None, findings: Findings
+) -> list[Column]:
+    """The columns that may be series. A name may be left blank under a merged cell."""
+    heads = [header_cells(table, row) for row in table.headers] if header is not None else []
+    numeric, skipped = [], []
+    for column in columns:
+        headed = any(cells[column.index] for cells in heads)
+        if column.is_text or (column.is_counter and not column.empty):
+            skipped.append(column.name or f"number {column.index + 1}")
+        elif headed or not column.empty:
+            numeric.append(column)
+    if skipped:
+        findings.notes.append(Note(f"Skipped columns of text or of counts: {some(skipped)}."))
+    if all(column.empty for column in numeric):
+        raise DataError(f"{table.grid.origin} has dates but no numbers. Export it again.")
+    if header is not None and table.grid.typed is None:
+        last = max(i for cells in heads for i, cell in enumerate(cells) if cell)
+        for column in (column for column in numeric if column.index > last):
+            line = table.grid.lines[table.rows[column.numbers.missing.argmin()]]
+            raise DataError(
+                f"{table.grid.origin}, line {line}: there are more cells than the header has "
+                "names. Name every column, and quote any number or date that holds the separator."
+            )
+    return numeric
+
+
+def _instruments(
+    table: Table, header: int | None, columns: list[Column], values: Values
+) -> dict[str | None, list[Column]]:
+    """Each instrument's columns, named by their fields; nothing if this is no price export."""
+    if header is None:
+        return {}
+    alone = len(table.columns) == table.grid.widths.max()
+    if not _is_export(columns, values):
+        groups = _by_joined_names(columns)
+    else:
+        names = [column.name for column in columns]
+        distinct = all(names) and len(set(names)) == len(names)
+        if distinct and len(names) > 1 and len({field(name) for name in names}) == 1:
+            return {}  # such as "NAV (Fund A)" and "NAV (Fund B)"
+        groups = {} if distinct and alone else _by_ticker_row(table, header, columns)
+        groups = groups or {None: columns}
+    return {None: next(iter(groups.values()))} if alone and len(groups) == 1 else groups
+
+
+def _by_ticker_row(
+    table: Table, header: int, columns: list[Column]
+) -> dict[str | None, list[Column]]:
+    """Tickers above or below the fields, as yfinance and Bloomberg write them."""
+
+    def spread(row: int) -> list[str]:
+        return list(accumulate(header_cells(table, row), lambda left, cell: cell or left))
+
+    fields = named(columns, spread(header))
+    for row in sorted(set(table.headers) - {header}, key=lambda row: (abs(row - header), row)):
+        tickers = spread(row)
+        if all(tickers[c.index] and not is_unit(tickers[c.index]) for c in fields):
+            groups = _group((tickers[column.index], column) for column in fields)
+            if all(len({c.name for c in group}) == len(group) for group in groups.values()):
+                return groups
+    return {}
+
+
+def _by_joined_names(columns: list[Column]) -> dict[str | None, list[Column]]:
+    """Names such as `SPY.Close`, `Close_SPY` or `('Close', 'SPY')`."""
+    pairs = []
+    for column in columns:
+        name = re.sub(r"^\('|'\)$", "", column.name)
+        cuts = [(name[: m.start()], name[m.end() :]) for m in re.finditer("', '|[ ._:|/-]+", name)]
+        splits = [(a, b) for cut in cuts[:12] for a, b in (cut, cut[::-1]) if a and field(b)]
+        if not splits:
+            return {}
+        ticker, part = max(splits, key=lambda split: len(split[1]))
+        pairs.append((ticker, replace(column, name=part)))
+    groups = _group(pairs)
+    closes = all(any(_roles(group)[role] for role in _CLOSES) for group in groups.values())
+    return groups if closes and len(groups) < len(columns) else {}
+
+
+def _group(pairs: Iterable[tuple[str, Column]]) -> dict[str | None, list[Column]]:
+    groups: dict[str | None, list[Column]] = {}
+    for ticker, column in pairs:
+        groups.setdefault(ticker, []).append(column)
+    return groups
+
+
+def _choose(
+    name: str | Column | None,
+    columns: list[Column],
+    table: Table,
+    values: Values,
+    findings: Findings,
+) -> Choice:
+    """Returns come from the adjusted close, and order sizes from the raw one."""
+    filled = [column for column in columns if not column.empty] or columns
+    whose = f" of {name}" if isinstance(name, str) else ""
+
+    def best(*roles: Role) -> Column | None:
+        for role in roles:
+            ranked = [(f[1], c) for c in filled if (f := field(c.name)) and f[0] == role]
+            first = [column for rank, column in ranked if rank == min(r for r, _ in ranked)]
+            if len(first) > 1:
+                raise _which_column(table, first, whose)
+            if first:
+                return first[0]
+        return None
+
+    value = best(*_PRICES, "return") if values in ("prices", "yield") else best("return", *_PRICES)
+    if value is None and len(columns) > 1:
+        raise _which_column(table, filled, whose)
+    value = value or columns[0]
+    unused = [c.name for c in columns if c.empty and (field(c.name) or "?")[0] == "adjusted"]
+    if values == "prices" and unused and not value.empty:
+        message = f"{unused[0]}{whose} is empty, so returns come from {value.name}."
+        findings.notes.append(Note(f"{message} They may lack dividends.", "warning"))
+    return Choice(name, value, (values == "prices" and best("close", "value")) or value)
+
+
+def _which_column(table: Table, columns: list[Column], whose: str) -> DataError:
+    names = [column.name for column in columns]
+    return DataError(
+        f"{table.grid.origin}: it is not clear which column{whose} holds the closing price or the "
+        f"return: {some(map(quoted, names))}. Name it, as {setting('columns', names[-1:])}."
+    )
+
+
+def _check_names(table: Table, columns: list[Column]) -> None:
+    origin = table.grid.origin
+    unnamed = [column.index + 1 for column in columns if not column.name and not column.empty]
+    if unnamed and len(columns) > 1:
+        raise DataError(
+            f"{origin} has no name for column {some(unnamed)}. Name every column in a header "
+            f"row, or list those to read, as {setting('columns', ['SPY', 'IEF'])}."
+        )
+    counts = Counter(column.name for column in columns if not column.empty)
+    if twice := [quoted(name) for name, count in counts.items() if count > 1]:
+        raise DataError(
+            f"{origin} has more than one column called {some(twice)}. Rename or delete the others."
+        )

@@ -1,0 +1,151 @@
+"""Notices numbers that are probably not what `values` says they are."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from ..schemas.data import Note
+from ..schemas.errors import DataError, list_faults
+from ..schemas.periods import PERIODS_PER_YEAR
+from ..schemas.settings.sources import FileForm, Values
+from .spacing import Spacing
+from .wording import setting, some
+
+# Annual volatilities. Bitcoin's, measured as here, is about 0.6, and a short bond fund's 0.01.
+MOST_VOLATILITY = 2.0
+LEAST_VOLATILITY = 0.008
+MOST_RISKLESS_RETURN = 0.3  # a year, of a series that never falls
+MOST_YIELD = 60.0  # in percent
+ENOUGH_ROWS = 20
+
+_YIELD_NAME = re.compile(
+    r"^(DGS\d+(MO)?|GS\d+M?|DTB\d\w*|TB\dMS|DFII\d+|DFF|EFFR|FEDFUNDS|SOFR|SONIA|ESTR|DAAA|DBAA"
+    r"|T10Y\d\w|MORTGAGE\d+US|IR[L3]T\w+|\^(IRX|FVX|TNX|TYX)|USGG\w+( Index)?)(\.\w+)*$"
+    r"|LIBOR|EURIBOR|(?<!high.)(?<!dividend.)(?<![a-z])yields?(?![a-z])(?!.*(fund|etf|index))"
+    r"|(interest|bill|policy|funds|deposit).rate",
+    re.IGNORECASE,
+)
+
+Doubt = tuple[str, Values]  # what is seen, and the label that would fit it
+
+
+def check_label(
+    numbers: Mapping[str, np.ndarray],
+    spacings: Mapping[str, Spacing],
+    in_percent: Collection[str],
+    form: FileForm,
+    origin: str,
+) -> list[Note]:
+    """Refuse series whose numbers belie `form.values`; warn where they only might."""
+    if form.trust_values:
+        return []
+    finite = {name: x for name, all_ in numbers.items() if len(x := all_[np.isfinite(all_)])}
+    periods = {name: PERIODS_PER_YEAR[spacing] for name, spacing in spacings.items()}
+    doubts: dict[Doubt, list[str]] = {}
+    for name, x in finite.items():
+        if form.values == "prices":
+            alone = origin if len(finite) == 1 else ""
+            doubt = _doubt_prices(x, periods[name], [name, alone], name in in_percent)
+        elif form.values == "yield":
+            doubt = _doubt_yields(x, name in in_percent)
+        else:
+            doubt = _doubt_returns(x, periods[name], form.values, name in in_percent)
+        if doubt:
+            doubts.setdefault(doubt, []).append(name)
+    if form.values == "percent" and not doubts and not in_percent:
+        doubts = _too_calm(finite, periods)
+    if doubts:
+        faults = [
+            f"{some(names)}: {seen}. If so, set {setting('values', fitting)}."
+            for (seen, fitting), names in doubts.items()
+        ]
+        heading = f'{origin} is read with values = "{form.values}", which is probably wrong:'
+        cure = f"If the label is right, set {setting('trust_values', True)}."
+        if sum(map(len, doubts.values())) < len(finite):
+            cure += " Series of two kinds need two sources, each with its own `columns`."
+        raise DataError(f"{list_faults(heading, faults)}\n{cure}")
+    flat = [n for n, x in finite.items() if form.values == "prices" and _never_grows(x, periods[n])]
+    message = "stays below 20 for decades, like a yield. If it is one, set"
+    return [Note(f"{n} {message} {setting('values', 'yield')}.", "warning") for n in flat]
+
+
+def _volatility(x: np.ndarray, periods: int) -> float:
+    """Annual, from the median move, so that one wrong value does not count."""
+    moves = np.abs(x[x != 0])
+    return float(1.4826 * np.median(moves) * np.sqrt(periods)) if len(moves) else 0.0
+
+
+def _wanders(x: np.ndarray) -> bool:
+    """Levels stay near their last value, and returns do not."""
+    return bool(np.median(np.abs(np.diff(x))) <= 0.5 * np.median(np.abs(x - np.median(x))))
+
+
+def _as_returns(x: np.ndarray, periods: int) -> Values:
+    return "percent" if x.min() <= -1 or _volatility(x, periods) > MOST_VOLATILITY else "returns"
+
+
+def _doubt_prices(x: np.ndarray, periods: int, names: list[str], signed: bool) -> Doubt | None:
+    falls = np.count_nonzero(x < 0)
+    level = len(x) >= ENOUGH_ROWS and _wanders(x)
+    if np.median(np.abs(x)) < 25 and any(_YIELD_NAME.search(name) for name in names):
+        return "the name and the size are those of a yield, not a price", "yield"
+    if signed:
+        if level or not falls:
+            return "percent signs suggest a yield, not a price", "yield"
+        return "percent signs suggest returns, not prices", "percent"
+    if falls >= 0.1 * len(x) and (falls > 1 or np.abs(x).max() < 0.5):
+        if level:
+            return "long runs below zero suggest a yield or a spread, not a price", "yield"
+        return "many are negative, like returns and unlike prices", _as_returns(x, periods)
+    around_one = abs(np.median(x) - 1) < 0.05 and _volatility(x - 1, periods) > 0.02
+    if len(x) >= 3 * ENOUGH_ROWS and around_one and not _wanders(x):
+        return "they jump around 1, like returns with 1 added, which you must take off", "returns"
+    return None
+
+
+def _doubt_returns(x: np.ndarray, periods: int, values: Values, signed: bool) -> Doubt | None:
+    decimals = x / 100 if values == "percent" else x
+    usual, enough = np.median(decimals), len(x) >= ENOUGH_ROWS
+    steady = enough and np.ptp(x) > 0 and usual * periods > MOST_RISKLESS_RETURN
+    if decimals.min() >= 0 and len(x) > 1 and (usual > 0.5 or steady):
+        if signed:
+            return "they never fall below zero, like a yield and unlike returns", "yield"
+        return "they never fall below zero, like prices or yields and unlike returns", "prices"
+    most = MOST_VOLATILITY * (1 if enough else 2)
+    if values == "returns" and not signed and len(x) > 2 and _volatility(x, periods) > most:
+        return "they move too much for decimal returns, and may be percent", "percent"
+    return None
+
+
+def _too_calm(
+    series: Mapping[str, np.ndarray], periods: Mapping[str, int]
+) -> dict[Doubt, list[str]]:
+    """Decimals taken for percent. Cash is as calm as that, but it seldom falls."""
+    risky = {
+        name: _volatility(x / 100, periods[name])
+        for name, x in series.items()
+        if len(x) >= ENOUGH_ROWS / 2 and np.mean(x < 0) >= 0.2
+    }
+    if not risky or np.median(list(risky.values())) >= LEAST_VOLATILITY:
+        return {}
+    return {("they move too little for percent, and may be decimals", "returns"): list(series)}
+
+
+def _doubt_yields(x: np.ndarray, signed: bool) -> Doubt | None:
+    if np.median(x) > MOST_YIELD:
+        return "they are too high for a yield in percent, and may be prices", "prices"
+    if len(x) >= ENOUGH_ROWS and np.mean(x < 0) >= 0.2 and not _wanders(x):
+        return "they jump around zero, like returns and unlike a yield", _as_returns(x, 252)
+    # Yields near zero are real, but no publisher quotes them to more than three places.
+    fine = np.mean(np.abs(x - x.round(3)) > 1e-7) > 0.5
+    if not signed and np.abs(x).max() < 0.25 and fine:
+        return "they look like decimals, which you must multiply by 100", "yield"
+    return None
+
+
+def _never_grows(x: np.ndarray, periods: int) -> bool:
+    in_basis_points = np.allclose(x, x.round(2))
+    return len(x) > 20 * periods and x.max() < 20 and x[-1] < 2 * x[0] and in_basis_points

@@ -1,0 +1,249 @@
+"""From the numbers that a table quotes to validated observations."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ..schemas.data import OBSERVATION_COLUMNS, Note, SeriesInfo
+from ..schemas.errors import DataError
+from ..schemas.settings.sources import FileForm, Values
+from .mislabelling import check_label
+from .spacing import Spacing, coarser_stretch, find_spacing, month_ends
+from .tables import Findings
+from .validation import check_quotes, impossible, repeats_previous
+from .wording import on_lines, some
+
+MISSING_CODES = (-99, -99.9, -99.99, -999, -999.99, -9999, -99999)
+# French's codes, after someone has divided his percentages by 100.
+DECIMAL_MISSING_CODES = (-0.9999, -9.99)
+
+_KINDS: dict[Values, Literal["prices", "returns", "yield"]] = {
+    "prices": "prices",
+    "returns": "returns",
+    "percent": "returns",
+    "yield": "yield",
+}
+
+
+@dataclass(frozen=True)
+class Quotes:
+    """Numbers as a file has them: in any order, with duplicates, and NaN where one is missing."""
+
+    frame: pd.DataFrame  # code (the place in `names`), date, value, price, line
+    names: list[str]
+    faults: list[tuple[str, str]] = field(default_factory=list)  # of cells, each with its series
+    in_percent: set[str] = field(default_factory=set)  # series written with percent signs
+    whole_months: bool = False
+
+    @staticmethod
+    def join(parts: Sequence[Quotes]) -> Quotes:
+        codes: dict[str, int] = {}
+        recoded = [
+            np.array([codes.setdefault(name, len(codes)) for name in part.names], np.int32)[
+                part.frame["code"]
+            ]
+            for part in parts
+        ]
+        frame = pd.concat([part.frame for part in parts], ignore_index=True)
+        return Quotes(
+            frame.assign(code=np.concatenate(recoded)),
+            list(codes),
+            [fault for part in parts for fault in part.faults],
+            {name for part in parts for name in part.in_percent},
+            all(part.whole_months for part in parts),
+        )
+
+    def only(self, names: Collection[str]) -> Quotes:
+        kept = np.array([name in names for name in self.names])
+        if kept.all():
+            return self
+        renumbered = self.frame.assign(code=(kept.cumsum() - 1)[self.frame["code"]])
+        return replace(
+            self,
+            frame=renumbered[kept[self.frame["code"]]],
+            names=[name for name in self.names if name in names],
+            faults=[fault for fault in self.faults if fault[0] in names],
+        )
+
+
+@dataclass(frozen=True)
+class Observed:
+    observations: pd.DataFrame
+    spacings: Mapping[str, Spacing]  # in the file's order
+    values: Values
+
+    def series(self, source: str, origin: str) -> dict[str, SeriesInfo]:
+        kind = _KINDS[self.values]
+        return {
+            name: SeriesInfo(source, kind, spacing, origin)
+            for name, spacing in self.spacings.items()
+            if spacing != "quarterly"
+        }
+
+
+def observe(
+    quotes: Quotes,
+    origin: str,
+    form: FileForm,
+    accepted: Collection[tuple[str, date]],
+    findings: Findings,
+) -> Observed:
+    """Raises one `DataError` with every fault, those already in `findings` included."""
+    values, names = form.values, np.array(quotes.names, object)
+    frame = _blank_missing_codes(quotes.frame, names, values, findings)
+    frame = _drop_duplicates(_sort(frame, names), findings)
+    present = frame[frame["value"].notna()]
+    spacings = {
+        name: find_spacing(days, quotes.whole_months)
+        for name, days in _by_series(present, names, "date")
+    }
+    numbers = dict(_by_series(present, names, "value"))
+    findings.notes += check_label(numbers, spacings, quotes.in_percent, form, origin)
+    frame = _blank_unusable(frame, names, values, accepted, findings)
+    faults = [*findings.faults, *(fault for _, fault in quotes.faults)]
+    check_quotes(frame[frame["value"].notna()], names, values, origin, faults)
+    frame = _date_periods(_within_spans(frame, names, spacings, values), names, spacings, findings)
+
+    kept = set(names[frame["code"].unique()])
+    if not kept:
+        raise DataError(
+            f"{origin} has no daily, weekly or monthly numbers to read. Export it again with them."
+        )
+    if empty := [name for name in names if name and name not in spacings]:
+        findings.notes.append(Note(f"Skipped series with no values: {some(empty)}.", "warning"))
+    in_order = {name: spacings[name] for name in names if name in kept}
+    return Observed(_observations(frame, names, values), in_order, values)
+
+
+def _by_series(
+    frame: pd.DataFrame, names: np.ndarray, column: str
+) -> Iterator[tuple[str, np.ndarray]]:
+    codes, values = frame["code"].to_numpy(), frame[column].to_numpy()
+    for start, stop in pairwise(np.flatnonzero(np.diff(codes, prepend=-1, append=-1))):
+        yield names[codes[start]], values[start:stop]
+
+
+def _sort(frame: pd.DataFrame, names: np.ndarray) -> pd.DataFrame:
+    """By name and date; on one date, a number comes before a missing one."""
+    places = np.argsort(np.argsort(names))[frame["code"]]
+    days = frame["date"].to_numpy().astype("M8[D]").view("i8")
+    key = (places << 32) + (days << 1) + frame["value"].isna().to_numpy()
+    return frame.take(np.argsort(key, kind="stable")).reset_index(drop=True)
+
+
+def _blank(frame: pd.DataFrame, where: np.ndarray | pd.Series) -> pd.DataFrame:
+    return frame.assign(value=frame["value"].mask(where))
+
+
+def _blank_missing_codes(
+    frame: pd.DataFrame, names: np.ndarray, values: Values, findings: Findings
+) -> pd.DataFrame:
+    codes = MISSING_CODES + (DECIMAL_MISSING_CODES if values == "returns" else ())
+    negative = frame["value"][frame["value"] < -0.99]
+    coded = negative.index[negative.round(6).isin(codes)]
+    if coded.empty:
+        return frame
+    seen, series = frame["value"][coded].round(6).unique(), names[frame["code"][coded].unique()]
+    message = f"Took {some(f'{code:g}' for code in seen)} as missing, {len(coded):,} times, in "
+    findings.notes.append(Note(f"{message}{some(series)}."))
+    return _blank(frame, frame.index.isin(coded))
+
+
+def _drop_duplicates(frame: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    again = repeats_previous(frame, ["code", "date"])
+    if not again.any():
+        return frame
+    exact = again & repeats_previous(frame, ["value", "price"])
+    void = again & frame["value"].isna().to_numpy()
+    if len(lines := frame["line"][exact & ~void].unique()):
+        findings.notes.append(Note(f"Dropped {on_lines(lines)}: the duplicate of an earlier row."))
+    return frame[~(exact | void)]
+
+
+def _blank_unusable(
+    frame: pd.DataFrame,
+    names: np.ndarray,
+    values: Values,
+    accepted: Collection[tuple[str, date]],
+    findings: Findings,
+) -> pd.DataFrame:
+    """Zeros before a first price stand for no price. So does an impossible one that is accepted."""
+    unusable = impossible(frame, values)
+    if not unusable.any():
+        return frame
+    started = (frame["value"].abs() > 0).groupby(frame["code"]).cummax()
+    blank = unusable & ~started & (frame["value"] == 0)
+    if blank.any():
+        series = some(names[frame["code"][blank].unique()])
+        findings.notes.append(
+            Note(f"Took the zeros before the first price of {series} as missing.")
+        )
+    for name, day in accepted:
+        named = (names == name)[frame["code"]] & (frame["date"] == pd.Timestamp(day)) & unusable
+        if named.any():
+            findings.notes.append(Note(f"Took the accepted value of {name} on {day} as missing."))
+        blank |= named
+    return _blank(frame, blank)
+
+
+def _within_spans(
+    frame: pd.DataFrame, names: np.ndarray, spacings: Mapping[str, Spacing], values: Values
+) -> pd.DataFrame:
+    """Only a missing return keeps its row, and only between its series' first and last."""
+    keep = present = frame["value"].notna()
+    if _KINDS[values] == "returns" and not present.all():
+        begun = present.groupby(frame["code"]).cummax()
+        unfinished = present[::-1].groupby(frame["code"]).cummax()[::-1]
+        # A monthly series beside daily ones is empty on most rows, and lacks nothing.
+        rows = find_spacing(frame["date"].drop_duplicates().sort_values().to_numpy(), False)
+        as_rows = np.array([spacings.get(name) == rows for name in names])[frame["code"]]
+        keep = present | (begun & unfinished & as_rows)
+    return frame if keep.all() else frame[keep]
+
+
+def _date_periods(
+    frame: pd.DataFrame, names: np.ndarray, spacings: Mapping[str, Spacing], findings: Findings
+) -> pd.DataFrame:
+    """Put months on their last day, and say what is odd about each series' dates."""
+    dates, remarks = [], {}
+    for name, days in _by_series(frame, names, "date"):
+        dated, notes = days, []
+        if spacings[name] == "monthly":
+            dated, notes = month_ends(days)
+        elif spacings[name] == "quarterly":
+            dated = np.full_like(days, "NaT")
+            notes = [Note("skipped, since quarterly rows are too far apart to use.", "warning")]
+        elif spacings[name] == "daily":
+            notes = coarser_stretch(days)
+        if spacings[name] in ("daily", "weekly") and days[-1] > np.datetime64("today") + 1:
+            notes.append(Note("the last row is dated in the future. Check it.", "warning"))
+        dates.append(dated)
+        for note in notes:
+            remarks.setdefault(note, []).append(name)
+    findings.notes += [Note(f"{some(who)}: {n.message}", n.level) for n, who in remarks.items()]
+    frame = frame.assign(date=np.concatenate(dates)) if dates else frame
+    return frame[frame["date"].notna()]
+
+
+def _observations(frame: pd.DataFrame, names: np.ndarray, values: Values) -> pd.DataFrame:
+    frame = frame.reset_index(drop=True)
+    value = frame["value"] / 100 if values in ("percent", "yield") else frame["value"]
+    assets = pd.array(names, "str").take(frame["code"].to_numpy())
+    columns = {"date": frame["date"], "asset": assets}
+    columns |= dict.fromkeys(["simple_return", "level", "price"], np.nan)
+    columns["since"] = frame["date"].mask(np.ones(len(frame), bool))
+    if values == "prices":
+        follows = repeats_previous(frame, ["code"])
+        columns["simple_return"] = (value / value.shift() - 1).where(follows)
+        columns["since"] = frame["date"].shift().where(follows)
+        columns |= {"level": value, "price": frame["price"]}
+    else:
+        columns["level" if values == "yield" else "simple_return"] = value
+    return pd.DataFrame({name: columns[name] for name in OBSERVATION_COLUMNS}, copy=False)

@@ -1,0 +1,288 @@
+"""Finds the dated rows of a grid, the header above them, and what else lies around them."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+
+from ..schemas.data import Note
+from ..schemas.errors import DataError, SettingsError
+from ..schemas.settings.sources import FileForm
+from .dates import is_bare_number, recognise
+from .grid import Grid
+from .limits import check_limit
+from .numbers import looks_numeric
+from .vocabulary import date_rank, fold
+from .wording import on_lines, quoted, setting
+
+_SUMMARY = re.compile(
+    r"\b((sub|grand)? ?totals?|totale|totaal|sum|summe|gesamt|average|avg|mean|median|count|rows"
+    r"|records|min|max|minimum|maximum|highest|lowest|razem|合計|平均)\b"
+)
+_MOST_HEADER_ROWS = 8
+_MOST_DATED_TITLE_ROWS = 3
+
+
+@dataclass
+class Findings:
+    """What a reading has to say. Faults are gathered, so that all can be mended in one go."""
+
+    notes: list[Note] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Dated rows of a grid. Rows and columns are the grid's, from 0."""
+
+    grid: Grid
+    date_column: int
+    columns: range
+    above: list[int]  # titles and headers
+    rows: np.ndarray
+    strays: list[int]  # rows without a date, among and below the dated ones
+
+    def cells(self, row: int) -> list[str]:
+        """The row's cells, padded to reach the table's last column."""
+        cells = self.grid.row(row)
+        return cells + [""] * (self.columns.stop - len(cells))
+
+    @property
+    def headers(self) -> list[int]:
+        """The unbroken run of rows that is nearest above the dated ones, nearest first."""
+        run: list[int] = []
+        for row in reversed(self.above[-_MOST_HEADER_ROWS:]):
+            if run and run[-1] - row > 1 and any(self.is_header(each) for each in run):
+                break
+            run.append(row)
+        return run
+
+    @property
+    def title(self) -> str:
+        """The lines that stand directly above the header."""
+        lines = (" ".join(filter(None, self.grid.row(row))) for row in self.headers[:0:-1])
+        return " ".join(" ".join(lines).split())
+
+    def is_header(self, row: int) -> bool:
+        """Whether `row` has words where the first dated row has numbers."""
+        cells, first = self.cells(row), self.cells(self.rows[0])
+        others = [c for c in self.columns if c != self.date_column]
+        named = [cells[c] for c in others if cells[c]]
+        if date_rank(cells[self.date_column]) is not None:
+            return not any(recognise(cell) and not is_bare_number(cell) for cell in named[:2])
+        if re.search(r"\d{4}|\d[-/.]\d", cells[self.date_column]):
+            return False
+        over = [cells[c] for c in others if looks_numeric(first[c])]
+        words = sum(bool(re.search(r"[^\W\d]", cell)) and not looks_numeric(cell) for cell in over)
+        return words > 0 and 2 * words >= len(over)
+
+    def has_numbers(self, row: int) -> bool:
+        cells = self.cells(row)
+        return any(looks_numeric(cells[c]) for c in self.columns if c != self.date_column)
+
+
+def find_date_columns(grid: Grid, form: FileForm, least: int = 1) -> list[int]:
+    """The column that dates the rows: several, where tables of one kind stand side by side."""
+    filled = np.flatnonzero(~grid.blank)
+    sample = np.union1d(filled[:100], filled[:: 1 + len(filled) // 100])
+    rows = [grid.row(row) for row in sample]
+    width = max(map(len, rows), default=0)
+    found = {}
+    for column in range(width):
+        cells = [row[column] for row in rows if column < len(row) and row[column]]
+        # Most columns of a wide table are plainly numbers: three cells are enough to show it.
+        probes = cells[len(cells) // 2 :: 1 + len(cells) // 6]
+        if 10 < column < width - 2 and not any(recognise(c, form.date_format) for c in probes):
+            continue
+        if (candidate := _as_date_column(cells, column, form)) and candidate.count >= least:
+            found[column] = candidate
+    if not found:
+        return []
+    most = max(each.count for each in found.values())
+    best = min(found, key=lambda c: (2 * found[c].count < most, found[c].rank, -found[c].count))
+    alike = [c for c in found if found[c].rank == found[best].rank and found[c].twin(found[best])]
+    side_by_side = all(b - a > 1 for a, b in pairwise([*alike, width]))
+    return alike if side_by_side else [best]
+
+
+def find_tables(grid: Grid, form: FileForm) -> list[Table]:
+    """One table for each column of dates: of several, one below another, that of `form.table`."""
+    date_columns = find_date_columns(grid, form)
+    if not date_columns:
+        raise DataError(
+            f"{grid.origin} has no rows with a date. Export it again with a column of dates, or "
+            f"say how they are written, as {setting('date_format', '%d/%m/%Y')}."
+        )
+    edges = [0, *date_columns[1:], int(grid.widths.max())]
+    return [
+        choose_table(stacked_tables(grid, column, range(*edge), form), form.table)
+        for column, edge in zip(date_columns, pairwise(edges), strict=True)
+    ]
+
+
+def stacked_tables(
+    grid: Grid, date_column: int, columns: range, form: FileForm, join_repeats: bool = True
+) -> list[Table]:
+    """A new header starts a new table. With `join_repeats`, the same header again does not."""
+    codes, texts = grid.column(date_column, np.arange(len(grid))).factorize()
+    dated = np.array([recognise(text, form.date_format) is not None for text in texts])[codes]
+    undated = np.flatnonzero(~dated & ~grid.blank)
+    if len(columns) < grid.widths.max():  # beside a longer table, this one's rows run out
+        own = [(grid.column(column, undated) != "").to_numpy() for column in columns]
+        undated = undated[np.any(own, axis=0)]
+    check_limit(grid.origin, "rows without a date", len(undated))
+    rows = np.flatnonzero(dated)
+    if not len(rows):
+        return []
+    breaks = np.searchsorted(rows, undated)
+    tables: list[Table] = []
+    for start, stop in pairwise(np.union1d(breaks, [0, len(rows)])):
+        above = undated[breaks == start].tolist()
+        run = Table(grid, date_column, columns, above, rows[start:stop], [])
+        if not tables:
+            tables.append(run)
+        elif not (header := _header(run)) or (join_repeats and header == _header(tables[-1])):
+            last = tables[-1]
+            joined = np.concatenate([last.rows, run.rows])
+            tables[-1] = replace(last, rows=joined, strays=last.strays + above)
+        elif _is_title(last := tables[-1]):
+            tables[-1] = replace(run, above=sorted([*last.above, *last.rows, *last.strays, *above]))
+        else:
+            tables.append(run)
+    tables[-1].strays.extend(undated[breaks == len(rows)].tolist())
+    return tables
+
+
+def choose_table(tables: list[Table], wanted: int | str | None) -> Table:
+    if wanted is None and len(tables) == 1:
+        return tables[0]
+    if isinstance(wanted, str) and not wanted.isdecimal():
+        words = fold(wanted).split()
+        matches = [t for t in tables if all(word in fold(t.title) for word in words)]
+    else:
+        matches = [t for i, t in enumerate(tables) if wanted is not None and i == int(wanted)]
+    if len(matches) == 1:
+        return matches[0]
+    grid = tables[0].grid
+    choices = "".join(
+        f"\n  {i}: {table.title[:80] or 'untitled'} (from line {grid.lines[table.rows[0]]})"
+        for i, table in enumerate(tables[:50])
+    )
+    cure = f"Choose one, as {setting('table', 0)}:{choices}"
+    if wanted is None:
+        raise DataError(f"{grid.origin} holds several tables, one below another. {cure}")
+    count = "several tables that match" if matches else "no table"
+    raise SettingsError(f"{grid.origin} has {count} {quoted(str(wanted))}. {cure}")
+
+
+def check_rows(table: Table, header: int | None, findings: Findings) -> None:
+    """Note each row that is skipped. One that seems to be data, or to be misaligned, is a fault."""
+    grid, first, last = table.grid, table.rows[0], table.rows[-1]
+    skipped: dict[str, list[int]] = {}
+    for row in [*table.above, *table.strays]:
+        if row != header:
+            if _is_data(table, row, header):
+                findings.faults.append(
+                    no_date(grid.lines[row], table.cells(row)[table.date_column])
+                )
+            place = "above" if row < first else "below" if row > last else "among"
+            skipped.setdefault(place, []).append(grid.lines[row])
+    findings.notes += [
+        Note(f"Skipped {on_lines(lines)}: no date, {place} the dated rows.")
+        for place, lines in skipped.items()
+    ]
+    if len(empty := grid.lines[first:last][grid.blank[first:last]]):
+        findings.notes.append(Note(f"Skipped {on_lines(empty.tolist())}: empty."))
+    if grid.typed is None and table.columns.stop == grid.widths.max():
+        findings.faults += _misaligned(table, header)
+
+
+def no_date(line: int, text: str) -> str:
+    cause = f"{quoted(text)} is not a date like the others" if text else "the date is missing"
+    return f"line {line}: {cause}. Correct it, or delete the row."
+
+
+@dataclass(frozen=True)
+class _DateColumn:
+    name: str
+    rank: int  # lower is better
+    count: int
+
+    def twin(self, other: _DateColumn) -> bool:
+        """Bloomberg's exports repeat `Date`, and pandas saves that as `Date.1`."""
+        return self.name.rstrip("0123456789._ ") == other.name.rstrip("0123456789._ ")
+
+
+def _as_date_column(cells: list[str], column: int, form: FileForm) -> _DateColumn | None:
+    dated = [i for i, cell in enumerate(cells) if recognise(cell, form.date_format)]
+    if not dated:
+        return None
+    for above in (cells[: dated[0]][-_MOST_HEADER_ROWS:], cells[: dated[len(dated) // 2]]):
+        words = (name for name in above if not name[0].isdigit())
+        ranks = {name: rank for name in words if (rank := date_rank(name)) is not None}
+        if ranks:
+            name = min(ranks, key=ranks.__getitem__)
+            return _DateColumn(name, ranks[name], len(dated))
+    name = cells[dated[0] - 1] if dated[0] else ""
+    if plain := sum(not is_bare_number(cells[i]) for i in dated):
+        return _DateColumn(name, 1000, plain)
+    # Bare numbers with no name: only their place and their order show that they are dates.
+    values = np.array([float(cells[i].replace(",", ".")) for i in dated])
+    steps = np.sign(np.diff(values))
+    in_order = abs(steps.sum()) >= 0.6 * np.count_nonzero(steps)
+    if column == 0 and (in_order or form.date_format) and not (values % 1).all():
+        return _DateColumn(name, 1001, len(dated))
+    return None
+
+
+def _header(table: Table) -> list[str] | None:
+    row = next(filter(table.is_header, table.headers), None)
+    return None if row is None else [fold(cell) for cell in table.cells(row)]
+
+
+def _is_title(table: Table) -> bool:
+    """Such as the date of an export, alone on a line or in a block of details."""
+    return len(table.rows) <= _MOST_DATED_TITLE_ROWS and not (
+        _header(table) and any(map(table.has_numbers, table.rows))
+    )
+
+
+def _is_data(table: Table, row: int, header: int | None) -> bool:
+    cells = table.cells(row)
+    date = cells[table.date_column]
+    if not table.has_numbers(row) or (header is not None and row < header):
+        return False
+    if date_rank(date) is not None:
+        return False
+    labels = [date] if date else cells[: table.date_column + 3]
+    if any(_SUMMARY.search(fold(label)) for label in labels):
+        return False
+    like_a_date = len(re.findall(r"\d", date)) >= 4 and len(date.split()) <= 3 and len(date) < 30
+    return like_a_date or (header is not None and row <= table.rows[-1] + 1)
+
+
+def _misaligned(table: Table, header: int | None) -> list[str]:
+    grid, rows = table.grid, table.rows
+    widths = grid.widths[rows]
+    usual = int(np.bincount(widths).argmax())
+    # Many short rows are a program's habit of leaving out empty cells. One or two are damage.
+    short = rows[(widths < usual) & (widths > table.date_column + 1)]
+    short = [row for row in short if _lacks_cells(table, row)] if len(short) < 3 else []
+    named = max(grid.widths[row] for row in table.headers) if header is not None else usual
+    long = [row for row in rows[widths > max(named, usual)][:1000] if any(grid.row(row)[usual:])]
+    return [
+        f"line {grid.lines[row]}: there are {grid.widths[row]} cells where other rows have "
+        f"{usual}. Complete the row, or quote the cell that holds the separator."
+        for row in sorted([*short, *long])
+    ]
+
+
+def _lacks_cells(table: Table, row: int) -> bool:
+    """Whether a short row lacks cells that its neighbours fill, and so may be shifted or cut."""
+    at, width = np.searchsorted(table.rows, row), table.grid.widths[row]
+    neighbours = [other for other in table.rows[max(at - 1, 0) : at + 2] if other != row]
+    lacks = all(any(table.grid.row(other)[width:]) for other in neighbours)
+    return lacks and table.has_numbers(row)
