@@ -13,6 +13,7 @@ from .words import number
 
 Array = NDArray[np.float64]
 
+MOST_STEPS = 5
 MOST_DATE_TICKS = 5
 _EPOCH = date(1970, 1, 1)
 _MAGNITUDES = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e4, "k"))
@@ -37,19 +38,18 @@ class Axis:
         return list(zip(places.round(2).tolist(), self.labels.values(), strict=True))
 
 
-def number_axis(low: float, high: float, *, percent: bool = False, most_steps: int = 5) -> Axis:
-    """The narrowest axis of round steps that holds `low` and `high`."""
+def number_axis(low: float, high: float, *, percent: bool = False) -> Axis:
+    """An axis from `low` to `high`, or on to the next round step where that is near."""
     if high - low <= 1e-9 * max(abs(low), abs(high), 1e-3):
         margin = 0.05 * abs(low) if abs(low) > 1e-12 else 0.01
         low, high = low - margin, high + margin
-    power = 10.0 ** math.floor(math.log10((high - low) / most_steps))
+    power = 10.0 ** math.floor(math.log10((high - low) / MOST_STEPS))
     for step in (factor * power for factor in (1, 2, 2.5, 5, 10, 20, 25, 50)):
-        # The slack keeps weights that sum to 1.000001 from adding a step above 100%.
-        first, last = math.floor(low / step + 1e-3), math.ceil(high / step - 1e-3)
-        if last - first <= most_steps:
+        first, last = round(low / step), round(high / step)
+        if last - first <= MOST_STEPS:
             values = [i * step for i in range(first, last + 1)]
-            labels = _number_labels(values, step, percent)
-            return Axis(values[0], values[-1], dict(zip(values, labels, strict=True)))
+            labels = dict(zip(values, _number_labels(values, step, percent), strict=True))
+            return Axis(min(low, values[0]), max(high, values[-1]), labels)
     raise AssertionError("the widest step spans any range")
 
 

@@ -83,10 +83,12 @@ def _by_asset(names: list[str], values: dict[tuple[str | None, str], float]) -> 
     ]
     if not columns:
         return None
-    caption = (
-        "A small p means that the model leaves a pattern in its residuals: in their level "
-        "(whiteness) or in their size (ARCH-LM). Failed tests are under Notes."
-    )
+    caption = "The residuals were not tested on this date."
+    if (shown[0], "arch_lm_p_value") in values:
+        caption = (
+            "A small p means that the model leaves a pattern in its residuals: in their level "
+            "(whiteness) or in their size (ARCH-LM). Failed tests are under Notes."
+        )
     if len(shown) < len(names):
         caption += f" The {len(shown)} largest positions of {len(names):,} are shown."
     return Panel("Each asset", Table([Column("Asset", shown, "text"), *columns]), caption)

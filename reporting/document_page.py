@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 import io
-from collections import Counter
 from datetime import date, datetime, time
 from typing import Any
 
@@ -12,69 +11,61 @@ import pandas as pd
 
 from ..schemas.document import Chart, DataTable, Document
 from ..schemas.text import slug, spreadsheet_safe
-from .charts import Curve, Plot, colours, plot
+from .charts import PALETTE, Curve, Plot, colours, plot
 from .layout import Column, Group, Panel, Table
 from .render import render
 from .words import MISSING, number
 
 MOST_ROWS = 200
+MOST_UNFOLDED_ROWS = 24
 _MOST_NARROW_COLUMNS = 4
+_LONGEST_LABEL = 24
 
 
 def render_document(document: Document) -> dict[str, str]:
     """Files' names and contents: `index.html`, an SVG for each chart and a CSV for each table."""
-    items = [document.summary, *(item for each in document.sections for item in each.items)]
-    # A section may show the summary, or another's chart, again.
-    saved = {id(item): item for item in items if not isinstance(item, str)}.values()
-    names = Counter(map(_file_name, saved))
-    if shared := [name for name, uses in names.items() if uses > 1]:
-        raise ValueError(f"Two tables or charts would both be saved as {', '.join(shared)}.")
-    page = render(
-        "document.html",
-        document=document,
-        summary=_panel(document.summary),
-        groups=[
-            Group(each.title, [i if isinstance(i, str) else _panel(i) for i in each.items])
-            for each in document.sections
-        ],
-    )
-    return {"index.html": page} | {_file_name(item): _file(item) for item in saved}
+    figures = _by_file_name(document)
+    colour_of: dict[str, str] = {}
+    files, panels = {}, {}
+    for name, figure in figures.items():
+        if isinstance(figure, Chart):
+            drawn = _plot(figure, colour_of)
+            files[name] = render("chart.svg", title=figure.title, plot=drawn)
+            panels[name] = Panel(figure.title, drawn)
+        else:
+            files[name], panels[name] = _csv(figure.frame), _table_panel(figure)
+    groups = [
+        Group(each.title, [i if isinstance(i, str) else panels[_file_name(i)] for i in each.items])
+        for each in document.sections
+    ]
+    summary = panels[_file_name(document.summary)]
+    page = render("document.html", document=document, summary=summary, groups=groups)
+    return {"index.html": page, **files}
+
+
+def _by_file_name(document: Document) -> dict[str, Chart | DataTable]:
+    figures: dict[str, Chart | DataTable] = {}
+    for item in [document.summary, *(item for each in document.sections for item in each.items)]:
+        if not isinstance(item, str) and figures.setdefault(_file_name(item), item) is not item:
+            raise ValueError(f"Two tables or charts would both be saved as {_file_name(item)}.")
+    return figures
 
 
 def _file_name(item: Chart | DataTable) -> str:
     return f"{slug(item.name)}.{'svg' if isinstance(item, Chart) else 'csv'}"
 
 
-def _file(item: Chart | DataTable) -> str:
-    if isinstance(item, Chart):
-        return render("chart.svg", title=item.title, plot=_plot(item))
-    text = io.StringIO()
-    # With "\n" for a line end, Python 3.11 leaves a "\r" unquoted: a new row, open to formulas.
-    writer = csv.writer(text)
-    for row in [item.frame.columns, *item.frame.itertuples(index=False, name=None)]:
-        writer.writerow(spreadsheet_safe(v) if isinstance(v, str) else _plain(v) for v in row)
-    return text.getvalue()
-
-
-def _panel(item: Chart | DataTable) -> Panel:
-    if isinstance(item, Chart):
-        return Panel(item.title, _plot(item))
-    frame = item.frame.head(MOST_ROWS)
-    columns = [
-        _column(str(name), values, item.formats.get(str(name))) for name, values in frame.items()
-    ]
-    caption = ""
-    if len(item.frame) > MOST_ROWS:
-        caption = f"The first {MOST_ROWS} of {len(item.frame):,} rows. {_file_name(item)} has all."
-    return Panel(item.title, Table(columns), caption, wide=len(columns) > _MOST_NARROW_COLUMNS)
-
-
-def _plot(chart: Chart) -> Plot:
+def _plot(chart: Chart, colour_of: dict[str, str]) -> Plot:
+    """A line keeps the colour that its name has in `colour_of`, unless another has taken it."""
+    free = colours(max(len(chart.lines), len(PALETTE)))
+    curves = {}
+    for place, line in sorted(enumerate(chart.lines), key=lambda x: x[1].name not in colour_of):
+        colour = colour_of[line.name] if colour_of.get(line.name) in free else free[0]
+        free.remove(colour)
+        colour_of.setdefault(line.name, colour)
+        curves[place] = Curve(line.name, line.x, line.y, colour, line.style)
     return plot(
-        [
-            Curve(line.name, line.x, line.y, colour, line.style)
-            for line, colour in zip(chart.lines, colours(len(chart.lines)), strict=True)
-        ],
+        [curves[place] for place in sorted(curves)],
         x_label=chart.x_label,
         y_label=chart.y_label,
         x_percent=chart.x_percent,
@@ -82,11 +73,35 @@ def _plot(chart: Chart) -> Plot:
     )
 
 
+def _csv(frame: pd.DataFrame) -> str:
+    text = io.StringIO()
+    # With "\n" for a line end, Python 3.11 leaves a "\r" unquoted: a new row, open to formulas.
+    writer = csv.writer(text)
+    for row in [frame.columns, *frame.itertuples(index=False, name=None)]:
+        writer.writerow(spreadsheet_safe(v) if isinstance(v, str) else _plain(v) for v in row)
+    return text.getvalue()
+
+
+def _table_panel(table: DataTable) -> Panel:
+    length, caption = len(table.frame), ""
+    columns = [
+        _column(str(name), values, table.formats.get(str(name)))
+        for name, values in table.frame.head(MOST_ROWS).items()
+    ]
+    if length > MOST_ROWS:
+        caption = f"The first {MOST_ROWS} of {length:,} rows. {_file_name(table)} has all."
+    fold = f"{length:,} rows, also in {_file_name(table)}" if length > MOST_UNFOLDED_ROWS else ""
+    wide = len(columns) > _MOST_NARROW_COLUMNS or bool(fold)
+    return Panel(table.title, Table(columns), caption, wide, fold)
+
+
 def _column(name: str, column: pd.Series, spec: str | None) -> Column:
     values = [_plain(value) for value in column.tolist()]
-    is_text = any(isinstance(value, str | bool) for value in values)
-    heading = name.replace("_", " ")
-    return Column(heading, [_cell(v, spec) for v in values], "text" if is_text else "number")
+    heading = name if "." in name else name.replace("_", " ")  # a setting's key stays as it is
+    cells = [_cell(value, spec) for value in values]
+    if not any(isinstance(value, str | bool) for value in values):
+        return Column(heading, cells)
+    return Column(heading, cells, "label" if max(map(len, cells)) <= _LONGEST_LABEL else "phrase")
 
 
 def _plain(value: Any) -> Any:

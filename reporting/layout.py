@@ -30,11 +30,14 @@ class Bar:
 
 @dataclass(frozen=True)
 class Column:
-    """One column of a table. An `extra` one is left out on a phone."""
+    """One column of a table. An `extra` number is left out on a phone.
+
+    `text` wraps as tightly as it must, a `phrase` keeps some width, and a `label` never wraps.
+    """
 
     heading: str
     cells: Sequence[str | Cell | Bar]
-    kind: Literal["number", "extra", "text", "bar"] = "number"
+    kind: Literal["number", "extra", "text", "label", "phrase", "bar"] = "number"
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,7 @@ class Panel:
     content: Table | Plot | None
     caption: str = ""
     wide: bool = False
+    fold: str = ""  # if given, the content stays behind these words until they are clicked
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from ..schemas.settings.portfolio import PortfolioSettings
 from .axes import Array
 from .layout import Column, Panel, Table
 from .positions import VISIBLE, Positions, aligned, largest, row
-from .words import PERIOD, change, day, money, number, ordinal, percent, short
+from .words import PERIOD, change, day, listing, money, number, ordinal, percent, short
 
 # A forecast is offered as a reason only where the strategy reads it.
 _READS_MEAN = {"mean_variance", "max_sharpe"}
@@ -60,7 +60,8 @@ def reasons(
     # Once the limit has cut the weights, a forecast is no longer the reason for them.
     if decision.verdict.outcome == "derisk":
         return [_cut(positions), *sentences]
-    return sentences + [_mover(portfolio, positions, forecasts, i) for i in _movers(positions)]
+    sentences += [_mover(portfolio, positions, forecasts, i) for i in _movers(positions)]
+    return sentences + _at_the_cap(portfolio.limits.max_weight, positions)
 
 
 def what_moved(
@@ -137,14 +138,23 @@ def _drift_against_shift(positions: Positions, since: pd.Timestamp) -> str:
     shift, drift = np.abs(positions.shift).sum(), np.abs(positions.drift).sum()
     if shift < VISIBLE:
         return (
-            f"The target has not changed since {day(since)}. "
-            f"The orders undo {percent(drift, 2)} of drift in the holdings."
+            f"Drift alone: the target is the same as on {day(since)}, and the holdings have "
+            f"moved {100 * drift:.2f} points from it, summed over the assets."
         )
     cause = "Mostly a new target" if shift > drift else "Mostly drift"
     return (
         f"{cause}: since {day(since)} the target has moved by {100 * shift:.1f} points, "
         f"summed over the assets, and the holdings have drifted by {100 * drift:.1f}."
     )
+
+
+def _at_the_cap(cap: float | None, positions: Positions) -> list[str]:
+    weights = zip(positions.names, positions.target.tolist(), strict=True)
+    names = [name for name, weight in weights if cap and abs(weight - cap) < 1e-6]
+    if not names:
+        return []
+    verb = "is" if len(names) == 1 else "are"
+    return [f"{listing(names)} {verb} at the largest weight allowed, {percent(cap)}."]
 
 
 def _cut(positions: Positions) -> str:

@@ -69,8 +69,9 @@ def risk_sources(decision: Decision, period: str) -> Panel | None:
     variance = same_day.sum() + lagged.sum()
     if not variance > 0:
         return None
-    places = largest(np.abs(same_day + lagged))
-    others = len(names) - len(places)
+    risky = np.abs(same_day) + np.abs(lagged) > 1e-9 * variance
+    places = [i for i in largest(np.abs(same_day + lagged)) if risky[i]]
+    others = int(risky.sum()) - len(places)
 
     def rows(values: Array) -> list[float]:
         return [*values[places].tolist(), *[values.sum() - values[places].sum()] * bool(others)]
@@ -99,8 +100,8 @@ def risk_sources(decision: Decision, period: str) -> Panel | None:
 def _reading(verdict: Verdict) -> list[str]:
     weights = "the blocked proposal" if verdict.outcome == "block" else "what the orders lead to"
     sentences = [
-        f"For {weights}: a year's loss should be worse than this about one year in "
-        f"{1 / (1 - verdict.confidence):.3g}, and may then be far worse."
+        f"For {weights}. If a method is right, one year in {1 / (1 - verdict.confidence):,.0f} "
+        "loses more than its figure, and may lose far more."
     ]
     if verdict.max_allowed is not None:
         limit = percent(verdict.max_allowed, 2)

@@ -35,7 +35,7 @@ def test_a_number_axis_holds_its_range_and_each_label_is_its_value(low, span, po
     low, high = low * 10.0**power, (low + span) * 10.0**power
     axis = number_axis(low, high, percent=percent)
     slack = 1e-3 * (axis.high - axis.low)
-    assert axis.low - slack <= low <= high <= axis.high + slack
+    assert axis.low <= low <= high <= axis.high
     assert 2 <= len(axis.labels) <= 6
     for value, label in axis.labels.items():
         assert value_of(label) == pytest.approx(value, abs=slack)

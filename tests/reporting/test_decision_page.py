@@ -154,7 +154,13 @@ def test_a_trade_is_split_into_drift_and_a_change_of_target():
 
 
 def test_an_unchanged_target_puts_the_orders_down_to_drift():
-    assert "The orders undo 4.00% of drift" in why(pair(target=(0.6, 0.4)).html())
+    reasons = why(pair(target=(0.6, 0.4)).html())
+    assert "same as on 27 Jun 2024, and the holdings have moved 4.00 points" in reasons
+
+
+def test_a_cap_that_binds_is_a_reason():
+    assert "A and B are at the largest weight" in why(pair(limits={"max_weight": 0.5}).html())
+    assert "largest weight" not in why(pair(limits={"max_weight": 0.6}).html())
 
 
 @pytest.mark.parametrize(

@@ -75,6 +75,27 @@ def test_a_long_table_is_cut_on_the_page_and_whole_in_its_file():
     assert len(read(files["summary.csv"])) == 5001
 
 
+def test_a_long_table_is_folded_unless_it_is_the_summary():
+    long = DataTable("long", "Long", pd.DataFrame({"n": range(30)}))
+    folded = replace(document(), sections=(Section("Detail", (long,)),))
+    assert "<summary>30 rows, also in long.csv" in render_document(folded)["index.html"]
+    assert "<details" not in files_of(long.frame)["index.html"]
+
+
+def test_a_line_keeps_its_colour_from_chart_to_chart():
+    charts = [
+        Chart(names, names, "x", "y", tuple(Line(name, [0, 1], [0, 1]) for name in names))
+        for names in ("abc", "dca")
+    ]
+    files = render_document(replace(document(), sections=(Section("", tuple(charts)),)))
+    first, second = (
+        {key[1].text: key[0].get("stroke") for key in svg.findall("*[@transform]")}
+        for svg in map(ElementTree.fromstring, (files["abc.svg"], files["dca.svg"]))
+    )
+    assert (second["a"], second["c"]) == (first["a"], first["c"])
+    assert len(set(second.values())) == 3
+
+
 def test_a_name_cannot_leave_the_folder():
     assert not any("/" in name for name in files_of(pd.DataFrame({"n": [1]}), "../../x"))
 
