@@ -24,8 +24,8 @@ Days = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 NEVER = 2**62  # a day later than any
-# exchange-calendars takes its yearly holidays from pandas, which has none before 1970.
-CALENDARS_START = 0
+# exchange-calendars takes its yearly holidays from pandas, which has none before 1970-01-02.
+CALENDARS_START = 1
 _CALENDARS_END = "2069-12-31"
 _CLOSING_HOUR = 16  # of a market with no calendar
 _EPOCH = date(1970, 1, 1).toordinal()

@@ -36,7 +36,7 @@ def accrue(rate: Series, grid: Grid) -> Array:
     A yield accrues by calendar day, at the rate known at the close before. So does a series of
     returns on the dates that it lacks; on the others it is taken as published.
     """
-    accrued = np.zeros(len(grid.days))
+    accrued = np.full(len(grid.days), np.nan)
     accrued[1:] = known_rates(rate, grid.days[:-1], DAYS_PER_YEAR) * np.diff(grid.days)
     coarser = PERIODS_PER_YEAR[rate.frequency] < PERIODS_PER_YEAR[grid.frequency]
     if rate.info.kind == "yield" or coarser:
@@ -47,7 +47,7 @@ def accrue(rate: Series, grid: Grid) -> Array:
 
 
 def add_back(excess: Series, rate: Series) -> Series:
-    """Total returns from excess ones. They are missing where the rate is."""
+    """Total returns from excess ones. They start once a rate is known."""
     grid = Grid(excess.frequency, excess.days, period_of(excess.days, excess.frequency))
     returns = excess.returns + accrue(rate, grid)
     # An index of excess returns has no price that could size an order.

@@ -30,6 +30,7 @@ class Closes:
         panel.returns[1:][lapsed[:-1]] = np.nan
         rate, benchmark = portfolio.cash_rate, portfolio.benchmark
         self._cash = np.zeros(len(grid.days)) if rate is None else accrue(series[rate], grid)
+        self._cash[0] = np.nan_to_num(self._cash[0])  # no close comes before the first
         self._benchmark = make_panel(grid, [benchmark] if benchmark else [], series, inputs.routes)
 
     def at(self, row: int, date: pd.Timestamp, held: Collection[str]) -> Close:

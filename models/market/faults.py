@@ -13,7 +13,8 @@ from typing import Literal
 from ...schemas.errors import DataError, SuspectData, list_faults
 from .calendars import iso
 
-_SEEN = attrgetter("seen")
+_MOST_SHOWN = 50
+_TAINTS = attrgetter("taints")
 
 
 @dataclass(frozen=True)
@@ -22,21 +23,22 @@ class Fault:
 
     series: str
     day: int  # the date to correct or accept
-    seen: int  # the first day on which it shows: a spike's reversal comes after the spike
+    taints: int  # the date whose return is in doubt: later than `day` for a spike's reversal
+    seen: int  # the first date on which the fault can be told
     kind: Literal["suspect", "gap", "unusable"]  # the first two can be accepted
     text: str
 
 
 class Faults:
-    """Faults in the order in which they show."""
+    """Faults in order of the returns that they taint."""
 
     def __init__(self, faults: Iterable[Fault]) -> None:
-        self._faults = sorted(faults, key=attrgetter("seen", "series"))
+        self._faults = sorted(faults, key=attrgetter("taints", "series"))
 
     def between(self, after: int, through: int) -> list[Fault]:
-        """Those that show later than `after` and no later than `through`."""
-        first, last = (bisect_right(self._faults, day, key=_SEEN) for day in (after, through))
-        return self._faults[first:last]
+        """Those of the returns in (after, through] that can be told by `through`."""
+        first, last = (bisect_right(self._faults, day, key=_TAINTS) for day in (after, through))
+        return [fault for fault in self._faults[first:last] if fault.seen <= through]
 
 
 def refusal(
@@ -44,10 +46,10 @@ def refusal(
 ) -> DataError:
     """The error for `faults`, with the line that adds those that may be real to `accepted`."""
     # A later sight of one value says more than the first: the spike, and then its reversal.
-    latest = {(fault.series, fault.day, fault.kind): fault for fault in faults}
+    latest = {(f.series, f.day, f.text if f.kind == "unusable" else f.kind): f for f in faults}
     faults = [latest[key] for key in sorted(latest)]
-    message = list_faults(heading, list(dict.fromkeys(fault.text for fault in faults)))
-    if acceptable := [(f.series, iso(f.day)) for f in faults if f.kind != "unusable"]:
+    message = list_faults(heading, [fault.text for fault in faults], _MOST_SHOWN)
+    if acceptable := [(f.series, iso(f.day)) for f in faults[:_MOST_SHOWN] if f.kind != "unusable"]:
         pairs = dict.fromkeys([*((name, str(day)) for name, day in accepted), *acceptable])
         line = ", ".join(f"[{quoted(name)}, {day}]" for name, day in pairs)
         message += (

@@ -27,14 +27,16 @@ def is_late(series: Series, newest: ArrayLike, today: ArrayLike) -> Mask:
     return late & (series.lag_limit > 0)
 
 
-def check_feeds(feeds: Sequence[Series], newest: int) -> None:
-    """Refuse the series that end too long before `newest`, the last row of any asset."""
+def check_feeds(feeds: Sequence[Series], assets: Sequence[Series]) -> None:
+    """Refuse the `feeds` that end too long before the last row of any of `assets`."""
+    newest = max(int(series.days[-1]) for series in assets)
+    behind = _periods_behind(assets)
     faults = [
         f"{series.info.origin}: {series.name} ends on {iso(series.days[-1])}, "
         f"{newest - series.days[-1]} days before the others ({iso(newest)}). "
         f"The source {series.info.source} allows {series.lag_limit}."
         for series in feeds
-        if is_late(series, series.days[-1], newest)
+        if series.name in behind or is_late(series, series.days[-1], newest)
     ]
     if faults:
         raise DataError(
@@ -43,6 +45,16 @@ def check_feeds(feeds: Sequence[Series], newest: int) -> None:
             "it has ended for good, take it out of the portfolio: a holding needs prices until "
             "it is sold."
         )
+
+
+def _periods_behind(assets: Sequence[Series]) -> set[str]:
+    """The weekly or monthly assets that lack, beyond their limit, a period that their like have."""
+    coarse = [series for series in assets if series.frequency != "daily"]
+    ends = {
+        s.name: int(last_day_of(period_of(s.days[-1], s.frequency), s.frequency)) for s in coarse
+    }
+    newest = {s.frequency: ends[s.name] for s in sorted(coarse, key=lambda s: ends[s.name])}
+    return {s.name for s in coarse if 0 < s.lag_limit < newest[s.frequency] - ends[s.name]}
 
 
 def late_sources(feeds: Sequence[Series], today: int) -> list[str]:

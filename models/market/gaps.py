@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .calendars import CALENDARS_START, Days, Sessions, iso, period_of, shared_sessions
+from .calendars import CALENDARS_START, Days, Mask, Sessions, iso, period_of, shared_sessions
 from .faults import Fault
 from .grid import Grid, period_ends
 from .series import Series
@@ -57,7 +57,7 @@ def find_unshared_spans(grid: Grid, members: Sequence[Series]) -> Iterator[Fault
             )
 
 
-def _skipped_sessions(days: Days, sessions: Sessions) -> tuple[Days, np.ndarray]:
+def _skipped_sessions(days: Days, sessions: Sessions) -> tuple[Days, Mask]:
     """The sessions between each day and the next, and whether they are too many."""
     skipped = sessions.count(days[:-1], days[1:] - 1)
     return skipped, skipped > np.where(days[1:] < CALENDARS_START, LONGEST_EARLY_GAP, LONGEST_GAP)
@@ -69,7 +69,9 @@ def _unusable_returns(series: Series) -> Iterator[Fault]:
     for row in np.flatnonzero(~usable):
         day, value = series.days[row], series.returns[row]
         if np.isnan(value):
-            text = f"has no return on {iso(day)}. Fill it in, or use a window that starts later."
+            text = f"has no return on {iso(day)}. Supply it, or use a window that starts later."
+            if series.info.kind == "returns" and series.frequency == "daily":
+                text += f" {_NAME_CALENDAR}"
         else:
             text = f"has a return of {value:.0%} on {iso(day)}, which cannot be. Correct it."
         yield series.fault("unusable", day, text)

@@ -21,7 +21,7 @@ from ...schemas.periods import PERIODS_PER_YEAR, Rebalance
 from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.settings.sources import Source
 from . import calendars, feeds
-from .calendars import NEVER, iso, last_day_of, period_of, shared_sessions, to_dates, to_day
+from .calendars import iso, last_day_of, period_of, shared_sessions, to_dates, to_day
 from .cash import known_rates
 from .closes import Closes
 from .faults import quoted, refusal
@@ -137,9 +137,8 @@ class Market:
 
     def check_feeds(self) -> None:
         """Refuse a series that ends more than its source's `max_lag_days` before the assets do."""
-        own = (self._inputs.series[name] for name in [*self.assets, *self.instruments.values()])
-        newest = max(int(series.days.max(initial=-NEVER)) for series in own)
-        feeds.check_feeds(self._inputs.started, newest)
+        started, own = self._inputs.started, {*self.assets, *self.instruments.values()}
+        feeds.check_feeds(started, [series for series in started if series.name in own])
 
     def late_sources(self, today: date) -> list[str]:
         """A sentence for each source in use whose newest row is beyond its `max_lag_days`."""

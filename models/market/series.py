@@ -14,7 +14,7 @@ from ...schemas.data import MarketData, SeriesInfo
 from ...schemas.periods import Frequency
 from ...schemas.settings.market import MarketSettings
 from ...schemas.settings.sources import Source
-from .calendars import NEVER, Days, Mask, Sessions, sessions_of, to_day, to_days
+from .calendars import CALENDARS_START, NEVER, Days, Mask, Sessions, sessions_of, to_day, to_days
 from .faults import Fault
 
 Array = NDArray[np.float64]
@@ -60,11 +60,14 @@ class Series:
         kind: Literal["suspect", "gap", "unusable"],
         day: int | np.integer,
         text: str,
+        taints: int | np.integer | None = None,
         seen: int | np.integer | None = None,
     ) -> Fault:
         """A fault whose `text` goes on from the series' name."""
         sentence = f"{self.info.origin}: {self.name} {text}"
-        return Fault(self.name, int(day), int(day if seen is None else seen), kind, sentence)
+        taints = day if taints is None else taints
+        seen = taints if seen is None else seen
+        return Fault(self.name, int(day), int(taints), int(seen), kind, sentence)
 
 
 class Observations:
@@ -99,7 +102,8 @@ class Observations:
         if info.frequency != "daily" or info.kind == "yield":
             return series
         silent = (returns == 0) | (np.isnan(returns) & (info.kind == "returns"))
-        return series.rows(~silent | series.sessions.is_open(days))
+        closed = ~series.sessions.is_open(days) & (days >= CALENDARS_START)
+        return series.rows(~(silent & closed))
 
     def holidays(self, source: str) -> Days:
         """The weekdays on which a source has several series and not one of them moves.

@@ -10,16 +10,15 @@ import pandas as pd
 
 from ...schemas.data import Note
 from ...schemas.periods import LEAST_RISK_YEARS
-from .calendars import NEVER, Days, Mask, iso, period_of, to_dates
+from .calendars import NEVER, Mask, iso, period_of, to_dates
 from .faults import Fault, Faults
 from .gaps import find_unshared_spans
 from .grid import Member, Rows, coarsest, compound, opens_period, share_dates
 from .inputs import Inputs
 from .panel import make_panel
+from .redundancy import find_redundant
 from .series import Array
 
-CONSTANT = 1e-12  # the range of a series that does not vary
-IDENTICAL = 1e-6  # the largest difference between a series and a rounded copy of it
 _A_MONTH = {"daily": 21, "weekly": 4, "monthly": 1}
 
 
@@ -58,24 +57,24 @@ class Windows:
         available = count - int(self._first[joined].max(initial=0))
         if not len(assets) or available < self._portfolio.forecast_window:
             short = self._too_short(day, count, joined if len(assets) else tradable)
-            return Window(pd.DataFrame(), 0, waiting, {}, short, [])
+            return Window(pd.DataFrame(), 0, waiting, {}, list(short), [])
 
         expanding = self._portfolio.forecast.expanding
         forecast = available if expanding else self._portfolio.forecast_window
         start = count - max(forecast, min(available, self._portfolio.risk_window))
         values, dates = self._cut(start, count, last_row)
-        values = np.ascontiguousarray(values[:, joined])
-        first_row = self._ends[start - 1] + 1 if start else 0
+        returns = pd.DataFrame(np.ascontiguousarray(values[:, joined]), dates, assets, copy=False)
+        first_row = int(self._ends[start - 1]) + 1 if start else 0
         after = int(self._grid.days[first_row - 1]) if first_row else -NEVER
         stand_ins = {
-            asset: self._grid.days[max(row, first_row)]
+            asset: int(self._grid.days[max(row, first_row)])
             for asset, row in self._stand_in_rows.items()
             if row <= last_row and asset in assets
         }
         faults = self._faults(assets, after, day, stand_ins)
-        faults += self._alike(values[-forecast:], assets, dates[-forecast:], day)
+        faults += find_redundant(returns.iloc[-forecast:], self._inputs.series, day)
         return Window(
-            pd.DataFrame(values, dates, assets, copy=False),
+            returns,
             forecast,
             waiting,
             {asset: pd.Timestamp(iso(first)) for asset, first in stand_ins.items()},
@@ -160,7 +159,7 @@ class Windows:
         return values, to_dates(self._grid.days[[*self._ends[start : stop - 1], last_row]])
 
     def _faults(
-        self, assets: pd.Index, after: int, day: int, stand_ins: dict[str, Days]
+        self, assets: pd.Index, after: int, day: int, stand_ins: dict[str, int]
     ) -> list[Fault]:
         inputs = self._inputs
         faults = self._spans.between(after, day)
@@ -178,42 +177,22 @@ class Windows:
             faults += [f for f in inputs.faults.between(since, day) if f.series in fund]
         return faults
 
-    def _too_short(self, day: int, count: int, among: Mask) -> list[Fault]:
-        portfolio = self._portfolio
-        lengths = np.maximum(count - self._first, 0)
-        return [
-            self._inputs.series[asset].fault(
-                "unusable",
-                day,
-                f"has {length:,} {portfolio.frequency} returns up to {iso(day)}, and "
-                + (
-                    f"the forecast needs {portfolio.forecast_window:,}. Give it more history, "
-                    "start later, or shorten forecast.window."
-                    if length < portfolio.forecast_window
-                    else f"needs {self._periods_to_join:,} to join. Start later."
-                ),
-            )
-            for asset, length in zip(self._assets[among], lengths[among], strict=True)
-            if length < portfolio.forecast_window or not self._joined(count)[among].any()
-        ]
-
-    def _alike(
-        self, values: Array, assets: pd.Index, dates: pd.DatetimeIndex, day: int
-    ) -> Iterator[Fault]:
-        """Series that never vary, or that copy another, in the forecast window."""
-        constant, copies = _constant_and_copied(values)
-        if not (constant or copies):
-            return
-        series, span = self._inputs.series, f"from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
-        for place in constant:
-            text = f"is constant {span}, so it has no risk to model. Correct it or take it out"
-            yield series[assets[place]].fault("unusable", day, f"{text}; cash has cash_rate.")
-        for original, copy in copies:
-            text = f"is a duplicate of {assets[original]} {span}. Take one of them out."
-            yield series[assets[copy]].fault("unusable", day, text)
+    def _too_short(self, day: int, count: int, among: Mask) -> Iterator[Fault]:
+        window, joined = self._portfolio.forecast_window, self._joined(count)
+        for place in np.flatnonzero(among):
+            length = max(count - self._first[place], 0)
+            has = f"has {length:,} {self._portfolio.frequency} returns up to {iso(day)}"
+            series = self._inputs.series[self._assets[place]]
+            if length < window:
+                cure = "Give it more history, start later, or shorten forecast.window."
+                text = f"{has}, and the forecast needs {window:,}. {cure}"
+                yield series.fault("unusable", day, text)
+            elif not joined[place]:
+                text = f"{has}, and needs {self._periods_to_join:,} to join. Start later."
+                yield series.fault("unusable", day, text)
 
     def _notes(
-        self, count: int, joined: Mask, stand_ins: dict[str, Days], first_row: int, last_row: int
+        self, count: int, joined: Mask, stand_ins: dict[str, int], first_row: int, last_row: int
     ) -> Iterator[Note]:
         for place in np.flatnonzero(~joined):
             asset, length = self._assets[place], max(count - self._first[place], 0)
@@ -230,17 +209,3 @@ class Windows:
                 f"Returns were compounded over a date that some series lack, {bridged:,} "
                 f"time{'s' if bridged > 1 else ''} since {iso(self._grid.days[first_row])}."
             )
-
-
-def _constant_and_copied(values: Array) -> tuple[list[int], list[tuple[int, int]]]:
-    """The constant columns of (periods, assets), and pairs of an original and its copy."""
-    columns = np.ascontiguousarray(values.T)
-    usable = np.flatnonzero(np.isfinite(columns).all(axis=1))
-    flat = np.ptp(columns[usable], axis=1) <= CONSTANT
-    varying = usable[~flat]
-    # Only columns that agree in their last rows are worth comparing in full.
-    tails = columns[varying, -3:]
-    near = np.triu((np.abs(tails[:, None] - tails[None]) <= IDENTICAL).all(axis=2), 1)
-    pairs = [(int(a), int(b)) for a, b in varying[np.argwhere(near)]]
-    same = [(a, b) for a, b in pairs if np.abs(columns[a] - columns[b]).max() <= IDENTICAL]
-    return usable[flat].tolist(), same
