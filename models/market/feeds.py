@@ -57,12 +57,12 @@ def _periods_behind(assets: Sequence[Series]) -> set[str]:
     return {s.name for s in coarse if 0 < s.lag_limit < newest[s.frequency] - ends[s.name]}
 
 
-def late_sources(feeds: Sequence[Series], today: int) -> list[str]:
+def late_sources(feeds: Sequence[Series], today: int) -> dict[str, str]:
     """A sentence for each source whose newest row is beyond its limit."""
     newest = {s.info.source: s for s in sorted(feeds, key=lambda series: series.days[-1])}
-    return [
-        f"The source {source} ends on {iso(series.days[-1])}, {today - series.days[-1]} days "
+    return {
+        source: f"The source {source} ends on {iso(series.days[-1])}, {today - series.days[-1]} days "
         f"ago, and its max_lag_days is {series.lag_limit}."
         for source, series in sorted(newest.items())
         if is_late(series, series.days[-1], today)
-    ]
+    }

@@ -56,6 +56,7 @@ class Market:
         self.assets = list(inputs.instruments)
         self.instruments = dict(inputs.instruments)
         self.dates = to_dates(grid.days)
+        self.frequency = grid.frequency  # of the dates, whatever that of the models
         self.has_daily_closes = grid.frequency == "daily"
 
         self._inputs, self._portfolio, self._grid = inputs, inputs.portfolio, grid
@@ -126,7 +127,7 @@ class Market:
 
     def ends_period(self, date: pd.Timestamp, cadence: Rebalance) -> bool:
         """Whether it is known on `date` that its week, month, quarter or year has no close left."""
-        day, frequency = to_day(date), self._grid.frequency
+        day, frequency = to_day(date), self.frequency
         if PERIODS_PER_YEAR[cadence] >= PERIODS_PER_YEAR[frequency]:
             return True
         if frequency == "monthly":
@@ -140,8 +141,8 @@ class Market:
         started, own = self._inputs.started, {*self.assets, *self.instruments.values()}
         feeds.check_feeds(started, [series for series in started if series.name in own])
 
-    def late_sources(self, today: date) -> list[str]:
-        """A sentence for each source in use whose newest row is beyond its `max_lag_days`."""
+    def late_sources(self, today: date) -> dict[str, str]:
+        """Each source in use whose newest row is beyond its `max_lag_days`, and a sentence."""
         return feeds.late_sources(self._inputs.started, to_day(today))
 
     def sessions_closed_since(self, as_of: pd.Timestamp, now: datetime) -> int:

@@ -111,10 +111,10 @@ def test_a_series_is_held_to_its_own_limit_while_its_fund_stands_in():
 
 def test_a_closed_market_is_not_late():
     built = market(Feed(random_returns(10, end="2019-04-26"), calendar="XTKS"))
-    assert built.late_sources(date(2019, 5, 7)) == []
-    assert built.late_sources(date(2019, 5, 8)) == [
-        "The source all ends on 2019-04-26, 12 days ago, and its max_lag_days is 5."
-    ]
+    assert built.late_sources(date(2019, 5, 7)) == {}
+    assert built.late_sources(date(2019, 5, 8)) == {
+        "all": "The source all ends on 2019-04-26, 12 days ago, and its max_lag_days is 5."
+    }
 
 
 def test_monthly_data_is_late_only_once_its_next_month_is_overdue():
