@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar, cast
 
@@ -38,9 +38,7 @@ def helper(function: Function) -> Function:
     return cast(Function, numba.njit(**options)(function))
 
 
-_lock = threading.Lock()
-_limit = ExitStack()
-_holders = 0
+_limiting = threading.RLock()
 
 
 @cache
@@ -51,16 +49,10 @@ def _libraries() -> ThreadpoolController:
 @contextmanager
 def one_thread() -> Iterator[None]:
     """Keep BLAS to one thread, since its rounding depends on their number."""
-    global _holders
-    # The limit is the process's: the first thread in sets it, and the last one out lifts it.
-    with _lock:
-        if not _holders:
-            _limit.enter_context(_libraries().limit(limits=1))
-        _holders += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _holders -= 1
-            if not _holders:
-                _limit.close()
+    # The limit is the whole process's, so threads that must set it take turns.
+    with _limiting:
+        if any(library.num_threads != 1 for library in _libraries().lib_controllers):
+            with _libraries().limit(limits=1):
+                yield
+            return
+    yield

@@ -174,7 +174,7 @@ def _fit_volatility(window: Window, residuals: Array, settings: ForecastSettings
 
 
 def _pairs(assets: Sequence[str]) -> Groups:
-    """Each asset with its next few in a ring. The ring is by name, so that columns' order is moot."""
+    """Each asset with its next few in a ring. It goes by name, whatever the columns' order."""
     ring = np.array(sorted(range(len(assets)), key=assets.__getitem__))
     reach = min(math.ceil(LEAST_PAIRS / len(ring)), (len(ring) - 1) // 2)
     return np.vstack([np.column_stack([ring, np.roll(ring, -k)]) for k in range(1, reach + 1)])

@@ -30,7 +30,7 @@ Result = Iterator[Parameter | Note]
 def diagnose(
     returns: pd.DataFrame, model: FittedModel
 ) -> tuple[tuple[Parameter, ...], tuple[Note, ...]]:
-    """The tests of `model` on `returns`, the window it was fitted to, and a note for each failed."""
+    """The tests of `model` on `returns`, its own window, and a note for each that fails."""
     with one_thread():
         results = [*_stability(model)]
         residuals = _standardised(returns, model)

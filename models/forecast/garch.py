@@ -13,8 +13,9 @@ from .newton import CONVERGED, RUNNING, advance, is_better, parameters, searches
 from .volatility import Margins
 
 MOST_PASSES = 200
+HOPELESS = 8.0  # A search is not waited for if its log-likelihood trails an optimum by this much.
 
-# (alpha, beta). Rival optima lie on the faces alpha = 0 and beta = 0, and at either end of beta.
+# (alpha, beta), one for each lane. Rival optima lie on the faces alpha = 0 and beta = 0.
 _STARTS = np.array(
     [
         (0.08, 0.89),
@@ -92,21 +93,23 @@ def _evaluate(squares: Array, table: Array) -> None:
 
 @helper
 def _run(squares: Array, searches: NDArray[np.void], most_passes: int, table: Array) -> None:
-    """Run the searches to their ends, each pass over the data serving `WIDTH` of them."""
-    for first in range(0, len(searches), WIDTH):
-        for _ in range(most_passes):
-            running = False
-            for lane in range(WIDTH):
-                search = searches[first + lane]
-                table[0, lane], table[1, lane], table[2, lane] = parameters(search)
-                running |= search.status == RUNNING
-            if not running:
-                break
-            _evaluate(squares, table)
-            for lane in range(WIDTH):
-                search, f = searches[first + lane], table[3:, lane]
-                if search.status == RUNNING:
-                    advance(search, f[0], (f[1], f[2], f[3]), (f[4], f[5], f[6], f[7], f[8], f[9]))
+    """Run `WIDTH` searches, with one pass over the data for a step of each."""
+    for _ in range(most_passes):
+        cutoff, running = np.inf, False
+        for search in searches:
+            if search.status == CONVERGED:
+                cutoff = min(cutoff, search.value + 2 * HOPELESS)
+        for lane in range(WIDTH):
+            search = searches[lane]
+            table[0, lane], table[1, lane], table[2, lane] = parameters(search)
+            running |= search.status == RUNNING and search.value <= cutoff
+        if not running:
+            break
+        _evaluate(squares, table)
+        for lane in range(WIDTH):
+            search, f = searches[lane], table[3:, lane]
+            if search.status == RUNNING:
+                advance(search, f[0], (f[1], f[2], f[3]), (f[4], f[5], f[6], f[7], f[8], f[9]))
 
 
 @kernel

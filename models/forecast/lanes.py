@@ -24,7 +24,6 @@ LOG_2 = math.log(2)
 
 Lanes: TypeAlias = Any  # exists only inside kernels; + - * / work with other lanes and with floats
 
-_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(64), WIDTH)
 
@@ -36,6 +35,11 @@ class _LanesType(types.Type):
 
 _LANES = _LanesType()
 extending.register_model(_LanesType)(lambda models, kind: PrimitiveModel(models, kind, _FLOATS))
+
+
+def _intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """A function of kernels that is written in LLVM. Its callers leave out the first argument."""
+    return extending.intrinsic(definition)
 
 
 def empty_lanes(rows: int) -> Array:

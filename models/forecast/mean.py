@@ -24,7 +24,6 @@ class Autoregression:
     intercept: Array  # (assets,)
     coefficients: Array  # (lags, assets, assets)
     recent: Array  # (lags, assets): the window's last returns, oldest first
-    fitted_count: float = 1.0  # coefficients in each equation; with a ridge, the effective number
 
     @property
     def lags(self) -> int:
@@ -72,7 +71,7 @@ class Autoregression:
         power = self.companion()
         for _ in range(30):
             norm = np.linalg.norm(power)
-            if not 1 <= norm < 1e100:
+            if not 1 <= norm < 1e50:
                 return bool(norm < 1)
             power = power @ power
         return False
@@ -106,9 +105,8 @@ def _fit_var(window: Window, lags: int, ridge: float) -> tuple[Autoregression, A
     norms[norms <= 1e-12 * np.abs(averages[assets:]) * observations] = np.inf
     correlation = products[assets:] / (norms[:, None] * norms)
 
-    count = 1.0 + assets * lags
     if ridge:
-        count = _effective_count(window, correlation, observations, ridge)
+        _require_enough_ridge(window, correlation, observations, ridge)
         correlation += ridge * np.eye(len(correlation))
     if len(tied := collinear(correlation)):
         raise window.refusal(
@@ -121,12 +119,10 @@ def _fit_var(window: Window, lags: int, ridge: float) -> tuple[Autoregression, A
         intercept=averages[:assets] - slopes @ averages[assets:],
         coefficients=slopes.reshape(assets, lags, assets).transpose(1, 0, 2).copy(),
         recent=window.returns[:, -lags:].T.copy(),
-        fitted_count=count,
     )
     residuals = outcomes - slopes @ regressors
-    exact = np.vecdot(residuals, residuals) <= 1e-16 * np.vecdot(series, series).reshape(
-        -1, assets
-    ).max(0)
+    variation = np.vecdot(series, series).reshape(lags + 1, assets).max(0)
+    exact = np.vecdot(residuals, residuals) <= 1e-16 * variation
     if exact.any():
         raise window.refusal(
             f"past returns predict {window.names(np.flatnonzero(exact))} exactly, which leaves no "
@@ -150,8 +146,10 @@ def _too_few(window: Window, lags: int) -> str:
     )
 
 
-def _effective_count(window: Window, correlation: Array, observations: int, ridge: float) -> float:
-    """The trace of the ridge regression's hat matrix. A ridge too weak for the window is refused."""
+def _require_enough_ridge(
+    window: Window, correlation: Array, observations: int, ridge: float
+) -> None:
+    """Under a ridge, the coefficients that count are the trace of the regression's hat matrix."""
     values = np.maximum(np.linalg.eigvalsh(correlation), 0)
 
     def count(penalty: float) -> float:
@@ -166,7 +164,6 @@ def _effective_count(window: Window, correlation: Array, observations: int, ridg
             f"coefficients in each equation, too many for {observations:,} observations. Set "
             f'forecast.ridge = {enough:g}, a longer forecast.window, or forecast.mean = "sample".'
         )
-    return count(ridge)
 
 
 def _choose_lags(window: Window, criterion: Criterion) -> int:

@@ -83,7 +83,9 @@ def _look_up(values: Array, errors: Array) -> None:
             for i in range(assets):
                 place = (values[path, step, i] - _LOWEST) / _SPACING
                 k = min(max(int(place), 0), errors.shape[1] - 2)
-                values[path, step, i] = errors[i, k] + (place - k) * (errors[i, k + 1] - errors[i, k])
+                values[path, step, i] = errors[i, k] + (place - k) * (
+                    errors[i, k + 1] - errors[i, k]
+                )
 
 
 @kernel

@@ -26,19 +26,19 @@ class ForecastSettings(Table):
     """A vector autoregression, or the window's average."""
     covariance: Literal["dcc", "sample", "ledoit_wolf", "ewma"] = "dcc"
     """DCC-GARCH, or the sample, shrunk or exponentially weighted covariance of the residuals."""
-    window: int | None = Field(None, ge=2)
+    window: int | None = Field(default=None, ge=2)
     """Periods to fit on. Default: 1,000 days, 260 weeks or 60 months."""
     expanding: bool = False
     """Fit on all history, with `window` as the least that is needed."""
     lags: Annotated[int | Criterion, BeforeValidator(_order_or_criterion)] = 1
     """The VAR's order, or the criterion that chooses it from 0 to 10 on each window."""
-    ridge: float = Field(0.0, ge=0)
+    ridge: float = Field(default=0.0, ge=0)
     """Shrinks the VAR's coefficients, for wide panels: 1 halves those of uncorrelated assets."""
     volatility: Literal["garch", "gjr", "egarch"] = "garch"
     """Each asset's variance under `dcc`. `gjr` and `egarch` tell falls from rises."""
     distribution: Literal["normal", "t"] = "normal"
     """Each asset's errors under `dcc`: normal, or Student-t with fitted degrees of freedom."""
-    half_life: float = Field(60.0, ge=1)
+    half_life: float = Field(default=60.0, ge=1)
     """Under `ewma`, the periods after which a residual counts half as much."""
     fallback: StaticCovariance | None = None
     """The covariance to use, with a warning, when `dcc` does not converge. Default: stop."""
