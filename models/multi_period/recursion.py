@@ -12,8 +12,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ..forecast.compiled import helper, kernel
 from .objectives import Loss
 from .paths import Array, Paths
 from .rules import Indices, Rule
@@ -86,19 +86,19 @@ def sensitivity(
     )
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _reciprocal_spans(knots: Array) -> Array:
     spans = knots[1:] - knots[:-1]
     return np.where(spans > 0, 1 / spans, 0.0)
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@helper
 def _trade(weight: float, before: float, excess: float, growth: float) -> float:
     """From what `before` has drifted to, to `weight`."""
     return weight - before * (1 + excess) / growth if growth > 0 else 0.0
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _forward(
     excess: Array,
     start: Array,
@@ -151,7 +151,7 @@ def _forward(
     return wealth, weights, nodes, along, growth, kept
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _backward(
     excess: Array,
     sees_wealth: bool,
@@ -209,15 +209,15 @@ def _backward(
     return gradient, curvature, (slope * by_wealth * wealth[0]).sum()
 
 
-@njit(cache=True, fastmath={"reassoc", "nsz"})
+@kernel
 def _share_out(values: Array, nodes: Indices, along: Array, ends: Indices, sums: Array) -> None:
     """Add each path's value to `sums` (anchors,), split as its weights are between two anchors."""
-    # A masked sum for each node vectorises, where one scattering pass would not.
+    # Paths take turns among lanes, so that no addition has to wait for the one before it.
+    lanes = np.zeros((ends.shape[1], 8, 2))
+    for p in range(len(values)):
+        node, lane = np.uint64(nodes[p]), p & 7
+        lanes[node, lane, 0] += values[p] * (1 - along[p])
+        lanes[node, lane, 1] += values[p] * along[p]
     for node in range(ends.shape[1]):
-        whole, upper = 0.0, 0.0
-        for p in range(len(values)):
-            value = values[p] * (nodes[p] == node)
-            whole += value
-            upper += value * along[p]
-        sums[ends[0, node]] += whole - upper
-        sums[ends[1, node]] += upper
+        for end in range(2):
+            sums[ends[end, node]] += lanes[node, :, end].sum()

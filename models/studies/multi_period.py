@@ -19,6 +19,7 @@ from ..multi_period.search import Programme, ShareRange
 
 TARGET = 500.0
 FRESH_PATHS = 16_384
+MANY_STEPS = 12  # cases with more take as long as all others together, so run on every fifth seed
 PRODUCTION = "piecewise, even knots"  # the rule that the strategy fits
 
 
@@ -84,14 +85,14 @@ def experiments() -> list[Experiment]:
     """The paper's tables 5 and 7, with the base cases on both kinds of paths."""
     crra, short = Case("crra"), Case("shortfall")
     for_crra, for_short, steps = _families(2, 2), _families(4, 2), (4, 8, 12, 24, 48)
-    crra_nodes = _by_nodes(2, 4, 5, 8, 10)
+    crra_nodes, gammas = _by_nodes(2, 4, 5, 8, 10), (2.0, 3.0, 5.0, 7.0, 10.0)
     return [
         Experiment("base", crra, for_crra),
         Experiment("base", replace(crra, sampling="random", paths=4000), for_crra),
         Experiment("nodes", crra, crra_nodes),
         Experiment("nodes", replace(crra, sampling="random", paths=10_000), crra_nodes),
         *(Experiment("steps", replace(crra, steps=n), for_crra[:3]) for n in steps),
-        *(Experiment("gamma", replace(crra, gamma=float(g)), for_crra[:3]) for g in range(2, 11)),
+        *(Experiment("gamma", replace(crra, gamma=g), for_crra[:3]) for g in gammas),
         Experiment("base", short, for_short),
         Experiment("base", replace(short, sampling="random", paths=5000), for_short),
         Experiment("capped", replace(short, capped=True), for_short),
@@ -147,6 +148,8 @@ def trial(seed: int, plan: list[Experiment]) -> pd.DataFrame:
     """A row for each experiment and rule: its first share, and its scores in and out of sample."""
     rows = []
     for case in dict.fromkeys(each.case for each in plan):
+        if case.steps > MANY_STEPS and seed % 5:
+            continue
         contest, fresh = Contest(case, seed), case.simulate(seed, fresh=True)
         seen = contest.programme.paths
         assert seen.signal is not None
@@ -178,3 +181,43 @@ def share_curves(case: Case, families: tuple[Family, ...], step: int) -> pd.Data
     states = np.linspace(*np.quantile(reached, [0.005, 0.995]), 120)
     shares = {name: policy(step, states, states) for name, _, policy in contest.policies(families)}
     return pd.DataFrame(shares, index=states if case.objective == "crra" else states / TARGET)
+
+
+def summarise(trials: pd.DataFrame) -> pd.DataFrame:
+    """Means over seeds, a row for each experiment and rule.
+
+    `gain` is how much better a rule does on the same fresh paths than the myopic rule (CRRA) or the
+    constant one (shortfall). A seed on which a path lost everything has no expected utility: it is
+    counted in `ruined`, and left out of the scores.
+    """
+    experiment = ["comparison", *asdict(Case("crra"))]
+    crra = trials["objective"] == "crra"
+    ruined = np.isinf(trials["in_sample"]) | np.isinf(trials["fresh"])
+    in_sample, fresh = trials["in_sample"].mask(ruined), trials["fresh"].mask(ruined)
+    simple = fresh.where(trials["rule"] == np.where(crra, "myopic", CONSTANT.name))
+    simple = simple.groupby([trials[key] for key in (*experiment, "seed")]).transform("first")
+    gain = (fresh - simple) * np.where(crra, 1, -1)
+    return (
+        trials.assign(in_sample=in_sample, fresh=fresh, gain=gain, ruined=ruined)
+        .groupby([*experiment, "rule", "nodes"], sort=False, as_index=False)
+        .agg(
+            first_share=("first_share", "mean"),
+            first_share_sd=("first_share", "std"),
+            in_sample=("in_sample", "mean"),
+            fresh=("fresh", "mean"),
+            fresh_error=("fresh", "sem"),
+            gain=("gain", "mean"),
+            gain_error=("gain", "sem"),
+            continuous=("continuous", "first"),
+            seeds=("seed", "size"),
+            ruined=("ruined", "sum"),
+        )
+    )
+
+
+def select(results: pd.DataFrame, objective: str, comparison: str, **keys: object) -> pd.DataFrame:
+    """The rows of one comparison that have these values."""
+    chosen = (results["objective"] == objective) & (results["comparison"] == comparison)
+    for key, value in keys.items():
+        chosen &= results[key] == value
+    return results[chosen]

@@ -1,0 +1,227 @@
+"""Today's step of a rule that is optimised over paths of the portfolio's forecast model."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ...schemas.data import Note
+from ...schemas.decision import MultiPeriodDetail, Target
+from ...schemas.errors import LimitsError, SettingsError, list_faults
+from ...schemas.periods import PERIODS_PER_YEAR
+from ...schemas.settings.multi_period import MultiPeriod
+from ..forecast.compiled import one_thread
+from ..multi_period.objectives import Crra, Shortfall
+from ..multi_period.paths import Paths
+from ..multi_period.plan import Plan, make_plan
+from ..multi_period.scenarios import LARGEST_MOVE, Scenarios, Timetable, price_of_risk, simulate
+from ..multi_period.search import Programme
+from .limits import Array, Limits
+from .problem import Problem
+from .solvers import minimise_quadratic
+
+FAN_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+MOST_ASSETS = 30
+MOST_RETURNS_A_PATH = 80_000  # periods times assets
+MOST_RETURNS_KEPT = 20_000_000  # paths times steps times assets
+_WEEKDAYS_PER_YEAR = 261
+
+
+def multi_period(problem: Problem, settings: MultiPeriod) -> Target:
+    """The first weights of the best plan, with the plan and its scores on fresh paths."""
+    timetable = _timetable(problem, settings)
+    if timetable is None:
+        return _hold(problem)
+    _check_size(problem, settings, timetable)
+    seed = _seed(problem)
+    with one_thread():
+        seen = simulate(problem.model, timetable, settings.paths, [seed, 0], mirrored=True)
+        unseen = simulate(problem.model, timetable, settings.paths, [seed, 1], mirrored=False)
+        fresh = _programme(problem, settings, timetable, _paths(problem, timetable, unseen, seen))
+        aversion = problem.portfolio.limits.cost_aversion
+        programme = replace(
+            fresh,
+            paths=_paths(problem, timetable, seen, seen),
+            costs=fresh.cost_rates * (1.0 if aversion is None else aversion),
+        )
+        plan = make_plan(programme, fresh, _is_funded(problem, settings, timetable))
+    if not np.isfinite([plan.score.mean, plan.score.standard_error]).all():
+        raise LimitsError(
+            f"On {problem.history.as_of:%Y-%m-%d} every plan loses all its wealth on some "
+            "simulated path, so none has an expected utility. Allow less leverage and shorting in "
+            "limits, or raise strategy.gamma, strategy.steps or strategy.paths."
+        )
+    target = problem.target(plan.rule.first, *_clipping(seen), *_remarks(plan))
+    return replace(target, detail=_detail(problem, settings, timetable, plan, fresh))
+
+
+@dataclass(frozen=True)
+class _WithinLimits:
+    """The portfolio's limits as a search region. The cap on turnover binds today's trade alone."""
+
+    today: Limits
+    later: Limits
+
+    @classmethod
+    def of(cls, limits: Limits) -> _WithinLimits:
+        return cls(limits, limits.under([r for r in limits.rules if r.subject != "turnover"]))
+
+    def nearest(self, points: Array, metric: Array) -> Array:
+        nearest = [minimise_quadratic(self.later, metric, -metric @ point) for point in points]
+        return np.reshape(nearest, points.shape)
+
+    def nearest_today(self, point: Array, metric: Array, costs: Array) -> Array:
+        return minimise_quadratic(self.today, metric, -metric @ point, costs)
+
+
+def _timetable(problem: Problem, settings: MultiPeriod) -> Timetable | None:
+    """The plan's dates, or None if today's orders would fill too late to matter."""
+    as_of, per_year = problem.history.as_of, problem.history.periods_per_year
+    fill = problem.forecast.horizon.first - 1
+    if settings.target_date is None:
+        horizon = fill + max(round(settings.horizon_years * per_year), 1)
+    elif settings.target_date < as_of.date():
+        raise SettingsError(
+            f"strategy.target_date, {settings.target_date}, is in the past: this decision is as of "
+            f"{as_of:%Y-%m-%d}. Set a later date, or another objective."
+        )
+    else:
+        # The weekdays after as_of, up to and including the target date.
+        first, last = np.array([as_of.date(), settings.target_date], "datetime64[D]") + 1
+        horizon = round(int(np.busday_count(first, last)) * per_year / _WEEKDAYS_PER_YEAR)
+    if horizon <= fill:
+        return None
+    shortest = round(per_year / PERIODS_PER_YEAR[problem.portfolio.cadence])
+    return Timetable.of(fill, horizon, per_year, shortest, settings.steps)
+
+
+def _hold(problem: Problem) -> Target:
+    limits = problem.limits
+    message = (
+        "No order can earn a period's return by strategy.target_date, so the weights stay as near "
+        "to the holdings as the limits allow. Set the next target before that date has passed."
+    )
+    weights = minimise_quadratic(limits, np.eye(len(limits.held)), -limits.held)
+    return problem.target(weights, Note(message, "warning"))
+
+
+def _check_size(problem: Problem, settings: MultiPeriod, timetable: Timetable) -> None:
+    assets, periods, faults = len(problem.history.assets), timetable.dates[-1], []
+    if assets > MOST_ASSETS:
+        faults.append(f"It has {assets} assets, and takes {MOST_ASSETS}. Use broader assets.")
+    if periods * assets > MOST_RETURNS_A_PATH:
+        faults.append(
+            f"{periods:,} periods times {assets} assets is above {MOST_RETURNS_A_PATH:,}. Use a "
+            "nearer horizon or a slower frequency."
+        )
+    if settings.paths * timetable.steps * assets > MOST_RETURNS_KEPT:
+        faults.append(
+            f"{settings.paths:,} paths times {timetable.steps} steps times {assets} assets is "
+            f"above {MOST_RETURNS_KEPT:,}. Lower strategy.paths or strategy.steps."
+        )
+    if faults:
+        raise SettingsError(list_faults("The multi_period plan is too large:", faults))
+
+
+def _seed(problem: Problem) -> int:
+    """The same on every date, and for every variant of a backtest: all meet the same shocks."""
+    assets = json.dumps(sorted(problem.portfolio.assets))
+    return int.from_bytes(hashlib.sha256(assets.encode()).digest()[:4])
+
+
+def _clipping(scenarios: Scenarios) -> Iterator[Note]:
+    if share := float(scenarios.clipped.mean()):
+        message = (
+            f"On {share:.2%} of the simulated paths an asset moved by more than {LARGEST_MOVE:.0%} "
+            "in one period. Such moves were cut to that size, so the plan understates the tails."
+        )
+        yield Note(message, "warning" if share > 0.01 else "info")
+
+
+def _cash_growth(problem: Problem, timetable: Timetable) -> Array:
+    """What cash grows to (steps + 1,), from `as_of` to each of the plan's dates."""
+    return (1 + problem.history.cash_rate) ** np.array(timetable.dates)
+
+
+def _paths(problem: Problem, timetable: Timetable, scenarios: Scenarios, seen: Scenarios) -> Paths:
+    """`scenarios` beside cash, for a wealth of 1 today. The holdings earn until the orders fill."""
+    cash, history = _cash_growth(problem, timetable), problem.history
+    excess = scenarios.growth * (cash[:-1] / cash[1:])[:, None, None] - 1
+    wealth = cash[-1] * (1 + problem.limits.held @ (scenarios.waiting / cash[0] - 1))
+    signal = price_of_risk(scenarios, seen, history.cash_rate) * np.sqrt(history.periods_per_year)
+    return Paths(np.ascontiguousarray(excess), wealth, np.ascontiguousarray(signal))
+
+
+def _programme(
+    problem: Problem, settings: MultiPeriod, timetable: Timetable, paths: Paths
+) -> Programme:
+    target, limits = settings.target_wealth, problem.limits
+    objective = Crra(settings.gamma) if target is None else Shortfall(target / problem.nav)
+    return Programme(objective, paths, _WithinLimits.of(limits), limits.cost_rates, limits.held)
+
+
+def _is_funded(problem: Problem, settings: MultiPeriod, timetable: Timetable) -> bool:
+    """Whether the cash from selling everything would grow to the target."""
+    if settings.target_wealth is None:
+        return False
+    cash = problem.nav * (1 - problem.limits.cost_rates @ np.abs(problem.limits.held))
+    return bool(cash * _cash_growth(problem, timetable)[-1] >= settings.target_wealth)
+
+
+def _remarks(plan: Plan) -> Iterator[Note]:
+    if plan.fitted_score is None:
+        yield Note("The target is within reach, so the plan takes the least risk that it may.")
+    if plan.used_constant:
+        yield Note("The fitted rule did worse on fresh paths, so the constant rule is used.")
+    if not plan.converged:
+        message = (
+            "The search for the plan was still improving when it stopped. The weights meet every "
+            "limit and the scores are theirs, but better ones may exist. Fewer strategy.steps help."
+        )
+        yield Note(message, "warning")
+
+
+def _detail(
+    problem: Problem, settings: MultiPeriod, timetable: Timetable, plan: Plan, fresh: Programme
+) -> MultiPeriodDetail:
+    years = np.array(timetable.dates) / problem.history.periods_per_year
+    cash, carried = _cash_growth(problem, timetable), fresh.wealth(plan.rule)
+    later = np.quantile(carried[1:], FAN_QUANTILES, axis=1).T * (cash[1:] / cash[-1])[:, None]
+    wealth = problem.nav * np.vstack([np.ones(len(FAN_QUANTILES)), later])
+    dates = pd.MultiIndex.from_product([[0.0, *years[1:]], FAN_QUANTILES], names=_FAN_KEYS)
+
+    target = settings.target_wealth
+    if target is None:
+        assert fresh.paths.signal is not None
+        unit, state_unit, today, chance = 1.0, 1.0, fresh.paths.signal[0].mean(), None
+    else:
+        unit, state_unit, today = problem.nav, problem.nav / target, cash[-1]
+        chance = float((carried[-1] >= target / problem.nav).mean())
+    rule = plan.rule
+    states = [[today], *rule.family.anchor_states(rule.knots)]
+    rows = [
+        (year, knot, state * state_unit, asset, weight)
+        for year, at, anchors in zip(
+            [0.0, *years[1:-1]], states, [[rule.first], *rule.anchors], strict=True
+        )
+        for knot, (state, weights) in enumerate(zip(at, anchors, strict=True))
+        for asset, weight in zip(problem.history.assets, weights, strict=True)
+    ]
+    return MultiPeriodDetail(
+        rule=pd.DataFrame(rows, columns=["years", "knot", "state", "asset", "weight"]),
+        fan=pd.DataFrame({"wealth": wealth.ravel()}, dates).reset_index(),
+        score=plan.score.mean * unit,
+        standard_error=plan.score.standard_error * unit,
+        constant_score=plan.constant_score.mean * unit,
+        used_constant=plan.used_constant,
+        target_wealth=target,
+        chance_of_target=chance,
+    )
+
+
+_FAN_KEYS = ["years", "quantile"]
