@@ -69,23 +69,25 @@ def stopped(result: PortfolioResult, error: Exception) -> PortfolioResult:
 
 
 def _move(job: Job, advance: Advance) -> None:
-    kind = job.portfolio.book
+    book, kind = job.state.book, job.portfolio.book
     if job.state.kind not in (None, kind):
         raise SettingsError(
-            f'portfolios.{job.name} has run as a {job.state.kind} book, and now says book = "{kind}". '
-            "One record cannot mix the two: change it back, and give the new book a new name."
+            f"portfolios.{job.name} has run as a {job.state.kind} book, and now says book = "
+            f'"{kind}". One record cannot mix the two: change it back, and give the new book a '
+            "new name."
         )
     market = _open_market(job)
     late = _check_age(job, market, advance)
+    lateness = " ".join(late.values())
     if kind == "live":
-        _move_live(job, market, advance, late)
-    elif job.redo and job.state.book and (job.as_of or job.state.book.date) <= job.state.book.date:
-        _decide_now(job, market, job.state.book, advance)
+        _move_live(job, market, advance, lateness)
+    elif job.redo and book and (job.as_of or book.date) <= book.date:
+        _decide_now(job, market, book, advance)
     else:
         _move_paper(job, market, advance)
-        if late and not advance.steps and _lag_is_set(job):
-            raise StaleData(f"{' '.join(late)} Mend the feed, or raise its max_lag_days.")
-    _sum_up(job, market, advance)
+        if not advance.steps and any(job.sources[name].max_lag_days for name in late):
+            raise StaleData(lateness)
+    _sum_up(job, advance, lateness)
 
 
 def _open_market(job: Job) -> Market:
@@ -107,19 +109,15 @@ def _open_market(job: Job) -> Market:
     return market
 
 
-def _check_age(job: Job, market: Market, advance: Advance) -> list[str]:
+def _check_age(job: Job, market: Market, advance: Advance) -> dict[str, str]:
     """Say how old the data is, and return a sentence for each source that is late."""
     today, latest = pd.Timestamp(job.now.date()), market.dates[-1]
     log(f"The data ends on {latest:%Y-%m-%d}, {(today - latest).days:,} days ago.")
     # A paper run for a past date asks for old data on purpose.
-    late = [] if job.as_of and job.portfolio.book == "paper" else market.late_sources(today)
-    _note(advance, *(Note(sentence, "warning") for sentence in late))
+    late = {} if job.as_of and job.portfolio.book == "paper" else market.late_sources(today)
+    _note(advance, *(Note(sentence, "warning") for sentence in late.values()))
     advance.result = replace(advance.result, data_date=latest, problem="stale" if late else None)
     return late
-
-
-def _lag_is_set(job: Job) -> bool:
-    return any(job.sources[info.source].max_lag_days for info in job.data.series.values())
 
 
 def _move_paper(job: Job, market: Market, advance: Advance) -> None:
@@ -144,7 +142,7 @@ def _move_paper(job: Job, market: Market, advance: Advance) -> None:
     advance.closes_left = len(closes) - len(part)
 
 
-def _move_live(job: Job, market: Market, advance: Advance, late: list[str]) -> None:
+def _move_live(job: Job, market: Market, advance: Advance, lateness: str) -> None:
     assert job.records is not None
     portfolio, last, as_of = job.portfolio, advance.result.as_of, market.dates[-1]
     if job.state.book and as_of < job.state.book.date:
@@ -155,8 +153,8 @@ def _move_live(job: Job, market: Market, advance: Advance, late: list[str]) -> N
     live = advance_live(job.state, job.records, market)
     advance.steps += live.steps
     _note(advance, *live.notes)
-    if late:
-        raise StaleData(f"{' '.join(late)} No orders were written. Mend the feed and run again.")
+    if lateness:
+        raise StaleData(f"{lateness} No orders were written.")
     if portfolio.start and as_of < pd.Timestamp(portfolio.start):
         return
     undecided = market.dates[market.dates > last] if last else market.dates[-1:]
@@ -206,42 +204,37 @@ def _decide_now(job: Job, market: Market, book: Book, advance: Advance, age: int
     advance.steps.append(Step(None, decision, replaced))  # pyright: ignore[reportArgumentType]
 
 
-def _sum_up(job: Job, market: Market, advance: Advance) -> None:
-    decisions = [step.decision for step in advance.steps if step.decision]
-    if not decisions:
-        advance.result = replace(advance.result, message=_why_nothing(job, market, advance))
-        return
-    latest, result = decisions[-1], advance.result
-    day = f"{latest.as_of:%Y-%m-%d}"
-    if latest.weights is None:
-        message = f"Blocked on {day}. {latest.verdict.message}"
+def _sum_up(job: Job, advance: Advance, lateness: str) -> None:
+    result = advance.result
+    latest = next((step.decision for step in reversed(advance.steps) if step.decision), None)
+    if latest is None:
+        sentences = [_why_nothing(job, advance)]
+    elif latest.weights is None:
+        sentences = [f"Blocked on {latest.as_of:%Y-%m-%d}.", latest.verdict.message]
         result = replace(result, status="blocked", exit_code=LimitsError.exit_code)
     else:
-        count = len(latest.orders)
-        message = f"Decided on {day}, with {count} order{'' if count == 1 else 's'}."
+        orders = "1 order" if len(latest.orders) == 1 else f"{len(latest.orders)} orders"
+        sentences = [f"Decided on {latest.as_of:%Y-%m-%d}, with {orders}.", _unfilled(job)]
         result = replace(result, status="decided")
-        if unfilled := _unfilled(job):
-            message += f" {unfilled}"
         if latest.verdict.outcome == "warn":
-            message += f" {latest.verdict.message}"
+            sentences.append(latest.verdict.message)
             result = replace(result, problem=result.problem or "breach")
-    if result.problem == "stale":
-        message += (
-            f" Its data is late: {' '.join(market.late_sources(pd.Timestamp(job.now.date())))}"
-        )
-    advance.result = replace(result, message=message, as_of=latest.as_of, decision=latest)
+    advance.result = replace(
+        result,
+        message=" ".join(filter(None, [*sentences, lateness])),
+        as_of=latest.as_of if latest else result.as_of,
+        decision=latest,
+    )
 
 
-def _why_nothing(job: Job, market: Market, advance: Advance) -> str:
+def _why_nothing(job: Job, advance: Advance) -> str:
     last = job.state.last_decision
     if last is None:
         return f"Nothing new: it starts on {job.portfolio.start}, after the end of its data."
     message = f"Nothing new to decide; the last decision is of {last.as_of:%Y-%m-%d}"
     message += ", and was blocked." if last.outcome == "block" else "."
     if advance.steps:
-        message += f" The book is valued to {market.dates[-1]:%Y-%m-%d}."
-    if advance.result.problem == "stale":
-        message += f" {' '.join(market.late_sources(pd.Timestamp(job.now.date())))}"
+        message += f" The book is valued to {advance.result.data_date:%Y-%m-%d}."
     return message
 
 

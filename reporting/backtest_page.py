@@ -49,9 +49,9 @@ def backtest_document(
     drawdowns = {label: each / each.cummax() - 1 for label, each in drawn.items()}
     dates = growth[benchmark].index
     introduction = (
-        f"{portfolio}, from {dates[1]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}, after costs. Equal weights "
-        "trade the same assets on the same dates and at the same costs, with no limits. Turnover "
-        "is a year's buys plus sells, in multiples of the NAV."
+        f"{portfolio}, from {dates[1]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}, after costs. Equal "
+        "weights trade the same assets on the same dates and at the same costs, with no limits. "
+        "Turnover is a year's buys plus sells, in multiples of the NAV."
     )
     if len(variants) > 1:
         introduction += " The best of several variants owes part of its lead to luck."
