@@ -25,8 +25,8 @@ def max_sharpe(problem: Problem, settings: MaxSharpe) -> Target:
         return problem.target(weights)
     # A negative ratio is highest where volatility is, so its optimum is no answer.
     cause = (
-        f"On {problem.history.as_of:%Y-%m-%d} no invested weights within the limits are expected "
-        "to beat cash after costs, so none has a positive Sharpe ratio."
+        "No invested weights within the limits are expected to beat cash after costs, so none "
+        "has a positive Sharpe ratio."
     )
     if settings.fallback:
         note = Note(f"{cause} The least-variance weights are used, as set.", "warning")

@@ -31,10 +31,14 @@ from .solvers import without_dust
 
 def optimise_weights(problem: Problem) -> Target:
     """The portfolio's strategy's weights, which meet every limit."""
-    target = propose(problem, problem.portfolio.strategy)
+    strategy, as_of = problem.portfolio.strategy, problem.history.as_of
+    try:
+        target = propose(problem, strategy)
+    except LimitsError as error:
+        raise LimitsError(f"{strategy.type} stopped on {as_of:%Y-%m-%d}. {error}") from None
     assets = problem.history.returns.columns
     weights = without_dust(problem.limits, target.weights.reindex(assets).to_numpy(float))
-    _check(weights, problem.limits, problem.history.as_of)
+    _check(weights, problem.limits, as_of)
     return replace(target, weights=pd.Series(weights, assets))
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...schemas.errors import LimitsError
 from .limits import Array, Limits
-from .solvers import is_definite, minimise, minimise_quadratic, square_root, trading_cost
+from .solvers import is_quick, minimise, minimise_quadratic, square_root, trading_cost
 
 
 def risk_of(weights: Array, covariances: Sequence[Array]) -> float:
@@ -60,7 +60,7 @@ def best_within_risk(
     size = max(np.abs(mean).max(), 1e-3)
     mean, costs = mean / size, costs / size
     drag = np.zeros_like(covariances[0]) if drag is None else drag / size
-    for covariance in filter(is_definite, covariances):
+    for covariance in covariances:
         weights = _along_frontier(limits, mean, costs, drag, covariance / target**2)
         if weights is not None and risk_of(weights, covariances) <= target * (1 + 1e-9):
             return weights
@@ -79,12 +79,15 @@ def best_within_risk(
 def _along_frontier(
     limits: Limits, mean: Array, costs: Array, drag: Array, covariance: Array
 ) -> Array | None:
-    """The efficient weights whose variance is 1, or None if the frontier ends short of that.
+    """The efficient weights whose variance is 1; None if there are none, or no quick way to them.
 
     Unlike a cone solver, a search among quadratic programmes leaves no dust in assets that are
     just not worth holding, and implied returns make every asset outside the prior such a one.
     """
     from scipy.optimize import brentq
+
+    if not is_quick(limits, covariance, costs):
+        return None
 
     def efficient(appetite: float) -> Array:
         hessian = covariance + appetite * drag

@@ -1,7 +1,7 @@
 """Convex programmes over the weights that the limits allow.
 
-Quadratic ones go to daqp, which takes microseconds. The rest go through cvxpy to Clarabel, and
-only they pay for importing it. Callers scale their objective to about 1.
+Plain quadratic ones go to daqp, which takes microseconds. The rest go through cvxpy to
+Clarabel, and only they pay for importing it. Callers scale their objective to about 1.
 """
 
 from __future__ import annotations
@@ -25,6 +25,7 @@ Programme = Callable[["cp.Variable"], tuple[Any, list[Any]]]
 DAQP_EQUALITY = 5
 DUST = 1e-7  # a difference in weight that only a solver's rounding would make
 _SINGULAR = 1e-9  # an eigenvalue below this share of the largest counts as zero
+_MOST_EXTRA_VARIABLES = 100  # for absolute values; beyond that Clarabel is the faster
 
 _PRECISE = {
     **dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], 1e-11),
@@ -97,10 +98,12 @@ def square_root(covariance: Array) -> Array:
     return (vectors[:, kept] * np.sqrt(values[kept])).T
 
 
-def is_definite(covariance: Array) -> bool:
-    """Whether no mix of the assets is free of variance."""
-    spectrum = np.linalg.eigvalsh(covariance)
-    return bool(spectrum[0] > _SINGULAR * spectrum[-1])
+def is_quick(limits: Limits, hessian: Array, costs: Array) -> bool:
+    """Whether `minimise_quadratic` can hand this programme to daqp."""
+    if len(costs) * len(_absolute_sums(limits, costs)) > _MOST_EXTRA_VARIABLES:
+        return False
+    spectrum = np.linalg.eigvalsh(hessian)
+    return bool(spectrum[0] > _SINGULAR * max(spectrum[-1], 1.0))
 
 
 def is_feasible(limits: Limits) -> bool:
@@ -153,11 +156,10 @@ def _try_quadratic(limits: Limits, hessian: Array, linear: Array, costs: Array) 
     (lower, upper), (_, low, high) = limits.bounds, limits.sums
     if (lower > upper).any() or (low > high).any():
         return None
-    spectrum = np.linalg.eigvalsh(hessian)
     size = max(np.trace(hessian) / len(linear), 1e-3 * np.abs(linear).max()) or 1.0
     hessian, linear, costs = hessian / size, linear / size, costs / size
-    if spectrum[0] > _SINGULAR * max(spectrum[-1], size):
-        weights = _by_daqp(limits, hessian, linear, costs, spectrum[0] / size)
+    if is_quick(limits, hessian, costs):
+        weights = _by_daqp(limits, hessian, linear, costs)
         if weights is not None and not limits.breaches(weights, tolerance=1e-9):
             return weights
 
@@ -170,25 +172,27 @@ def _try_quadratic(limits: Limits, hessian: Array, linear: Array, costs: Array) 
     return try_minimise(limits, programme)
 
 
-def _by_daqp(
-    limits: Limits, hessian: Array, linear: Array, costs: Array, least_eigenvalue: float
-) -> Array | None:
+def _absolute_sums(limits: Limits, costs: Array) -> list[tuple[Array, float, Array]]:
+    """`(c, cap, price)` for each `|w - c|` that has a cap on its sum, or a price."""
+    zeros, sums = np.zeros_like(costs), []
+    if math.isfinite(limits.max_leverage):
+        sums.append((zeros, limits.max_leverage, zeros))
+    if costs.any() or math.isfinite(limits.max_turnover):
+        sums.append((limits.held, limits.max_turnover - limits.sold, costs))
+    return sums
+
+
+def _by_daqp(limits: Limits, hessian: Array, linear: Array, costs: Array) -> Array | None:
     """The optimum by an active set, or None where daqp gives up.
 
     Each sum of absolute values `|w - c|` takes variables `t >= ±(w - c)`. daqp needs curvature in
     them, so some moves from `(w - c)²` to `t²`: the same at the optimum, where `t = |w - c|`.
     """
-    count = len(linear)
-    zeros, eye = np.zeros(count), np.eye(count)
-    sums = []  # (centre, cap, price)
-    if math.isfinite(limits.max_leverage):
-        sums.append((zeros, limits.max_leverage, zeros))
-    if costs.any() or math.isfinite(limits.max_turnover):
-        sums.append((limits.held, limits.max_turnover - limits.sold, costs))
-    extra, curvature = count * len(sums), least_eigenvalue / 3
+    count, sums = len(linear), _absolute_sums(limits, costs)
+    extra, curvature = count * len(sums), np.linalg.eigvalsh(hessian)[0] / 3 if sums else 0.0
 
     quadratic = curvature * np.eye(count + extra)
-    quadratic[:count, :count] = hessian - len(sums) * curvature * eye
+    quadratic[:count, :count] = hessian - len(sums) * curvature * np.eye(count)
     slopes = [linear + curvature * sum(centre for centre, _, _ in sums)]
     groups, low, high = limits.sums
     rows, lows, highs = [np.hstack([groups, np.zeros((len(groups), extra))])], [low], [high]

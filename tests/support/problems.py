@@ -39,3 +39,14 @@ def etf_prices(shared):
     """The funds' total return indices, on the weekdays of their file."""
     path = shared / "data/panels/ETFs_TotalReturnIndices.csv"
     return pd.read_csv(path, index_col=0, parse_dates=True, date_format="%m/%d/%Y")
+
+
+def plain_annual_moments(returns, year):
+    """`L mu`, `L S(0)`, `A` and `k`, lag by lag as their formulas are written."""
+    count, deviations = len(returns), returns - returns.mean(axis=0)
+    s = [deviations[lag:].T @ deviations[: count - lag] / count for lag in range(year)]
+    with_lags = year * s[0] + sum((year - lag) * (s[lag] + s[lag].T) for lag in range(1, year))
+    k = 1 - (year + 2 * sum((year - lag) * (1 - lag / count) for lag in range(1, year))) / (
+        year * count
+    )
+    return year * returns.mean(axis=0), year * s[0], with_lags, k
