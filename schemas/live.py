@@ -17,7 +17,11 @@ from .progress import Step
 from .settings.base import CASH
 
 RecordKind = Literal["fills", "holdings", "cash"]
-AGREES = "agrees"
+# Orders all that happens to a book: the date, the snapshot last seen on it, and a tie-break.
+Moment = tuple[pd.Timestamp, int, int]
+
+# The explanations of a snapshot's line that the code itself tells apart.
+AGREES, OPENING, SPLIT = "agrees", "opening position", "a split"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +32,11 @@ class Record:
     record_id: int = 0  # rises in the order of recording; 0 until it is stored
     booked: bool = False
     reversal: bool = False  # it takes back an equal record that was booked
+    follows: int = 0  # the id of a snapshot of the same date that was taken before it
+
+    @property
+    def moment(self) -> Moment:
+        return self.date, self.follows, 1
 
     @property
     def sign(self) -> int:
@@ -66,6 +75,11 @@ class Snapshot(Record):
 
     quantities: Mapping[str, float] = field(default_factory=dict)
     values: Mapping[str, float] = field(default_factory=dict)  # with CASH, if it was listed
+    is_early: bool = True  # recorded before the portfolio's first decision
+
+    @property
+    def moment(self) -> Moment:
+        return self.date, self.record_id, 0
 
     @property
     def instruments(self) -> set[str]:
@@ -74,9 +88,9 @@ class Snapshot(Record):
 
 @dataclass(frozen=True)
 class Anchor:
-    """A snapshot that the book has taken in. It already counts all that happened by its date."""
+    """A snapshot that the book has taken in. It already counts all that happened before it."""
 
-    date: pd.Timestamp
+    moment: Moment
     has_cash: bool
     is_transfer: bool  # its differences were booked as a flow, and not as performance
 
@@ -99,9 +113,9 @@ class LiveRecords:
 
     @property
     def pending(self) -> list[Record]:
-        """The unbooked records by date. A snapshot is the last thing of its day."""
+        """The unbooked records, in the order in which they happened."""
         records = [each for each in (*self.flows, *self.fills, *self.snapshots) if not each.booked]
-        return sorted(records, key=lambda record: record.date)
+        return sorted(records, key=lambda record: record.moment)
 
 
 @dataclass(frozen=True)
@@ -113,7 +127,16 @@ class Difference:
     recorded_quantity: float | None
     book_value: float
     recorded_value: float
-    explanation: str  # the likely cause, or `AGREES`
+    explanation: str = ""  # the likely cause
+
+    @property
+    def gap(self) -> float:
+        return self.recorded_value - self.book_value
+
+    @property
+    def is_material(self) -> bool:
+        """Whether the two values are more than 1% apart."""
+        return abs(self.gap) > 0.01 * max(abs(self.book_value), abs(self.recorded_value))
 
 
 @dataclass(frozen=True)
@@ -124,6 +147,10 @@ class Reconciliation:
     date: pd.Timestamp
     lines: tuple[Difference, ...]
     is_transfer: bool
+
+    @property
+    def gap(self) -> float:
+        return sum(line.gap for line in self.lines)
 
 
 @dataclass(frozen=True)
@@ -149,5 +176,5 @@ class LiveAdvance:
     steps: list[Step]  # one for each close that was not yet booked
     book: Book  # at the latest close, with every record, even those that no step could take in
     notes: tuple[Note, ...]
-    unbooked: Intake  # of the records that are in `book` alone
+    intakes: list[Intake]  # each step's, and last that of the records in `book` alone
     doubts: tuple[str, ...]  # reasons not to trust `book`

@@ -59,6 +59,7 @@ class Database:
     def __init__(self, file: Path | None, *, read_only: bool = False) -> None:
         self.file = file or Path(":memory:")
         self._turn = threading.RLock()
+        self._in_transaction = False
         with disk_failures(self.file):
             self._connection = duckdb.connect(self.file, read_only, _CONFIG)
 
@@ -82,15 +83,21 @@ class Database:
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        """All that is written inside lands together, or not at all."""
+        """All that is written inside lands together, or not at all. Transactions may nest."""
         with self.connection() as connection:
+            if self._in_transaction:
+                yield
+                return
             connection.begin()
+            self._in_transaction = True
             try:
                 yield
             except BaseException:
                 with suppress(duckdb.Error):  # the first failure is the one to tell of
                     connection.rollback()
                 raise
+            finally:
+                self._in_transaction = False
             connection.commit()
 
     def rows(self, name: str, /, **parameters: Any) -> list[tuple[Any, ...]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -56,20 +56,30 @@ def connect(files: Files) -> Database:
 @contextmanager
 def scratch_copy(files: Files, on_wait: Callable[[], None] | None = None) -> Iterator[Database]:
     """A copy of the store, or an empty one, that is thrown away afterwards."""
-    with TemporaryDirectory(prefix="trimtab-") as folder:
-        copy = Path(folder) / files.store.name
+
+    def copy_store(target: Path) -> int:
+        with locked(files, on_wait):
+            if wal_of(files.store).exists():
+                shutil.copyfile(wal_of(files.store), wal_of(target))
+            return _copy_warehouse(files.store, target, files)
+
+    is_ahead = files.store.exists() and (files.unpublished.exists() or not files.snapshot.exists())
+    with _thrown_away(files, copy_store) if is_ahead else published_copy(files) as database:
+        yield database
+
+
+def published_copy(files: Files) -> AbstractContextManager[Database]:
+    """A copy of what was last published, in the current format. It waits for no run."""
+    return _thrown_away(files, lambda target: _adopt(files, target))
+
+
+@contextmanager
+def _thrown_away(files: Files, fill: Callable[[Path], int]) -> Iterator[Database]:
+    with ExitStack() as stack:
         with disk_failures(files.published):
-            if not files.store.exists():
-                found = _adopt(files, copy)
-            elif files.snapshot.exists() and not files.unpublished.exists():
-                found = _copy_warehouse(files.snapshot, copy, files)
-            else:
-                with locked(files, on_wait):
-                    if wal_of(files.store).exists():
-                        shutil.copyfile(wal_of(files.store), wal_of(copy))
-                    found = _copy_warehouse(files.store, copy, files)
-        with _migrated(copy, found) as database:
-            yield database
+            copy = Path(stack.enter_context(TemporaryDirectory(prefix="trimtab-"))) / "copy.duckdb"
+            found = fill(copy)
+        yield stack.enter_context(_migrated(copy, found))
 
 
 def _start(files: Files) -> None:
@@ -79,7 +89,7 @@ def _start(files: Files) -> None:
 
 
 def _adopt(files: Files, target: Path) -> int:
-    """Copy what is left of a warehouse whose store is gone. Gives its format; 0 if nothing is."""
+    """Copy what was last published, and give its format; 0 if nothing was."""
     for file in (files.snapshot, files.published):
         if file.exists() and file.stat().st_size:
             return _copy_warehouse(file, target, files)

@@ -39,7 +39,8 @@ def keep_foreign_changes(files: Files) -> Path | None:
     A client's `.wal` goes with it: left behind, it would make the next copy unreadable.
     """
     published, wal = files.published, wal_of(files.published)
-    if not wal.exists() and (not published.exists() or _same_checkpoint(published, files.snapshot)):
+    is_ours = any(_same_checkpoint(published, own) for own in (files.snapshot, files.store))
+    if not wal.exists() and (is_ours or not published.exists()):
         return None
     folder = files.set_aside / timestamp()
     folder.mkdir(parents=True)
@@ -56,7 +57,7 @@ def keep_foreign_changes(files: Files) -> Path | None:
 
 
 def _same_checkpoint(one: Path, other: Path) -> bool:
-    if not other.exists() or one.stat().st_size != other.stat().st_size:
+    if not (one.exists() and other.exists()) or one.stat().st_size != other.stat().st_size:
         return False
     with one.open("rb") as first, other.open("rb") as second:
         return first.read(_HEADERS) == second.read(_HEADERS)

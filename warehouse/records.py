@@ -12,9 +12,11 @@ import pandas as pd
 from ..schemas.live import (
     Anchor,
     CashFlow,
+    Difference,
     Intake,
     LiveDay,
     LiveRecords,
+    Reconciliation,
     Record,
     RecordedFill,
     RecordKind,
@@ -36,7 +38,7 @@ def live_records(database: Database, name: str) -> LiveRecords:
         _read(database, RecordedFill, "fills_to_follow", name),
         _read(database, CashFlow, "flows_to_follow", name),
         _read_snapshots(database, "holdings_to_follow", name),
-        tuple(Anchor(pd.Timestamp(date), *flags) for date, *flags in anchors),
+        tuple(Anchor((pd.Timestamp(date), number, 0), *flags) for date, number, *flags in anchors),
     )
 
 
@@ -47,6 +49,14 @@ def standing_records(database: Database, name: str, kind: RecordKind) -> Sequenc
     if kind == "cash":
         return _read(database, CashFlow, "standing_cash", name)
     return _read_snapshots(database, "standing_holdings", name)
+
+
+def reconciliations(database: Database, name: str, since: pd.Timestamp) -> list[Reconciliation]:
+    rows = database.rows("reconciliations_since", portfolio=name, since=since.date())
+    return [
+        Reconciliation(number, pd.Timestamp(date), tuple(Difference(*r[3:]) for r in lines), flag)
+        for (number, date, flag), lines in groupby(rows, key=lambda row: row[:3])
+    ]
 
 
 def add_records(database: Database, name: str, records: Sequence[Record], origin: str) -> None:
@@ -117,13 +127,14 @@ def _read(database: Database, kind: type[Single], statement: str, name: str) -> 
 def _read_snapshots(database: Database, statement: str, name: str) -> tuple[Snapshot, ...]:
     snapshots = []
     rows = database.rows(statement, portfolio=name)
-    for (date, record_id, booked), group in groupby(rows, key=lambda row: row[:3]):
-        lines = [row[3:] for row in group]
+    for (date, record_id, booked, is_early), group in groupby(rows, key=lambda row: row[:4]):
+        lines = [row[4:] for row in group]
         snapshots.append(
             Snapshot(
                 date=pd.Timestamp(date),
                 record_id=record_id,
                 booked=booked,
+                is_early=is_early,
                 quantities={asset: units for asset, units, _ in lines if units is not None},
                 values={asset: value for asset, _, value in lines if value is not None},
             )

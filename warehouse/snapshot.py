@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,8 @@ import pandas as pd
 from ..schemas.errors import SettingsError, WarehouseError
 from .database import Database
 from .files import Files
-from .migrations import has_current_views, migrate, refuse_newer
-from .opening import scratch_copy
+from .migrations import current_format, has_current_views, migrate
+from .opening import published_copy
 from .statements import statement
 from .store import open_store
 
@@ -27,7 +27,7 @@ def query(path: Path, sql: str, parameters: Sequence[Any] | Mapping[str, Any] = 
         try:
             if not connection.extract_statements(sql):
                 raise SettingsError('The query is empty. Try "from latest_weights".')
-            return connection.execute(sql, parameters).df()
+            return _as_frame(connection.execute(sql, parameters))
         except (duckdb.FatalException, duckdb.IOException):
             raise
         except duckdb.Error as error:
@@ -60,6 +60,16 @@ def caveat(path: Path) -> str | None:
     return None
 
 
+def _as_frame(result: duckdb.DuckDBPyConnection) -> pd.DataFrame:
+    """A sum of integers is too wide a type for pandas, and would be printed as `3.0`."""
+    types = [str(column[1]) for column in result.description]
+    frame = result.df()
+    wide = [name for name, kind in zip(frame.columns, types, strict=True) if kind == "HUGEINT"]
+    return frame.astype(
+        {name: "Int64" for name in wide if frame[name].abs().fillna(0).max() < 2**53}
+    )
+
+
 @contextmanager
 def _reading(files: Files) -> Iterator[Database]:
     if not files.exist():
@@ -67,25 +77,27 @@ def _reading(files: Files) -> Iterator[Database]:
             migrate(database, 0)
             yield database
         return
-    if files.unpublished.exists() or not _is_fit(files):
+    if files.unpublished.exists():
         _republish(files)
-    if _is_fit(files):
-        with Database(files.snapshot, read_only=True) as database:
-            yield database
-    else:  # as on a disk that this user cannot write
-        with scratch_copy(files) as copy, copy.reopened_read_only() as database:
+    if (snapshot := _open_snapshot(files)) is None:
+        _republish(files)
+        snapshot = _open_snapshot(files)
+    if snapshot:
+        with snapshot:
+            yield snapshot
+    else:  # on a disk that this user cannot write, or while a first run or a migration begins
+        with published_copy(files) as copy, copy.reopened_read_only() as database:
             yield database
 
 
-def _is_fit(files: Files) -> bool:
-    """Whether the snapshot is there, readable and of this release."""
-    try:
-        with Database(files.snapshot, read_only=True) as database:
-            found, fit = database.value("read_format"), has_current_views(database)
-    except (WarehouseError, duckdb.Error):
-        return False
-    refuse_newer(found, files.published)
-    return fit
+def _open_snapshot(files: Files) -> Database | None:
+    """The snapshot, if it is there, readable and of this release."""
+    with ExitStack() as opened, suppress(WarehouseError, duckdb.Error):
+        database = opened.enter_context(Database(files.snapshot, read_only=True))
+        if database.value("read_format") == current_format() and has_current_views(database):
+            opened.pop_all()
+            return database
+    return None
 
 
 def _republish(files: Files) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal
@@ -13,7 +13,7 @@ import pandas as pd
 from ..schemas.book import Order, OrderStatus
 from ..schemas.data import Changes, MarketData, Pull, SeriesInfo
 from ..schemas.errors import WarehouseError
-from ..schemas.live import Intake, LiveRecords, Record, RecordKind
+from ..schemas.live import Intake, LiveRecords, Reconciliation, Record, RecordKind
 from ..schemas.progress import LogLine, PortfolioResult, PortfolioState, Step, Timeline
 from ..schemas.stored import StoredDecision
 from . import market, portfolios, publishing, records
@@ -76,6 +76,10 @@ class Store:
         self.crashed_runs: list[str] = [run_id for (run_id,) in database.rows("new_crashes")]
         """The runs found to have crashed since a run last began."""
 
+    def atomically(self) -> AbstractContextManager[None]:
+        """Make one transaction of all the calls inside."""
+        return self._database.transaction()
+
     def publish(self) -> None:
         """Let people and queries see what has been written so far."""
         if self._files is None:
@@ -97,12 +101,15 @@ class Store:
         self._run_id = run_id
 
     def log(self, run_id: str, lines: Sequence[LogLine]) -> None:
-        rows = [{**vars(line), "logged_at": _without_zone(line.logged_at)} for line in lines]
+        rows = [
+            {**vars(line), "logged_at": _in_utc(line.logged_at), "message": _text(line.message)}
+            for line in lines
+        ]
         self._database.insert("logs", rows, run_id=run_id)
 
     def finish_run(self, run_id: str, status: RunStatus, message: str) -> None:
         self._database.run(
-            "finish_run", run_id=run_id, status=status, message=message, now=utc_now()
+            "finish_run", run_id=run_id, status=status, message=_text(message), now=utc_now()
         )
 
     def observations(self, source: str) -> pd.DataFrame:
@@ -177,19 +184,20 @@ class Store:
         """All of a portfolio's orders, oldest first."""
         return portfolios.as_orders(self._database.rows("all_orders", portfolio=name))
 
-    def change_records(
-        self,
-        name: str,
-        origin: str,
-        added: Sequence[Record],
-        withdrawn: Sequence[Record],
-        statuses: Mapping[str, OrderStatus],
-    ) -> None:
-        """Add and take back a live book's records, and move its orders to match."""
+    def reconciliations(self, name: str, since: pd.Timestamp) -> list[Reconciliation]:
+        """How the snapshots dated from `since` compared with the book, in order of recording."""
+        return records.reconciliations(self._database, name, since)
+
+    def add_records(self, name: str, new: Sequence[Record], origin: str) -> None:
         with self._database.transaction():
-            records.withdraw_records(self._database, name, withdrawn, origin)
-            records.add_records(self._database, name, added, origin)
-            set_statuses(self._database, name, statuses)
+            records.add_records(self._database, name, new, origin)
+
+    def withdraw_records(self, name: str, wrong: Sequence[Record], origin: str) -> None:
+        with self._database.transaction():
+            records.withdraw_records(self._database, name, wrong, origin)
+
+    def set_statuses(self, name: str, statuses: Mapping[str, OrderStatus]) -> None:
+        set_statuses(self._database, name, statuses)
 
     def save_intakes(self, name: str, intakes: Sequence[Intake]) -> None:
         """Store what is known so far of records that no close has yet taken in."""
@@ -197,8 +205,9 @@ class Store:
             records.save_intakes(self._database, name, intakes)
 
     def save_result(self, run_id: str, result: PortfolioResult) -> None:
-        fields = ("portfolio", "status", "message", "exit_code", "as_of", "data_date", "problem")
+        fields = ("portfolio", "status", "exit_code", "as_of", "data_date", "problem")
         values = {field: getattr(result, field) for field in fields}
+        values["message"] = _text(result.message)
         self._database.run("add_result", run_id=run_id, now=utc_now(), **values)
 
     def save_backtest(
@@ -224,5 +233,10 @@ class Store:
                 self._database.insert(table, rows, backtest=name)
 
 
-def _without_zone(moment: datetime) -> datetime:
+def _text(message: str) -> str:
+    """A message may quote a file's name that is not UTF-8, and must be stored all the same."""
+    return message.encode(errors="backslashreplace").decode()
+
+
+def _in_utc(moment: datetime) -> datetime:
     return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment

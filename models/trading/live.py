@@ -57,20 +57,25 @@ def follow_records(state: PortfolioState, records: LiveRecords, market: Market) 
     if booked:
         ledger.resume(booked, *_since_booking(booked, marks, market))
 
-    steps, notes = [], []
+    days, notes = [], []
     for date in closes:
         row, due = marks.row(date), _take_due(pending, date)
         close = market.close(date, booked.values if booked else (), booked.date if booked else None)
         activity = ledger.take_in(due, row)
-        steps.append(Step(_day(booked, ledger.book(row), activity, close.benchmark_return)))
+        days.append(_day(booked, ledger.book(row), activity, close.benchmark_return))
         notes += _dividend_notes(booked, marks, date) if date == closes[-1] else ()
-        booked = steps[-1].day.book
+        booked = days[-1].book
 
     latest = len(marks.dates) - 1
     unbooked = ledger.take_in(pending, latest)
     book = ledger.book(latest)
-    notes = (*ledger.notes, *notes, *_cash_notes(book))
-    return LiveAdvance(steps, book, notes, unbooked.intake, tuple(ledger.doubts()))
+    return LiveAdvance(
+        steps=[Step(day) for day in days],
+        book=book,
+        notes=(*ledger.notes(), *notes, *_cash_notes(book)),
+        intakes=[*(day.intake for day in days), unbooked.intake],
+        doubts=tuple(ledger.doubts()),
+    )
 
 
 def _how_to_record(records: LiveRecords) -> str:

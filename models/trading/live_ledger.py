@@ -8,33 +8,30 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-
-import pandas as pd
+from dataclasses import dataclass, field, replace
 
 from ...schemas.book import Book
 from ...schemas.data import Note
 from ...schemas.errors import DataError
 from ...schemas.live import (
-    AGREES,
+    OPENING,
     Anchor,
     CashFlow,
     Difference,
     Intake,
     LiveRecords,
+    Moment,
     Reconciliation,
     Record,
     RecordedFill,
     Snapshot,
 )
 from ...schemas.settings.base import CASH
+from .live_differences import CENT, describe, explain, unpaid_splits
 from .live_marks import SPLIT_THRESHOLD, Marks, beyond, is_split_ratio
 
 # A snapshot that moves the NAV by a greater share than this shows more than income and fees.
 TRANSFER_SHARE = 0.05
-# A fill this far from the closes around it is in another unit, or mistyped.
-PRICE_THRESHOLD = 1.2
-_CENT = 0.005
 _DUST = 1e-6  # money: what adding and taking away the same shares may leave
 
 
@@ -52,7 +49,7 @@ class Ledger:
     """Cash, and each instrument's units as `Marks` counts them."""
 
     def __init__(self, records: LiveRecords, marks: Marks) -> None:
-        self.notes: list[Note] = []
+        self._notes: list[Note] = []
         self._records, self._marks = records, marks
         self._anchors = list(records.anchors)
         self._cash = 0.0
@@ -62,11 +59,11 @@ class Ledger:
         self._restated: dict[str, float] = {}  # by how much a booked price has since been divided
         self._doubts: list[str] = []  # that the next snapshot settles
         self._cash_doubts: list[str] = []  # that the next snapshot with cash settles
+        self._already_counted = 0
 
-        # Fills up to an opening snapshot, with no deposit before it, are of an earlier life.
-        first = min((each.date for each in (*records.anchors, *records.snapshots)), default=None)
-        funded = first is None or any(flow.date <= first for flow in records.flows)
-        self._opened = pd.Timestamp.min if funded or first is None else first
+        # Fills before an opening snapshot, with no deposit before it, are of an earlier life.
+        first = min((each.moment for each in (*records.anchors, *records.snapshots)), default=None)
+        self._opened = None if first and any(f.moment < first for f in records.flows) else first
 
     def resume(self, book: Book, row: int, returns: dict[str, float]) -> None:
         """Start from a booked close, whose holdings have earned `returns` by the close at `row`."""
@@ -106,6 +103,13 @@ class Ledger:
                 self._take_snapshot(record, row, activity)
         return activity
 
+    def notes(self) -> Iterator[Note]:
+        yield from self._notes
+        if count := self._already_counted:
+            yield Note(
+                f"Recorded holdings had counted {count:,} of the new fills and flows already."
+            )
+
     def doubts(self) -> Iterator[str]:
         """Reasons why the shares that are really held may not be those in the book."""
         yield from (*self._doubts, *self._cash_doubts)
@@ -117,28 +121,34 @@ class Ledger:
         for split in self._marks.splits:
             name, row = split.instrument, self._marks.row(split.date)
             since = [f for f in self._records.fills if f.asset == name and f.date >= split.date]
-            across = self._units[name] - sum(self._fill_units(fill) for fill in since)
-            if not self._counted(split.date) and abs(across) * self._marks.worth(name, row) > _CENT:
+            across = self._units[name] - sum(self._marks.units(fill) for fill in since)
+            if (
+                not self._counted((split.date, 0, 0))
+                and abs(across) * self._marks.worth(name, row) > CENT
+            ):
                 yield (
                     f"{name} split, or made a large payout, on {split.date:%Y-%m-%d}: one share "
                     f"became worth {split.factor:.4g}."
                 )
 
-    def _counted(self, date: pd.Timestamp, *, in_cash: bool = False) -> list[Anchor]:
-        """The earliest snapshots that have counted what happened on `date`."""
-        later = [a for a in self._anchors if a.date >= date and (a.has_cash or not in_cash)]
-        first = min((anchor.date for anchor in later), default=None)
-        return [anchor for anchor in later if anchor.date == first]
+    def _counted(self, moment: Moment, *, in_cash: bool = False) -> list[Anchor]:
+        """The snapshots that have counted what happened at `moment`: those of the earliest date."""
+        later = [a for a in self._anchors if a.moment > moment and (a.has_cash or not in_cash)]
+        first = min((anchor.moment[0] for anchor in later), default=None)
+        return [anchor for anchor in later if anchor.moment[0] == first]
 
     def _take_flow(self, flow: CashFlow, activity: Activity) -> None:
-        counted = self._counted(flow.date, in_cash=True)
-        if not counted:
+        counted = self._counted(flow.moment, in_cash=True)
+        if counted:
+            self._already_counted += 1
+        else:
             self._add(flow)
         if not any(anchor.is_transfer for anchor in counted):
             activity.net_flow += flow.sign * flow.amount
 
     def _take_fill(self, fill: RecordedFill, row: int, activity: Activity) -> None:
-        if fill.date <= self._opened:
+        if self._opened and fill.moment < self._opened:
+            self._already_counted += 1
             return
         name, made = fill.asset, self._marks.row(fill.date)
         rate = self._marks.exchange_rate(name, made)
@@ -146,85 +156,70 @@ class Ledger:
         activity.traded += fill.sign * fill.quantity * fill.price * rate
         activity.cost += fill.sign * fill.fee * rate
         self._is_new = False
-        if not self._counted(fill.date):
+        if not self._counted(fill.moment):
             self._marks.require(name, range(made + 1, row + 1))
             self._add(fill)
-            if name in self._marks.priced and not self._is_near_close(fill):
+            if name in self._marks.priced and not self._marks.is_near_close(fill):
                 close = self._marks.worth(name, made) / self._marks.shares(name, made) / rate
                 self._doubts.append(
                     f"{name} was filled at {fill.price:,.6g} on {fill.date:%Y-%m-%d}, but closed "
                     f"at {close:,.6g} on {self._marks.dates[made]:%Y-%m-%d}. If the fill is wrong, "
                     "take it back with `trimtab record fills --undo`."
                 )
-        elif not self._counted(fill.date, in_cash=True):
-            self._cash += self._proceeds(fill)
+        elif self._counted(fill.moment, in_cash=True):
+            self._already_counted += 1
+        else:
+            self._cash += self._marks.proceeds(fill)
 
     def _add(self, record: CashFlow | RecordedFill, sign: int = 1) -> None:
         if isinstance(record, CashFlow):
             self._cash += sign * record.sign * record.amount
         else:
-            self._cash += sign * self._proceeds(record)
-            self._units[record.asset] += sign * self._fill_units(record)
+            self._cash += sign * self._marks.proceeds(record)
+            self._units[record.asset] += sign * self._marks.units(record)
             self._shares[record.asset] += sign * record.change
 
-    def _proceeds(self, fill: RecordedFill) -> float:
-        rate = self._marks.exchange_rate(fill.asset, self._marks.row(fill.date))
-        return -(fill.change * fill.price + fill.sign * fill.fee) * rate
-
-    def _fill_units(self, fill: RecordedFill) -> float:
-        """By its shares where its price is one of the data's shares; otherwise by its value."""
-        marks, name, row = self._marks, fill.asset, self._marks.row(fill.date)
-        if name in marks.priced and self._is_near_close(fill):
-            return fill.change / marks.shares(name, row)
-        return fill.change * fill.price * marks.exchange_rate(name, row) / marks.worth(name, row)
-
-    def _is_near_close(self, fill: RecordedFill) -> bool:
-        marks, name, row = self._marks, fill.asset, self._marks.row(fill.date)
-        paid = fill.price * marks.exchange_rate(name, row) * marks.shares(name, row)
-        other = row - 1 if marks.dates[row] == fill.date else row + 1
-        around = [r for r in (row, other) if 0 <= r < len(marks.dates)]
-        return any(
-            not beyond(paid / marks.worth(name, r), PRICE_THRESHOLD)
-            for r in around
-            if name in marks.closes[r].prices
-        )
-
     def _take_snapshot(self, snapshot: Snapshot, row: int, activity: Activity) -> None:
-        day, has_cash = f"{snapshot.date:%Y-%m-%d}", CASH in snapshot.values
-        if any(anchor.date > snapshot.date for anchor in self._anchors):
-            self.notes.append(Note(f"The holdings of {day} change nothing: later ones are booked."))
+        if self._counted(snapshot.moment):
+            day = f"{snapshot.date:%Y-%m-%d}"
+            self._notes.append(
+                Note(f"The holdings of {day} change nothing: later ones are booked.")
+            )
             return
-        opening, before = self._is_new, self.book(row).nav
+        is_opening, before = self._is_new and snapshot.is_early, self.book(row).nav
         later = [
             record
             for record in (*self._records.flows, *self._records.fills)
-            if record.booked and record.date > snapshot.date
+            if record.booked and record.moment > snapshot.moment
         ]
         for record in later:
             self._add(record, -1)
-        lines = self._reconcile(snapshot, row)
+        lines = tuple(
+            replace(line, explanation=OPENING if is_opening else explain(line))
+            for line in self._reconcile(snapshot, row)
+        )
         for record in later:
             self._add(record)
 
         change = self.book(row).nav - before
-        is_large = abs(change) > TRANSFER_SHARE * abs(before) + _CENT
-        corrects_a_transfer = any(anchor.is_transfer for anchor in self._counted(snapshot.date))
-        is_transfer = opening or is_large or corrects_a_transfer
+        is_large = abs(change) > TRANSFER_SHARE * abs(before) + CENT
+        replaced = self._counted((snapshot.date, 0, 0))
+        is_transfer = is_opening or is_large or any(anchor.is_transfer for anchor in replaced)
+        reconciliation = Reconciliation(snapshot.record_id, snapshot.date, lines, is_transfer)
         activity.net_flow += change if is_transfer else 0.0
-        activity.intake.reconciliations.append(
-            Reconciliation(snapshot.record_id, snapshot.date, lines, is_transfer)
-        )
-        self._anchors.append(Anchor(snapshot.date, has_cash, is_transfer))
+        activity.intake.reconciliations.append(reconciliation)
+
+        has_cash = CASH in snapshot.values
+        self._anchors.append(Anchor(snapshot.moment, has_cash, is_transfer))
         self._is_new, self._doubts = False, []
         if has_cash:
             self._cash_doubts = []
-        if opening:
-            if not (has_cash or self._records.flows):
-                self._warn(f"The holdings of {day} have no {CASH} row, so the book has no cash.")
-            return
-        self._judge(snapshot, lines, change, is_large)
+        if not is_opening:
+            self._judge(reconciliation, has_cash, change if is_large else None)
+        elif not (has_cash or self._records.flows):
+            self._warn(f"The opening holdings have no {CASH} row, so the book has no cash.")
 
-    def _reconcile(self, snapshot: Snapshot, row: int) -> tuple[Difference, ...]:
+    def _reconcile(self, snapshot: Snapshot, row: int) -> list[Difference]:
         """Make the position that of `snapshot`, and say how the two differed."""
         made, lines = self._marks.row(snapshot.date), []
         for name in sorted(snapshot.instruments | self.book(made).values.keys()):
@@ -234,12 +229,12 @@ class Ledger:
             recorded = snapshot.quantities.get(name, units * self._marks.shares(name, made))
             quantities = (self._shares[name], recorded) if priced else (None, None)
             values = (self._units[name] * worth, units * worth)
-            lines.append(self._difference(name, quantities, values))
+            lines.append(Difference(name, *quantities, *values))
             self._units[name], self._shares[name] = units, recorded
         if CASH in snapshot.values:
-            lines.append(self._difference(CASH, (None, None), (self._cash, snapshot.values[CASH])))
+            lines.append(Difference(CASH, None, None, self._cash, snapshot.values[CASH]))
             self._cash = snapshot.values[CASH]
-        return tuple(lines)
+        return lines
 
     def _listed_units(self, snapshot: Snapshot, name: str, made: int) -> float:
         marks, factor = self._marks, self._restated.pop(name, 1.0)
@@ -258,59 +253,26 @@ class Ledger:
             return units * factor
         return units
 
-    def _difference(
-        self, name: str, quantities: tuple[float | None, float | None], values: tuple[float, float]
-    ) -> Difference:
-        (ours, theirs), gap = quantities, values[1] - values[0]
-        if self._is_new:
-            explanation = "opening position"
-        elif ours and theirs and beyond(theirs / ours, 1.01) and abs(gap) < 0.01 * abs(values[1]):
-            explanation = "a split"
-        elif abs(gap) < _CENT:
-            explanation = AGREES
-        elif name == CASH:
-            explanation = "dividends, interest, fees, or fills or flows that are not recorded"
-        elif ours and theirs and is_split_ratio(theirs / ours):
-            explanation = "a split that the prices do not show, or fills that are not recorded"
-        else:
-            explanation = "reinvested dividends, another valuation, or fills that are not recorded"
-        return Difference(name, *quantities, *values, explanation)
-
-    def _judge(
-        self, snapshot: Snapshot, lines: tuple[Difference, ...], change: float, is_large: bool
-    ) -> None:
+    def _judge(self, reconciliation: Reconciliation, has_cash: bool, jump: float | None) -> None:
         """Tell of a snapshot's differences, and doubt those that could make orders wrong."""
-        subject = f"The holdings of {snapshot.date:%Y-%m-%d}"
-        differing = [line for line in lines if line.explanation != AGREES]
-        for line in differing:
-            self._warn(f"{subject} differ from the book. {_in_words(line)}")
-            gap, ours = line.recorded_value - line.book_value, line.book_quantity
-            looks_split = ours and is_split_ratio((line.recorded_quantity or 0) / ours)
-            unpaid = abs(gap) > 0.01 * abs(line.book_value) and change / gap > 0.5
-            if looks_split and unpaid and snapshot.date > self._marks.dates[-1]:
-                self._doubts.append(
-                    f"{subject} show {line.asset} as if split, but the prices end before that "
-                    "date. Run again when they reach it."
-                )
-        if not differing:
-            self.notes.append(Note(f"{subject} agree with the book."))
-        if is_large and CASH not in snapshot.values:
-            self._cash_doubts.append(
-                f"{subject} change the NAV by {change:+,.2f} and have no {CASH} row, so the cash "
-                "is unknown. Record the missing fills, or those holdings again with their cash."
-            )
-        elif is_large:
+        subject = f"The holdings of {reconciliation.date:%Y-%m-%d}"
+        self._notes += describe(reconciliation)
+        if reconciliation.date > self._marks.dates[-1]:
+            self._doubts += [
+                f"{subject} show {name} as if split, but the prices end before that date. Run "
+                "again when they reach it."
+                for name in unpaid_splits(reconciliation)
+            ]
+        if jump and has_cash:
             self._warn(
-                f"{subject} change the NAV by {change:+,.2f}. That is too much for income or "
-                "fees, so it is booked as a deposit or withdrawal, and not as performance."
+                f"{subject} change the NAV by {jump:+,.2f}. That is too much for income or fees, "
+                "so it is booked as a deposit or withdrawal, and not as performance."
+            )
+        elif jump:
+            self._cash_doubts.append(
+                f"{subject} change the NAV by {jump:+,.2f} and have no {CASH} row, so the cash "
+                "is unknown. Record the missing fills, or those holdings again with their cash."
             )
 
     def _warn(self, message: str) -> None:
-        self.notes.append(Note(message, "warning"))
-
-
-def _in_words(line: Difference) -> str:
-    ours, theirs = f"{line.book_value:,.2f}", f"{line.recorded_value:,.2f}"
-    if line.book_quantity is not None and line.recorded_quantity is not None:
-        ours, theirs = f"{line.book_quantity:,.10g}", f"{line.recorded_quantity:,.10g} units"
-    return f"{line.asset}: {theirs}, not {ours} ({line.explanation})."
+        self._notes.append(Note(message, "warning"))

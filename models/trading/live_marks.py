@@ -12,10 +12,13 @@ from fractions import Fraction
 
 import pandas as pd
 
+from ...schemas.live import RecordedFill
 from ..market.market import Market
 
 # A raw close that parts from the total return by more than this is no ordinary dividend.
 SPLIT_THRESHOLD = 1.05
+# A fill this far from the closes around it is in another unit, or mistyped.
+PRICE_THRESHOLD = 1.2
 
 
 def beyond(ratio: float, threshold: float) -> bool:
@@ -71,6 +74,29 @@ class Marks:
     def exchange_rate(self, name: str, row: int) -> float:
         self.worth(name, row)  # a rate is absent for the base currency, but also when in doubt
         return self.closes[row].exchange_rates.get(name, 1.0)
+
+    def proceeds(self, fill: RecordedFill) -> float:
+        """What a fill adds to cash, after its fee."""
+        rate = self.exchange_rate(fill.asset, self.row(fill.date))
+        return -(fill.change * fill.price + fill.sign * fill.fee) * rate
+
+    def units(self, fill: RecordedFill) -> float:
+        """What a fill adds to the position: by its shares if they are the data's, else by value."""
+        name, row = fill.asset, self.row(fill.date)
+        if self.is_near_close(fill):
+            return fill.change / self.shares(name, row)
+        return fill.change * fill.price * self.exchange_rate(name, row) / self.worth(name, row)
+
+    def is_near_close(self, fill: RecordedFill) -> bool:
+        """Whether a fill's price is like the close before it or the one after."""
+        name, row = fill.asset, self.row(fill.date)
+        paid = fill.price * self.exchange_rate(name, row) * self.shares(name, row)
+        other = row - 1 if self.dates[row] == fill.date else row + 1
+        return any(
+            not beyond(paid / self.worth(name, each), PRICE_THRESHOLD)
+            for each in (row, other)
+            if 0 <= each < len(self.dates) and name in self.closes[each].prices
+        )
 
     def require(self, name: str, rows: Iterable[int]) -> None:
         """Raise the market's own error unless `name` has a trusted return at each of `rows`."""

@@ -281,6 +281,8 @@ CREATE TABLE _store.records (
     order_id VARCHAR,
     fill_id VARCHAR,
     exchange_rate DOUBLE,
+    -- The snapshot of the same date that was taken before it, or 0.
+    follows INTEGER NOT NULL,
     origin VARCHAR NOT NULL,
     recorded_at TIMESTAMP NOT NULL,
     booked_on DATE,

@@ -3,7 +3,7 @@ SELECT coalesce(max(record_id), 0) + 1 FROM _store.records;
 
 -- name: fills_to_follow
 SELECT
-    date, record_id, booked_on IS NOT NULL AS booked, reversal,
+    date, record_id, booked_on IS NOT NULL AS booked, reversal, follows,
     asset, side, quantity, price, fee, order_id, fill_id, exchange_rate
 FROM _store.records
 WHERE portfolio = $portfolio AND kind = 'fills'
@@ -13,20 +13,26 @@ WHERE portfolio = $portfolio AND kind = 'fills'
 ORDER BY record_id;
 
 -- name: flows_to_follow
-SELECT date, record_id, booked_on IS NOT NULL AS booked, reversal, amount
+SELECT date, record_id, booked_on IS NOT NULL AS booked, reversal, follows, amount
 FROM _store.records
 WHERE portfolio = $portfolio AND kind = 'cash'
 ORDER BY record_id;
 
 -- name: holdings_to_follow
-SELECT date, record_id, false AS booked, asset, quantity, amount
+SELECT
+    date, record_id, false AS booked,
+    recorded_at < (
+        SELECT coalesce(min(decided_at), 'infinity') FROM _store.decisions
+        WHERE portfolio = $portfolio
+    ) AS is_early,
+    asset, quantity, amount
 FROM _store.records
 WHERE portfolio = $portfolio AND kind = 'holdings' AND booked_on IS NULL
 ORDER BY record_id, asset;
 
 -- name: anchors
 -- A snapshot that came after a later one was never reconciled, and anchors nothing.
-SELECT date, bool_or(asset = 'CASH'), bool_or(is_transfer)
+SELECT date, snapshot_id, bool_or(asset = 'CASH'), bool_or(is_transfer)
 FROM _store.reconciliations
 WHERE portfolio = $portfolio
     AND snapshot_id IN (SELECT record_id FROM _store.records WHERE booked_on IS NOT NULL)
@@ -35,24 +41,32 @@ ORDER BY snapshot_id;
 
 -- name: standing_fills
 SELECT
-    date, record_id, booked_on IS NOT NULL AS booked,
+    date, record_id, booked_on IS NOT NULL AS booked, follows,
     asset, side, quantity, price, fee, order_id, fill_id, exchange_rate
 FROM _store.records
 WHERE portfolio = $portfolio AND kind = 'fills' AND NOT undone AND NOT reversal
 ORDER BY record_id;
 
 -- name: standing_cash
-SELECT date, record_id, booked_on IS NOT NULL AS booked, amount
+SELECT date, record_id, booked_on IS NOT NULL AS booked, follows, amount
 FROM _store.records
 WHERE portfolio = $portfolio AND kind = 'cash' AND NOT undone AND NOT reversal
 ORDER BY record_id;
 
 -- name: standing_holdings
-SELECT date, record_id, booked_on IS NOT NULL AS booked, asset, quantity, amount
+SELECT date, record_id, booked_on IS NOT NULL AS booked, false AS is_early, asset, quantity, amount
 FROM _store.records
 WHERE portfolio = $portfolio AND kind = 'holdings'
 QUALIFY record_id = max(record_id) OVER (PARTITION BY date)
 ORDER BY record_id, asset;
+
+-- name: reconciliations_since
+SELECT
+    snapshot_id, date, is_transfer,
+    asset, book_quantity, recorded_quantity, book_value, recorded_value, explanation
+FROM _store.reconciliations
+WHERE portfolio = $portfolio AND date >= $since
+ORDER BY snapshot_id, asset;
 
 -- name: all_orders
 SELECT order_id, as_of, asset, side, notional, quantity, price, status FROM _store.orders

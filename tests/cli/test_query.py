@@ -1,0 +1,113 @@
+"""`trimtab sql`, `runs`, `logs`, `report`, `backup` and `restore`."""
+
+import json
+import subprocess
+import sys
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pytest
+from commands import trimtab
+from stored import HOSTILE, save, step
+
+from trimtab.schemas.progress import LogLine
+from trimtab.warehouse.store import open_store
+
+NAME = "../" + HOSTILE
+SETTINGS = f'[portfolios.{json.dumps(NAME)}]\nassets = ["all"]\n'
+
+
+@pytest.fixture(scope="module")
+def config(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("workspace")
+    (folder / "trimtab.toml").write_text(SETTINGS)
+    with open_store(folder / "warehouse.duckdb") as store:
+        for day, run_id in enumerate(("abc1", "abd2")):
+            store.begin_run(run_id, "run")
+            store.log(run_id, [LogLine(datetime.now(UTC), "INFO", "pull", f"{run_id} pulled")])
+            save(store, [step(day, report=f"<p>{day}</p>")], NAME)
+            store.finish_run(run_id, "completed", "Done.")
+    return folder / "trimtab.toml"
+
+
+def table(config, *arguments):
+    ended = trimtab(*arguments, "-c", config, "--format", "json")
+    assert ended.code == 0, ended.err
+    return json.loads(ended.out)
+
+
+def test_sql_gives_values_as_they_are(config):
+    sql = "-- a comment\nselect max(as_of) as day, sum(revision) as n, 1e-20 as x from decisions;"
+    assert json.dumps(table(config, "sql", sql)) == '[{"day": "2020-01-07", "n": 0, "x": 1e-20}]'
+    assert table(config, "sql", "select current_setting('TimeZone') as z") == [{"z": "UTC"}]
+
+
+@pytest.mark.parametrize(
+    ("sql", "cause"),
+    [
+        ("from wieghts", 'Did you mean "weights"'),
+        ("selec 1", "syntax error"),
+        (" ; ", "empty"),
+        ("select ?", "parameter"),
+        ("select 'x'::int", "Conversion"),
+        ("delete from _store.weights", "read-only"),
+        ("copy weights to '{folder}/copy.csv'", "disabled"),
+        ("from read_text('{folder}/trimtab.toml')", "disabled"),
+        ("set enable_external_access = true", "configuration"),
+    ],
+)
+def test_a_query_that_is_wrong_or_would_write_exits_2(config, sql, cause):
+    ended = trimtab("sql", sql.format(folder=config.parent), "-c", config)
+    assert (ended.code, ended.out) == (2, "")
+    assert cause in ended.err
+    assert not (config.parent / "copy.csv").exists()
+
+
+def test_before_the_first_run_views_are_empty_and_nothing_is_made(tmp_path):
+    config = tmp_path / "trimtab.toml"
+    config.write_text(SETTINGS)
+    for command in (["sql", "from weights"], ["runs"], ["logs"], ["orders"]):
+        ended = trimtab(*command, "-c", config, "--format", "json")
+        assert (ended.code, json.loads(ended.out), "no warehouse" in ended.err) == (0, [], True)
+    assert [trimtab(command, "-c", config).code for command in ("report", "backup")] == [2, 2]
+    assert list(tmp_path.iterdir()) == [config]
+
+
+def test_logs_are_the_latest_runs_or_those_of_an_id_prefix(config):
+    assert [run["run_id"] for run in table(config, "runs")] == ["abd2", "abc1"]
+    assert [line["message"] for line in table(config, "logs")] == ["abd2 pulled"]
+    assert [line["message"] for line in table(config, "logs", "abc")] == ["abc1 pulled"]
+    assert [trimtab("logs", prefix, "-c", config).code for prefix in ("ab", "%")] == [2, 2]
+
+
+def test_a_report_is_written_inside_the_workspace(config):
+    for options, html in (([], "<p>1</p>"), ([NAME, "--as-of", "2020-01-06"], "<p>0</p>")):
+        file = Path(trimtab("report", *options, "-c", config).out.strip())
+        assert (file.read_text(), file.resolve().parents[1]) == (html, config.parent / "reports")
+    ended = trimtab("report", "--as-of", "2021-01-01", "-c", config)
+    assert (ended.code, "--as-of 2020-01-07" in ended.err) == (2, True)
+    assert trimtab("report", "other", "-c", config).code == 2
+
+
+def test_a_backup_restores_into_another_workspace(config, tmp_path):
+    backup = Path(trimtab("backup", "-c", config).out.strip())
+    assert backup.parent == config.parent / "backups"
+    other = tmp_path / "trimtab.toml"
+    other.write_text(SETTINGS)
+    assert trimtab("restore", tmp_path / "missing.zip", "-c", other).code == 2
+    assert trimtab("restore", backup, "-c", other).code == 0
+    assert table(other, "orders") == table(config, "orders") != []
+
+
+def test_these_commands_start_without_prefect_cvxpy_or_numba(config):
+    program = """
+import contextlib, sys
+from trimtab.cli.app import main
+import trimtab.flows.record, trimtab.warehouse.backups
+for command in (["sql", "from weights"], ["runs"], ["logs"], ["orders"], ["report"]):
+    with contextlib.suppress(SystemExit):
+        main([*command, "-c", sys.argv[1]])
+sys.exit(", ".join({"prefect", "cvxpy", "numba"} & sys.modules.keys()) or None)
+"""
+    done = subprocess.run([sys.executable, "-c", program, config], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
