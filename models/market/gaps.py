@@ -14,7 +14,10 @@ from .series import Series
 LONGEST_GAP = 5  # sessions
 LONGEST_EARLY_GAP = 10  # weekdays, before any calendar: New York closed for 7 in March 1933
 
-_NAME_CALENDAR = "If its market was closed, give its source that market's calendar."
+_CURES = (
+    "Fill it in, or use a window that starts later; if its market was closed, give its source "
+    "that market's calendar."
+)
 
 
 def find_holes(series: Series) -> Iterator[Fault]:
@@ -34,7 +37,7 @@ def find_holes(series: Series) -> Iterator[Fault]:
         count = f"{skipped[row]} session{'s' if skipped[row] > 1 else ''}"
         limit = f", and at most {LONGEST_GAP} are bridged" if what == "price" else ""
         span = f"between {iso(days[row])} and {iso(days[row + 1])}"
-        text = f"has no {what} for {count} {span}{limit}. {_NAME_CALENDAR}"
+        text = f"has no {what} for {count} {span}{limit}. {_CURES}"
         yield series.fault("gap", days[row + 1], text)
 
 
@@ -69,9 +72,7 @@ def _unusable_returns(series: Series) -> Iterator[Fault]:
     for row in np.flatnonzero(~usable):
         day, value = series.days[row], series.returns[row]
         if np.isnan(value):
-            text = f"has no return on {iso(day)}. Supply it, or use a window that starts later."
-            if series.info.kind == "returns" and series.frequency == "daily":
-                text += f" {_NAME_CALENDAR}"
+            text = f"has no return on {iso(day)}. {_CURES}"
         else:
             text = f"has a return of {value:.0%} on {iso(day)}, which cannot be. Correct it."
         yield series.fault("unusable", day, text)

@@ -32,7 +32,6 @@ class Column:
     """One series on the dates of a grid. All are NaN before the series starts."""
 
     returns: Array
-    levels: Array
     prices: Array
     present: Mask  # it has a row for the date, or its calendar says that none is due
 
@@ -59,8 +58,7 @@ class Grid:
         whole = first < len(rows) and self._covers(series, int(first))
         returns[: first if whole else first + 1] = np.nan
         present = _is_present(series, own, periods, carry=self.frequency == "daily")
-        levels, prices = (np.append(each, np.nan)[rows] for each in (series.levels, series.prices))
-        return Column(returns, levels, prices, present)
+        return Column(returns, np.append(series.prices, np.nan)[rows], present)
 
     def _covers(self, series: Series, row: int) -> bool:
         """Whether a series that starts within a row's span has returns for all of it."""
@@ -90,7 +88,7 @@ def share_dates(members: Sequence[Member], frequency: Frequency, calendar: str |
             continue
         needed = (offered >= periods[0]) & (offered > member.after) & (offered <= member.through)
         shared &= ~needed | _is_present(member.series, periods, offered, carry=by_calendar)
-        if frequency != "daily":  # sources date one month differently: it ends with the last
+        if frequency != "daily":  # a period ends with the last of its rows
             dated = days[np.searchsorted(periods, offered, side="right") - 1]
             latest = np.where(needed, np.maximum(latest, dated), latest)
     return Grid(frequency, (offered if frequency == "daily" else latest)[shared], offered)
@@ -111,9 +109,8 @@ def period_ends(series: Series, frequency: Frequency) -> Rows:
         due = series.sessions.following(days[-1]) if series.frequency == "daily" else days[-1] + 7
         return np.flatnonzero(np.diff(periods, append=period_of(due, frequency)))
     rows = np.arange(len(days))
-    if frequency == "monthly":  # after a month's end, a row in mid-month is the month so far
-        at_end = last_day_of(periods, frequency) - days <= _MONTH_END_DAYS
-        rows = rows[at_end | ~np.append(False, at_end[:-1])]
+    if frequency == "monthly":  # a row in mid-month is a launch, or the month so far
+        rows = rows[last_day_of(periods, frequency) - days <= _MONTH_END_DAYS]
     return rows[np.unique(periods[rows], return_index=True)[1]]
 
 

@@ -51,13 +51,15 @@ class Inputs:
         if self.portfolio.cash_rate is None:
             return []
         rate = self.series[self.portfolio.cash_rate]
-        if np.isnan(value):
-            text = (
-                f"gives cash no rate on {iso(known_on)}: it has not started, or its last row is "
-                "older than its source's max_lag_days. Extend it, or start later."
-            )
-            return [rate.fault("unusable", day, text)]
         row = np.searchsorted(rate.days, known_on, side="right") - 1
+        if np.isnan(value):
+            cause = "it has not started. Start later, or use a longer series"
+            if row >= 0:
+                cause = (
+                    f"its last is of {iso(rate.days[row])}. Bring it up to date, or raise its "
+                    "source's max_lag_days"
+                )
+            return [rate.fault("unusable", day, f"gives cash no rate on {iso(known_on)}: {cause}.")]
         found = self.faults.between(int(rate.days[row]) - 1 if row >= 0 else known_on, day)
         return [fault for fault in found if fault.series == rate.name]
 

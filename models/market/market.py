@@ -17,7 +17,7 @@ import pandas as pd
 from ...schemas.data import Close, History, MarketData, Note
 from ...schemas.errors import DataError, SettingsError
 from ...schemas.frames import check_returns
-from ...schemas.periods import PERIODS_PER_YEAR, Rebalance
+from ...schemas.periods import PERIODS_PER_YEAR, Frequency, Rebalance
 from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.settings.sources import Source
 from . import calendars, feeds
@@ -56,7 +56,7 @@ class Market:
         self.assets = list(inputs.instruments)
         self.instruments = dict(inputs.instruments)
         self.dates = to_dates(grid.days)
-        self.frequency = grid.frequency  # of the dates, whatever that of the models
+        self.frequency: Frequency = grid.frequency  # of the dates, not of the models
         self.has_daily_closes = grid.frequency == "daily"
 
         self._inputs, self._portfolio, self._grid = inputs, inputs.portfolio, grid

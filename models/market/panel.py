@@ -35,11 +35,13 @@ def make_panel(
         column = grid.take(series[name])
         own_returns, own_prices, present = column.returns, column.prices, column.present
         if route := routes.get(name):
-            rate = np.ones(len(grid.days))
+            rate, growth = np.ones((2, len(grid.days)))
             for quote, multiplies in route.items():
-                rate = rate * quotes[quote].levels if multiplies else rate / quotes[quote].levels
+                convert = np.multiply if multiplies else np.divide
+                rate = convert(rate, quotes[quote].prices)
+                growth = convert(growth, 1 + quotes[quote].returns)
                 present = present & quotes[quote].present
-            own_returns = (1 + own_returns) * rate / np.append(np.nan, rate[:-1]) - 1
+            own_returns = (1 + own_returns) * growth - 1
             own_prices = own_prices * rate
             rates[:, place] = rate
         returns[:, place], prices[:, place], valued[:, place] = own_returns, own_prices, present

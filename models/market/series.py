@@ -32,7 +32,7 @@ class Series:
     lag_limit: int
     days: Days
     returns: Array  # from the row before; NaN on a first price, and where it is missing
-    levels: Array
+    levels: Array  # of a yield; adjusted prices may be on several bases, so never divide them
     prices: Array
 
     @property

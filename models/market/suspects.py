@@ -169,10 +169,10 @@ def _frozen(series: Series) -> Iterator[Fault]:
     lively = typical > CASH_LIKE * _DAYS_PER_ROW[series.frequency]
     frozen = lively & (usual ** lengths[rows] < FROZEN_CHANCE)
     what = "price" if series.info.kind == "prices" else "return"
-    for row, start in zip(rows[frozen], starts[frozen], strict=True):
-        day = series.days[start]
+    for row, start in zip(rows[frozen].tolist(), starts[frozen].tolist(), strict=True):
+        day = int(series.days[start])
         text = f"is frozen from {iso(day)}: its {what} repeats for {FROZEN_ROWS} rows or more."
-        yield series.fault("suspect", day, text, taints=series.days[row])
+        yield series.fault("suspect", day, text, taints=int(series.days[row]))
 
 
 def _happened(series: Series, row: int | np.integer) -> str:

@@ -120,7 +120,7 @@ class Windows:
         valid = np.vstack([np.isfinite(self._table), np.ones(len(self._assets), bool)])
         frequency = self._portfolio.frequency
         if self._grid.frequency != frequency:
-            for place in np.flatnonzero(valid[0] & (len(valid) > 1)):
+            for place in np.flatnonzero(valid[0] & (len(valid) > 1)).tolist():
                 valid[0, place] = opens_period(self._inputs.series[self._assets[place]], frequency)
         return valid.argmax(axis=0)
 
@@ -179,7 +179,7 @@ class Windows:
 
     def _too_short(self, day: int, count: int, among: Mask) -> Iterator[Fault]:
         window, joined = self._portfolio.forecast_window, self._joined(count)
-        for place in np.flatnonzero(among):
+        for place in np.flatnonzero(among).tolist():
             length = max(count - self._first[place], 0)
             has = f"has {length:,} {self._portfolio.frequency} returns up to {iso(day)}"
             series = self._inputs.series[self._assets[place]]
@@ -194,7 +194,7 @@ class Windows:
     def _notes(
         self, count: int, joined: Mask, stand_ins: dict[str, int], first_row: int, last_row: int
     ) -> Iterator[Note]:
-        for place in np.flatnonzero(~joined):
+        for place in np.flatnonzero(~joined).tolist():
             asset, length = self._assets[place], max(count - self._first[place], 0)
             cause = f"it has {length:,} of the {self._periods_to_join:,} returns that it needs"
             fund = self._inputs.instruments[asset]

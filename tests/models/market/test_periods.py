@@ -53,7 +53,7 @@ def test_a_first_month_counts_only_if_it_is_whole(start, kind, first):
     assert built.history(built.data_date).risk_returns.index[0] == T(first)
 
 
-@pytest.mark.parametrize("dating", ["ME", "BME", "MS"])
+@pytest.mark.parametrize("dating", ["ME", "BME"])
 def test_monthly_and_daily_series_line_up_by_month(dating):
     days, months = random_returns(640, "D", end="2020-12-15"), monthly(dating=dating)
     feeds = {"daily": days, "monthly": Feed(months, frequency="monthly")}
@@ -70,6 +70,14 @@ def test_the_month_so_far_is_not_a_month():
     frame.loc[T("2020-12-11")] = 0.01, 0.02
     built = market(Feed(prices_of(frame), "prices", "monthly"), frequency="monthly")
     assert built.data_date == T("2020-11-30")
+
+
+def test_a_launch_in_mid_month_is_no_month_either():
+    frame = monthly("AB", months=14)
+    launch = frame.index[0] - pd.Timedelta(days=15)
+    prices = prices_of(pd.concat([frame.iloc[:1].set_axis([launch]), frame]))
+    built = market(Feed(prices, "prices", "monthly"), frequency="monthly", forecast=YEAR)
+    assert np.allclose(built.history(built.data_date).risk_returns, frame.iloc[1:])
 
 
 def test_a_missing_month_is_a_gap():
@@ -117,7 +125,7 @@ def test_a_market_that_trades_at_weekends_ends_its_week_on_sunday():
 
 
 def test_each_monthly_row_ends_its_month_and_every_third_its_quarter():
-    built = market(Feed(monthly(dating="MS"), frequency="monthly"), frequency="monthly")
+    built = market(Feed(monthly(), frequency="monthly"), frequency="monthly")
     assert all(built.ends_period(date, "monthly") for date in built.dates)
     assert {d.month for d in built.dates if built.ends_period(d, "quarterly")} == {3, 6, 9, 12}
 

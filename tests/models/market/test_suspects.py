@@ -44,7 +44,9 @@ def test_a_spike_is_one_fault_and_the_line_shown_accepts_it():
     with pytest.raises(SuspectData) as held:
         decide(frame, accept=[["A", "2019-01-02"]])
     _, fault, cure = str(held.value).splitlines()
-    assert fault.startswith(f"  - all.csv: {name} fell 90% on 2020-12-04 and rose 899% the next day")
+    assert fault.startswith(
+        f"  - all.csv: {name} fell 90% on 2020-12-04 and rose 899% the next day"
+    )
     accept = tomllib.loads(cure[cure.index("accept = ") :])["accept"]
     assert [entry[0] for entry in accept] == ["A", name]
     assert decide(frame, accept=accept).returns[name].min() < -0.89
