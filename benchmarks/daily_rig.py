@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import io
 import multiprocessing
 import os
 import resource
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from multiprocessing.process import BaseProcess
@@ -63,7 +64,8 @@ class Mirror:
             header=False, date_format="%Y%m%d", float_format="%7.2f", lineterminator="\r\n"
         )
         text = (
-            "This file was cut from one of Ken French's.\r\n\r\n"
+            "This file was created by trimtab's benchmarks, from one of Ken French's.\r\n\r\n"
+            "Missing data are indicated by -99.99 or -999.\r\n\r\n"
             "  Average Value Weighted Returns -- Daily\r\n"
             f",SMALL LoBM,ME1 BM2,SMALL HiBM,BIG LoBM,ME2 BM2,BIG HiBM\r\n{table}\r\n"
         )
@@ -102,22 +104,21 @@ def workspace(folder: Path, settings: str) -> Path:
     return folder / "trimtab.toml"
 
 
-def warm_up(percent: pd.DataFrame) -> None:
-    """Import the flow and load its kernels, so that forked runs need not."""
-    import trimtab.flows.daily  # noqa: F401
-    from trimtab.models.forecast.diagnostics import diagnose
-    from trimtab.models.forecast.fit import fit_models
-    from trimtab.schemas.settings.forecast import ForecastSettings
-
-    returns = percent.tail(1000).rename(columns=str) / 100
-    diagnose(returns, fit_models(returns, ForecastSettings()))
+def warm_up(folder: Path, mirror: Mirror, percent: pd.DataFrame) -> None:
+    """Make one run in this process, so that its forks have every import and kernel at hand."""
+    mirror.publish(percent.tail(1100))
+    config = workspace(folder / "warm-up", f'{mirror.source}[portfolios.p]\nassets = ["ff6"]')
+    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()), suppress(SystemExit):
+        trimtab(["run", "--config", str(config)])
+    gc.freeze()
 
 
 def start_run(config: Path, log: str = "run.log", file_limit: int | None = None) -> BaseProcess:
     """`trimtab run` in a fork of this process. No file of it may outgrow `file_limit` bytes."""
+    config.with_name(log).write_text("")
 
     def run() -> None:
-        output = os.open(config.with_name(log), os.O_WRONLY | os.O_CREAT | os.O_TRUNC)
+        output = os.open(config.with_name(log), os.O_WRONLY)
         os.dup2(output, 1)
         os.dup2(output, 2)
         if file_limit:

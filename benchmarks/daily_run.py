@@ -73,10 +73,9 @@ def main() -> None:
     with (
         TemporaryDirectory(prefix="trimtab-daily-") as name,
         rig.mirror(Path(name)) as mirror,
-        prefect_server(Path(name)) as server,
+        prefect_server(Path(name)),
     ):
-        rig.warm_up(data)
-        server.wait()
+        rig.warm_up(Path(name), mirror, data)
         mirror.publish(data.iloc[:first])
         configs = {
             case: rig.workspace(Path(name, case), mirror.source + text)

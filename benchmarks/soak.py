@@ -99,21 +99,25 @@ class Soak:
 
     def publish(self, data: pd.DataFrame | None) -> None:
         if data is None:
-            self.mirror.file.write_text("<html>Down for maintenance.</html>")
+            self.mirror.file.unlink(missing_ok=True)  # A 404 is not retried, which spares waiting.
         else:
             self.mirror.publish(data)
 
     def kill(self, code: int | None) -> None:
-        """Kill one run. A run that ends before its moment does not count, and another is started."""
-        span = self.seconds
+        """Kill one run. If it ends before its moment, another is started."""
+        lines = log_lines(self.calm)
+        pause = self.seconds / lines
         while True:
-            run = rig.start_run(self.rough)
-            run.join(self.random.uniform(0, span))
+            # Timed from a line of its log, so that the kills are spread alike on a busy machine.
+            run, line = rig.start_run(self.rough), self.random.randrange(lines + 1)
+            while run.is_alive() and log_lines(self.rough) < line:
+                time.sleep(0.005)
+            run.join(self.random.uniform(0, pause * (2 if line else lines / 2)))
             run.kill()
             if rig.exit_code(run) == -signal.SIGKILL:
                 break
             self.require(self.rough, run.exitcode, {0, code})
-            span /= 2
+            lines = min(lines, log_lines(self.rough)) // 2
         self.counts["kill -9"] += 1
         # A query tidies up after a crash, which must sometimes be left to the next run.
         if self.random.random() < 0.5:
@@ -147,9 +151,13 @@ def warehouse(config: Path) -> Path:
     return config.with_name("warehouse.duckdb")
 
 
+def log_lines(config: Path) -> int:
+    return config.with_name("run.log").read_bytes().count(b"\n")
+
+
 def contents(config: Path) -> Contents:
     """Every view of decisions and books, but for what names the run or the moment."""
-    lasting = "columns(c -> c not in ('run_id', 'seen_at', 'decided_at', 'vintage'))"
+    lasting = "columns(lambda c: c not in ('run_id', 'seen_at', 'decided_at', 'vintage'))"
     views = [*OF_A_DECISION, *OF_A_BOOK, "returns", "revisions"]
     return {
         view: query(warehouse(config), f"select {lasting} from {view} order by all")
@@ -210,10 +218,9 @@ def main() -> None:
     with (
         TemporaryDirectory(prefix="trimtab-soak-") as name,
         rig.mirror(Path(name)) as mirror,
-        prefect_server(Path(name)) as server,
+        prefect_server(Path(name)),
     ):
-        rig.warm_up(data)
-        server.wait()
+        rig.warm_up(Path(name), mirror, data)
         soak = Soak(Path(name), mirror, options.seed)
         for day, (events, kills) in enumerate(plan(options.days, options.kills, chance)):
             end = HISTORY_DAYS + day + 1

@@ -1,12 +1,16 @@
-"""Leaves a decision's weights, verdict and orders in Prefect, for its UI to show."""
+"""Leaves a decision's weights, verdict and orders in Prefect, for its UI to show.
+
+All are Markdown: in a table artifact, one of Prefect's two UIs would read an asset's name as markup
+and the other would show the escapes.
+"""
 
 from __future__ import annotations
 
 import re
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import httpx
-from prefect.artifacts import create_markdown_artifact, create_table_artifact
+from prefect.artifacts import create_markdown_artifact
 
 from ..schemas.decision import Decision
 from ..schemas.settings.base import CASH
@@ -16,62 +20,53 @@ from .journal import log
 
 def publish_artifacts(name: str, decision: Decision) -> None:
     """The decision is stored by now, so a server that fails here costs only a warning."""
-    about = f"{_literal(name)}, as of {decision.as_of:%Y-%m-%d}"
+    # Prefect's keys allow no underscore. Two dashes for it keep `a_b` apart from `a-b`.
+    key = slug(name).replace("_", "--")
     try:
-        create_markdown_artifact(_verdict(decision), _key(name, "verdict"), f"Verdict: {about}")
-        for kind, rows in [("weights", _weights(decision)), ("orders", _orders(decision))]:
-            if rows:
-                create_table_artifact(rows, _key(name, kind), f"{kind.title()}: {about}")
-            else:
-                # Or the key's latest artifact would be an earlier day's.
-                create_markdown_artifact(f"No {kind}.", _key(name, kind), f"No {kind}: {about}")
+        for kind, write in [("verdict", _verdict), ("weights", _weights), ("orders", _orders)]:
+            about = f"{kind.title()}: {_literal(name)}, as of {decision.as_of:%Y-%m-%d}"
+            create_markdown_artifact(write(decision), f"{key}-{kind}", about)
     except httpx.HTTPError as error:
         log(f"Prefect did not take the artifacts: {type(error).__name__}.", "WARNING")
 
 
 def _verdict(decision: Decision) -> str:
     verdict = decision.verdict
-    lines = [f"**{_literal(verdict.outcome)}**: {_literal(verdict.message)}"]
-    if verdict.figures:
-        lines += ["", f"| Method | Horizon | VaR at {verdict.confidence * 100:g}% |", "|-|-|-:|"]
-        lines += [
-            f"| {_literal(each.method)} | {each.horizon} | {each.value_at_risk:.2%} |"
-            for each in verdict.figures
-        ]
-    return "\n".join(lines)
+    rows = [(each.method, each.horizon, f"{each.value_at_risk:.2%}") for each in verdict.figures]
+    figures = _table(["Method", "Horizon"], [f"VaR at {verdict.confidence * 100:g}%"], rows)
+    return f"**{_literal(verdict.outcome)}**: {_literal(verdict.message)}\n\n{figures}"
 
 
-def _weights(decision: Decision) -> list[dict[str, Any]]:
+def _weights(decision: Decision) -> str:
     if decision.weights is None:
-        return []
+        return "No weights: the risk check blocked them."
     held, target = decision.held.align(decision.weights, fill_value=0.0)
-    rows = [*zip(held.index, held, target, strict=True), (CASH, 1 - held.sum(), 1 - target.sum())]
-    return [
-        {"asset": asset, "held": _rounded(before, 6), "target": _rounded(after, 6)}
-        for asset, before, after in rows
-    ]
+    shares = [*zip(held.index, held, target, strict=True), (CASH, 1 - held.sum(), 1 - target.sum())]
+    rows = [(asset, f"{before:z.2%}", f"{after:z.2%}") for asset, before, after in shares]
+    return _table(["Asset"], ["Held", "Target"], rows)
 
 
-def _orders(decision: Decision) -> list[dict[str, Any]]:
-    return [
-        {
-            "order_id": order.order_id,
-            "side": order.side,
-            "asset": order.asset,
-            "notional": _rounded(order.notional, 2),
-            "quantity": order.quantity,
-        }
+def _orders(decision: Decision) -> str:
+    rows = [
+        (
+            order.order_id,
+            order.side,
+            order.asset,
+            f"{order.notional:,.2f}",
+            "" if order.quantity is None else f"{order.quantity:,.10g}",
+        )
         for order in decision.orders
     ]
+    return (
+        _table(["Order", "Side", "Asset"], ["Notional", "Quantity"], rows) if rows else "No orders."
+    )
 
 
-def _rounded(value: float, digits: int) -> float:
-    return round(float(value), digits) + 0.0  # no -0.0
-
-
-def _key(name: str, kind: str) -> str:
-    """Prefect's keys allow no underscore. Two dashes for it keep `a_b` apart from `a-b`."""
-    return f"{slug(name).replace('_', '--')}-{kind}"
+def _table(words: list[str], numbers: list[str], rows: Iterable[Sequence[str]]) -> str:
+    """`words` and `numbers` head the columns that are set left and right."""
+    rule = [":--"] * len(words) + ["--:"] * len(numbers)
+    lines = [words + numbers, rule, *(map(_literal, row) for row in rows)]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
 
 
 def _literal(text: str) -> str:

@@ -51,11 +51,13 @@ def watch(event, args):
     else:
         return
     with open(os.path.join(os.path.dirname(__file__), "hosts.txt"), "a") as seen:
-        print(os.getpid(), host, file=seen)
+        print(host, file=seen)
     if host not in ("127.0.0.1", "::1"):
         raise OSError("only loopback")
 
 sys.addaudithook(watch)
+with open(os.path.join(os.path.dirname(__file__), "watched.txt"), "a") as watched:
+    print(*sys.orig_argv, file=watched)
 """
 HALF_A_DAY_AWAY = f"0 {(datetime.now(UTC).hour + 12) % 24} * * *"
 
@@ -169,9 +171,9 @@ def test_serve_runs_the_schedule_and_nothing_leaves_the_machine(config, hook, mo
         assert children and not psutil.wait_procs(children, timeout=10)[1]
 
     assert hook.titles()[:2] == ["trimtab: Orders", "trimtab: Broken settings"]
-    seen = [line.split() for line in (site / "hosts.txt").read_text().splitlines()]
-    assert len({pid for pid, _ in seen}) >= 3  # serve, its server and a run
-    assert {host for _, host in seen} <= {"127.0.0.1", "::1"}
+    watched = (site / "watched.txt").read_text()
+    assert all(each in watched for each in ("trimtab serve", "server_process", "prefect.engine"))
+    assert set((site / "hosts.txt").read_text().split()) - {"::1"} == {"127.0.0.1"}
     files = [path for path in config.parent.rglob("*") if path.is_file()]
     assert [path for path in files if SECRET.encode() in path.read_bytes()] == []
     assert "Traceback" not in config.with_name("serve.log").read_text()

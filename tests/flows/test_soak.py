@@ -21,4 +21,4 @@ def test_disturbed_runs_end_with_the_decisions_and_orders_of_calm_ones(shared, p
         "full disk",
         "client",
     ]
-    assert all(counts[what] for what in happened), counts
+    assert all(counts[what] for what in [*happened, "runs marked crashed"]), counts
