@@ -13,7 +13,7 @@ from .forecast import correlations, moments, volatility_over_time
 from .layout import Group, Panel
 from .orders import all_orders, first_orders
 from .performance import performance_panels
-from .plans import strategy_group
+from .plans import strategy_group, strategy_reasons
 from .positions import positions
 from .reasons import reasons, revision, what_moved
 from .render import render
@@ -67,6 +67,9 @@ def render_report(
         ),
         _group("Model diagnostics", *diagnostics(portfolio.forecast, forecast, weights.names)),
     ]
+    why = reasons(portfolio, decision, weights, forecasts)
+    if outcome != "block":
+        why += strategy_reasons(decision.proposal, portfolio.currency)
     return render(
         "decision.html",
         name=name,
@@ -74,7 +77,7 @@ def render_report(
         facts=_facts(portfolio, decision),
         status=status(portfolio, decision, data_age_days, all_notes),
         orders=first_orders(portfolio, decision),
-        reasons=reasons(portfolio, decision, weights, forecasts),
+        reasons=why,
         groups=[group for group in groups if group],
         notes=all_notes,
         all_orders=all_orders(portfolio, decision),

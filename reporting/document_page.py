@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+from dataclasses import replace
 from datetime import date, datetime, time
 from typing import Any
 
@@ -16,8 +17,8 @@ from .layout import Column, Group, Panel, Table
 from .render import render
 from .words import MISSING, number
 
-MOST_ROWS = 200
-MOST_UNFOLDED_ROWS = 24
+MOST_ROWS = 400
+MOST_UNFOLDED_ROWS = 32
 _MOST_NARROW_COLUMNS = 4
 _LONGEST_LABEL = 24
 
@@ -38,7 +39,8 @@ def render_document(document: Document) -> dict[str, str]:
         Group(each.title, [i if isinstance(i, str) else panels[_file_name(i)] for i in each.items])
         for each in document.sections
     ]
-    summary = panels[_file_name(document.summary)]
+    table = replace(panels[_file_name(document.summary)], title="", wide=True)
+    summary = Group(document.summary.title, [table])
     page = render("document.html", document=document, summary=summary, groups=groups)
     return {"index.html": page, **files}
 

@@ -8,8 +8,8 @@ import pandas as pd
 from ..schemas.decision import BlackLittermanDetail, MultiPeriodDetail, Target
 from .charts import BLUE, RED, Band, Curve, plot
 from .layout import Column, Group, Panel, Table
-from .positions import MOST_ROWS, aligned, largest
-from .words import change, money, number, percent
+from .positions import MOST_ROWS, VISIBLE, aligned, largest
+from .words import change, money, number, percent, short
 
 _FAN_SHADES = ("#d3e0f0", "#a9c2e0", "#86a8d3", "#6690c6")
 
@@ -22,6 +22,22 @@ def strategy_group(proposal: Target, currency: str | None) -> Group | None:
     if isinstance(detail, MultiPeriodDetail):
         return Group("The plan", [_fan(detail), _score(detail, currency)])
     return None
+
+
+def strategy_reasons(proposal: Target, currency: str | None) -> list[str]:
+    """The gist of `strategy_group`, for the first screen."""
+    detail = proposal.detail
+    if isinstance(detail, BlackLittermanDetail) and not detail.views.empty:
+        names, prior = detail.assets.index.tolist(), detail.assets["prior_weight"].to_numpy(float)
+        weights = aligned(proposal.weights, names)
+        i = int(np.abs(weights - prior).argmax())
+        if abs(weights[i] - prior[i]) >= VISIBLE:
+            tilt = f"from {percent(prior[i])} to {percent(weights[i])}"
+            return [f"The views move {short(names[i])} furthest from its prior weight, {tilt}."]
+    if isinstance(detail, MultiPeriodDetail) and detail.target_wealth is not None:
+        chance, target = percent(detail.chance_of_target), money(detail.target_wealth, currency)
+        return [f"The plan reaches {target} on {chance} of the model's simulated paths."]
+    return []
 
 
 def _views(views: pd.DataFrame) -> Panel:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,17 +14,18 @@ from ..schemas.settings.portfolio import PortfolioSettings
 from .axes import Array
 from .layout import Column, Panel, Table
 from .positions import VISIBLE, Positions, aligned, largest, row
-from .words import PERIOD, change, day, listing, money, number, ordinal, percent, short
+from .words import PERIOD, change, day, listing, money, number, percent, short
 
 # A forecast is offered as a reason only where the strategy reads it.
 _READS_MEAN = {"mean_variance", "max_sharpe"}
-_READS_VOLATILITY = {
+_READS_VOLATILITY = _READS_MEAN | {
     "min_variance",
     "risk_parity",
     "inverse_volatility",
     "max_diversification",
     "hierarchical_risk_parity",
 }
+_UNEXPLAINED = "Its own forecast is not the cause: look to correlations, limits and costs."
 
 
 @dataclass(frozen=True)
@@ -182,21 +184,40 @@ def _mover(portfolio: PortfolioSettings, positions: Positions, forecasts: Revisi
         f"{short(positions.names[i])} {verb} from {percent(positions.previous[i])} "
         f"to {percent(positions.target[i])}."
     )
-    means, volatilities = forecasts.means[:, i], forecasts.volatilities[:, i]
-    if np.isnan(means[1]):
+    before, now = np.isfinite(forecasts.means[:, i])
+    if not now:
         return f"{sentence} It is no longer one of the assets."
-    if np.isnan(means[0]):
+    if not before:
         return f"{sentence} It has just joined."
-    before, after = map(percent, volatilities)
-    risk = f"from {before} to {after}" if before != after else ""
-    if portfolio.strategy.type in _READS_MEAN:
-        # Weights follow the returns' order more than their level.
-        ranks = [ordinal(1 + int((each > each[i]).sum())) for each in forecasts.means]
-        return (
-            f"{sentence} Its forecast return went from {change(means[0], 3)} (ranked {ranks[0]}) "
-            f"to {change(means[1], 3)} a {PERIOD[portfolio.frequency]} ({ranks[1]})"
-            f"{f', and its volatility {risk}' if risk else ''}."
+    if portfolio.strategy.type not in _READS_VOLATILITY:
+        return sentence
+    causes = _causes(portfolio, positions, forecasts, i)
+    return f"{sentence} {' '.join(causes) or _UNEXPLAINED}"
+
+
+def _causes(
+    portfolio: PortfolioSettings, positions: Positions, forecasts: Revision, i: int
+) -> Iterator[str]:
+    """The changes in asset `i`'s forecast, against the others', that favour its move."""
+    sizes = np.abs(positions.target) + np.abs(positions.previous)
+    others = np.isfinite(forecasts.means).all(0) & (np.arange(len(sizes)) != i)
+    if not sizes[others].any():
+        return
+
+    def own_and_rest(values: Array) -> tuple[Array, Array]:
+        return values[:, i], values[:, others] @ sizes[others] / sizes[others].sum()
+
+    own, rest = own_and_rest(forecasts.means)
+    if portfolio.strategy.type in _READS_MEAN and positions.shift[i] * np.diff(own - rest) > 0:
+        yield (
+            f"Its forecast return went from {change(own[0], 3)} to {change(own[1], 3)} a "
+            f"{PERIOD[portfolio.frequency]}, the others' from {change(rest[0], 3)} to "
+            f"{change(rest[1], 3)}."
         )
-    if portfolio.strategy.type in _READS_VOLATILITY and risk:
-        return f"{sentence} Its forecast volatility went {risk}."
-    return sentence
+    own, rest = own_and_rest(forecasts.volatilities)
+    growth = abs(positions.target[i]) - abs(positions.previous[i])
+    if growth * (own[1] * rest[0] - own[0] * rest[1]) < 0:
+        yield (
+            f"Its forecast volatility went from {percent(own[0])} to {percent(own[1])}, "
+            f"the others' from {percent(rest[0])} to {percent(rest[1])}."
+        )

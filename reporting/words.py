@@ -55,11 +55,6 @@ def count(how_many: int, noun: str) -> str:
     return f"{how_many:,} {noun}{'' if how_many == 1 else 's'}"
 
 
-def ordinal(rank: int) -> str:
-    last = 0 if rank % 100 in (11, 12, 13) else rank % 10
-    return f"{rank}{ {1: 'st', 2: 'nd', 3: 'rd'}.get(last, 'th') }"
-
-
 def short(name: str, most: int = 40) -> str:
     """`name` less its middle: funds of one family often differ only at the end."""
     if len(name) <= most:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from trimtab.reporting.axes import date_axis, number_axis
 from trimtab.reporting.charts import BUCKETS, GRID, Band, Curve, colours, extremes, plot
 from trimtab.reporting.layout import Bar, bars
-from trimtab.reporting.words import number, ordinal
+from trimtab.reporting.words import number
 
 UNITS = {"%": 0.01, "k": 1e3, "m": 1e6, "bn": 1e9, "tn": 1e12, "": 1}
 
@@ -120,8 +120,3 @@ def test_a_short_bar_runs_left_from_zero():
 )
 def test_nothing_is_shown_as_minus_zero_or_nan(value, spec, shown):
     assert number(value, spec) == shown
-
-
-def test_ranks_read_as_english():
-    ranks = [ordinal(rank) for rank in (1, 2, 3, 4, 11, 12, 21, 113, 402)]
-    assert ranks == ["1st", "2nd", "3rd", "4th", "11th", "12th", "21st", "113th", "402nd"]

@@ -148,9 +148,21 @@ def test_a_trade_is_split_into_drift_and_a_change_of_target():
     ]
     assert "Mostly a new target: since 27 Jun 2024 the target has moved by 20.0" in why(html)
     assert (
-        "A falls from 60.0% to 50.0%. Its forecast return went from +0.050% (ranked 1st) to "
-        "+0.020% a day (2nd), and its volatility from 10.0% to 15.0%."
+        "A falls from 60.0% to 50.0%. Its forecast return went from +0.050% to +0.020% a day, "
+        "the others' from +0.010% to +0.040%. Its forecast volatility went from 10.0% to 15.0%, "
+        "the others' from 20.0% to 20.0%."
     ) in why(html)
+
+
+def test_a_forecast_that_points_the_other_way_is_not_given_as_the_reason():
+    reasons = why(pair(target=(0.7, 0.3)).html())
+    assert "A rises from 60.0% to 70.0%. Its own forecast is not the cause" in reasons
+    assert "went from" not in reasons
+
+
+def test_more_volatility_is_a_reason_to_shrink_a_short():
+    reasons = why(pair(previous=(-0.3, 1.3), target=(-0.1, 1.1)).html())
+    assert "A rises from −30.0% to −10.0%. Its forecast volatility went from 10.0%" in reasons
 
 
 def test_an_unchanged_target_puts_the_orders_down_to_drift():
@@ -265,7 +277,9 @@ def test_the_benchmark_gets_the_same_deposits():
 
 
 def test_views_are_shown_with_the_prior_and_the_posterior():
-    shown = rows(with_views(pair(target=(0.7, 0.3))).html())
+    html = with_views(pair(target=(0.7, 0.4))).html()
+    shown = rows(html)
+    assert "The views move A furthest from its prior weight, from 50.0% to 70.0%" in why(html)
     assert ["A over B", "+4.0%", "+7.0%", "50%"] in shown
     assert ["A", "+4.0%", "+5.5%", "50.0%", "70.0%"] in shown
 
@@ -273,6 +287,7 @@ def test_views_are_shown_with_the_prior_and_the_posterior():
 def test_a_plan_shows_its_fan_and_its_chance():
     html = with_plan(pair()).html()
     assert "Median Target 5 to 95% 25 to 75%" in text(figure(html, "The fan of wealth"))
+    assert "reaches 1,080,000 on 63.0% of the model's simulated paths" in why(html)
     assert ["Chance of reaching it", "63.0%"] in rows(html)
 
 

@@ -75,11 +75,11 @@ def test_a_long_table_is_cut_on_the_page_and_whole_in_its_file():
     assert len(read(files["summary.csv"])) == 5001
 
 
-def test_a_long_table_is_folded_unless_it_is_the_summary():
-    long = DataTable("long", "Long", pd.DataFrame({"n": range(30)}))
+def test_a_long_table_is_folded_and_a_short_one_is_not():
+    long = DataTable("long", "Long", pd.DataFrame({"n": range(40)}))
     folded = replace(document(), sections=(Section("Detail", (long,)),))
-    assert "<summary>30 rows, also in long.csv" in render_document(folded)["index.html"]
-    assert "<details" not in files_of(long.frame)["index.html"]
+    assert "<summary>40 rows, also in long.csv" in render_document(folded)["index.html"]
+    assert "<details" not in files_of(long.frame.head(30))["index.html"]
 
 
 def test_a_line_keeps_its_colour_from_chart_to_chart():
