@@ -75,7 +75,7 @@ def run_flow(
 
         server.wait()
         # Prefect still gets every line; the terminal gets each once, from the journal.
-        for name in ("prefect.flow_runs", "prefect.task_runs"):
+        for name in ("prefect.flow_runs", "prefect.task_runs", "prefect.task_runner.dask"):
             logging.getLogger(name).propagate = False
         with journal.writing(listeners=(_show,), progress=progress):
             state = daily_rebalance(

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from ..tasks import journal  # isort: split
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
-from prefect.utilities.annotations import quote
+from prefect.futures import PrefectFuture
 
 from ..schemas.errors import SettingsError
 from ..schemas.progress import LogLine, no_progress
@@ -35,20 +36,22 @@ def dispatcher(dask: str | None) -> Iterator[Dispatch]:
         with reaching_cluster(dask):
             runner.client.wait_for_workers(1, timeout=60)
 
+        def submit(job: Job) -> PrefectFuture[Advance]:
+            # As a `partial`, so that Prefect and Dask do not search its frames for futures.
+            work = partial(advance_portfolio, job)
+            return runner.submit(_on_worker, {"name": job.name, "work": work})
+
         def dispatch(jobs: Iterable[Job]) -> Iterator[tuple[Job, Advance]]:
-            futures = [
-                (job, runner.submit(_advance_on_worker, {"name": job.name, "job": quote(job)}))
-                for job in jobs
-            ]
+            futures = [(job, submit(job)) for job in jobs]
             return ((job, future.result()) for job, future in futures)
 
         yield dispatch
 
 
 @task(name="portfolio", task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)
-def _advance_on_worker(name: str, job: Job) -> Advance:
+def _on_worker(name: str, work: Callable[[], Advance]) -> Advance:
     lines: list[LogLine] = []
     with journal.writing(listeners=(lines.append,), progress=no_progress):
-        advance = advance_portfolio(job)
+        advance = work()
     advance.lines = lines
     return advance

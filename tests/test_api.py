@@ -31,7 +31,7 @@ def test_a_function_of_your_own_gets_the_same_limits():
         limits={"max_weight": 0.5, "max_cash": 0},
     )
     assert made.weights.to_dict() == pytest.approx({"A": 0.25, "B": 0.5, "C": 0.25})
-    assert made.orders.iloc[0].tolist() == ["sell", "A", pytest.approx(35)]
+    assert made.orders.iloc[0].tolist() == ["A", "sell", pytest.approx(35)]
 
 
 def test_a_backtest_needs_only_a_frame():
