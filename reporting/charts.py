@@ -20,7 +20,7 @@ from .axes import Array, Axis, date_axis, number_axis
 GRID = (1000, 500)
 BUCKETS = 100
 
-# From Paul Tol's schemes for colour-blind readers.
+# Adapted from Paul Tol's schemes for colour-blind readers.
 PALETTE = ("#36a", "#e73", "#098", "#a37", "#cb4", "#6ce", "#328", "#e9a")
 BLUE, ORANGE, TEAL = PALETTE[:3]
 RED, GREY, PALE = "#c31", "#89929b", "#d9dde1"

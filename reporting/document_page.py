@@ -99,7 +99,7 @@ def _table_panel(table: DataTable) -> Panel:
 
 def _column(name: str, column: pd.Series, spec: str | None) -> Column:
     values = [_plain(value) for value in column.tolist()]
-    heading = name if "." in name else name.replace("_", " ")  # a setting's key stays as it is
+    heading = name.replace("_", "_\u200b")  # as in the CSV and the prose, but free to wrap
     cells = [_cell(value, spec) for value in values]
     if not any(isinstance(value, str | bool) for value in values):
         return Column(heading, cells)
