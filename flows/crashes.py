@@ -46,6 +46,8 @@ def report_crashes(config: Path, run_ids: Iterable[str]) -> list[str]:
 
 def after_crash(flow: Any, flow_run: FlowRun, state: State) -> None:
     """The daily flow's `on_crashed` hook, which Prefect calls from the process that survives."""
+    if flow_run.parameters.get("dry_run"):
+        return
     config = Path(flow_run.parameters["config"])
     for warning in report_crashes(config, [str(flow_run.id), *crashed_in_warehouse(config)]):
         flow_run_logger(flow_run).warning(warning)

@@ -42,7 +42,23 @@ POLL_SECONDS = 5
 
 def keep_schedule(settings: Settings, tell: Callable[[str], None]) -> None:
     """Run the daily flow on schedule until SIGTERM or Ctrl-C. `tell` gets lines for a person."""
-    asyncio.run(_Scheduler(settings, tell).run())
+    scheduler = _Scheduler(settings, tell)
+    try:
+        asyncio.run(scheduler.run())
+    except Exception as error:
+        cause = error
+        while isinstance(cause, ExceptionGroup):
+            cause = cause.exceptions[0]
+        # The runner gives up on a server with a RuntimeError.
+        if not isinstance(cause, httpx.HTTPError | RuntimeError | OSError):
+            scheduler.alert(STOPPED, f"A bug in trimtab stopped `trimtab serve`: {cause!r}")
+            raise
+        message = (
+            f"Prefect's server is gone or keeps failing ({type(cause).__name__}), and nothing will "
+            "run. See that it is up and its disk has room, then start `trimtab serve` again."
+        )
+        scheduler.alert(STOPPED, message)
+        raise ServerUnavailable(message) from None
 
 
 def deployment_name(config: Path) -> str:
@@ -57,7 +73,7 @@ class _Scheduler:
 
     def __init__(self, settings: Settings, tell: Callable[[str], None]) -> None:
         self.settings = settings  # the last that were valid
-        self.fault: str | None = None  # of the file as it is now
+        self.broken = False  # whether the file is, now
         self.tell = tell
         # The schedule stays on after a stop, so that a missed run is there to be caught up. There
         # is no concurrency limit in Prefect, since a killed run would never free its slot.
@@ -67,32 +83,28 @@ class _Scheduler:
 
     async def run(self) -> None:
         remember_alerts(self.settings)
-        try:
-            async with get_client() as self.client:
-                await self._register(self.settings)
-                await self._report_orphans()
-                if await self._keep_one_late_run():
-                    self.tell("A scheduled run was missed. Catching up now.")
-                await self._run_and_watch()
-        except* (httpx.HTTPError, RuntimeError, OSError) as errors:
-            if await _answers():
-                raise
-            message = "Prefect's server no longer answers. Start `trimtab serve` again."
-            await self._alert(STOPPED, message)
-            raise ServerUnavailable(message) from errors
-
-    async def _run_and_watch(self) -> None:
-        signal.signal(signal.SIGINT, self.runner.handle_sigterm)
-        async with asyncio.TaskGroup() as group:
-            watch = group.create_task(self._watch())
-            await self.runner.start(webserver=False)
+        async with get_client() as self.client:
+            await self._register(self.settings)
+            await self._report_orphans()
+            if await self._keep_one_late_run() or await self._repeat_interrupted_run():
+                self.tell("A scheduled run was missed. Catching up now.")
+            signal.signal(signal.SIGINT, self.runner.handle_sigterm)
+            watch = asyncio.create_task(self._watch())
+            running = asyncio.create_task(self.runner.start(webserver=False))
+            ended, _ = await asyncio.wait([watch, running], return_when=asyncio.FIRST_COMPLETED)
             watch.cancel()
+            ended.pop().result()
 
     async def _watch(self) -> None:
+        seen = followed = None
         while True:
             await asyncio.sleep(POLL_SECONDS / 2)
+            before, seen = seen, _content(self.settings.file)
             with suppress(httpx.HTTPError):  # The runner judges when a server is gone for good.
-                await self._follow_settings()
+                # Only a file that has come to rest: an editor may be half-way through saving it.
+                if seen == before and seen != followed:
+                    await self._follow_settings()
+                    followed = seen
                 await self._keep_one_late_run()
 
     async def _follow_settings(self) -> None:
@@ -100,16 +112,18 @@ class _Scheduler:
         try:
             settings = await asyncio.to_thread(load_settings, self.settings.file)
         except SettingsError as error:
-            if self.fault is None:
-                await self._alert(BROKEN_SETTINGS, f"{error}\nRuns will fail until it is mended.")
-            self.fault = str(error)
+            message = f"{error}\nRuns will fail until it is mended."
+            self.tell(message)
+            if not self.broken:
+                await asyncio.to_thread(self.alert, BROKEN_SETTINGS, message)
+            self.broken = True
             return
-        if self.fault is not None:
+        if self.broken:
             self.tell("The settings are valid again.")
         old, new = self.settings.schedule, settings.schedule
         if (old.cron, old.timezone) != (new.cron, new.timezone):
             await self._register(settings)
-        self.settings, self.fault = settings, None
+        self.settings, self.broken = settings, False
         remember_alerts(settings)
 
     async def _register(self, settings: Settings) -> None:
@@ -152,27 +166,38 @@ class _Scheduler:
             for run in await self._runs(StateType.SCHEDULED)
             if run.auto_scheduled and run.expected_start_time and run.expected_start_time < now
         ]
-        for run in late[:-1]:
+        for run in late[1:]:
             state = Cancelled(name="Skipped", message="A later run catches up for this one.")
             await self.client.set_flow_run_state(run.id, state)
         return bool(late)
 
+    async def _repeat_interrupted_run(self) -> bool:
+        """Start a run if the last was a scheduled one that was cut off, as by a reboot."""
+        cut_off = (StateType.CRASHED, StateType.CANCELLED)
+        last = (await self._runs(*cut_off, StateType.COMPLETED, StateType.FAILED))[:1]
+        # The new run is not a scheduled one, so a crash that recurs cannot loop.
+        if again := any(run.auto_scheduled and run.state_type in cut_off for run in last):
+            await self.client.create_flow_run_from_deployment(self.deployment_id)
+        return again
+
     async def _runs(self, *states: StateType) -> list[FlowRun]:
+        """The deployment's runs in these states, the latest first."""
         wanted = {
             "deployment_id": {"any_": [self.deployment_id]},
             "state": {"type": {"any_": list(states)}},
         }
         return await self.client.read_flow_runs(
             flow_run_filter=FlowRunFilter.model_validate(wanted),
-            sort=FlowRunSort.EXPECTED_START_TIME_ASC,
+            sort=FlowRunSort.EXPECTED_START_TIME_DESC,
         )
 
-    async def _alert(self, heading: str, message: str) -> None:
-        self.tell(message)
-        for warning in await asyncio.to_thread(send_notice, self.settings.alerts, heading, message):
+    def alert(self, heading: str, message: str) -> None:
+        for warning in send_notice(self.settings.alerts, heading, message):
             self.tell(warning)
 
 
-async def _answers() -> bool:
-    async with get_client() as client:
-        return await client.api_healthcheck() is None
+def _content(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        return str(error).encode()

@@ -63,10 +63,13 @@ async def _serve(listener: socket.socket, unused: threading.Event) -> None:
 
 
 def _app() -> Any:
-    """Prefect's own app, made to record the task runs in its queue before it stops."""
+    """Prefect's own app, kept off the network and made to empty its queue before it stops."""
+    from prefect.server.api.collections import KNOWN_VIEWS
     from prefect.server.api.server import create_app
     from prefect.server.utilities.messaging.memory import METRICS
 
+    # Some pages of the UI make it fetch a catalogue from GitHub. With no address, it uses its own.
+    KNOWN_VIEWS.update(dict.fromkeys(KNOWN_VIEWS, ""))
     app = create_app()
     services = app.router.lifespan_context
 

@@ -19,7 +19,7 @@ from trimtab.flows.server import PASSWORD
 from trimtab.tasks import NO_TELEMETRY
 from trimtab.warehouse.snapshot import query
 
-SECRET = "s3cr3t-T0KEN"
+SECRET = "kq7-T0KEN"
 SETTINGS = """
 [schedule]
 cron = "{cron}"
@@ -123,6 +123,24 @@ def runs(api, config, state):
     return records(api, "flow_runs", flow_runs={**wanted, "state": {"name": {"any_": [state]}}})
 
 
+def miss_runs(api, config, days):
+    """Have Prefect schedule the runs of past days, as it had before that much downtime."""
+    now = datetime.now(UTC)
+    span = {"start_time": (now - timedelta(days)).isoformat(), "end_time": now.isoformat()}
+    post(api, f"deployments/{deployment(api, config)}/schedule", **span, min_runs=days)
+
+
+@contextmanager
+def stalling(config):
+    """Add a source that never answers. Yields a function that waits until a run is stuck on it."""
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        silent.settimeout(240)
+        url = f"http://127.0.0.1:{silent.getsockname()[1]}"
+        source = f'[sources.slow]\ntype = "fred"\nseries = ["X"]\nbase_url = "{url}"'
+        config.write_text(config.read_text() + source)
+        yield lambda: silent.accept()[0]
+
+
 def test_serve_runs_the_schedule_and_nothing_leaves_the_machine(config, hook, monkeypatch):
     site = config.with_name("site")
     site.mkdir()
@@ -138,6 +156,8 @@ def test_serve_runs_the_schedule_and_nothing_leaves_the_machine(config, hook, mo
         api = f"{ui}/api".replace("//", f"//admin:{SECRET}@")
         assert "<title>Prefect" in httpx.get(ui, follow_redirects=True, trust_env=False).text
         assert httpx.post(f"{ui}/api/logs/filter", trust_env=False).status_code == 401
+        catalogue = f"{api}/collections/views/aggregate-worker-metadata"
+        assert "process" in httpx.get(catalogue, timeout=120, trust_env=False).json()["prefect"]
         second = trimtab("serve", "-c", config, "--port", "0")
         assert second.code == 2 and "already running" in second.err
 
@@ -181,24 +201,17 @@ def test_serve_runs_the_schedule_and_nothing_leaves_the_machine(config, hook, mo
 
 def test_kills_are_reported_once_and_a_week_of_downtime_is_one_run(config, hook, prefect_api):
     api, good = prefect_api, config.read_text()
-    with socket.create_server(("127.0.0.1", 0)) as silent, serving(config) as serve:
-        silent.settimeout(240)
-        url = f"http://127.0.0.1:{silent.getsockname()[1]}"
-        config.write_text(
-            f'{good}[sources.slow]\ntype = "fred"\nseries = ["X"]\nbase_url = "{url}"'
-        )
+    with stalling(config) as wait_for_run, serving(config) as serve:
         for serve_too in (False, True):
             post(api, f"deployments/{deployment(api, config)}/create_flow_run")
-            with silent.accept()[0]:  # The run is under way, and waits for its source.
+            with wait_for_run():
                 for each in [serve] * serve_too + psutil.Process(serve.pid).children():
                     each.kill()
             eventually(hook.titles)
         assert (len(runs(api, config, "Crashed")), len(runs(api, config, "Running"))) == (1, 1)
 
     config.write_text(good)
-    week_ago, now = (datetime.now(UTC) - timedelta(days) for days in (7, 0))
-    span = {"start_time": week_ago.isoformat(), "end_time": now.isoformat(), "min_runs": 7}
-    post(api, f"deployments/{deployment(api, config)}/schedule", **span)
+    miss_runs(api, config, days=7)
     with serving(config) as serve:
         serve.said("Catching up")
         eventually(lambda: runs(api, config, "Completed"))
@@ -210,6 +223,23 @@ def test_kills_are_reported_once_and_a_week_of_downtime_is_one_run(config, hook,
     statuses = sql(config, "select status from runs order by started_at")
     assert statuses == [["crashed"], ["crashed"], ["completed"]]
     assert hook.titles() == ["trimtab: Run crashed"] * 2 + ["trimtab: Orders"]
+
+
+def test_a_scheduled_run_that_a_stop_cut_off_is_repeated(config, hook, prefect_api):
+    api, good = prefect_api, config.read_text()
+    with stalling(config) as wait_for_run, serving(config) as serve:
+        miss_runs(api, config, days=1)
+        with wait_for_run():
+            children = psutil.Process(serve.pid).children()
+            serve.terminate()
+            assert serve.wait(120) == 0
+        assert children and not psutil.wait_procs(children, timeout=10)[1]
+
+    config.write_text(good)
+    with serving(config):
+        eventually(lambda: runs(api, config, "Completed"))
+    assert sql(config, "select count(*) from orders") == [[3]]
+    assert hook.titles() == ["trimtab: Orders"]
 
 
 def test_serve_refuses_what_would_fail_later(config, hook, monkeypatch):
