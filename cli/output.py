@@ -50,7 +50,10 @@ def print_table(
     elif format == "csv":
         writer = csv.writer(sys.stdout, lineterminator="\n")
         for row in [names, *rows]:
-            writer.writerow(spreadsheet_safe(v) if isinstance(v, str) else v for v in row)
+            # A bare carriage return would go unquoted, and start a row of its own.
+            writer.writerow(
+                spreadsheet_safe(printable(v)) if isinstance(v, str) else v for v in row
+            )
     else:
         _print_for_people(names, columns, formats or {}, title)
 

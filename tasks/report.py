@@ -24,8 +24,9 @@ def write_reports(
     today: date,
     notes: Sequence[Note],
 ) -> list[Step]:
-    """`steps`, each decision with its report."""
+    """`steps`, each decision with its report. The run's own `notes` go into the latest."""
     timeline = extend(past, steps)
+    latest = next(step for step in reversed(steps) if step.decision)
     reported = []
     for done, step in enumerate(steps, start=1):
         if decision := step.decision:
@@ -35,7 +36,7 @@ def write_reports(
                 decision,
                 until(timeline, decision.as_of),
                 data_age_days=(today - decision.as_of.date()).days,
-                notes=notes,
+                notes=notes if step is latest else (),
             )
             step = replace(step, report=html)
         reported.append(step)

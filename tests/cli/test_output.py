@@ -1,0 +1,36 @@
+import csv
+import io
+import json
+
+import numpy as np
+import pandas as pd
+
+from trimtab.cli.output import print_table
+
+FRAME = pd.DataFrame(
+    {
+        "date": pd.to_datetime(["2020-01-02", None]),
+        "name": ["=1+1", "x\r=2+2 [red]"],
+        "value": [-0.1234567890123, np.nan],
+    }
+)
+
+
+def test_csv_keeps_every_digit_and_runs_no_formula(capsys):
+    print_table(FRAME, "csv")
+    assert list(csv.reader(io.StringIO(capsys.readouterr().out))) == [
+        ["date", "name", "value"],
+        ["2020-01-02", "'=1+1", "-0.1234567890123"],
+        ["", "x\\x0d=2+2 [red]", ""],
+    ]
+
+
+def test_json_keeps_text_as_it_is_and_drops_no_column(capsys):
+    print_table(FRAME.set_axis(["a", "b", "a"], axis="columns"), "json")
+    assert json.loads(capsys.readouterr().out)[1] == {"a": None, "b": "x\r=2+2 [red]", "a_": None}
+
+
+def test_a_wide_table_cuts_nothing_short(capsys):
+    print_table(pd.DataFrame([[123_456_789.0] * 30 + ["[red]"]]))
+    shown = capsys.readouterr().out
+    assert shown.count("123,456,789.00") == 30 and "[red]" in shown
