@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .objectives import Objective, Shortfall
+from .objectives import Shortfall
 from .paths import Array
 from .recursion import walk
 from .rules import CONSTANT, Family, Rule
@@ -31,7 +31,7 @@ class Fit(NamedTuple):
 class Score:
     """The mean outcome over paths.
 
-    Its standard error takes the paths as independent, and so overstates that of Sobol paths.
+    Its standard error takes the paths as independent, which Sobol paths improve on.
     """
 
     mean: float
@@ -39,9 +39,11 @@ class Score:
 
     @classmethod
     def of(cls, outcomes: Array) -> Score:
-        if not np.isfinite(outcomes).all():
-            return cls(float(outcomes.mean()), np.inf)
-        return cls(float(outcomes.mean()), float(outcomes.std(ddof=1) / np.sqrt(len(outcomes))))
+        size = np.abs(outcomes).max() or 1.0  # the square of a utility can overflow
+        if np.isinf(size):
+            return cls(-np.inf, np.inf)
+        deviation = size * (outcomes / size).std(ddof=1)
+        return cls(float(outcomes.mean()), float(deviation / np.sqrt(len(outcomes))))
 
 
 def score(programme: Programme, rule: Rule) -> Score:
@@ -71,7 +73,7 @@ def fit(
     of equal width below it, and the rule is flat above: that suits a target which cash can lock in,
     since paths then crowd where least is at stake. `start` is an earlier fit of this programme.
     """
-    programme = replace(programme, objective=_smoothed(programme))
+    programme = smoothed(programme)
     if start is None:
         start, converged = descend(programme, safest(programme))
         if family == CONSTANT:
@@ -87,12 +89,14 @@ def fit(
     return Fit(rule, converged)
 
 
-def _smoothed(programme: Programme) -> Objective:
+def smoothed(programme: Programme) -> Programme:
+    """`programme`, with the kink of a shortfall rounded off so that it has a gradient."""
     objective = programme.objective
     if not isinstance(objective, Shortfall):
-        return objective
+        return programme
     distance = np.abs(objective.target - programme.wealth(safest(programme))[-1]).mean()
-    return replace(objective, width=max(_SMOOTHING * float(distance), 1e-9 * objective.target))
+    width = max(_SMOOTHING * float(distance), 1e-9 * objective.target)
+    return replace(programme, objective=replace(objective, width=width))
 
 
 def _states(programme: Programme, rule: Rule) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,13 +18,24 @@ class Loss(NamedTuple):
     curvature: Array  # (paths,): only scales the search, so it may be rough
 
 
+class Objective(Protocol):
+    """A judgement of final wealth (paths,)."""
+
+    sign: ClassVar[int]  # 1 if larger outcomes are better, else -1
+    tolerance: ClassVar[float]  # a change in the loss too small to seek
+
+    def outcomes(self, wealth: Array) -> Array: ...
+
+    def loss(self, wealth: Array) -> Loss: ...
+
+
 @dataclass(frozen=True)
 class Crra:
     """Utility `W^(1 - gamma) / (1 - gamma)`, or `log W` at gamma 1. More is better."""
 
     gamma: float
     sign: ClassVar[int] = 1
-    tolerance: ClassVar[float] = 1e-10  # a change in `loss` too small to seek
+    tolerance: ClassVar[float] = 1e-10
 
     def outcomes(self, wealth: Array) -> Array:
         """Each path's utility: minus infinity where all was lost."""
@@ -71,6 +82,3 @@ class Shortfall:
             -each * (1 + gap / root),
             each * self.width**2 / (root * root * root),
         )
-
-
-Objective = Crra | Shortfall

@@ -10,6 +10,7 @@ from .fit import Score, fit, safest, score
 from .objectives import Shortfall
 from .rules import CONSTANT, Family, Rule
 from .search import Programme
+from .steady import steadied
 
 # More knots gain nothing on fresh paths, even in the paper's market of one asset.
 FAMILY = Family("piecewise", nodes=2)
@@ -46,6 +47,8 @@ def make_plan(programme: Programme, fresh: Programme, funded: bool) -> Plan:
         ceiling = objective.target if can_lock_in else np.inf
     constant = fit(programme, CONSTANT)
     fitted = fit(programme, FAMILY, constant.rule, ceiling)
+    if isinstance(objective, Shortfall):
+        constant, fitted = steadied(programme, constant), steadied(programme, fitted)
     fitted_score, constant_score = score(fresh, fitted.rule), score(fresh, constant.rule)
     plan = Plan(fitted.rule, fitted_score, constant_score, fitted_score, fitted.converged)
     if objective.sign * fitted_score.mean < objective.sign * constant_score.mean:

@@ -30,6 +30,7 @@ MOST_ASSETS = 30
 MOST_RETURNS_A_PATH = 80_000  # periods times assets
 MOST_RETURNS_KEPT = 20_000_000  # paths times steps times assets
 _WEEKDAYS_PER_YEAR = 261
+_PROHIBITIVE_COST = 0.2  # counted any higher, the cost of one trade could exceed all wealth
 
 
 def multi_period(problem: Problem, settings: MultiPeriod) -> Target:
@@ -42,12 +43,9 @@ def multi_period(problem: Problem, settings: MultiPeriod) -> Target:
     with one_thread():
         seen = simulate(problem.model, timetable, settings.paths, [seed, 0], mirrored=True)
         unseen = simulate(problem.model, timetable, settings.paths, [seed, 1], mirrored=False)
-        fresh = _programme(problem, settings, timetable, _paths(problem, timetable, unseen, seen))
-        aversion = problem.portfolio.limits.cost_aversion
+        fresh = _programme(problem, settings, _paths(problem, timetable, unseen, seen))
         programme = replace(
-            fresh,
-            paths=_paths(problem, timetable, seen, seen),
-            costs=fresh.cost_rates * (1.0 if aversion is None else aversion),
+            fresh, paths=_paths(problem, timetable, seen, seen), costs=_weighed_costs(problem)
         )
         plan = make_plan(programme, fresh, _is_funded(problem, settings, timetable))
     if not np.isfinite([plan.score.mean, plan.score.standard_error]).all():
@@ -149,7 +147,10 @@ def _cash_growth(problem: Problem, timetable: Timetable) -> Array:
 
 
 def _paths(problem: Problem, timetable: Timetable, scenarios: Scenarios, seen: Scenarios) -> Paths:
-    """`scenarios` beside cash, for a wealth of 1 today. The holdings earn until the orders fill."""
+    """`scenarios` for a wealth of 1 today, with the price of risk as it was learnt on `seen`.
+
+    Until today's orders fill, it is the holdings that earn.
+    """
     cash, history = _cash_growth(problem, timetable), problem.history
     excess = scenarios.growth * (cash[:-1] / cash[1:])[:, None, None] - 1
     wealth = cash[-1] * (1 + problem.limits.held @ (scenarios.waiting / cash[0] - 1))
@@ -157,12 +158,17 @@ def _paths(problem: Problem, timetable: Timetable, scenarios: Scenarios, seen: S
     return Paths(np.ascontiguousarray(excess), wealth, np.ascontiguousarray(signal))
 
 
-def _programme(
-    problem: Problem, settings: MultiPeriod, timetable: Timetable, paths: Paths
-) -> Programme:
+def _programme(problem: Problem, settings: MultiPeriod, paths: Paths) -> Programme:
     target, limits = settings.target_wealth, problem.limits
     objective = Crra(settings.gamma) if target is None else Shortfall(target / problem.nav)
     return Programme(objective, paths, _WithinLimits.of(limits), limits.cost_rates, limits.held)
+
+
+def _weighed_costs(problem: Problem) -> Array:
+    """The cost rates (assets,) that the fit counts. Scores are always net of the real ones."""
+    aversion = problem.portfolio.limits.cost_aversion
+    rates = problem.limits.cost_rates * (1.0 if aversion is None else aversion)
+    return np.minimum(rates, _PROHIBITIVE_COST)
 
 
 def _is_funded(problem: Problem, settings: MultiPeriod, timetable: Timetable) -> bool:
@@ -189,32 +195,29 @@ def _remarks(plan: Plan) -> Iterator[Note]:
 def _detail(
     problem: Problem, settings: MultiPeriod, timetable: Timetable, plan: Plan, fresh: Programme
 ) -> MultiPeriodDetail:
-    years = np.array(timetable.dates) / problem.history.periods_per_year
+    # The first step is dated today, when its orders are written.
+    years = np.array([0, *timetable.dates[1:]]) / problem.history.periods_per_year
     cash, carried = _cash_growth(problem, timetable), fresh.wealth(plan.rule)
-    later = np.quantile(carried[1:], FAN_QUANTILES, axis=1).T * (cash[1:] / cash[-1])[:, None]
-    wealth = problem.nav * np.vstack([np.ones(len(FAN_QUANTILES)), later])
-    dates = pd.MultiIndex.from_product([[0.0, *years[1:]], FAN_QUANTILES], names=_FAN_KEYS)
-
-    target = settings.target_wealth
+    wealth = problem.nav * carried * (cash / cash[-1])[:, None]
+    wealth[0] = problem.nav
+    rule, target = plan.rule, settings.target_wealth
+    later = rule.family.anchor_states(rule.knots)
     if target is None:
         assert fresh.paths.signal is not None
-        unit, state_unit, today, chance = 1.0, 1.0, fresh.paths.signal[0].mean(), None
+        unit, chance, states = 1.0, None, [[fresh.paths.signal[0].mean()], *later]
     else:
-        unit, state_unit, today = problem.nav, problem.nav / target, cash[-1]
-        chance = float((carried[-1] >= target / problem.nav).mean())
-    rule = plan.rule
-    states = [[today], *rule.family.anchor_states(rule.knots)]
+        unit, goal = problem.nav, target / problem.nav
+        chance, states = float(np.mean(carried[-1] >= goal)), [[cash[-1] / goal], *later / goal]
+    dates = zip(years[:-1], states, [[rule.first], *rule.anchors], strict=True)
     rows = [
-        (year, knot, state * state_unit, asset, weight)
-        for year, at, anchors in zip(
-            [0.0, *years[1:-1]], states, [[rule.first], *rule.anchors], strict=True
-        )
+        (year, knot, state, asset, weight)
+        for year, at, anchors in dates
         for knot, (state, weights) in enumerate(zip(at, anchors, strict=True))
-        for asset, weight in zip(problem.history.assets, weights, strict=True)
+        for asset, weight in zip(problem.history.assets, np.round(weights, 12) + 0.0, strict=True)
     ]
     return MultiPeriodDetail(
         rule=pd.DataFrame(rows, columns=["years", "knot", "state", "asset", "weight"]),
-        fan=pd.DataFrame({"wealth": wealth.ravel()}, dates).reset_index(),
+        fan=_fan(years, wealth),
         score=plan.score.mean * unit,
         standard_error=plan.score.standard_error * unit,
         constant_score=plan.constant_score.mean * unit,
@@ -224,4 +227,8 @@ def _detail(
     )
 
 
-_FAN_KEYS = ["years", "quantile"]
+def _fan(years: Array, wealth: Array) -> pd.DataFrame:
+    """Quantiles of `wealth` (dates, paths), a row for each date and quantile."""
+    index = pd.MultiIndex.from_product([years, FAN_QUANTILES], names=["years", "quantile"])
+    quantiles = np.quantile(wealth, FAN_QUANTILES, axis=1).T
+    return pd.DataFrame({"wealth": quantiles.ravel()}, index).reset_index()

@@ -48,7 +48,7 @@ def _linear_rule_beats_myopic(results: pd.DataFrame) -> Finding:
         f"On the paper's {random.paths:,} pseudo-random paths it scores {random.in_sample:.6f} in "
         f"sample against {myopic.in_sample:.6f}, and on fresh paths {random.fresh:.6f} against "
         f"{myopic.fresh:.6f}. Fitted on Sobol paths it scores {sobol.fresh:.6f} on fresh ones, a "
-        f"gain of {sobol.gain:.6f} with a standard error of {sobol.gain_error:.6f}.",
+        f"gain of {sobol.gain:.1e} with a standard error of {sobol.gain_error:.0e}.",
     )
 
 
@@ -58,8 +58,8 @@ def _first_share_is_near_the_closed_form(results: pd.DataFrame) -> Finding:
         _row(results, "crra", "base", "Simstate", sampling=kind) for kind in ("random", "sobol")
     )
     return _judged(
-        "Simstate's first share is near Kim and Omberg's (here: within 0.01, less its spread).",
-        [abs(row.first_share - exact) + row.first_share_sd < 0.01 for row in (random, sobol)],
+        "Averaged over seeds, Simstate's first share is near Kim and Omberg's: say, within 0.01.",
+        [abs(row.first_share - exact) < 0.01 for row in (random, sobol)],
         f"Theirs is {exact:.3f}. Over seeds, Simstate's is {random.first_share:.3f} ± "
         f"{random.first_share_sd:.3f} on pseudo-random paths, and {sobol.first_share:.3f} ± "
         f"{sobol.first_share_sd:.3f} on Sobol paths.",

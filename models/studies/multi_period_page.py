@@ -7,7 +7,16 @@ import pandas as pd
 from ...schemas.document import Chart, DataTable, Document, Line, Section
 from ..multi_period.baselines import dynamic_programme
 from ..multi_period.rules import Family
-from .multi_period import FRESH_PATHS, PRODUCTION, TARGET, Case, select, share_curves, summarise
+from .multi_period import (
+    FRESH_PATHS,
+    MANY_STEPS,
+    PRODUCTION,
+    TARGET,
+    Case,
+    select,
+    share_curves,
+    summarise,
+)
 from .multi_period_findings import findings
 
 _PLOTTED = {
@@ -28,7 +37,13 @@ def write_up(trials: pd.DataFrame) -> Document:
     """The study's page, from the rows of `trial` for every seed."""
     results, seeds = summarise(trials), trials["seed"].nunique()
     base = results[results["comparison"] == "base"]
-    summary = _table("summary", "The paper's base cases", base, ["objective", "sampling"])
+    shown = ["objective", "sampling", "rule", "nodes", "first_share", "in_sample", "fresh"]
+    summary = DataTable(
+        "summary",
+        "The paper's base cases",
+        base[[*shown, "fresh_error"]].reset_index(drop=True),
+        {"first_share": ".3f", "in_sample": ".5g", "fresh": ".5g", "fresh_error": ".1g"},
+    )
     return Document(
         title="Multi-period rules on simulated paths",
         introduction=(
@@ -36,7 +51,8 @@ def write_up(trials: pd.DataFrame) -> Document:
             "risky asset and cash, over two years in quarters. They score each rule on the paths "
             f"that it was fitted to (in_sample); here it is also scored on {FRESH_PATHS:,} fresh "
             f"Sobol paths (fresh). Figures are means over {seeds} seeds, with standard errors "
-            "across seeds. The gain is over the myopic rule for utility, and over Simratio for "
+            f"across seeds; cases of more than {MANY_STEPS} steps run on every fifth seed. "
+            "The gain is over the myopic rule for utility, and over Simratio for "
             "shortfall, on the same fresh paths; continuous is the closed form's score, which "
             "trading at dates cannot reach. A seed on which any path lost everything has no "
             "expected utility: it is counted under ruined, and left out of the means."
@@ -53,14 +69,17 @@ def write_up(trials: pd.DataFrame) -> Document:
 
 
 def _table(name: str, title: str, rows: pd.DataFrame, keys: list[str]) -> DataTable:
-    shown = [*keys, "rule", "nodes", "first_share", "first_share_sd", *_SCORES, "ruined"]
-    digits = ".3f" if (rows["objective"] == "shortfall").all() else ".6f"
+    shown = [*keys, "rule", "nodes", "first_share", "first_share_sd", *_SCORES, "seeds", "ruined"]
+    digits = ".3f" if rows["objective"].iloc[0] == "shortfall" else ".6f"
     formats = {"first_share": ".3f", "first_share_sd": ".3f", **dict.fromkeys(_SCORES, digits)}
     return DataTable(name, title, rows[shown].reset_index(drop=True), formats)
 
 
 def _sweeps(results: pd.DataFrame, objective: str, title: str, axes: tuple[str, ...]) -> Section:
-    items: list[str | DataTable | Chart] = []
+    base = select(results, objective, "base")
+    items: list[str | DataTable | Chart] = [
+        _table(f"{objective}_base", f"{title}: the base case", base, ["sampling", "paths"])
+    ]
     for axis in axes:
         heading, name = f"{title} by {_AXES[axis].lower()}", f"{objective}_{axis}"
         keys = ["sampling", "paths"] if axis == "nodes" else [axis]
