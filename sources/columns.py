@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -41,11 +42,10 @@ class Column:
     @property
     def is_counter(self) -> bool:
         """A row's number, or a part of its date."""
-        return (not self.name or is_counter(self.name)) and self.whole and self._counts()
-
-    def _counts(self) -> bool:
+        if not self.name:
+            return self.index == 0 and self.whole
         steps = np.abs(np.diff(self.numbers.point))
-        return bool(len(steps) and np.median(steps) <= 1)
+        return is_counter(self.name) and self.whole and 2 * (steps <= 1).sum() > len(steps)
 
 
 def scan_columns(table: Table) -> list[Column]:
@@ -65,23 +65,23 @@ def header_cells(table: Table, row: int) -> list[str]:
     undated = table.date_column == 0 and cells[0] and date_rank(cells[0]) is None
     if one_short and undated and (grid.column(grid.widths[row], table.rows) != "").any():
         cells = ["", *cells]
-    return [re.sub(r"\s*\n\s*", " ", cell) for cell in cells]
+    return [unicodedata.normalize("NFC", re.sub(r"\s*\n\s*", " ", cell)) for cell in cells]
 
 
 def named(columns: Sequence[Column], names: Sequence[str]) -> list[Column]:
     return [replace(column, name=names[column.index]) for column in columns]
 
 
-def table_dates(table: Table, form: FileForm, findings: Findings, evenly_spaced: bool) -> Dates:
-    """The date of each row. A row that has numbers and no good date is a fault."""
+def table_dates(table: Table, form: FileForm, findings: Findings, market: bool) -> Dates:
+    """The date of each row. A bad one is a fault, unless a row of `market` data is empty."""
     grid = table.grid
     codes, texts = grid.column(table.date_column, table.rows).factorize()
-    dates = read_dates(texts.tolist(), form, grid.origin, evenly_spaced)
+    dates = read_dates(texts.tolist(), form, grid.origin, evenly_spaced=market)
     days = dates.days[codes]
     findings.faults += [
         no_date(grid.lines[table.rows[at]], texts[codes[at]])
         for at in np.flatnonzero(np.isnat(days))[:10_000]
-        if table.has_numbers(table.rows[at])
+        if not market or table.has_numbers(table.rows[at])
     ]
     return replace(dates, days=days)
 

@@ -31,9 +31,11 @@ _TIME = re.compile(
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|\s*\(\w{1,3}\)$", re.I)
 _FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:de|of)\b|[日일]$", re.IGNORECASE)
+_PLAIN = re.compile(r"([12][7890]\d\d)([-/]?)(0\d|1[012])\2(\d\d)")
 _THREE = re.compile(r"(\d{1,4})(?:[-/.年년] ?| )(\d\d?)(?:[-/.月월] ?| )(\d{4}|\d\d?)\.?")
 _MONTH = re.compile(r"(\d{4})[-/.Mm年년] ?(\d\d?)[月월]?|(\d\d?)[-/.](\d{4})")
 _NUMBER = re.compile(r"(\d+)(?:[.,](\d+))?")
+_SCIENTIFIC = re.compile(r"\d[.,]\d+[eE]\+?0?[457]")  # as numpy saves 20240131
 
 
 class Written(NamedTuple):
@@ -56,6 +58,8 @@ def recognise(text: str, date_format: str | None = None) -> Written | None:
     """`text` as a date, if it has the shape of one."""
     if len(text) > 60:
         return None
+    if not date_format and (plain := _PLAIN.fullmatch(text)):  # most dates, and quick
+        return _certain("year-month-day", _day(int(plain[1]), int(plain[3]), int(plain[4])))
     text = unicodedata.normalize("NFKC", text).lstrip("'")
     clock = offset = None
     day = text
@@ -71,7 +75,7 @@ def recognise(text: str, date_format: str | None = None) -> Written | None:
 
 def is_bare_number(text: str) -> bool:
     """Whether a date written as `text` could as well be a price or a volume."""
-    return _NUMBER.fullmatch(text) is not None
+    return bool(_NUMBER.fullmatch(text) or _SCIENTIFIC.fullmatch(text))
 
 
 def read_dates(
@@ -82,7 +86,8 @@ def read_dates(
     With `evenly_spaced`, the spacing of the rows may settle the order of day and month.
     """
     cells = [recognise(text, form.date_format) or Written("", (None,) * 3) for text in texts]
-    by_order = np.array([cell.days for cell in cells], "datetime64[D]").reshape(-1, 3).T
+    ordinals = np.array([[day.toordinal() if day else 0 for day in c.days] for c in cells]).T
+    by_order = np.where(ordinals, np.datetime64("0000-12-31") + ordinals, np.datetime64("NaT", "D"))
     order = _settle_order(by_order, texts, origin, evenly_spaced)
     days = by_order[order].copy()
     shapes = pd.Series([cell.shape for cell in cells])
@@ -138,6 +143,8 @@ def _from_digits(text: str) -> Written | None:
         month = _month(int(match[1] or match[4]), int(match[2] or match[3]))
         if month.days[0] and not re.fullmatch(r"\d{4}\.\d", text):
             return month
+    if _SCIENTIFIC.fullmatch(text):
+        text = f"{float(text.replace(',', '.')):f}"
     match = _NUMBER.fullmatch(text)
     return _from_number(match[1], float(f"0.{match[2] or 0}")) if match else None
 
@@ -262,7 +269,7 @@ def _market_days(days: np.ndarray, cells: list[Written], form: FileForm, origin:
                 midnight = datetime.combine(days[i].item(), datetime.min.time(), UTC)
                 days[i] = (midnight + clock - offset).astimezone(zone).date()
     elif any(clock for _, clock, _ in stamped):
-        weekdays = set(pd.DatetimeIndex(days).weekday)
+        weekdays = set(pd.DatetimeIndex(days).day_of_week)
         if (6 in weekdays and 4 not in weekdays) or (5 in weekdays and 0 not in weekdays):
             raise DataError(
                 f"{origin}: the times put rows on weekends, so they are probably not in the "

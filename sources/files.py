@@ -135,7 +135,7 @@ def _members(archive: zipfile.ZipFile, origin: str, form: FileForm, layers: int)
     names = [
         name
         for name in archive.namelist()
-        if not name.endswith("/")
+        if archive.getinfo(name).file_size
         and not any(part.startswith((".", "__MACOSX")) for part in PurePosixPath(name).parts)
         and PurePosixPath(name).suffix.lower() not in (".pdf", ".html", ".json", ".xml", ".md")
     ]

@@ -13,13 +13,14 @@ from .dates import recognise
 Word = tuple[str, int, int]  # its text, start and end
 Span = tuple[int, int]
 
+_WORD = re.compile(r'"[^"]*"|[^ \t\r\n]+')
 _MOST_WORDS_IN_A_DATE = 5
 
 
 def words(line: str, date_format: str | None) -> list[Word]:
     """The words of a line. A date at its start is one word, though it may hold spaces."""
-    found = [(match[0], *match.span()) for match in re.finditer(r"[^ \t\r\n]+", line)]
-    for count in range(min(_MOST_WORDS_IN_A_DATE, len(found) - 1), 1, -1):
+    found = [(match[0].strip('"'), *match.span()) for match in _WORD.finditer(line)]
+    for count in range(min(_MOST_WORDS_IN_A_DATE, len(found)), 1, -1):
         start, end = found[0][1], found[count - 1][2]
         text = line[start:end]
         if re.search(r"[^\W\d_eE]|:", text) and recognise(text, date_format):
@@ -42,10 +43,10 @@ def split_fixed_width(
     lines.seek(start)
     for number, line in enumerate(lines, 1):
         found = words(line, date_format)
-        if len(found) == len(spans) and _is_dated(found, date_format):
-            yield number, [word[0] for word in found]
-        elif not _is_dated(found, date_format):
+        if not _is_dated(found, date_format):
             yield number, _header_cells(line, found, spans if lined_up else [], len(spans))
+        elif len(found) == len(spans):
+            yield number, [word[0] for word in found]
         elif len(found) == 1 or (lined_up and _each_has_a_column(found, spans)):
             yield number, _by_position(found, spans)
         else:
@@ -87,13 +88,13 @@ def _by_position(found: list[Word], spans: list[Span]) -> list[str]:
 
 def _header_cells(line: str, found: list[Word], spans: list[Span], count: int) -> list[str]:
     phrases = re.split(r"\s{2,}", line.strip())
-    single = [word[0].strip('"') for word in found]
+    single = [word[0] for word in found]
     if len(phrases) == count or (len(phrases) == count - 1 and line[0] == " " and count > 2):
         return [""] * (count - len(phrases)) + phrases
     if len(phrases) == 1 and len(single) == count:
         return single
     if spans and (len(phrases) > 1 or line.startswith(" " * spans[0][1])):
         return _by_position(found, spans)
-    if not spans and len(single) in (count, count - 1):
+    if len(single) in (count, count - 1) and (not spans or line.startswith('"')):
         return [""] * (count - len(single)) + single
     return [line]

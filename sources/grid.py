@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -38,8 +38,7 @@ class Grid:
     @cached_property
     def blank(self) -> np.ndarray:
         """(rows,) true where a row holds nothing."""
-        filled = np.logical_or.reduceat((self.cells != "").to_numpy(), self.starts[:-1])
-        return ~filled | (self.widths == 0)
+        return ~np.logical_or.reduceat((self.cells != "").to_numpy(), self.starts[:-1])
 
     def row(self, row: int) -> list[str]:
         return self.cells.array[self.starts[row] : self.starts[row + 1]].tolist()
@@ -58,29 +57,26 @@ def build_grid(
     origin: str, facts: Mapping[str, str], rows: Iterable[tuple[int, Sequence[str]]]
 ) -> Grid:
     """A grid from rows, each with its line number."""
-    chunks, widths, lines = [], [], []
-    batch: list[Sequence[str]] = []
-    numbers: list[int] = []
-    size = total = 0
+    chunks: list[pa.Array] = []
+    batch: list[str] = []
+    widths, lines, stored = array("i"), array("i"), 0
 
-    def store() -> None:
-        check_limit(origin, "columns", max(map(len, batch), default=0))
-        check_limit(origin, "cells", total + size)
-        cells = pa.array(list(chain.from_iterable(batch)), pa.large_string())
-        chunks.append(pa.array(pd.Series(cells, dtype="str").str.strip(_PADDING)))
-        widths.append(np.fromiter(map(len, batch), np.int64))
-        lines.append(np.array(numbers, np.int32))
+    def store() -> int:
+        check_limit(origin, "columns", max(widths[-len(batch) :], default=0))
+        check_limit(origin, "cells", stored + len(batch))
+        cells = pd.Series(pa.array(batch, pa.large_string()), dtype="str")
+        chunks.append(pa.array(cells.str.strip(_PADDING)))
+        return stored + len(batch)
 
     for line, row in rows:
-        batch.append(row)
-        numbers.append(line)
-        size += len(row) or 1
-        if size > _BATCH:
-            store()
-            batch, numbers, total, size = [], [], total + size, 0
+        batch += row or [""]
+        widths.append(len(row) or 1)
+        lines.append(line)
+        if len(batch) > _BATCH:
+            stored, batch = store(), []
     store()
-    starts = np.concatenate([[0], *widths]).cumsum()
-    return Grid(origin, facts, join_cells(chunks), starts, np.concatenate(lines))
+    starts = np.append(0, np.cumsum(widths, dtype=np.int64))
+    return Grid(origin, facts, join_cells(chunks), starts, np.array(lines))
 
 
 def join_cells(chunks: Sequence[pa.Array]) -> pd.Series:

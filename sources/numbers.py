@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ..schemas.errors import DataError
 from ..schemas.settings.sources import DecimalMark
@@ -20,7 +21,7 @@ MISSING = (
 )
 _EXPONENT = r"([eE][+-]?[0-9]+)?"
 _PLAIN = rf"-?[0-9]+(\.[0-9]+)?{_EXPONENT}"
-_MONEY = rf"([A-Z]{{0,2}}[$€£¥₹₩₽₺₪]|{CURRENCIES}|円|zł|kr\.?|Fr\.)"
+_MONEY = rf"[A-Z]{{0,2}}[$€£¥₹₩₽₺₪]|{CURRENCIES}|円|zł|kr\.?|Fr\."
 
 
 def _grammar(decimal: str, thousands: str) -> str:
@@ -51,14 +52,18 @@ class Numbers:
 
 def scan(texts: pd.Series, typed: np.ndarray | None = None) -> Numbers:
     """Read a column of cells. `typed` marks those that a workbook or Parquet held as numbers."""
-    if texts.str.fullmatch(f"({_PLAIN})?").all():
-        missing, percent = (texts == "").to_numpy(), np.zeros(len(texts), bool)
-        point, comma = _floats(texts, ~missing), _read(texts, ",", ".")
+    plain = _matches(texts, _PLAIN)
+    if plain.all() or _matches(texts[~plain], MISSING).all():  # most columns, and quick
+        missing, percent = ~plain, np.zeros(len(texts), bool)
+        point = _floats(texts, plain)
+        comma = np.where(texts.str.contains(".", regex=False), np.nan, point)
+        if (grouped := _matches(texts, r"-?[1-9][0-9]{0,2}\.[0-9]{3}")).any():
+            comma[grouped] = (1000 * point[grouped]).round()
     else:
         codes, distinct = texts.factorize()
         distinct = pd.Series(distinct)
         bare = _undress(distinct)
-        missing = distinct.str.fullmatch(MISSING).to_numpy()[codes]
+        missing = _matches(distinct, MISSING)[codes]
         percent = distinct.str.contains("[%％]").to_numpy()[codes]
         point, comma = _read(bare, ".", ",")[codes], _read(bare, ",", ".")[codes]
     if typed is not None:
@@ -99,23 +104,26 @@ def _undress(texts: pd.Series) -> pd.Series:
         texts = texts.str.normalize("NFKC")
     for pattern, replacement in (
         ("[−–‐▲△]", "-"),
-        (rf"^'|^\+ ?| ?{_MONEY} ?| ?%", ""),
+        (rf"^'?([-+(]?) ?(?:{_MONEY}|%)? ?", r"\1"),
+        (rf" ?(?:{_MONEY}|%)([-)]?)$", r"\1"),
+        (r"^\+", ""),
         (r"^\( ?([^()]*?) ?\)$", r"-\1"),
         (r"^([^-]+)-$", r"-\1"),
-        (r"^- ", "-"),
     ):
         texts = texts.str.replace(pattern, replacement, regex=True)
     return texts
 
 
 def _read(texts: pd.Series, decimal: str, thousands: str) -> np.ndarray:
-    valid = texts.str.fullmatch(_grammar(decimal, thousands)).to_numpy()
-    values = np.full(len(texts), np.nan)
-    if valid.any():
-        digits = texts[valid].str.replace(f"[{thousands} '’]", "", regex=True)
-        values[valid] = _floats(digits.str.replace(decimal, "."), np.ones(len(digits), bool))
-    return values
+    digits = texts.str.replace(f"[{thousands} '’]", "", regex=True).str.replace(decimal, ".")
+    return _floats(digits, _matches(texts, _grammar(decimal, thousands)))
+
+
+def _matches(texts: pd.Series, pattern: str) -> np.ndarray:
+    return texts.str.fullmatch(pattern).to_numpy(bool)
 
 
 def _floats(texts: pd.Series, valid: np.ndarray) -> np.ndarray:
-    return texts.where(valid).astype("double[pyarrow]").to_numpy(float, na_value=np.nan)
+    values = np.full(len(texts), np.nan)
+    values[valid] = pa.array(texts).filter(valid).cast(pa.float64())
+    return values

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
@@ -19,7 +20,7 @@ from .layout import Choice, find_layout
 from .observations import Observed, Quotes, observe
 from .tables import Findings, Table, check_rows, find_tables
 from .vocabulary import fold
-from .wording import quoted, some
+from .wording import quoted, setting, some
 
 _MOST_FAULTS = 10_000  # of one column
 
@@ -62,14 +63,17 @@ def read_market_file(
         scanned = scan_columns(table)
         layout = find_layout(table, scanned, form, findings, only_wide=place is not None)
         check_rows(table, layout.header, findings)
-        dates = table_dates(table, form, findings, evenly_spaced=True)
+        dates = table_dates(table, form, findings, market=True)
         decimal = table_decimal(table, scanned, form)
         facts |= {"layout": layout.kind, "dates": dates.description, "decimal mark": decimal}
         wanted = {key: entry for key, entry in wanted.items() if entry in layout.series_wanted}
         for choice in layout.choices:
-            part = _quotes(table, choice, name, dates.days, decimal, form.values)
+            part = _quotes(table, choice, name, dates.days, decimal, form.values, findings)
             parts.append(replace(part, whole_months=dates.whole_months))
             columns |= dict.fromkeys(part.names, (choice.value.name, choice.price.name))
+    if facts.get("encoding") == "cp1252" and not form.encoding and not "".join(columns).isascii():
+        cure = f"If a name looks wrong, set another, as {setting('encoding', 'cp1250')}."
+        findings.notes.append(Note(f"The file states no encoding, and was read as cp1252. {cure}"))
     if len(tables) > 1:
         _check_each_is_named(parts, origin)
     quotes = Quotes.join(parts).only(_series_wanted(wanted, columns, origin))
@@ -78,13 +82,18 @@ def read_market_file(
 
 
 def _quotes(
-    table: Table, choice: Choice, name: str, days: np.ndarray, decimal: DecimalMark, values: Values
+    table: Table,
+    choice: Choice,
+    name: str,
+    days: np.ndarray,
+    decimal: DecimalMark,
+    values: Values,
+    findings: Findings,
 ) -> Quotes:
     if choice.name is None or isinstance(choice.name, str):
         codes, names = np.zeros(len(days), np.int32), [choice.name or name]
     else:
-        codes, distinct = choice.name.numbers.texts.factorize()
-        names = distinct.tolist()
+        codes, names = _series_of_rows(choice.name.numbers.texts, days, findings)
     numbers, lines = choice.value.numbers, table.grid.lines[table.rows]
     value, price = numbers.values(decimal), choice.price.numbers.values(decimal)
     dated = ~np.isnat(days)
@@ -121,12 +130,30 @@ def _quotes(
             "line": lines,
         }
     )
-    signs = set(names) if numbers.percent.any() else set()
+    signs = set(names) if 2 * numbers.percent.sum() > (np.abs(value) > 0).sum() else set()
     return Quotes(frame if dated.all() else frame[dated], names, faults, signs)
 
 
+def _series_of_rows(
+    tickers: pd.Series, days: np.ndarray, findings: Findings
+) -> tuple[np.ndarray, list[str]]:
+    """Each row's place in a list of names. `spy` is `SPY`, unless the two share a date."""
+    codes, distinct = tickers.factorize()
+    names = [unicodedata.normalize("NFC", name) for name in distinct]
+    alike: dict[str, list[int]] = {}
+    for code in np.argsort(-np.bincount(codes), kind="stable"):
+        key = unicodedata.normalize("NFKC", names[code]).casefold().rstrip(".")
+        alike.setdefault(key, []).append(code)
+    for usual, *others in alike.values():
+        for other in others:
+            if not np.isin(days[codes == other], days[codes == usual]).any():
+                findings.notes.append(Note(f"Took {quoted(names[other])} as {names[usual]}."))
+                names[other] = names[usual]
+    return codes, names
+
+
 def _check_each_is_named(parts: list[Quotes], origin: str) -> None:
-    names = pd.Series([name for part in parts for name in part.names])
+    names = pd.Series([name for part in parts for name in dict.fromkeys(part.names)])
     if not names.is_unique:
         raise DataError(
             f"{origin} has tables side by side that do not name their series apart: "

@@ -55,10 +55,12 @@ def read_records(
     columns = {name: scanned[index] for name, index in places.items()}
     numeric = [column for name, column in columns.items() if kinds[name] == "number"]
     decimal = table_decimal(table, numeric, form)
-    days = table_dates(table, form, findings, evenly_spaced=False).days
+    dates = table_dates(table, form, findings, market=False)
+    if dates.whole_months:
+        findings.faults.append("the dates name no day. Write them as 2024-01-31.")
     lines = grid.lines[table.rows].astype(np.int64)
 
-    frame = pd.DataFrame({date_name: days.astype("M8[us]")})
+    frame = pd.DataFrame({date_name: dates.days.astype("M8[us]")})
     for name, column in columns.items():
         frame[name], causes = _read_column(column, kinds[name], decimal, name in required)
         findings.faults += [f"line {lines[at]}: {name} {cause}." for at, cause in causes]

@@ -28,6 +28,7 @@ def find_changes(stored: pd.DataFrame, pull: Pull, same_identity: bool) -> Chang
         old.assign(stored=True), "outer", ["asset", "date"], suffixes=("", "_old"), sort=True
     )
     rows = rows.assign(pulled=rows["pulled"].notna(), stored=rows["stored"].notna())
+    rows["code"] = rows["asset"].factorize()[0]  # much quicker to group by than names
     notes = []
     if same_identity:
         notes = _shortfalls(rows, pull.source)
@@ -61,7 +62,7 @@ def _differs(rows: pd.DataFrame, column: str) -> pd.Series:
 
 def _bound(rows: pd.DataFrame, where: pd.Series, which: str, column: str = "date") -> pd.Series:
     """On each row, its asset's `which` ("min" or "max") date among the rows `where`."""
-    return rows[column].where(where).groupby(rows["asset"]).transform(which)
+    return rows[column].where(where).groupby(rows["code"]).transform(which)
 
 
 def _shortfalls(rows: pd.DataFrame, source: str) -> list[Note]:
@@ -104,7 +105,7 @@ def _keep_rebased(rows: pd.DataFrame) -> pd.DataFrame:
     level, old = rows["level"], rows["level_old"]
     # Stored rows may be of several bases, so each one's earlier price comes from its own return.
     before, old_before = level / (1 + rows["simple_return"]), old / (1 + rows["simple_return_old"])
-    unit, old_unit = _printed_unit(level, rows["asset"]), _printed_unit(old, rows["asset"])
+    unit, old_unit = _printed_unit(level, rows["code"]), _printed_unit(old, rows["code"])
     rounding = (unit * (1 / level + 1 / before) + old_unit * (1 / old + 1 / old_before)) / 2
     error = np.log1p(rows["simple_return"]) - np.log1p(rows["simple_return_old"])
     equal = (error.abs() <= 1.01 * rounding + 4 * SINGLE_PRECISION) & ~_differs(rows, "since")
@@ -113,7 +114,7 @@ def _keep_rebased(rows: pd.DataFrame) -> pd.DataFrame:
     # that rounding hides it on some rows: then many of the neighbours have moved as slightly.
     both_ends = scaled & ((before / old_before - 1).abs() > 1e-10)
     slight = scaled & ((level - old).abs() <= 1.5 * unit + 4 * SINGLE_PRECISION * level)
-    around = slight.groupby(rows["asset"]).rolling(NEIGHBOURS, min_periods=1, center=True).sum()
+    around = slight.groupby(rows["code"]).rolling(NEIGHBOURS, min_periods=1, center=True).sum()
     rebased = priced & equal & (both_ends | (around.droplevel(0) >= NEIGHBOURS / 4))
     same_asset = rows["asset"] == rows["asset"].shift(-1)
     no_return = rows["simple_return"].isna() & rows["simple_return_old"].isna()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -18,9 +19,11 @@ from .numbers import looks_numeric
 from .vocabulary import date_rank, fold
 from .wording import on_lines, quoted, setting
 
-_SUMMARY = re.compile(
+# Rows that have numbers and rightly have no date.
+_LABELS = re.compile(
     r"\b((sub|grand)? ?totals?|totale|totaal|sum|summe|gesamt|average|avg|mean|median|count|rows"
-    r"|records|min|max|minimum|maximum|highest|lowest|razem|合計|平均)\b"
+    r"|records|min|max|minimum|maximum|highest|lowest|razem|合計|平均"
+    r"|weights?|code|id|isin|cusip|sedol|ticker|symbol)\b"
 )
 _MOST_HEADER_ROWS = 8
 _MOST_DATED_TITLE_ROWS = 3
@@ -50,12 +53,12 @@ class Table:
         cells = self.grid.row(row)
         return cells + [""] * (self.columns.stop - len(cells))
 
-    @property
+    @cached_property
     def headers(self) -> list[int]:
-        """The unbroken run of rows that is nearest above the dated ones, nearest first."""
+        """The rows above the dated ones, nearest first, up to an empty row above the names."""
         run: list[int] = []
         for row in reversed(self.above[-_MOST_HEADER_ROWS:]):
-            if run and run[-1] - row > 1 and any(self.is_header(each) for each in run):
+            if run and run[-1] - row > 1 and any(map(self._names_columns, run)):
                 break
             run.append(row)
         return run
@@ -79,6 +82,10 @@ class Table:
         words = sum(bool(re.search(r"[^\W\d]", cell)) and not looks_numeric(cell) for cell in over)
         return words > 0 and 2 * words >= len(over)
 
+    def _names_columns(self, row: int) -> bool:
+        names = [cell for i, cell in enumerate(self.cells(row)) if cell and i != self.date_column]
+        return bool(names) and len(set(names)) == len(names) and self.is_header(row)
+
     def has_numbers(self, row: int) -> bool:
         cells = self.cells(row)
         return any(looks_numeric(cells[c]) for c in self.columns if c != self.date_column)
@@ -97,7 +104,8 @@ def find_date_columns(grid: Grid, form: FileForm, least: int = 1) -> list[int]:
         probes = cells[len(cells) // 2 :: 1 + len(cells) // 6]
         if 10 < column < width - 2 and not any(recognise(c, form.date_format) for c in probes):
             continue
-        if (candidate := _as_date_column(cells, column, form)) and candidate.count >= least:
+        candidate = _as_date_column(cells, column, form)
+        if candidate and candidate.count >= least:
             found[column] = candidate
     if not found:
         return []
@@ -233,8 +241,12 @@ def _as_date_column(cells: list[str], column: int, form: FileForm) -> _DateColum
     values = np.array([float(cells[i].replace(",", ".")) for i in dated])
     steps = np.sign(np.diff(values))
     in_order = abs(steps.sum()) >= 0.6 * np.count_nonzero(steps)
-    if column == 0 and (in_order or form.date_format) and not (values % 1).all():
-        return _DateColumn(name, 1001, len(dated))
+    if column == 0 and np.median(values) > 100_000:  # few numbers pass for 202401 or 20240131
+        in_order = in_order or 2 * len(dated) > sum(map(looks_numeric, cells))
+    elif column > 0:  # a price may pass for a year or a serial number, and may rise for long
+        in_order = abs(steps.sum()) == len(steps) > 10 and values.min() > 100_000
+    if (in_order and not (values % 1).all()) or (form.date_format and column == 0):
+        return _DateColumn(name, 1001 + column, len(dated))
     return None
 
 
@@ -255,13 +267,17 @@ def _is_data(table: Table, row: int, header: int | None) -> bool:
     date = cells[table.date_column]
     if not table.has_numbers(row) or (header is not None and row < header):
         return False
-    if date_rank(date) is not None:
+    if date_rank(date) is not None or date.endswith(":"):
         return False
-    labels = [date] if date else cells[: table.date_column + 3]
-    if any(_SUMMARY.search(fold(label)) for label in labels):
+    # Among the dated rows, SUM or MAX may be a ticker.
+    inside = table.rows[0] < row < table.rows[-1]
+    labels = [date] if date or inside else cells[: table.date_column + 3]
+    if any(_LABELS.search(fold(label)) for label in labels):
         return False
     like_a_date = len(re.findall(r"\d", date)) >= 4 and len(date.split()) <= 3 and len(date) < 30
-    return like_a_date or (header is not None and row <= table.rows[-1] + 1)
+    filled, usual = (sum(map(bool, each)) for each in (cells, table.cells(table.rows[0])))
+    like_a_row = re.fullmatch(r"[\w/?-]*", date) is not None and 2 * filled >= usual
+    return like_a_date or (header is not None and (row <= table.rows[-1] + 1 or like_a_row))
 
 
 def _misaligned(table: Table, header: int | None) -> list[str]:

@@ -60,8 +60,9 @@ def _detect_encoding(content: bytes) -> str:
     with suppress(UnicodeDecodeError):
         content.decode("utf-8")
         return "utf-8"
-    if content.startswith(codecs.BOM_UTF8):
-        return "utf-8"
+    text = content[:_HEAD].decode("utf-8", "replace")
+    if len(re.findall("[^\0-\x7f\ufffd]", text)) > 2 * text.count("\ufffd") or text[0] == "\ufeff":
+        return "utf-8"  # with stray bytes, which are then refused
     # Most code pages decode most bytes: only a word that makes sense tells them apart.
     for encoding in ("cp932", "gb18030", "cp949", "cp950", "cp1251"):
         cells = re.split(r"[,;|\t\r\n]", head.decode(encoding, "replace"))

@@ -20,6 +20,7 @@ _FLOORS: dict[Values, tuple[float, str]] = {
     "yield": (-100, "a yield must be finite and above -100%"),
 }
 _CONFLICT = "a series has one value on a date"
+_FUTURE = "the date is in the future, and far from the one before"
 _MOST_DESCRIBED = 10_000
 
 
@@ -45,6 +46,7 @@ def check_quotes(
     rules = {
         _FLOORS[values][1]: lambda f: ~impossible(f, values),
         _CONFLICT: lambda f: pd.Series(~repeats_previous(f, ["code", "date"]), f.index),
+        _FUTURE: lambda f: ~_leaps_ahead(f),
     }
     schema = pa.DataFrameSchema(
         {"date": pa.Column("datetime64[us]"), "value": pa.Column(float)},
@@ -61,13 +63,22 @@ def check_quotes(
             rule = error.check.error
             failed = np.flatnonzero(~error.check_output.to_numpy(bool))[:_MOST_DESCRIBED]
             faults += _describe(frame, names, failed, rule, _FLOORS[values][0])
-            if rule != _CONFLICT:
+            if rule not in (_CONFLICT, _FUTURE):
                 first = frame.iloc[failed[0]]
                 entry = f'[["{names[first["code"]]}", {first["date"]:%Y-%m-%d}]]'
                 cure += f", or have an impossible value taken as missing with accept = {entry}"
     if faults:
         faults.sort(key=lambda fault: int(re.findall(r"^line (\d+)|$", fault)[0] or 0))
         raise DataError(list_faults(f"{origin} cannot be used. {cure}:", faults))
+
+
+def _leaps_ahead(frame: pd.DataFrame) -> pd.Series:
+    """A mistyped year would become the latest close, and make all real data seem old."""
+    future = frame["date"] > pd.Timestamp.now() + pd.Timedelta(days=1)
+    if not future.any():
+        return future
+    gaps = frame["date"].diff().where(repeats_previous(frame, ["code"]))
+    return future & (gaps > 3 * gaps.shift() + pd.Timedelta(days=14))
 
 
 def _describe(
@@ -82,6 +93,8 @@ def _describe(
             key = "value" if row["value"] != before["value"] else "price"
             conflict = f"is {row[key]:.10g}, but {before[key]:.10g} on line {before['line']}"
             faults.append(f"{place} {conflict}: duplicate rows conflict, and {rule}.")
+        elif rule == _FUTURE:
+            faults.append(f"{place}: {rule}.")
         else:
             number = row["price"] if floor < row["value"] < np.inf else row["value"]
             faults.append(f"{place} is {number:.10g}: {rule}.")

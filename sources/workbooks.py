@@ -89,7 +89,7 @@ def _sheet(origin: str, format: str, name: str, rows: Iterable[Iterable[Cell]]) 
 
     def written() -> Iterator[tuple[int, list[str]]]:
         for line, row in enumerate(rows, 1):
-            cells = list(row)
+            cells = list(row) or [(None, None)]
             typed.extend(isinstance(value, int | float) for value, _ in cells)
             yield line, [_write(*cell) for cell in cells]
 

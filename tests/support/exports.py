@@ -1,0 +1,36 @@
+"""Writes small files of market data, and reads them back through a source."""
+
+import numpy as np
+import pandas as pd
+
+from trimtab.schemas.settings.sources import FileSource
+from trimtab.sources.pull import pull_source
+
+
+def pull_file(folder, content, name="data.csv", **settings):
+    """The pull of a source called `mine`, from a file with this text or these bytes."""
+    path = folder / name
+    if content is not None:
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return pull_source("mine", FileSource(type="file", path=path, **settings))
+
+
+def wide(pull, column="simple_return"):
+    """One column of a pull's observations, as dates by assets in the source's order."""
+    table = pull.observations.pivot(index="date", columns="asset", values=column)
+    return table[list(pull.series)].rename_axis(index=None, columns=None)
+
+
+def days(pull):
+    return sorted(set(pull.observations["date"].dt.strftime("%Y-%m-%d")))
+
+
+def said(pull):
+    return " ".join(note.message for note in pull.notes)
+
+
+def random_prices(rows=40, assets=("AAA", "BBB"), seed=0, start="2021-03-01", first=100.0):
+    """Weekday prices in whole cents."""
+    moves = np.random.default_rng(seed).normal(0, 0.012, (rows, len(assets)))
+    dates = pd.bdate_range(start, periods=rows, name="Date")
+    return pd.DataFrame(first * np.exp(moves.cumsum(axis=0)), dates, list(assets)).round(2)
