@@ -64,6 +64,11 @@ def fitted_delta(prior_weights: Array, covariance: Array, mean: Array) -> float:
     return float(exposure @ mean / (exposure @ exposure))
 
 
+def least_delta(prior_weights: Array, covariance: Array) -> float:
+    """The floor on `delta`: a bad year makes the fitted one negative, and every ranking with it."""
+    return LEAST_SHARPE_RATIO / risk_of(prior_weights, [covariance])
+
+
 def posterior(implied: Array, covariance: Array, views: Views) -> tuple[Array, Array]:
     """The mean of returns given the views, and their covariance `S + M`."""
     counted = views.confidences > 0
@@ -78,9 +83,9 @@ def posterior(implied: Array, covariance: Array, views: Views) -> tuple[Array, A
 
 def _floored_delta(weights: Array, covariance: Array, mean: Array) -> tuple[float, list[Note]]:
     refuse_riskless(weights, covariance)
-    if not (risk := risk_of(weights, [covariance])):
+    if not risk_of(weights, [covariance]):
         raise LimitsError("The prior takes no risk, so it implies no returns. Give it some assets.")
-    delta, floor = fitted_delta(weights, covariance, mean), LEAST_SHARPE_RATIO / risk
+    delta, floor = fitted_delta(weights, covariance, mean), least_delta(weights, covariance)
     if delta >= floor:
         return delta, []
     message = (

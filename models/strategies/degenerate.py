@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -15,7 +16,7 @@ FORECAST_CURE = 'Lengthen forecast.window, set forecast.covariance = "ledoit_wol
 def volatilities(covariance: Array, assets: Sequence[str]) -> Array:
     """The assets' volatilities, for a strategy that divides by them."""
     variances = np.diag(covariance)
-    still = [assets[i] for i in np.flatnonzero(variances <= 1e-16 * variances.max())]
+    still = list(compress(assets, variances <= 1e-16 * variances.max()))
     if still:
         raise LimitsError(
             f"The strategy divides by volatility, and {', '.join(still)} has none. Take it out "

@@ -117,12 +117,12 @@ class Limits:
 
     def breaches(self, weights: pd.Series | Array, tolerance: float = TOLERANCE) -> list[str]:
         """A sentence for each limit that `weights` miss by more than `tolerance`."""
-        if isinstance(weights, pd.Series):
-            weights = weights.reindex(self.assets).to_numpy(float)
+        ordered = weights.reindex(self.assets) if isinstance(weights, pd.Series) else weights
+        values = np.asarray(ordered, float)
         return [
             f"{name} is {value:.6g}, against {rule.setting}."
             for rule in self.rules
-            for name, value in self._measure(rule, weights)
+            for name, value in self._measure(rule, values)
             if not rule.low - tolerance <= value <= rule.high + tolerance
         ]
 
@@ -199,7 +199,8 @@ def resolve_limits(portfolio: PortfolioSettings, history: History, held: pd.Seri
 def long_only(assets: Sequence[str]) -> Limits:
     """The default limits: long-only and fully invested, bought from cash at no cost."""
     positions = {asset: i for i, asset in enumerate(assets)}
-    rules = (*_asset_rules(LimitSettings(), positions), *_cash_rules(LimitSettings(), buffer=0))
+    defaults = LimitSettings.model_validate({})
+    rules = (*_asset_rules(defaults, positions), *_cash_rules(defaults, buffer=0))
     return Limits(tuple(assets), rules, np.zeros(len(assets)), np.zeros(len(assets)))
 
 

@@ -13,6 +13,7 @@ from ...schemas.settings.strategies import MaxDiversification, MaxSharpe, MinVar
 from .degenerate import refuse_riskless, volatilities
 from .limits import Array, Limits, Rule
 from .mean_variance import min_variance
+from .nearest import nearest
 from .problem import Problem
 from .solvers import conflict_error, is_feasible, minimise, solve, square_root, trading_cost
 
@@ -31,8 +32,9 @@ def max_sharpe(problem: Problem, settings: MaxSharpe) -> Target:
     if settings.fallback:
         note = Note(f"{cause} The least-variance weights are used, as set.", "warning")
         return replace(min_variance(problem, MinVariance(type="min_variance")), notes=(note,))
-    if not problem.limits.breaches(nothing := np.zeros_like(excess)):
-        return problem.target(nothing, Note(f"{cause} All is held in cash.", "warning"))
+    if problem.limits.max_cash >= 1:
+        note = Note(f"{cause} The portfolio moves to cash.", "warning")
+        return replace(nearest(problem, np.zeros_like(excess)), notes=(note,))
     raise LimitsError(
         f'{cause} Set strategy.fallback = "min_variance", or limits.max_cash = 1 to hold cash.'
     )

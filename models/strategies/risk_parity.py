@@ -20,11 +20,16 @@ _MOST_STEPS = 500
 def risk_parity(problem: Problem, settings: RiskParity) -> Target:
     assets = problem.limits.assets
     budgets = _budgets(settings.budgets, assets, problem.portfolio.groups)
-    scales = volatilities(problem.covariance, assets)
-    weights = _meet_budgets(problem.covariance / np.outer(scales, scales), budgets) / scales
+    return nearest(problem, budgeted_weights(problem.covariance, budgets, assets))
+
+
+def budgeted_weights(covariance: Array, budgets: Array, assets: Sequence[str]) -> Array:
+    """Long-only weights that sum to 1, with `w[i] (Sw)[i]` in proportion to `budgets`."""
+    scales = volatilities(covariance, assets)
+    weights = _meet_budgets(covariance / np.outer(scales, scales), budgets) / scales
     weights /= weights.sum()
-    refuse_riskless(weights, problem.covariance)
-    return nearest(problem, weights)
+    refuse_riskless(weights, covariance)
+    return weights
 
 
 def _budgets(stated: Mapping[str, float], assets: Sequence[str], groups: Groups) -> Array:

@@ -59,9 +59,9 @@ def best_within_risk(
         return safest  # there is no room left to choose in
     size = max(np.abs(mean).max(), 1e-3)
     mean, costs = mean / size, costs / size
-    drag = np.zeros_like(covariances[0]) if drag is None else drag / size
+    curvature: Array = np.zeros_like(covariances[0]) if drag is None else drag / size
     for covariance in covariances:
-        weights = _along_frontier(limits, mean, costs, drag, covariance / target**2)
+        weights = _along_frontier(limits, mean, costs, curvature, covariance / target**2)
         if weights is not None and risk_of(weights, covariances) <= target * (1 + 1e-9):
             return weights
 
@@ -69,8 +69,8 @@ def best_within_risk(
         import cvxpy as cp
 
         loss = trading_cost(limits, w, costs) - mean @ w
-        if drag.any():
-            loss += cp.sum_squares(square_root(drag / 2) @ w)
+        if curvature.any():
+            loss += cp.sum_squares(square_root(curvature / 2) @ w)
         return loss, [cp.norm(square_root(each) / target @ w) <= 1 for each in covariances]
 
     return minimise(limits, programme)

@@ -71,6 +71,7 @@ def solve(objective: Any, constraints: list[Any], *wanted: cp.Variable) -> list[
     problem = cp.Problem(cp.Minimize(objective), constraints)
     # Problem.solve would warn of a result that is only as good as the reduced tolerances.
     data, chain, inverse = problem.get_problem_data(cp.CLARABEL, solver_opts={})
+    assert chain is not None
     for tolerances in (_PRECISE, _ORDINARY):
         raw = chain.solve_via_data(problem, data, solver_opts=dict(tolerances))
         solution = chain.invert(raw, inverse)

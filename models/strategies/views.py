@@ -40,8 +40,13 @@ def views_in_force(problem: Problem, settings: BlackLitterman) -> Views:
     )
 
 
-def _momentum(history: History) -> Array:
+def momentum(returns: Array, periods_per_year: int) -> Array:
     """The last twelve months' return without the latest month, as a compound rate per period."""
+    span = returns[-periods_per_year : -round(periods_per_year / 12)]
+    return np.expm1(np.log1p(span).mean(axis=0))
+
+
+def _momentum(history: History) -> Array:
     year = history.periods_per_year
     returns = max(history.returns, history.risk_returns, key=len)
     if len(returns) < year:
@@ -49,8 +54,7 @@ def _momentum(history: History) -> Array:
             f"Momentum needs a year of returns, {year} periods, and the windows hold "
             f"{len(returns)} on {history.as_of:%Y-%m-%d}. Lengthen forecast.window."
         )
-    span = returns[history.assets].to_numpy()[-year : -round(year / 12)]
-    return np.expm1(np.log1p(span).mean(axis=0))
+    return momentum(returns[history.assets].to_numpy(), year)
 
 
 def _stated(views: Sequence[View], confidence: float, history: History, groups: Groups) -> Views:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -233,6 +234,19 @@ class Custom(Table):
         if not callable(function) and not all(name.isidentifier() for name in names):
             raise ValueError('write "module:function", such as "mine:weights" for mine.py')
         return function
+
+    @model_validator(mode="after")
+    def _options_can_be_stored(self) -> Self:
+        # A replay reads the settings back from JSON, where a date would have turned into text.
+        if isinstance(self.function, str):
+            try:
+                json.dumps(self.options, allow_nan=False)
+            except (TypeError, ValueError):
+                raise ValueError(
+                    "options may hold text, finite numbers, switches, lists and tables. Put a "
+                    "date in quotes"
+                ) from None
+        return self
 
     @field_serializer("function", when_used="json")
     def _by_name(self, _: Any) -> str:

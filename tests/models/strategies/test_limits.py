@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -193,6 +194,8 @@ def test_a_decision_refuses_an_unknown_name_too():
         ({"strategy": {"type": "fixed", "weights": {"A": 2, "CASH": -1}}}, "never borrows"),
         ({"strategy": {"type": "log_mean_variance", "lags": False}}, "lags do not enter"),
         ({"strategy": {"type": "min_variance", "gamma": 1}}, "strategy.gamma: unknown key"),
+        ({"strategy": {"type": "a:b", "options": {"on": date(2020, 1, 1)}}}, "date in quotes"),
+        ({"strategy": "my file.py:pick"}, 'write "module:function"'),
         ({"strategy": "risk_parit"}, 'Did you mean "risk_parity"'),
         ({"strategy": {"type": "black_litterman", "views": "momentun"}}, 'mean "momentum"'),
         ({"strategy": {"type": "black_litterman", "prior": "fixed"}}, "prior.weights: this key"),

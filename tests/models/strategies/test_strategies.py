@@ -124,6 +124,10 @@ def test_max_sharpe_with_nothing_above_cash_stops_or_does_as_it_was_told():
         weights(falling, strategy="max_sharpe")
     in_cash = target(falling, strategy="max_sharpe", limits={"max_cash": 1})
     assert not in_cash.weights.any() and in_cash.notes[0].level == "warning"
+    limits = {"max_cash": 1, "max_turnover": 0.3}
+    assert weights(falling, {"A": 1.0}, strategy="max_sharpe", limits=limits)["A"] == pytest.approx(
+        0.7
+    )
     told = target(falling, strategy={"type": "max_sharpe", "fallback": "min_variance"})
     assert told.weights.equals(weights(falling, strategy="min_variance"))
     assert "least-variance weights are used" in told.notes[0].message
