@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from datetime import date
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
+from ..schemas.errors import TrimtabError
 from .options import DEFAULT_CONFIG, AsOf, Config, Format
 
 if TYPE_CHECKING:
@@ -35,19 +39,11 @@ def run(
     redo
         Decide the latest close again, if its orders have not filled. The old decision is kept.
     """
-    from ..schemas.errors import SettingsError
     from ..schemas.settings.load import load_settings
     from .output import say
 
-    try:
+    with _alerting(config, not dry_run):
         settings = load_settings(config)
-    except SettingsError as error:
-        if not dry_run:  # cron may be calling, with nobody to read the message.
-            from ..tasks.alerts import last_good_alerts, send_failure
-
-            for warning in send_failure(last_good_alerts(config), str(error)):
-                say(warning, "yellow")
-        raise
     settings.choose(portfolios)
     result = run_flow(settings, list(portfolios) or None, as_of, dry_run, redo)
     _print_decisions(result, format)
@@ -67,13 +63,15 @@ def run_flow(
     from ..flows.server import prefect_server
     from .output import progress_bar, say
 
-    with prefect_server(settings.folder) as server, progress_bar() as progress:
-        if server.log:
-            say("Starting Prefect. With `trimtab serve` running, it is up already.", "dim")
-        from ..flows.daily import daily_rebalance
-        from ..tasks import journal
+    with ExitStack() as stack:
+        with _alerting(settings.file, not dry_run):
+            server = stack.enter_context(prefect_server(settings.folder))
+            say("Waiting for Prefect...", "dim")
+            from ..flows.daily import daily_rebalance
+            from ..tasks import journal
 
-        server.wait()
+            server.wait()
+        progress = stack.enter_context(progress_bar())
         # Prefect still gets every line; the terminal gets each once, from the journal.
         for name in ("prefect.flow_runs", "prefect.task_runs", "prefect.task_runner.dask"):
             logging.getLogger(name).propagate = False
@@ -85,6 +83,21 @@ def run_flow(
     if isinstance(ending, BaseException):
         raise ending
     return ending  # pyright: ignore[reportReturnType]
+
+
+@contextmanager
+def _alerting(config: Path, wanted: bool) -> Iterator[None]:
+    """Alert on a stop before the flow starts: cron may be calling, with nobody to read it."""
+    try:
+        yield
+    except TrimtabError as error:
+        if wanted:
+            from ..tasks.alerts import last_good_alerts, send_failure
+            from .output import say
+
+            for warning in send_failure(last_good_alerts(config), str(error)):
+                say(warning, "yellow")
+        raise
 
 
 def _show(line: LogLine) -> None:
