@@ -15,6 +15,8 @@ from .numbers import Numbers, looks_numeric, scan, settle_decimal
 from .tables import Findings, Table, no_date
 from .vocabulary import date_rank, is_counter
 
+_MOST_FAULTS = 10_000
+
 
 @dataclass(frozen=True)
 class Column:
@@ -75,13 +77,14 @@ def named(columns: Sequence[Column], names: Sequence[str]) -> list[Column]:
 def table_dates(table: Table, form: FileForm, findings: Findings, market: bool) -> Dates:
     """The date of each row. A bad one is a fault, unless a row of `market` data is empty."""
     grid = table.grid
-    codes, texts = grid.column(table.date_column, table.rows).factorize()
-    dates = read_dates(texts.tolist(), form, grid.origin, evenly_spaced=market)
+    codes, distinct = grid.column(table.date_column, table.rows).factorize()
+    texts = [str(text) for text in distinct.tolist()]
+    dates = read_dates(texts, form, grid.origin, evenly_spaced=market)
     days = dates.days[codes]
     findings.faults += [
-        no_date(grid.lines[table.rows[at]], texts[codes[at]])
-        for at in np.flatnonzero(np.isnat(days))[:10_000]
-        if not market or table.has_numbers(table.rows[at])
+        no_date(grid.lines[row], table.cells(row)[table.date_column])
+        for row in table.rows[np.isnat(days)][:_MOST_FAULTS].tolist()
+        if not market or table.has_numbers(row)
     ]
     return replace(dates, days=days)
 

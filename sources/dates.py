@@ -25,8 +25,9 @@ SERIAL_ZERO = date(1899, 12, 30)
 CLEARLY_UNEVEN = 20
 
 _TIME = re.compile(
-    r"(?:T|,?\s+)(\d{1,2}):(\d\d)(?::\d\d(?:[.,]\d+)?)?\s*([AP]M)?\s*"
-    r"(?:(Z|UTC|GMT)?\s*(?:([+-])(\d\d?):?(\d\d)?)?|[A-Z]{2,5})(?:\s*[\[(][\w/ ]+[\])])?$",
+    r"(?:T|,?\s+)(\d{1,2}):(\d\d)(?::\d\d(?:[.,]\d+)?)?(?: ?([AP]M))?"
+    r"(?: ?(Z|UTC|GMT))?(?:(?: (?=.\d\d:?\d\d))?([+-])(\d\d?):?(\d\d)?)?"
+    r"(?: (?!NAT)[A-Z]{1,4}T)?(?: ?[\[(][\w/ ]+[\])])?$",
     re.IGNORECASE,
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|\s*\(\w{1,3}\)$", re.I)
@@ -178,7 +179,7 @@ def _from_words(text: str) -> Written | None:
     lengths = [len(number) for number in numbers]
     if lengths in ([2], [4]):
         return _month(_year(numbers[0]), month)
-    if len(numbers) != 2 or max(lengths) > 4:
+    if len(numbers) != 2 or max(lengths) > 4 or (lengths[0] == 4 and text[0].isalpha()):
         return None
     day, year = reversed(numbers) if lengths[0] == 4 else numbers
     return _certain("month name", _day(_year(year), month, int(day)))
@@ -218,9 +219,9 @@ def _settle_order(by_order: np.ndarray, texts: Sequence[str], origin: str, even:
     if (partial := differ & (np.isnat(one) | np.isnat(other))).any():
         raise DataError(
             f"{origin} mixes dates that are {ORDERS[orders[0]]} and {ORDERS[orders[1]]}, as in "
-            f"{quoted(texts[partial.argmax()])}. Write them all as 2024-01-31."
+            f"{quoted(texts[int(partial.argmax())])}. Write them all as 2024-01-31."
         )
-    at = differ.argmax()
+    at = int(differ.argmax())
     choices = [setting("date_format", _pattern(texts[at], order)) for order in orders]
     raise DataError(
         f"{origin}: the dates are ambiguous. {quoted(texts[at])} may be {one[at]} or {other[at]}, "

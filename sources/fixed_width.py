@@ -5,10 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from io import TextIOWrapper
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from ..schemas.errors import DataError
 from .dates import recognise
+from .limits import LIMITS
+from .numbers import MISSING
 
 Word = tuple[str, int, int]  # its text, start and end
 Span = tuple[int, int]
@@ -19,11 +21,12 @@ _MOST_WORDS_IN_A_DATE = 5
 
 def words(line: str, date_format: str | None) -> list[Word]:
     """The words of a line. A date at its start is one word, though it may hold spaces."""
-    found = [(match[0].strip('"'), *match.span()) for match in _WORD.finditer(line)]
+    matches = islice(_WORD.finditer(line), LIMITS["columns"] + _MOST_WORDS_IN_A_DATE)
+    found = [(match[0].strip('"'), *match.span()) for match in matches]
     for count in range(min(_MOST_WORDS_IN_A_DATE, len(found)), 1, -1):
         start, end = found[0][1], found[count - 1][2]
         text = line[start:end]
-        if re.search(r"[^\W\d_eE]|:", text) and recognise(text, date_format):
+        if "   " not in text and re.search(r"[^\W\d_eE]|:", text) and recognise(text, date_format):
             return [(text, start, end), *found[count:]]
     return found
 
@@ -35,15 +38,15 @@ def split_fixed_width(
     start = lines.tell()
     spans: list[Span] = []
     for line in iter(lines.readline, ""):
-        found = words(line, date_format)
-        if len(found) >= len(spans) and _is_dated(found, date_format):
+        found, dated = _cells(line, date_format)
+        if len(found) >= len(spans) and dated:
             known = spans if len(found) == len(spans) else [word[1:] for word in found]
             spans = [(min(a, w[1]), max(b, w[2])) for (a, b), w in zip(known, found, strict=True)]
     lined_up = all(left[1] <= right[0] for left, right in pairwise(spans))
     lines.seek(start)
     for number, line in enumerate(lines, 1):
-        found = words(line, date_format)
-        if not _is_dated(found, date_format):
+        found, dated = _cells(line, date_format)
+        if not dated:
             yield number, _header_cells(line, found, spans if lined_up else [], len(spans))
         elif len(found) == len(spans):
             yield number, [word[0] for word in found]
@@ -56,10 +59,24 @@ def split_fixed_width(
             )
 
 
-def _is_dated(found: list[Word], date_format: str | None) -> bool:
-    return any(recognise(word[0], date_format) for word in found[:2]) and not any(
-        word[0].isalpha() and word[0].islower() and len(word[0]) > 4 for word in found[2:]
-    )
+def _cells(line: str, date_format: str | None) -> tuple[list[Word], bool]:
+    """A line's words, and whether it is a dated row. In such a row a name is one word."""
+    found = words(line, date_format)
+    prose = any(re.fullmatch("[a-z]{5,}", word[0]) for word in found[2:12])
+    if prose or not any(recognise(word[0], date_format) for word in found[:2]):
+        return found, False
+    cells = found[:1]
+    for word in found[1:]:
+        _, start, end = last = cells[-1]
+        if word[1] - end == 1 and "  " in line and _is_name(last[0]) and _is_name(word[0]):
+            cells[-1] = (line[start : word[2]], start, word[2])
+        else:
+            cells.append(word)
+    return cells, True
+
+
+def _is_name(text: str) -> bool:
+    return text[:1].isalpha() and not re.search(r"\d", text) and not re.fullmatch(MISSING, text)
 
 
 def _columns_under(word: Word, spans: list[Span]) -> list[int]:

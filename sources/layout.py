@@ -6,7 +6,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from itertools import accumulate, combinations, permutations
+
+import numpy as np
 
 from ..schemas.data import Note
 from ..schemas.errors import DataError
@@ -66,6 +68,8 @@ def find_layout(
         choices = [_choose(n, kept(g), table, form.values, findings) for n, g in groups.items()]
         return Layout("a price export", header, choices, wanted)
     _check_names(table, chosen)
+    if form.values == "prices" and not listed and _has_high_and_low(chosen):
+        raise _which_column(table, chosen, " of this one instrument")
     return Layout("wide", header, [Choice(c.name or None, c, c) for c in chosen], wanted)
 
 
@@ -84,6 +88,23 @@ def _is_export(columns: Sequence[Column], values: Values) -> bool:
         return roles["value"] == total > 0
     priced = roles["value"] or roles["return"] or roles["range"] >= 2
     return bool(priced) and (known == total or (known >= 2 and 2 * known >= total))
+
+
+def _has_high_and_low(columns: Sequence[Column]) -> bool:
+    """Whether two columns closely enclose two others, as in an export in an unknown language."""
+    if not 4 <= len(columns) <= 10 or len(columns[0].numbers.point) < 20:
+        return False
+    prices = np.array([np.fmin(c.numbers.point, c.numbers.comma)[-250:] for c in columns])
+    prices = prices[np.isfinite(prices).mean(axis=1) > 0.8]
+    prices = prices[:, np.isfinite(prices).all(axis=0)]
+    for high, low in permutations(prices if prices.shape[1] >= 20 else [], 2):
+        inside = [x for x in prices if np.mean((low <= x) & (x <= high)) > 0.95]
+        narrow = np.mean((low < high) & (high < 1.1 * low)) > 0.8
+        # An open and a close change places day by day, and share classes of a fund do not.
+        crossing = (np.mean(np.diff(a > b)) > 0.3 for a, b in combinations(inside, 2))
+        if len(inside) >= 4 and narrow and any(crossing):
+            return True
+    return False
 
 
 def _header_row(table: Table, columns: list[Column], values: Values) -> int | None:
@@ -236,6 +257,8 @@ def _choose(
     if value is None and len(columns) > 1:
         raise _which_column(table, filled, whose)
     value = value or columns[0]
+    if unknown := [c.name for c in filled if c is not value and c.name and not field(c.name)]:
+        findings.notes.append(Note(f"Read {value.name}{whose}, and not {some(unknown)}."))
     unused = [c.name for c in columns if c.empty and (field(c.name) or "?")[0] == "adjusted"]
     if values == "prices" and unused and not value.empty:
         message = f"{unused[0]}{whose} is empty, so returns come from {value.name}."

@@ -51,6 +51,8 @@ def check_label(
             doubt = _doubt_prices(x, periods[name], [name, alone], name in in_percent)
         elif form.values == "yield":
             doubt = _doubt_yields(x, name in in_percent)
+        elif re.search(r"(?<![a-z])(log|ln).?ret", name, re.IGNORECASE):
+            doubt = "the name suggests log returns, which you must make simple ones", form.values
         else:
             doubt = _doubt_returns(x, periods[name], form.values, name in in_percent)
         if doubt:

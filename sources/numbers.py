@@ -73,7 +73,7 @@ def scan(texts: pd.Series, typed: np.ndarray | None = None) -> Numbers:
 
 def looks_numeric(text: str) -> bool:
     """Whether `text` is a number, or one with a short sign or unit that may not be known."""
-    pattern = r"[^\w]{0,3}(?:[A-Z]{3} )?[\d.,'’\s]*\d(?:[eE][+-]?\d+)?\s?\D{0,3}"
+    pattern = r"[^\w]{0,3}(?:[A-Z]{3} )?[\d.,'’\s]*\d(?:[eE][+-]?\d+)?\s?(?!\.\w)\D{0,3}"
     return len(text) < 60 and re.fullmatch(pattern, text) is not None
 
 

@@ -100,7 +100,7 @@ def observe(
     frame = _blank_missing_codes(quotes.frame, names, values, findings)
     frame = _drop_duplicates(_sort(frame, names), findings)
     present = frame[frame["value"].notna()]
-    spacings = {
+    spacings: dict[str, Spacing] = {
         name: find_spacing(days, quotes.whole_months)
         for name, days in _by_series(present, names, "date")
     }
@@ -118,7 +118,7 @@ def observe(
         )
     if empty := [name for name in names if name and name not in spacings]:
         findings.notes.append(Note(f"Skipped series with no values: {some(empty)}.", "warning"))
-    in_order = {name: spacings[name] for name in names if name in kept}
+    in_order: dict[str, Spacing] = {name: spacings[name] for name in names if name in kept}
     return Observed(_observations(frame, names, values), in_order, values)
 
 
@@ -127,7 +127,7 @@ def _by_series(
 ) -> Iterator[tuple[str, np.ndarray]]:
     codes, values = frame["code"].to_numpy(), frame[column].to_numpy()
     for start, stop in pairwise(np.flatnonzero(np.diff(codes, prepend=-1, append=-1))):
-        yield names[codes[start]], values[start:stop]
+        yield str(names[codes[start]]), values[start:stop]
 
 
 def _sort(frame: pd.DataFrame, names: np.ndarray) -> pd.DataFrame:

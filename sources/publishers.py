@@ -24,7 +24,7 @@ from .download import download
 from .files import is_whole_zip
 from .reading import Reading
 
-_ALL_TIME = {"start": "1700-01-01", "end": "2200-01-01"}  # the default is the last five years
+_ALL_TIME = ("1700-01-01", "2200-01-01")  # the default is the last five years
 
 
 @dataclass(frozen=True)
@@ -56,12 +56,12 @@ def download_french(dataset: str, base_url: str | None) -> Download:
         return download(french_urls(url, base_url), dataset, inspect)
 
     session = _Session(fetch)
-    return _read(FamaFrenchReader(dataset, session=session, **_ALL_TIME), session)
+    return _read(FamaFrenchReader(dataset, *_ALL_TIME, session=session), session)
 
 
 def download_fred(series: str, base_url: str | None) -> Download:
     session = _Session(lambda url: download(fred_urls(url, base_url), series))
-    return _read(FredReader(series, session=session, **_ALL_TIME), session)
+    return _read(FredReader(series, *_ALL_TIME, session=session), session)
 
 
 def french_urls(official: str, base_url: str | None) -> list[str]:
@@ -82,7 +82,6 @@ def fred_urls(official: str, base_url: str | None) -> list[str]:
         _below(base_url, path.lstrip("/"), query),
         _below(base_url, f"{query.removeprefix('id=')}.csv"),
         _below(base_url, path.rpartition("/")[2], query),
-        _below(base_url, "", query),
     ]
 
 

@@ -52,7 +52,8 @@ def pull_source(name: str, source: Source) -> Pull:
             "list the other series in its `columns`."
         )
     frames = [file.reading.observed.observations for file in files]
-    observations = pd.concat(sorted(frames, key=lambda f: f["asset"].iloc[0]), ignore_index=True)
+    frames.sort(key=lambda frame: frame["asset"].iloc[0])
+    observations = pd.concat(frames, ignore_index=True)
     if source.prefix:
         observations["asset"] = source.prefix + observations["asset"]
     notes = tuple(

@@ -97,7 +97,7 @@ def _quotes(
     numbers, lines = choice.value.numbers, table.grid.lines[table.rows]
     value, price = numbers.values(decimal), choice.price.numbers.values(decimal)
     dated = ~np.isnat(days)
-    unread: list[tuple[int, str]] = []
+    unread: list[tuple[np.intp, str]] = []
     for column in {c.index: c for c in (choice.value, choice.price)}.values():
         cells = column.numbers
         bad = np.isnan(cells.values(decimal)) & ~cells.missing & dated

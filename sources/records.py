@@ -45,7 +45,8 @@ def read_records(
     One required column is the date. An optional column that the file lacks is left out, and an
     empty cell of one that it has is NaN. `form` settles what the file leaves open.
     """
-    form, kinds, findings = form or FileForm(), {**required, **(optional or {})}, Findings()
+    form, findings = form or FileForm(), Findings()
+    kinds: dict[str, Kind] = {**required, **(optional or {})}
     grid = read_grid(read_bytes(path), path.name, form)
     header, places = _find_header(grid, kinds, list(required))
     date_name = next(name for name, kind in required.items() if kind == "date")
@@ -126,7 +127,7 @@ def _table_below(grid: Grid, header: int, date_column: int, form: FileForm) -> T
 
 def _read_column(
     column: Column, kind: Kind, decimal: DecimalMark, required: bool
-) -> tuple[np.ndarray | pd.Series, list[tuple[int, str]]]:
+) -> tuple[np.ndarray | pd.Series, list[tuple[np.intp, str]]]:
     """The column's values, and each row that is at fault with its cause."""
     texts = column.numbers.texts
     if kind == "text":

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import numpy as np
+from typing import Literal
+
 import pandas as pd
 
 from ..schemas.data import OBSERVATION_COLUMNS, Changes, Note, Pull
@@ -60,8 +61,10 @@ def _differs(rows: pd.DataFrame, column: str) -> pd.Series:
     return ((new - old).abs() > EXACT * scale) | (new.isna() != old.isna())
 
 
-def _bound(rows: pd.DataFrame, where: pd.Series, which: str, column: str = "date") -> pd.Series:
-    """On each row, its asset's `which` ("min" or "max") date among the rows `where`."""
+def _bound(
+    rows: pd.DataFrame, where: pd.Series, which: Literal["min", "max"], column: str = "date"
+) -> pd.Series:
+    """On each row, its asset's earliest or latest date among the rows `where`."""
     return rows[column].where(where).groupby(rows["code"]).transform(which)
 
 
@@ -107,7 +110,7 @@ def _keep_rebased(rows: pd.DataFrame) -> pd.DataFrame:
     before, old_before = level / (1 + rows["simple_return"]), old / (1 + rows["simple_return_old"])
     unit, old_unit = _printed_unit(level, rows["code"]), _printed_unit(old, rows["code"])
     rounding = (unit * (1 / level + 1 / before) + old_unit * (1 / old + 1 / old_before)) / 2
-    error = np.log1p(rows["simple_return"]) - np.log1p(rows["simple_return_old"])
+    error = (1 + rows["simple_return"]) / (1 + rows["simple_return_old"]) - 1
     equal = (error.abs() <= 1.01 * rounding + 4 * SINGLE_PRECISION) & ~_differs(rows, "since")
 
     # A correction moves one price. A new base moves both of a return's, unless it is so slight

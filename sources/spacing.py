@@ -23,7 +23,10 @@ def find_spacing(dates: np.ndarray, whole_months: bool) -> Spacing:
     if not len(gaps):
         return "monthly" if whole_months else "daily"
     usual = min(np.median(gaps), np.median(gaps[-_RECENT_ROWS:]))
-    return next((name for name, most in _LONGEST_GAP.items() if usual <= most), "yearly")
+    for spacing, longest in _LONGEST_GAP.items():
+        if usual <= longest:
+            return spacing
+    return "yearly"
 
 
 def month_ends(dates: np.ndarray) -> tuple[np.ndarray, list[Note]]:

@@ -154,7 +154,7 @@ def stacked_tables(
             tables.append(run)
         elif not (header := _header(run)) or (join_repeats and header == _header(tables[-1])):
             last = tables[-1]
-            joined = np.concatenate([last.rows, run.rows])
+            joined = rows[start - len(last.rows) : stop]
             tables[-1] = replace(last, rows=joined, strays=last.strays + above)
         elif _is_title(last := tables[-1]):
             tables[-1] = replace(run, above=sorted([*last.above, *last.rows, *last.strays, *above]))
@@ -269,6 +269,10 @@ def _is_data(table: Table, row: int, header: int | None) -> bool:
         return False
     if date_rank(date) is not None or date.endswith(":"):
         return False
+    if header is not None and row < table.rows[0] and not date:
+        names = [name for name in table.cells(header) if name]
+        if len(set(names)) < len(names):  # fields that repeat, above tickers such as 7203
+            return False
     # Among the dated rows, SUM or MAX may be a ticker.
     inside = table.rows[0] < row < table.rows[-1]
     labels = [date] if date or inside else cells[: table.date_column + 3]

@@ -36,7 +36,7 @@ def repeats_previous(frame: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
 def impossible(frame: pd.DataFrame, values: Values) -> pd.Series:
     """True for each row with a number that can give no return."""
     numbers = frame[["value", "price"] if values == "prices" else ["value"]]
-    return (np.isinf(numbers) | (numbers <= _FLOORS[values][0])).any(axis="columns")
+    return ((numbers == np.inf) | (numbers <= _FLOORS[values][0])).any(axis="columns")
 
 
 def check_quotes(
@@ -49,7 +49,6 @@ def check_quotes(
         _FUTURE: lambda f: ~_leaps_ahead(f),
     }
     schema = pa.DataFrameSchema(
-        {"date": pa.Column("datetime64[us]"), "value": pa.Column(float)},
         checks=[
             pa.Check(rule, error=error, ignore_na=False, n_failure_cases=1)
             for error, rule in rules.items()
@@ -60,8 +59,8 @@ def check_quotes(
         schema.validate(frame, lazy=True, inplace=True)
     except SchemaErrors as errors:
         for error in errors.schema_errors:
-            rule = error.check.error
-            failed = np.flatnonzero(~error.check_output.to_numpy(bool))[:_MOST_DESCRIBED]
+            rule = getattr(error.check, "error", "")
+            failed = np.flatnonzero(~np.asarray(error.check_output, bool))[:_MOST_DESCRIBED]
             faults += _describe(frame, names, failed, rule, _FLOORS[values][0])
             if rule not in (_CONFLICT, _FUTURE):
                 first = frame.iloc[failed[0]]

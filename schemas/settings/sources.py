@@ -68,7 +68,7 @@ class _Source(Table):
     """The market's calendar, such as `XNYS`."""
     currency: Currency | None = None
     """The currency of the series. Default: the portfolio's."""
-    max_lag_days: int | None = Field(None, ge=0)
+    max_lag_days: int | None = Field(default=None, ge=0)
     """How many days late the data may be; 0 for no limit. Default: 5, and 100 for French."""
     accept: list[tuple[str, Date]] = Field(default_factory=list)
     """Suspect values that are real, as `[["IEF", 2021-03-15]]`. One that can give no return, such
@@ -88,7 +88,7 @@ class FileForm(Table):
     percent."""
     trust_values: bool = False
     """Take `values` at its word, though the numbers look like something else."""
-    columns: list[str] | None = Field(None, min_length=1)
+    columns: list[str] | None = Field(default=None, min_length=1)
     """The only columns to read, or the only series. Default: all."""
     table: int | str | None = None
     """Which of several tables, one below another: its number from 0, or words of its title."""

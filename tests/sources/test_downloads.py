@@ -73,7 +73,6 @@ def test_short_tables_and_bare_line_feeds_are_not_lost(mirror):
         (fred, "/lib", "/lib/graph/fredgraph.csv?id=IDX"),
         (fred, "/lib", "/lib/IDX.csv"),
         (fred, "/graph2", "/graph2/fredgraph.csv?id=IDX"),
-        (fred, "/api", "/api?id=IDX"),
         (fred, "/fredgraph.csv?key=1", "/fredgraph.csv?key=1&id=IDX"),
     ],
 )

@@ -93,6 +93,9 @@ PANELS = {
     "2024-01-30  100  50.0\n2024-01-31  110  40.0\n",
     "lined up with a hole": "Date           A     B\n29 Jan 2024           \n"
     "30 Jan 2024  100    50\n31 Jan 2024  110    40\n",
+    "lined up with names of two words": "Date        Symbol  Name       Close\n"
+    "2024-01-30  A       Small Cap    100\n2024-01-31  A       Small Cap    110\n"
+    "2024-01-30  B       Gold          50\n2024-01-31  B       Gold          40\n",
     "zeros before launch": "Date,A,B\n2024-01-29,0,0\n2024-01-30,100,50\n2024-01-31,110,40\n",
 }
 
@@ -166,6 +169,20 @@ def test_an_empty_cell_of_a_lined_up_file_is_found_by_its_position(tmp_path):
 )
 def test_settings_choose_what_is_read(tmp_path, text, settings, levels):
     assert wide(pull_file(tmp_path, text, **settings), "level").to_dict("list") == levels
+
+
+def test_an_export_in_an_unknown_language_is_not_taken_for_four_assets(tmp_path):
+    close = random_prices(60)["AAA"]
+    ends = pd.DataFrame({"Avaus": close.shift(), "Päätös": close}).dropna()
+    text = ends.assign(Ylin=ends.max(axis=1) + 0.2, Alin=ends.min(axis=1) - 0.2).to_csv()
+    with pytest.raises(DataError, match=r"one instrument.*columns ="):
+        pull_file(tmp_path, text)
+    assert list(pull_file(tmp_path, text, columns=["Päätös"]).series) == ["Päätös"]
+
+
+def test_tickers_below_their_fields_may_be_numbers(tmp_path):
+    pull = pull_file(tmp_path, "Date,Close,Close\n,7203,0700.HK\n2024-01-30,100,50\n")
+    assert wide(pull, "level").to_dict("list") == {"7203": [100], "0700.HK": [50]}
 
 
 def test_an_unknown_column_suggests_the_nearest(tmp_path):

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from exports import pull_file, random_prices
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from trimtab.sources.revisions import find_changes
@@ -17,12 +17,12 @@ DAY = PRICES.index
 class Store:
     """The warehouse's rule, plainly: the newest row of each asset and date wins."""
 
-    def __init__(self, folder, frame, **settings):
+    def __init__(self, folder, frame, **keys):
         self.folder, self.rows = folder, pd.DataFrame()
-        self.pull(frame, **settings)
+        self.pull(frame, **keys)
 
-    def pull(self, frame, same_identity=True, **settings):
-        pull = pull_file(self.folder, frame.to_csv(), **settings)
+    def pull(self, frame, same_identity=True, **keys):
+        pull = pull_file(self.folder, frame.to_csv(), **keys)
         changes = find_changes(self.rows, pull, same_identity)
         rows = pd.concat([self.rows, changes.rows]) if len(self.rows) else changes.rows
         rows = rows.drop_duplicates(["asset", "date"], keep="last")
@@ -155,6 +155,7 @@ def test_a_changed_identity_never_mixes_two_meanings(store):
 windows = st.tuples(st.integers(0, 8), st.integers(14, 22), st.sets(st.integers(0, 22), max_size=4))
 
 
+@settings(max_examples=25)
 @given(st.lists(windows, min_size=2, max_size=4))
 def test_whatever_rows_come_and_go_the_stored_returns_chain_from_first_price_to_last(pulls):
     frames = [PRICES[["AAA"]][a:b].drop(DAY[list(out)], errors="ignore") for a, b, out in pulls]

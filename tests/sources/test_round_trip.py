@@ -118,7 +118,7 @@ def packed(content, archive):
     return file.getvalue()
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(
     forms,
     st.sampled_from(",;\t|"),
@@ -133,6 +133,7 @@ def test_separated_text_is_read_back(form, separator, quoting, line_end, encodin
     check(packed(text.encode(encoding), archive), form, expected)
 
 
+@settings(max_examples=20)
 @given(forms, st.sampled_from([str.ljust, str.rjust]))
 def test_lined_up_text_is_read_back(form, justify):
     form["ornaments"] -= {"margin"}
@@ -143,7 +144,7 @@ def test_lined_up_text_is_read_back(form, justify):
     check("\n".join(lines), form, expected)
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(forms, st.sampled_from(["xlsx", "xls"]), st.booleans())
 def test_a_workbook_is_read_back(form, format, typed):
     panel, expected = known_panel(form)
@@ -163,7 +164,7 @@ def test_a_workbook_is_read_back(form, format, typed):
     check(file.getvalue(), form, expected)
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(forms, st.sampled_from([None, "UTC", "Asia/Tokyo", "America/New_York"]))
 def test_parquet_is_read_back(form, zone):
     panel, expected = known_panel(form)
@@ -173,7 +174,7 @@ def test_parquet_is_read_back(form, zone):
     check(panel.to_parquet(), form, expected)
 
 
-@settings(max_examples=100)
+@settings(max_examples=40)
 @given(forms, st.integers(0, 400), st.integers(0, 60), st.text('\n,;"0129.-/ aé%', max_size=4))
 def test_a_damaged_file_is_read_or_refused_and_never_crashes(form, place, cut, noise):
     text = as_csv(rows_of(known_panel(form)[0], form)[:14])

@@ -107,6 +107,7 @@ def test_cash_is_refused_as_a_name_and_each_cure_works(tmp_path):
         (RETURNS * 100, "returns", "percent"),
         (RETURNS * 25, "returns", "percent"),
         (RETURNS, "percent", "returns"),
+        (RETURNS.add_suffix("_log_return"), "returns", "returns"),
         (PRICES, "yield", "prices"),
         (YIELDS / 100, "yield", "yield"),
     ],
