@@ -28,8 +28,8 @@ def orders(
         portfolio: The portfolio. Default: all.
     """
     from ..schemas.settings.load import load_settings
-    from ..warehouse.snapshot import named_query
-    from .output import print_table
+    from ..warehouse.snapshot import named_query, portfolio_status
+    from .output import print_table, say
     from .query import say_caveat
 
     settings = load_settings(config)
@@ -42,6 +42,11 @@ def orders(
     withheld = _too_old(remaining[remaining["kind"] == "live"], settings)
     released = remaining[~remaining["portfolio"].isin(list(withheld))]
     print_table(released.drop(columns=["kind", "source"]), format, _FORMATS)
+    status = portfolio_status(settings.warehouse.path)
+    stopped = status["status"].isin(["refused", "failed"])
+    for name in status["portfolio"][stopped & status["portfolio"].isin(released["portfolio"])]:
+        message = f"A later run of {name} stopped. See `trimtab status` before sending its orders."
+        say(message, style="yellow")
     if withheld:
         raise StaleData("\n".join(withheld.values()))
 

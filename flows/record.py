@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+import uuid
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -17,6 +18,7 @@ from ..models.trading.live_entries import COLUMNS, Entries
 from ..schemas.data import Note, SeriesInfo
 from ..schemas.errors import DataError, SettingsError, list_faults
 from ..schemas.live import Reconciliation, Record, RecordedFill, RecordKind, Snapshot
+from ..schemas.settings.base import CASH
 from ..schemas.settings.sources import FileForm
 from ..schemas.settings.workspace import Settings
 from ..sources.records import read_records
@@ -56,7 +58,7 @@ def record_file(
                 f"{name} is a paper book, which fills its own orders. Records belong to a "
                 'portfolio that has had book = "live" from its first run.'
             )
-        series = _known_series(store, settings, name)
+        series = _known_series(store, settings, name, table.get("asset", ()))
         today = pd.Timestamp((datetime.now(UTC) + _EARLIEST_ZONE).date())
         entries = Entries(series, portfolio.traded_as, today)
         incoming = entries.read(kind, table, file.name)
@@ -66,16 +68,20 @@ def record_file(
     return receipt
 
 
-def _known_series(store: Store, settings: Settings, name: str) -> Mapping[str, SeriesInfo]:
-    """The stored series. Sources are pulled only if one is new, so an outage stops no record."""
+def _known_series(
+    store: Store, settings: Settings, name: str, written: Iterable[str]
+) -> Mapping[str, SeriesInfo]:
+    """The stored series. Sources are pulled only for a new name, since one may be down."""
     portfolio, series = settings.portfolios[name], store.series(settings.sources)
-    never_pulled = settings.sources.keys() - {info.source for info in series.values()}
-    if never_pulled or unknown_names(portfolio, settings.sources, series):
-        pulled = pull_sources(store, "record", settings, None)
-        if unknown_names(portfolio, settings.sources, pulled.series) or never_pulled.intersection(
-            portfolio.assets
-        ):
-            pulled.sources_for(portfolio, settings)
+    known = {each.casefold() for each in (*series, CASH)}
+    unpulled = settings.sources.keys() - {info.source for info in series.values()}
+    if (
+        unpulled.intersection(portfolio.assets)
+        or unknown_names(portfolio, settings.sources, series)
+        or any(each.casefold() not in known for each in written)
+    ):
+        pulled = pull_sources(store, str(uuid.uuid4()), settings, None)
+        pulled.sources_for(portfolio, settings)  # Raises if one that it needs has failed.
         series = pulled.series
     resolve_assets(portfolio, settings.sources, series)
     return series

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import pandas as pd
@@ -76,6 +77,8 @@ class Snapshot(Record):
     quantities: Mapping[str, float] = field(default_factory=dict)
     values: Mapping[str, float] = field(default_factory=dict)  # with CASH, if it was listed
     is_early: bool = True  # recorded before the portfolio's first decision
+    # What an instrument's past prices were divided by, if a pull since the recording changed them.
+    restated: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def moment(self) -> Moment:
@@ -109,7 +112,17 @@ class LiveRecords:
     def instruments(self) -> tuple[str, ...]:
         """What must be valued besides the book's present holdings."""
         names = {name for snapshot in self.snapshots for name in snapshot.instruments}
-        return tuple(sorted(names | {fill.asset for fill in self.fills}))
+        traded = {fill.asset for fill in self.fills if not self.predates_book(fill)}
+        return tuple(sorted(names | traded))
+
+    def predates_book(self, record: Record) -> bool:
+        """Whether it happened before the opening holdings, with no deposit to have paid for it."""
+        return self._opened is not None and record.moment < self._opened
+
+    @cached_property
+    def _opened(self) -> Moment | None:
+        first = min((each.moment for each in (*self.anchors, *self.snapshots)), default=None)
+        return None if first and any(flow.moment < first for flow in self.flows) else first
 
     @property
     def pending(self) -> list[Record]:

@@ -22,9 +22,9 @@ def publish(database: Database, files: Files) -> None:
     """Replace both copies. A client that has an old one open goes on reading it."""
     with database.connection():
         database.run("checkpoint")
-        # A power cut may spoil the published file, which loses nothing.
+        # A power cut may spoil either copy, which loses nothing: the next opening replaces both.
         with (
-            replacing(files.snapshot) as snapshot,
+            replacing(files.snapshot, durable=False) as snapshot,
             replacing(files.published, durable=False) as published,
         ):
             shutil.copyfile(files.store, snapshot)

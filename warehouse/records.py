@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
@@ -37,7 +38,7 @@ def live_records(database: Database, name: str) -> LiveRecords:
         name,
         _read(database, RecordedFill, "fills_to_follow", name),
         _read(database, CashFlow, "flows_to_follow", name),
-        _read_snapshots(database, "holdings_to_follow", name),
+        _unbooked_snapshots(database, name),
         tuple(Anchor((pd.Timestamp(date), number, 0), *flags) for date, number, *flags in anchors),
     )
 
@@ -122,6 +123,15 @@ def _rows(record: Record) -> Iterator[dict[str, Any]]:
 def _read(database: Database, kind: type[Single], statement: str, name: str) -> tuple[Single, ...]:
     rows = database.mappings(statement, portfolio=name)
     return tuple(kind(**{**row, "date": pd.Timestamp(row["date"])}) for row in rows)
+
+
+def _unbooked_snapshots(database: Database, name: str) -> tuple[Snapshot, ...]:
+    snapshots, restated = _read_snapshots(database, "holdings_to_follow", name), defaultdict(dict)
+    for number, asset, factor in (
+        database.rows("restated_prices", portfolio=name) if snapshots else ()
+    ):
+        restated[number][asset] = factor
+    return tuple(replace(each, restated=restated[each.record_id]) for each in snapshots)
 
 
 def _read_snapshots(database: Database, statement: str, name: str) -> tuple[Snapshot, ...]:

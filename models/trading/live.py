@@ -43,15 +43,16 @@ def follow_records(state: PortfolioState, records: LiveRecords, market: Market) 
     booked, pending = state.book, records.pending
     opening = min((each.date for each in (*records.flows, *records.snapshots)), default=None)
     if booked:
-        start = min([booked.date, *(record.date for record in pending)])
+        start = booked.date
         closes = market.dates[market.dates > booked.date]
     elif opening:
-        start, closes = pending[0].date, market.dates[market.dates >= opening]
+        start, closes = opening, market.dates[market.dates >= opening]
     else:
         raise DataError(
             f"{records.portfolio} is a live book, and neither holdings nor cash are recorded for "
             f"it. {_how_to_record(records)}"
         )
+    start = min([start, *(each.date for each in pending if not records.predates_book(each))])
     marks = Marks(market, {*records.instruments, *(booked.values if booked else ())}, start)
     ledger = Ledger(records, marks)
     if booked:

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 
 from ...schemas.book import Book
 from ...schemas.data import Note
@@ -32,6 +33,7 @@ from .live_marks import SPLIT_THRESHOLD, Marks, beyond, is_split_ratio
 
 # A snapshot that moves the NAV by a greater share than this shows more than income and fees.
 TRANSFER_SHARE = 0.05
+_WEEK = timedelta(weeks=1)
 _DUST = 1e-6  # money: what adding and taking away the same shares may leave
 
 
@@ -60,10 +62,6 @@ class Ledger:
         self._doubts: list[str] = []  # that the next snapshot settles
         self._cash_doubts: list[str] = []  # that the next snapshot with cash settles
         self._already_counted = 0
-
-        # Fills before an opening snapshot, with no deposit before it, are of an earlier life.
-        first = min((each.moment for each in (*records.anchors, *records.snapshots)), default=None)
-        self._opened = None if first and any(f.moment < first for f in records.flows) else first
 
     def resume(self, book: Book, row: int, returns: dict[str, float]) -> None:
         """Start from a booked close, whose holdings have earned `returns` by the close at `row`."""
@@ -105,6 +103,13 @@ class Ledger:
 
     def notes(self) -> Iterator[Note]:
         yield from self._notes
+        counted = [each.date for each in self._records.snapshots if each.quantities]
+        if counted and not self._records.anchors and max(counted) < self._marks.dates[-1] - _WEEK:
+            yield Note(
+                f"The book opens from the holdings of {max(counted):%Y-%m-%d}. Most price files "
+                "hide the splits since then: check its shares, or record today's holdings.",
+                "warning",
+            )
         if count := self._already_counted:
             yield Note(
                 f"Recorded holdings had counted {count:,} of the new fills and flows already."
@@ -114,18 +119,14 @@ class Ledger:
         """Reasons why the shares that are really held may not be those in the book."""
         yield from (*self._doubts, *self._cash_doubts)
         for name, factor in self._restated.items():
-            yield (
-                f"{name}'s past prices have been divided by {factor:.4g} since it was last booked, "
-                "as after a split."
-            )
+            yield f"{name}'s past prices have been divided by {factor:.4g}, as after a split."
         for split in self._marks.splits:
+            if self._counted((split.date, 0, 0)):
+                continue
             name, row = split.instrument, self._marks.row(split.date)
             since = [f for f in self._records.fills if f.asset == name and f.date >= split.date]
             across = self._units[name] - sum(self._marks.units(fill) for fill in since)
-            if (
-                not self._counted((split.date, 0, 0))
-                and abs(across) * self._marks.worth(name, row) > CENT
-            ):
+            if abs(across) * self._marks.worth(name, row) > CENT:
                 yield (
                     f"{name} split, or made a large payout, on {split.date:%Y-%m-%d}: one share "
                     f"became worth {split.factor:.4g}."
@@ -147,7 +148,7 @@ class Ledger:
             activity.net_flow += flow.sign * flow.amount
 
     def _take_fill(self, fill: RecordedFill, row: int, activity: Activity) -> None:
-        if self._opened and fill.moment < self._opened:
+        if self._records.predates_book(fill):
             self._already_counted += 1
             return
         name, made = fill.asset, self._marks.row(fill.date)
@@ -216,7 +217,8 @@ class Ledger:
             self._cash_doubts = []
         if not is_opening:
             self._judge(reconciliation, has_cash, change if is_large else None)
-        elif not (has_cash or self._records.flows):
+            return
+        if not (has_cash or self._records.flows):
             self._warn(f"The opening holdings have no {CASH} row, so the book has no cash.")
 
     def _reconcile(self, snapshot: Snapshot, row: int) -> list[Difference]:
@@ -237,7 +239,7 @@ class Ledger:
         return lines
 
     def _listed_units(self, snapshot: Snapshot, name: str, made: int) -> float:
-        marks, factor = self._marks, self._restated.pop(name, 1.0)
+        marks, factor = self._marks, self._restated.pop(name, None)
         if name not in snapshot.quantities:
             return snapshot.values.get(name, 0.0) / marks.worth(name, made)
         if name not in marks.priced:
@@ -246,9 +248,14 @@ class Ledger:
                 "cannot be valued. Record that date's holdings again, with a value column."
             )
         units = snapshot.quantities[name] / marks.shares(name, made)
-        # Restated prices hide the split's date: a snapshot may be from before it.
-        is_earlier = abs(units * factor - self._units[name]) < abs(units - self._units[name])
-        if is_earlier and is_split_ratio(factor) and snapshot.date < marks.dates[-1]:
+        # Restated prices hide the split's date, so a snapshot may be from before it.
+        if factor is None:
+            factor = snapshot.restated.get(name, 1.0)
+            is_earlier = beyond(factor, SPLIT_THRESHOLD)
+        else:
+            held = self._units[name]
+            is_earlier = is_split_ratio(factor) and abs(units * factor - held) < abs(units - held)
+        if is_earlier and snapshot.date < marks.dates[-1]:
             self._restated[name] = factor
             return units * factor
         return units

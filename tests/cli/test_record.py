@@ -9,12 +9,13 @@ import pytest
 from commands import trimtab
 from markets import prices_of
 from samples import random_returns
-from stored import decision, rows
+from stored import decision, result, rows
 
 from trimtab.flows.pulls import pull_sources
 from trimtab.models.market.market import build_market
 from trimtab.models.trading.live import advance_live
 from trimtab.schemas.book import Order
+from trimtab.schemas.errors import SuspectData
 from trimtab.schemas.progress import Step
 from trimtab.schemas.settings.load import load_settings
 from trimtab.warehouse.store import open_store
@@ -173,6 +174,29 @@ def test_a_file_with_faults_records_nothing_and_names_them_all(fund, kind, lines
     assert rows(fund.warehouse, "select count(distinct record_id) from _store.records") == [(1,)]
 
 
+def test_sources_are_read_only_for_a_name_that_is_new(fund):
+    prices = fund.config.with_name("funds.csv")
+    prices.unlink()
+    assert fund.record("fills", FILLS, "2024-03-21,A,buy,1,100").code == 0
+    PRICES.assign(NEW=PRICES["A"] + 1).to_csv(prices, index_label="date")
+    assert fund.record("fills", FILLS, "2024-03-21,NEW,buy,1,100").code == 0
+
+
+def test_a_foreign_fill_is_shown_in_the_base_currency_at_once(tmp_path):
+    fund = Fund(tmp_path)
+    PRICES["A"].rank().add(1500).div(1000).rename("EURUSD").to_csv(tmp_path / "fx.csv")
+    keys = 'book = "live"\ncurrency = "USD"\nexchange_rates = { EURUSD = "USD per EUR" }'
+    settings = SETTINGS.replace('book = "live"', keys)
+    settings = settings.replace('"funds.csv"', '"funds.csv"\ncurrency = "EUR"')
+    fund.config.write_text(f'{settings}[sources.fx]\ntype = "file"\npath = "fx.csv"\n')
+    assert fund.record("cash", "date,amount", "2024-03-20,5000").code == 0
+    fund.record("fills", f"{FILLS},fee", "2024-03-21,A,buy,10,100,2")
+    rate = (1500 + PRICES["A"].rank()["2024-03-21"]) / 1000
+    shown = rows(fund.warehouse, "select notional, cost from fills")
+    assert shown == [pytest.approx((1000 * rate, 2 * rate))]
+    assert fund.run(22).cash == pytest.approx(5000 - 1002 * rate)
+
+
 def test_a_paper_book_takes_no_records(fund):
     ended = fund.record("cash", "date,amount", "2024-03-21,5", name="trial")
     assert (ended.code, "paper book" in ended.err) == (2, True)
@@ -226,6 +250,33 @@ def test_a_mistake_can_be_taken_back_and_booked_days_stay(fund, booked):
     book = fund.run(22)
     assert (book.quantities, book.cash) == ({"=B": 50}, 1e5)
     assert rows(fund.warehouse, "from performance order by date")[: len(days)] == days
+
+
+def test_a_split_between_the_opening_holdings_and_the_first_run_is_noticed(tmp_path):
+    def export(days, split):
+        closes = PRICES["A"][:days] / split
+        frame = pd.DataFrame({"Close": closes, "Adj Close": closes * 0.9})
+        frame.to_csv(tmp_path / "funds.csv", index_label="Date")
+
+    fund = Fund(tmp_path)
+    export("2024-03-20", 1)
+    assert fund.record("holdings", "date,asset,quantity", "2024-03-20,funds,50").code == 0
+    export("2024-03-22", 2)
+    with open_store(fund.warehouse) as store:
+        pull_sources(store, "run", load_settings(fund.config), None)
+    with pytest.raises(SuspectData, match="divided by 2"):
+        fund.run(22)
+    fund.record("holdings", "date,asset,quantity", "2024-03-22,funds,100")
+    fund.run(22)
+    navs = [nav for (nav,) in rows(fund.warehouse, "select nav from performance order by date")]
+    assert navs == pytest.approx(list(50 * PRICES["A"]["2024-03-20":"2024-03-22"]))
+
+
+def test_orders_come_with_a_warning_once_a_later_run_has_stopped(fund):
+    with open_store(fund.warehouse) as store:
+        store.save_result("run", result("refused", "fund"))
+    ended = trimtab("orders", "-c", fund.config)
+    assert (ended.code, "20A" in ended.out, "later run of fund stopped" in ended.err) == (0, 1, 1)
 
 
 def test_old_orders_of_a_live_book_are_withheld_and_exports_are_safe_in_a_spreadsheet(fund):

@@ -174,6 +174,12 @@ def test_fills_from_before_the_opening_holdings_are_left_out():
     assert (book.cash, book.quantities) == (0, {"A": 100})
 
 
+def test_old_opening_holdings_come_with_a_warning_about_splits():
+    for day, is_warned in ((1, True), (9, False)):
+        notes = Desk(holdings(day, 0, A=100)).run(10).notes
+        assert any("hide the splits" in note.message for note in notes) == is_warned
+
+
 def test_a_reversal_takes_a_booked_fill_back():
     desk = Desk(cash(1, 10_000), fill(2, 10, fee=3))
     desk.run(3)

@@ -30,6 +30,19 @@ FROM _store.records
 WHERE portfolio = $portfolio AND kind = 'holdings' AND booked_on IS NULL
 ORDER BY record_id, asset;
 
+-- name: restated_prices
+-- For each line of an unbooked snapshot: the last close by its date that a later pull changed.
+SELECT r.record_id, r.asset, arg_max(earlier.price / later.price, (earlier.date, -earlier.vintage))
+FROM _store.records r
+JOIN _store.observations earlier ON earlier.asset = r.asset AND earlier.date <= r.date
+JOIN _store.pulls p ON p.vintage = earlier.until AND p.seen_at > r.recorded_at
+JOIN _store.observations later
+    ON later.source = earlier.source AND later.asset = earlier.asset
+    AND later.date = earlier.date AND later.until IS NULL
+WHERE r.portfolio = $portfolio AND r.kind = 'holdings' AND r.booked_on IS NULL
+    AND earlier.date >= r.date - 31 AND earlier.price > 0 AND later.price > 0
+GROUP BY r.record_id, r.asset;
+
 -- name: anchors
 -- A snapshot that came after a later one was never reconciled, and anchors nothing.
 SELECT date, snapshot_id, bool_or(asset = 'CASH'), bool_or(is_transfer)

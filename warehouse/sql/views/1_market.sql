@@ -45,7 +45,7 @@ SELECT
     added, -- The number of new rows.
     revised, -- The number of stored returns that changed or were withdrawn.
     payloads, -- The SHA-256 of each raw file, which names its kept copy.
-    run_id -- The run that pulled it.
+    run_id -- The run that pulled it. Not in `runs` if a backtest or `record` did.
 FROM _store.pulls;
 
 CREATE OR REPLACE MACRO _store.in_utc(moment) AS

@@ -28,7 +28,7 @@ CREATE OR REPLACE VIEW main.multi_period_plans AS
 SELECT
     d.portfolio, -- The portfolio's name.
     d.as_of, -- The last close that the decision used.
-    p.score, -- Expected utility, or expected shortfall in the base currency, of the rule in use.
+    p.score, -- Expected utility from a wealth of 1, or expected shortfall in the base currency.
     p.standard_error, -- Of the score, in its unit.
     p.constant_score, -- The score of the best constant weights, in the same unit.
     p.used_constant, -- True if the constant weights did better, and were used.
@@ -44,9 +44,9 @@ SELECT
     d.as_of, -- The last close that the decision used.
     r.years, -- When the rule applies, in years from as_of.
     r.knot, -- The knot's number.
-    r.state, -- The state at the knot: for a shortfall plan, wealth in the base currency.
+    r.state, -- At the knot: wealth in the base currency, or for CRRA the annual price of risk.
     r.asset, -- The asset's name.
-    r.weight -- A decimal share of the NAV.
+    r.weight -- A decimal share of the NAV. What the assets leave of 1 is cash.
 FROM _store.multi_period_rules r
 JOIN _store.standing d USING (decision_id);
 

@@ -1,0 +1,97 @@
+"""A warehouse of each released format must open, replay and carry on in every later release.
+
+Each fixture is a backup of one made-up workspace: a paper and a live portfolio that decided on
+26 and 27 March 2024, with a redo, a revision, partial fills, an unbooked deposit and a backtest.
+A fixture is never made again once its format is released.
+"""
+
+import shutil
+import zipfile
+from pathlib import Path
+
+import pytest
+from commands import trimtab
+from stored import rows
+
+from trimtab.warehouse.migrations import current_format, format_of
+from trimtab.warehouse.store import open_store
+
+FIXTURES = Path(__file__).with_name("fixtures")
+SETTINGS = """
+[sources.funds]
+type = "file"
+path = "funds.csv"
+[portfolios.paper]
+assets = ["funds"]
+[portfolios.live]
+assets = ["funds"]
+book = "live"
+"""
+COUNTS = {
+    "returns": 1556,
+    "revisions": 2,
+    "decisions": 5,
+    "forecasts": 8,
+    "covariances": 16,
+    "model_fits": 24,
+    "weights": 8,
+    "latest_weights": 4,
+    "risk_checks": 16,
+    "orders": 10,
+    "fills": 4,
+    "positions": 9,
+    "reconciliations": 2,
+    "reports": 4,
+    "runs": 3,
+    "logs": 52,
+    "backtest_returns": 4,
+    "backtest_weights": 10,
+}
+
+
+@pytest.fixture(scope="module", params=range(1, current_format() + 1))
+def restored(request, tmp_path_factory):
+    """The settings file of a workspace into which one format's fixture was restored."""
+    backup, folder = FIXTURES / f"format-{request.param}.zip", tmp_path_factory.mktemp("restored")
+    with zipfile.ZipFile(backup) as archive:
+        as_released = Path(archive.extract("warehouse.duckdb", folder / "as released"))
+    assert format_of(as_released) == request.param
+    config = folder / "trimtab.toml"
+    config.write_text(SETTINGS)
+    ended = trimtab("restore", backup, "-c", config)
+    assert ended.code == 0, ended.err
+    return config
+
+
+def test_it_has_all_its_rows(restored):
+    path = restored.with_name("warehouse.duckdb")
+    counts = ", ".join(f"(select count(*) from {view})" for view in COUNTS)
+    assert rows(path, f"select {counts}") == [tuple(COUNTS.values())]
+    navs = dict(rows(path, "select portfolio, nav from performance where date = '2024-03-27'"))
+    assert navs == {"paper": 999505.0522511986, "live": 110252.31}
+
+
+def test_it_ends_with_the_tables_of_a_new_warehouse(restored, tmp_path):
+    """So a released migration cannot be edited unnoticed."""
+    sql = (
+        "select table_name, column_name, data_type, is_nullable from duckdb_columns() "
+        "where schema_name = '_store' order by table_name, column_index"
+    )
+    assert rows(restored.with_name("warehouse.duckdb"), sql) == rows(tmp_path / "new.duckdb", sql)
+
+
+@pytest.mark.parametrize("portfolio", ["paper", "live"])
+def test_its_decisions_from_before_a_revision_replay(restored, portfolio):
+    ended = trimtab("replay", portfolio, "--as-of", "2024-03-26", "-c", restored)
+    assert ended.code == 0, ended.out + ended.err
+
+
+def test_its_live_book_carries_on(restored, tmp_path):
+    config = shutil.copytree(restored.parent, tmp_path / "copy") / restored.name
+    file = config.with_name("cash.csv")
+    file.write_text("date,amount\n2024-03-28,5000\n2024-03-28,-70\n")
+    ended = trimtab("record", "cash", "live", file, "-c", config)
+    assert "Recorded 1 cash flow; 1 was recorded already." in ended.err
+    with open_store(config.with_name("warehouse.duckdb")) as store:
+        assert [flow.amount for flow in store.live_records("live").pending] == [5000, -70]
+        assert store.portfolio_state("live").book.nav == 110252.31
