@@ -68,8 +68,9 @@ def monthly_sample(
 
 
 def judged(claim: str, checks: Sequence[bool] | pd.Series, evidence: str) -> Finding:
-    """A claim holds if every check of it does, and partly if any does."""
-    verdict = "holds" if all(checks) else "partly holds" if any(checks) else "does not hold"
+    """A claim holds if every check of it does, and partly if at least half do."""
+    share = sum(checks) / len(checks)
+    verdict = "holds" if share == 1 else "partly holds" if share >= 0.5 else "does not hold"
     return Finding(claim, verdict, evidence)
 
 

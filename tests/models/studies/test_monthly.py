@@ -53,5 +53,5 @@ def test_too_few_months_and_a_constant_series_are_refused():
 
 
 def test_a_claim_holds_only_if_every_check_does():
-    verdicts = [judged("", checks, "").verdict for checks in ([1, 1], [1, 0], [0, 0])]
+    verdicts = [judged("", checks, "").verdict for checks in ([1, 1], [1, 0], [1, 0, 0])]
     assert verdicts == ["holds", "partly holds", "does not hold"]
