@@ -87,9 +87,14 @@ def check(*, config: Config = DEFAULT_CONFIG) -> None:
     from ..flows.workspace import check_workspace
     from ..schemas.settings.load import load_settings
     from ..schemas.text import printable
+    from ..tasks.channels import unusable_addresses
+    from .output import say
 
-    for line in check_workspace(load_settings(config)):
+    settings = load_settings(config)
+    for line in check_workspace(settings):
         print(printable(line))
+    for warning in unusable_addresses(settings.alerts):
+        say(warning, "yellow")
     print(f"{config} is valid.")
 
 
