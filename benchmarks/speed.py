@@ -173,9 +173,26 @@ def peak_megabytes() -> float:
     return peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def main() -> None:
+def time_without_peer(window: pd.DataFrame) -> None:
+    model = fit_models(window, ForecastSettings())
+    shocks = np.random.default_rng(0).standard_normal((4096, 504, window.shape[1]))
+    works = {
+        "A VAR-DCC refit": (fit_models, window, ForecastSettings()),
+        "With GJR and Student-t errors": (
+            fit_models,
+            window,
+            ForecastSettings(volatility="gjr", distribution="t"),
+        ),
+        "4,096 paths of 504 sessions": (model.simulate, shocks),
+    }
+    print(f"\n{window.shape[1]} assets, {len(window):,} sessions")
+    for name, work in works.items():
+        print(f"{name:<40}{1000 * min(timed(*work)[1] for _ in range(3)):>8.1f} ms")
+
+
+def options_parser(description: str) -> argparse.ArgumentParser:
     shared = os.environ.get("TRIMTAB_SHARED")
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = argparse.ArgumentParser(description=description.splitlines()[0])
     parser.add_argument(
         "--data",
         type=Path,
@@ -183,18 +200,29 @@ def main() -> None:
         required=not shared,
         help=f"a folder that holds {SIX}, {INDUSTRIES} and {STOCKS}",
     )
-    parser.add_argument("--every", type=int, default=1, help="take every Nth date of the study")
-    options = parser.parse_args()
-    if missing := [
-        name for name in (SIX, INDUSTRIES, STOCKS) if not (options.data / name).exists()
-    ]:
-        parser.error(f"{options.data} lacks {', '.join(missing)}")
+    return parser
 
-    sample = study.choose_sample(french_daily(options.data / SIX), SIX)
-    windows = [w for n in study.WINDOWS for w in list(sample.windows(n))[1 :: options.every]]
-    industries = french_daily(options.data / INDUSTRIES).tail(1000)
-    stocks = pd.read_csv(options.data / STOCKS, index_col=0, parse_dates=True)
-    stocks = stocks.drop(columns="USDOLLAR").tail(1000)
+
+def data_folder(parser: argparse.ArgumentParser) -> Path:
+    folder = parser.parse_args().data
+    if missing := [name for name in (SIX, INDUSTRIES, STOCKS) if not (folder / name).exists()]:
+        parser.error(f"{folder} lacks {', '.join(missing)}")
+    return folder
+
+
+def panels(folder: Path) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Daily returns of the six portfolios, the 30 industries and the 431 stocks."""
+    stocks = pd.read_csv(folder / STOCKS, index_col=0, parse_dates=True).drop(columns="USDOLLAR")
+    return french_daily(folder / SIX), french_daily(folder / INDUSTRIES), stocks
+
+
+def main() -> None:
+    parser = options_parser(__doc__)
+    parser.add_argument("--every", type=int, default=1, help="take every Nth date of the study")
+    six, industries, stocks = panels(data_folder(parser))
+    sample, every = study.choose_sample(six, SIX), parser.parse_args().every
+    windows = [w for n in study.WINDOWS for w in list(sample.windows(n))[1::every]]
+    industries, stocks = industries.tail(1000), stocks.tail(1000)
 
     fit_models(stocks, WIDE)
     memory = peak_megabytes()  # before any peer is loaded
@@ -211,6 +239,7 @@ def main() -> None:
     print(f"Largest gap from cvxpy's weights, mean-cov and VAR-cov: {gap:.1e}")
     print("\nLog-likelihood, trimtab less multigarch (better and worse: by more than 0.01)")
     print(gains.to_string(float_format="{:.6f}".format))
+    time_without_peer(windows[-1])
 
 
 if __name__ == "__main__":

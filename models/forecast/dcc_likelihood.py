@@ -177,7 +177,7 @@ def _evaluate(work: _Work, target: Array, groups: Groups, a: float, b: float) ->
         for t in range(len(work.live)):
             # With the size of a pair spelled out, the compiler unrolls its loops.
             if size == 2:
-                term, determinant = _period(work, group, np.intp(2), t, a, b)
+                term, determinant = _period(work, group, 2, t, a, b)
             else:
                 term, determinant = _period(work, group, size, t, a, b)
             live = load(work.live, t)

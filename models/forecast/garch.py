@@ -13,7 +13,9 @@ from .newton import CONVERGED, RUNNING, advance, is_better, parameters, searches
 from .volatility import Margins
 
 MOST_PASSES = 200
-HOPELESS = 8.0  # A search is not waited for if its log-likelihood trails an optimum by this much.
+# A search is not waited for once its log-likelihood trails an optimum by this much, unless a
+# squared residual is this many times the average: outliers put deep valleys between optima.
+HOPELESS, OUTLIER = 8.0, 50.0
 
 # (alpha, beta), one for each lane. Rival optima lie on the faces alpha = 0 and beta = 0.
 _STARTS = np.array(
@@ -21,11 +23,11 @@ _STARTS = np.array(
         (0.08, 0.89),
         (0.03, 0.96),
         (0.15, 0.7),
-        (0.2, 0.3),
-        (0.1, 0.0),
+        (0.1, 0.2),
+        (0.03, 0.0),
         (0.0, 0.998),
         (0.01, 0.9),
-        (0.4, 0.55),
+        (0.7, 0.0),
     ]
 )
 _SEARCHES = searches_from(np.column_stack([1 - _STARTS.sum(1), _STARTS]), logarithmic=False)
@@ -94,11 +96,14 @@ def _evaluate(squares: Array, table: Array) -> None:
 @helper
 def _run(squares: Array, searches: NDArray[np.void], most_passes: int, table: Array) -> None:
     """Run `WIDTH` searches, with one pass over the data for a step of each."""
+    patience = 2 * HOPELESS
+    for square in squares:
+        patience = np.inf if square > OUTLIER else patience
     for _ in range(most_passes):
         cutoff, running = np.inf, False
         for search in searches:
             if search.status == CONVERGED:
-                cutoff = min(cutoff, search.value + 2 * HOPELESS)
+                cutoff = min(cutoff, search.value + patience)
         for lane in range(WIDTH):
             search = searches[lane]
             table[0, lane], table[1, lane], table[2, lane] = parameters(search)

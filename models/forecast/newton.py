@@ -168,10 +168,13 @@ def advance(search: Search, value: float, gradient: Triple, hessian: Hessian) ->
             settled = search.value < np.inf and -search.slope < _NOISE
             search.status = CONVERGED if settled else STOPPED
         return
-    gradient, hessian = _in_box(search, gradient, hessian)
     for i in range(3):
         search.point[i] = _trial(search, i)
-    search.value = value
+    search.value, search.length = value, 0.0
+    if search.point[1] == MOST_PERSISTENCE:
+        # With no room for beta, every memory is the same point. Leave it by the better edge.
+        search.point[2] = 1.0 if gradient[2] < 0 else 0.0
+    gradient, hessian = _in_box(search, gradient, hessian)
     _plan_step(search, gradient, hessian)
     if -search.slope < _TOLERANCE:
         search.status = CONVERGED

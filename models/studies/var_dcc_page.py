@@ -161,7 +161,10 @@ def _findings(
 def _position(frontiers: pd.DataFrame) -> str:
     ours, rival = (frontiers[frontiers["model"] == model] for model in ("VAR-DCC", "VAR-cov"))
     above = study.above_frontier(ours, rival)[BANDS["middling"]]
-    return f" It lies above VAR-cov's frontier at {above.sum()} of the {len(above)} gammas."
+    return (
+        f" At {above.sum()} of the {len(above)} middling gammas it has a higher mean than VAR-cov "
+        "reaches, at any gamma, with as little variance."
+    )
 
 
 def _judge(claim: str, gaps: pd.DataFrame, sign: int = 1, remark: str = "") -> Finding:
@@ -176,7 +179,9 @@ def _judge(claim: str, gaps: pd.DataFrame, sign: int = 1, remark: str = "") -> F
     if clear == len(rows):
         verdict, reading = "holds", "That is more than chance."
     elif not favourable:
-        verdict, reading = "does not hold", "The sign is against the claim."
+        verdict = "does not hold"
+        doubt = all(row["objective_low"] <= 0 <= row["objective_high"] for row in rows)
+        reading = f"The sign is against the claim{', though within chance' if doubt else ''}."
     elif len(rows) == 1:
         verdict, reading = "partly holds", "The sign is as claimed, but chance could explain it."
     else:

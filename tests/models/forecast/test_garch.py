@@ -79,6 +79,22 @@ def test_no_allowed_point_nearby_or_at_random_is_more_likely(seed, periods, tail
             assert plain.garch_loglik(u, omega, alpha, beta) <= found.loglik[0] + 1e-6
 
 
+def test_series_with_huge_outliers_reach_the_best_of_a_grid_over_the_faces(shared):
+    file = shared / "data/panels/cvxportfolio_sp500_returns.csv.gz"
+    stocks = pd.read_csv(file, index_col=0).drop(columns="USDOLLAR").tail(500)
+    scaled = (stocks - stocks.mean()) / stocks.std(ddof=0)
+    wildest = scaled[scaled.abs().max().nlargest(25).index].to_numpy().T.copy()
+    alphas = (0.003, 0.01, 0.1, 0.3, 0.6, 0.9, 0.98, MOST_PERSISTENCE)
+    grid = [
+        (omega, alpha, beta)
+        for omega in (0.002, 0.02, 0.2, 0.4, 0.5, 0.6, 0.7, 0.9)
+        for alpha in alphas
+        for beta in (0, MOST_PERSISTENCE - alpha)
+    ]
+    for u, reached in zip(wildest, garch.fit_garch(wildest).loglik, strict=True):
+        assert reached >= max(plain.garch_loglik(u, *point) for point in grid) - 1e-6
+
+
 def test_ever_growing_variance_stops_at_the_highest_persistence():
     returns = np.random.default_rng(1).normal(size=600) * np.geomspace(1e-4, 0.05, 600)
     found = by_asset(fit(dated(returns), mean="sample"), "alpha", "beta")
