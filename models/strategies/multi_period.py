@@ -198,7 +198,8 @@ def _detail(
     # The first step is dated today, when its orders are written.
     years = np.array([0, *timetable.dates[1:]]) / problem.history.periods_per_year
     cash, carried = _cash_growth(problem, timetable), fresh.wealth(plan.rule)
-    wealth = problem.nav * carried * (cash / cash[-1])[:, None]
+    in_money = problem.nav * cash[:, None] / cash[-1]
+    wealth = carried * in_money
     wealth[0] = problem.nav
     rule, target = plan.rule, settings.target_wealth
     later = rule.family.anchor_states(rule.knots)
@@ -206,8 +207,8 @@ def _detail(
         assert fresh.paths.signal is not None
         unit, chance, states = 1.0, None, [[fresh.paths.signal[0].mean()], *later]
     else:
-        unit, goal = problem.nav, target / problem.nav
-        chance, states = float(np.mean(carried[-1] >= goal)), [[cash[-1] / goal], *later / goal]
+        unit, states = problem.nav, [[problem.nav], *later * in_money[1:-1]]
+        chance = float(np.mean(carried[-1] >= target / problem.nav))
     dates = zip(years[:-1], states, [[rule.first], *rule.anchors], strict=True)
     rows = [
         (year, knot, state, asset, weight)

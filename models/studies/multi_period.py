@@ -178,7 +178,7 @@ def share_curves(case: Case, families: tuple[Family, ...], step: int) -> pd.Data
     assert paths.signal is not None
     wealth = contest.programme.wealth(contest.rule(families[-1]))
     reached = (paths.signal if case.objective == "crra" else wealth)[step]
-    states = np.linspace(*np.quantile(reached, [0.005, 0.995]), 120)
+    states = np.linspace(np.quantile(reached, 0.005), np.quantile(reached, 0.995), 120)
     shares = {name: policy(step, states, states) for name, _, policy in contest.policies(families)}
     return pd.DataFrame(shares, index=states if case.objective == "crra" else states / TARGET)
 

@@ -49,8 +49,8 @@ def write_up(trials: pd.DataFrame) -> Document:
         introduction=(
             "Takaya and Hibiki (2012) fit one decision rule per date to simulated paths of one "
             "risky asset and cash, over two years in quarters. They score each rule on the paths "
-            f"that it was fitted to (in_sample); here it is also scored on {FRESH_PATHS:,} fresh "
-            f"Sobol paths (fresh). Figures are means over {seeds} seeds, with standard errors "
+            f"that it was fitted to (in sample); here it is also scored on {FRESH_PATHS:,} fresh "
+            f"Sobol paths. Figures are means over {seeds} seeds, with standard errors "
             f"across seeds; cases of more than {MANY_STEPS} steps run on every fifth seed. "
             "The gain is over the myopic rule for utility, and over Simratio for "
             "shortfall, on the same fresh paths; continuous is the closed form's score, which "
@@ -139,7 +139,7 @@ def _shares() -> Section:
         problem = f"gamma {case.gamma:g}" if case.objective == "crra" else "shortfall"
         for step, when in ((1, "second"), (case.steps - 1, "last")):
             curves = share_curves(case, families, step)
-            lines = [Line(rule, curves.index.tolist(), curves[rule].tolist()) for rule in curves]
+            lines = [Line(rule, curves.index, curves[rule]) for rule in curves.columns]
             name = f"share_{problem.replace(' ', '_')}_{when}"
             title = f"Share against state at the {when} date: {problem}"
             charts.append(Chart(name, title, state, "Share", tuple(lines), y_percent=True))

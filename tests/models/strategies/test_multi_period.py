@@ -68,12 +68,13 @@ def test_fully_invested_in_one_asset_the_fan_and_the_scores_are_lognormal():
 
 
 def test_a_shortfall_rule_takes_more_risk_the_further_it_falls_behind():
-    target = decide(SHORTFALL)
+    target = decide(SHORTFALL, market={"cash_rate": 2e-5})
     risky = later_weights(target).sum(axis=1).unstack()
     assert (risky[0] > risky[1]).all()
     assert (risky[1] > risky[2]).all()
     states = target.detail.rule.groupby("years")["state"].max()
-    assert states.tolist() == pytest.approx([1 / 1.03, 1, 1])
+    locked_in = 1_030_000 / (1 + 2e-5) ** (63 - 252 * states.index[1:])
+    assert states.tolist() == pytest.approx([1e6, *locked_in])
     assert target.detail.score < target.detail.constant_score < 30_000
 
 
