@@ -82,7 +82,7 @@ def table_dates(table: Table, form: FileForm, findings: Findings, market: bool) 
     dates = read_dates(texts, form, grid.origin, evenly_spaced=market)
     days = dates.days[codes]
     findings.faults += [
-        no_date(grid.lines[row], table.cells(row)[table.date_column])
+        no_date(int(grid.lines[row]), table.cells(row)[table.date_column])
         for row in table.rows[np.isnat(days)][:_MOST_FAULTS].tolist()
         if not market or table.has_numbers(row)
     ]

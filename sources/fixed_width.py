@@ -63,7 +63,9 @@ def _cells(line: str, date_format: str | None) -> tuple[list[Word], bool]:
     """A line's words, and whether it is a dated row. In such a row a name is one word."""
     found = words(line, date_format)
     prose = any(re.fullmatch("[a-z]{5,}", word[0]) for word in found[2:12])
-    if prose or not any(recognise(word[0], date_format) for word in found[:2]):
+    # The date may follow a ticker or a row's number, but "Copyright 2024" is no row.
+    places = [*found[:1], *(word for word in found[1:2] if len(word[0]) > 4)]
+    if prose or not any(recognise(word[0], date_format) for word in places):
         return found, False
     cells = found[:1]
     for word in found[1:]:

@@ -24,10 +24,10 @@ def is_french(grid: Grid) -> bool:
 
 def french_table(grid: Grid, form: FileForm) -> tuple[Table, int, int]:
     """The table that `form` asks for, its number, and how many the file has."""
-    if not (date_columns := find_date_columns(grid, form)):
+    date_column = next(iter(find_date_columns(grid, form)), 0)
+    tables = stacked_tables(grid, date_column, range(grid.widths.max()), form, join_repeats=False)
+    if not tables:
         raise DataError(f"{grid.origin} has no dated rows. Download it again.")
-    columns = range(grid.widths.max())
-    tables = stacked_tables(grid, date_columns[0], columns, form, join_repeats=False)
     table = choose_table(tables, form.table or 0)
     number = next(i for i, each in enumerate(tables) if each is table)
     usable = [i for i, each in enumerate(tables) if i == 0 or not _NOT_RETURNS.search(each.title)]

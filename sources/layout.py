@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from itertools import accumulate, combinations, permutations
 
 import numpy as np
+import pandas as pd
 
 from ..schemas.data import Note
 from ..schemas.errors import DataError
@@ -45,8 +46,8 @@ def find_layout(
     header = _header_row(table, columns, form.values)
     if header is not None:
         columns = named(columns, header_cells(table, header))
-    repeats = not table.grid.column(table.date_column, table.rows).is_unique
-    tickers = None if only_wide else _ticker_column(columns, form, repeats)
+    dates = table.grid.column(table.date_column, table.rows)
+    tickers = None if only_wide else _ticker_column(columns, form, dates)
     numeric = _numeric(table, [c for c in columns if c is not tickers], header, findings)
     groups = {} if tickers or only_wide else _instruments(table, header, numeric, form.values)
     listed = {fold(name) for name in form.columns or ()}
@@ -58,7 +59,8 @@ def find_layout(
     def kept(group: list[Column]) -> list[Column]:
         return [column for column in group if fold(column.name) in listed] or group
 
-    if tickers and (repeats or len(kept(numeric)) == 1 or _is_export(numeric, form.values)):
+    one_value = len(kept(numeric)) == 1 or _is_export(numeric, form.values)
+    if tickers and (one_value or not dates.is_unique):
         alone = tickers.numbers.texts.nunique() == 1 and "range" in _roles(numeric)
         choice = _choose(None if alone else tickers, kept(numeric), table, form.values, findings)
         return Layout("a price export" if alone else "long", header, [choice], wanted)
@@ -128,8 +130,9 @@ def _header_row(table: Table, columns: list[Column], values: Values) -> int | No
     return max(merits, key=merits.__getitem__, default=None)
 
 
-def _ticker_column(columns: list[Column], form: FileForm, repeats: bool) -> Column | None:
+def _ticker_column(columns: list[Column], form: FileForm, dates: pd.Series) -> Column | None:
     """The column that says whose row it is, if the table is long."""
+    repeats = not dates.is_unique
     listed = {fold(name) for name in form.columns or ()}
     ranks = {}
     for i, column in enumerate(columns):
@@ -140,9 +143,15 @@ def _ticker_column(columns: list[Column], form: FileForm, repeats: bool) -> Colu
         unread = 2 * column.numbers.readable.sum() < len(texts)
         if rank is not None and (unread or (column.whole and (repeats or texts.nunique() == 1))):
             ranks[i] = (fold(column.name) not in listed, rank)
-        elif rank is None and column.is_text and 1 < texts.nunique() <= len(texts) / 2:
+        elif rank is None and column.is_text and _tells_apart(texts, dates):
             ranks[i] = (fold(column.name) not in listed, 1000)
     return columns[min(ranks, key=ranks.__getitem__)] if ranks and len(columns) > 1 else None
+
+
+def _tells_apart(texts: pd.Series, dates: pd.Series) -> bool:
+    """Whether rows of one date differ in `texts`, as they do in a ticker and not in a remark."""
+    pairs = pd.DataFrame({"date": dates, "text": texts}).drop_duplicates()
+    return len(pairs) > 1.1 * dates.nunique()
 
 
 def _numeric(
@@ -160,7 +169,9 @@ def _numeric(
     if skipped:
         findings.notes.append(Note(f"Skipped columns of text or of counts: {some(skipped)}."))
     if all(column.empty for column in numeric):
-        raise DataError(f"{table.grid.origin} has dates but no numbers. Export it again.")
+        raise DataError(
+            f"{table.grid.origin} has no numbers beside its dates. Give each date a row."
+        )
     if header is not None and table.grid.typed is None:
         last = max(i for cells in heads for i, cell in enumerate(cells) if cell)
         for column in (column for column in numeric if column.index > last):

@@ -15,7 +15,7 @@ from ..schemas.data import OBSERVATION_COLUMNS, Note, SeriesInfo
 from ..schemas.errors import DataError
 from ..schemas.settings.sources import FileForm, Values
 from .mislabelling import check_label
-from .spacing import Spacing, coarser_stretch, find_spacing, month_ends
+from .spacing import Spacing, coarser_stretch, dated_at_the_start, find_spacing, month_ends
 from .tables import Findings
 from .validation import check_quotes, impossible, repeats_previous
 from .wording import on_lines, some
@@ -220,6 +220,8 @@ def _date_periods(
         elif spacings[name] == "quarterly":
             dated = np.full_like(days, "NaT")
             notes = [Note("skipped, since quarterly rows are too far apart to use.", "warning")]
+        elif spacings[name] == "weekly":
+            notes = dated_at_the_start(days)
         elif spacings[name] == "daily":
             notes = coarser_stretch(days)
         if spacings[name] in ("daily", "weekly") and days[-1] > np.datetime64("today") + 1:

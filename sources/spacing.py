@@ -51,6 +51,14 @@ def month_ends(dates: np.ndarray) -> tuple[np.ndarray, list[Note]]:
     return dated.astype(dates.dtype), notes
 
 
+def dated_at_the_start(dates: np.ndarray) -> list[Note]:
+    """A warning on weekly rows that are dated as Yahoo dates them, days before their close."""
+    if np.is_busday(dates.astype("M8[D]"), "Sun Mon").mean() < 0.9:
+        return []
+    message = "the weeks are dated on Sunday or Monday. Each row must bear the date of its close."
+    return [Note(message, "warning")]
+
+
 def coarser_stretch(dates: np.ndarray) -> list[Note]:
     """A note on the latest run of weekly or monthly rows in a daily series."""
     days = dates.astype("M8[D]")

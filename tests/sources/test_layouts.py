@@ -96,6 +96,8 @@ PANELS = {
     "lined up with names of two words": "Date        Symbol  Name       Close\n"
     "2024-01-30  A       Small Cap    100\n2024-01-31  A       Small Cap    110\n"
     "2024-01-30  B       Gold          50\n2024-01-31  B       Gold          40\n",
+    "remarks and a duplicate": "Date,A,B,Src\n2024-01-30,100,50,x\n2024-01-30,100,50,x\n"
+    "2024-01-31,110,40,y\n2024-01-31,110,40,y\n",
     "zeros before launch": "Date,A,B\n2024-01-29,0,0\n2024-01-30,100,50\n2024-01-31,110,40\n",
 }
 

@@ -147,6 +147,12 @@ def test_monthly_rows_in_a_daily_series_are_noticed(tmp_path):
     assert "from 2021-03-31 to 2021-12-31 are monthly" in said(pull)
 
 
+@pytest.mark.parametrize(("weekday", "warned"), [("MON", True), ("FRI", False)])
+def test_weeks_dated_at_their_start_are_noticed(tmp_path, weekday, warned):
+    pull = pull_file(tmp_path, PRICES.resample(f"W-{weekday}").last().to_csv())
+    assert ("date of its close" in said(pull)) == warned
+
+
 def test_each_series_has_its_own_frequency(tmp_path):
     returns = RETURNS.assign(
         W=RETURNS["AAA"].resample("W-FRI").sum(),
