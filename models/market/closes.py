@@ -82,5 +82,5 @@ class Closes:
         lacking = self._days[row - 1] if row and present[row] else day
         text = f"is held, but has no value on {iso(lacking)}. Add its row, or its exchange rate's"
         if lacking == day and name not in self._inputs.instruments.values():
-            text += "; or put it back among the assets, whose short gaps are bridged"
+            text += "; or put it back among the assets, with a limit of 0 until it is sold"
         return self._inputs.series[name].fault("unusable", day, f"{text}.")

@@ -43,6 +43,7 @@ class Grid:
     frequency: Frequency
     days: Days
     offered: Days  # the periods in which any asset has a row, shared or not
+    from_book: bool = False  # the first day is a book's own, and need not end a period
 
     @property
     def periods(self) -> Days:
@@ -53,11 +54,14 @@ class Grid:
         periods, ends = self.periods, period_ends(series, self.frequency)
         own = period_of(series.days[ends], self.frequency)
         rows = np.append(-1, ends)[np.searchsorted(own, periods, side="right")]
+        present = _is_present(series, own, periods, carry=self.frequency == "daily")
+        if self.from_book and len(series.days):
+            rows[0], present[0] = _booked_row(series, self.days[0], rows[0], present[0])
+            rows = np.maximum.accumulate(rows)
         returns = compound(series.returns, rows)
         first = np.searchsorted(rows, 0)
         whole = first < len(rows) and self._covers(series, int(first))
         returns[: first if whole else first + 1] = np.nan
-        present = _is_present(series, own, periods, carry=self.frequency == "daily")
         return Column(returns, np.append(series.prices, np.nan)[rows], present)
 
     def _covers(self, series: Series, row: int) -> bool:
@@ -134,6 +138,16 @@ def compound(returns: Array, ends: Rows) -> Array:
             result[some] = np.multiply.reduceat(1 + returns[: ends[-1] + 1], starts[some]) - 1
     result[one] = returns[ends[one]]
     return result
+
+
+def _booked_row(series: Series, day: int, end: int, has_end: bool) -> tuple[int, bool]:
+    """The row that gives a series' value on `day`, and whether it does. `end` ends that period."""
+    days, sessions = series.days, series.sessions
+    ends_by_then = bool(has_end and sessions.count(day, days[end]) <= 0)
+    if ends_by_then or series.frequency != "daily":
+        return end, ends_by_then
+    row = int(np.searchsorted(days, day, side="right")) - 1
+    return row, bool(row >= 0 and sessions.count(days[row], day) == 0)
 
 
 def _is_present(series: Series, own: Days, periods: Days, carry: bool) -> Mask:

@@ -122,7 +122,7 @@ class Market:
         if to_day(since) >= days[row]:
             raise ValueError(f"the close of {date:%Y-%m-%d} does not follow {since:%Y-%m-%d}")
         # The dates have changed under the book, with the settings or the data.
-        span = replace(self._grid, days=np.array([to_day(since), days[row]]))
+        span = replace(self._grid, days=np.array([to_day(since), days[row]]), from_book=True)
         return Closes(self._inputs, span, self._names).at(1, self.dates[row], held)
 
     def ends_period(self, date: pd.Timestamp, cadence: Rebalance) -> bool:

@@ -87,6 +87,18 @@ def test_a_move_runs_from_the_books_own_date_when_the_dates_have_changed():
         built.close(DAYS[91], ["C"], since=DAYS[90])
 
 
+def test_a_book_loses_no_days_when_its_closes_turn_monthly_or_daily():
+    monthly = Feed(PRICES[["C"]].resample("ME").last(), "prices", "monthly")
+    built = market({"d": Feed(PRICES[["A"]], "prices"), "m": monthly}, frequency="monthly")
+    for since, end in (("2020-12-10", "2020-12-31"), ("2020-11-10", "2020-12-31")):
+        earned = PRICES["A"][end] / PRICES["A"][since] - 1
+        assert built.close(T(end), ["A"], T(since)).returns == {"A": pytest.approx(earned)}
+        with pytest.raises(DataError, match=f"C is held, but has no value on {since}"):
+            built.close(T(end), ["C"], T(since))
+    after_saturday = priced().close(T("2020-11-02"), ["A"], T("2020-10-31"))
+    assert after_saturday.returns["A"] == PRICES["A"].pct_change()["2020-11-02"]
+
+
 @pytest.mark.parametrize(("rows", "limit"), [(3, None), (20, 0), (20, 30)])
 def test_a_feed_within_its_limit_only_holds_the_dates_back(rows, limit):
     built = market(Feed(without("A", slice(-rows, None)), "prices", max_lag_days=limit))
