@@ -28,9 +28,9 @@ def orders(
         portfolio: The portfolio. Default: all.
     """
     from ..schemas.settings.load import load_settings
-    from ..warehouse.snapshot import named_query, portfolio_status
-    from .output import print_table, say
-    from .query import say_caveat
+    from ..warehouse.snapshot import named_query
+    from .output import print_table
+    from .query import say_caveat, say_stopped
 
     settings = load_settings(config)
     if portfolio is not None:
@@ -42,11 +42,8 @@ def orders(
     withheld = _too_old(remaining[remaining["kind"] == "live"], settings)
     released = remaining[~remaining["portfolio"].isin(list(withheld))]
     print_table(released.drop(columns=["kind", "source"]), format, _FORMATS)
-    status = portfolio_status(settings.warehouse.path)
-    stopped = status["status"].isin(["refused", "failed"])
-    for name in status["portfolio"][stopped & status["portfolio"].isin(released["portfolio"])]:
-        message = f"A later run of {name} stopped. See `trimtab status` before sending its orders."
-        say(message, style="yellow")
+    advice = "See `trimtab status` before sending its orders."
+    say_stopped(settings.warehouse.path, set(released["portfolio"]), advice)
     if withheld:
         raise StaleData("\n".join(withheld.values()))
 
@@ -63,9 +60,11 @@ def _too_old(live_orders: pd.DataFrame, settings: Settings) -> dict[str, str]:
         as_of, allowed = own["as_of"].min(), portfolio.trading.max_age
         age = max(sessions_closed_since(calendar, as_of, now) for calendar in named or [None])
         if age > allowed:
+            # Between its rebalancing dates, a plain run decides nothing.
+            redo = "" if portfolio.cadence == "daily" else " --redo"
             reasons[name] = (
                 f"The orders of {name} are withheld: {age:,} sessions have closed since "
                 f"{as_of:%Y-%m-%d}, and trading.max_age allows {allowed}. Record any fills, bring "
-                "the data up to date, and `trimtab run` for new orders."
+                f"the data up to date, and `trimtab run {name}{redo}` for new orders."
             )
     return reasons

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -98,12 +99,24 @@ def report(
         stored = stored[stored["portfolio"] == portfolio]
         if stored.empty:
             settings.portfolio(portfolio)  # A misspelt name is the likelier fault.
-    for name, day in _choose_reports(stored, as_of).items():
+    chosen = _choose_reports(stored, as_of)
+    for name, day in chosen.items():
         html = named_query(path, "report_html", portfolio=name, as_of=day)["html"].iloc[0]
         file = save_report(settings.folder, name, day, html)
         print(file)
         if open:
             webbrowser.open(file.as_uri())
+    say_stopped(path, chosen, "This report does not show that: see `trimtab status`.")
+
+
+def say_stopped(path: Path, portfolios: Collection[str], advice: str) -> None:
+    """Warn of each of `portfolios` for which a run has stopped since its last decision."""
+    from ..warehouse.snapshot import named_query
+    from .output import say
+
+    for name in named_query(path, "stopped_portfolios")["portfolio"]:
+        if name in portfolios:
+            say(f"A later run of {name} stopped. {advice}", style="yellow")
 
 
 def say_caveat(path: Path) -> None:

@@ -1,6 +1,7 @@
 """`trimtab sql`, `runs`, `logs`, `report`, `backup` and `restore`."""
 
 import json
+import shutil
 import subprocess
 import sys
 from datetime import UTC, datetime
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from commands import trimtab
-from stored import HOSTILE, save, step
+from stored import HOSTILE, result, save, step
 
 from trimtab.schemas.progress import LogLine
 from trimtab.warehouse.store import open_store
@@ -87,6 +88,15 @@ def test_a_report_is_written_inside_the_workspace(config):
     ended = trimtab("report", "--as-of", "2021-01-01", "-c", config)
     assert (ended.code, "--as-of 2020-01-07" in ended.err) == (2, True)
     assert trimtab("report", "other", "-c", config).code == 2
+
+
+def test_a_report_comes_with_a_warning_once_a_later_run_has_stopped(config, tmp_path):
+    folder = shutil.copytree(config.parent, tmp_path / "copy")
+    assert "stopped" not in trimtab("report", "-c", folder / config.name).err
+    with open_store(folder / "warehouse.duckdb") as store:
+        store.save_result("run", result("refused", NAME))
+    ended = trimtab("report", "-c", folder / config.name)
+    assert (ended.code, "stopped" in ended.err, Path(ended.out.strip()).exists()) == (0, 1, 1)
 
 
 def test_a_backup_restores_into_another_workspace(config, tmp_path):

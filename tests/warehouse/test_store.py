@@ -211,6 +211,26 @@ def test_weights_are_current_only_while_the_last_run_was_clean(path):
             assert shown == [(DATES[day], is_current)], status
 
 
+@pytest.mark.parametrize(
+    ("status", "refused", "is_current"),
+    [("failed", None, False), ("crashed", "other", False), ("failed", "other", True)],
+)
+def test_a_run_that_never_reaches_a_portfolio_counts_against_it(path, status, refused, is_current):
+    def shown():
+        store.publish()
+        return rows(path, "select distinct is_current from latest_weights")
+
+    with open_store(path) as store:
+        save(store, [step(0)])
+        store.begin_run("later", "run")
+        if refused:
+            store.save_result("later", result("refused", refused))
+        store.finish_run("later", status, "It stopped.")
+        assert shown() == [(is_current,)]
+        store.save_result("clean", result("nothing_new"))
+        assert shown() == [(True,)]
+
+
 def test_the_status_has_portfolios_with_no_decision_and_remembers_the_data_date(path):
     assert portfolio_status(path).empty
     with open_store(path) as store:

@@ -20,6 +20,9 @@ FROM _store.latest_decisions d
 FULL JOIN _store.latest_results r ON r.portfolio = d.portfolio
 ORDER BY 1;
 
+-- name: stopped_portfolios
+SELECT portfolio FROM _store.stopped ORDER BY portfolio;
+
 -- name: list_runs
 SELECT
     run_id, status, date_trunc('second', started_at) AS started_at,

@@ -8,6 +8,23 @@ CREATE OR REPLACE VIEW _store.latest_results AS
 SELECT * FROM _store.results
 WHERE result_id IN (SELECT max(result_id) FROM _store.results GROUP BY portfolio);
 
+-- The portfolios for which a run has stopped since their last decision, with no clean one after it.
+-- A run that fails as a whole, or is killed, leaves no result for the portfolios it never reached.
+CREATE OR REPLACE VIEW _store.stopped AS
+SELECT d.portfolio
+FROM _store.latest_decisions d
+LEFT JOIN _store.latest_results r ON r.portfolio = d.portfolio
+WHERE (r.status IN ('refused', 'failed') AND r.decision_id >= d.decision_id)
+    OR greatest(d.decided_at, r.finished_at) < (
+        SELECT max(started_at) FROM _store.runs
+        WHERE status = 'crashed' OR (
+            status = 'failed'
+            AND run_id NOT IN (
+                SELECT run_id FROM _store.results WHERE status IN ('refused', 'failed')
+            )
+        )
+    );
+
 -- Every decision, with those that were blocked or superseded.
 CREATE OR REPLACE VIEW main.decisions AS
 SELECT
@@ -88,11 +105,10 @@ SELECT
     w.asset, -- The asset's name, or CASH where the target holds any.
     w.weight, -- A decimal share of the NAV.
     d.decision_id IN (SELECT decision_id FROM _store.latest_decisions)
-        AND coalesce(r.status IN ('decided', 'nothing_new') OR r.decision_id < d.decision_id, true)
+        AND d.portfolio NOT IN (SELECT portfolio FROM _store.stopped)
         AS is_current -- False while the portfolio's last run was blocked, refused or failed.
 FROM _store.weights w
 JOIN _store.decisions d ON d.decision_id = w.decision_id
-LEFT JOIN _store.latest_results r ON r.portfolio = d.portfolio
 WHERE w.weight IS NOT NULL
     AND (w.asset <> 'CASH' OR abs(w.weight) > 1e-6)
     AND d.decision_id IN (
