@@ -73,7 +73,7 @@ def follow_records(state: PortfolioState, records: LiveRecords, market: Market) 
     return LiveAdvance(
         steps=[Step(day) for day in days],
         book=book,
-        notes=(*ledger.notes(), *notes, *_cash_notes(book)),
+        notes=(*ledger.notes(), *notes, *_cash_notes(book, records.portfolio)),
         intakes=[*(day.intake for day in days), unbooked.intake],
         doubts=tuple(ledger.doubts()),
     )
@@ -137,10 +137,10 @@ def _dividend_notes(book: Book | None, marks: Marks, date: pd.Timestamp) -> Iter
             )
 
 
-def _cash_notes(book: Book) -> Iterator[Note]:
+def _cash_notes(book: Book, portfolio: str) -> Iterator[Note]:
     if book.cash < -0.01 * book.nav:
         yield Note(
             f"The book's cash is {book.cash:,.2f}, and orders will sell to cover it. If a deposit "
-            "or a sale is not recorded, record it, and then `trimtab run --redo`.",
+            f"or a sale is not recorded, record it, and then `trimtab run {portfolio} --redo`.",
             "warning",
         )

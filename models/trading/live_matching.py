@@ -12,7 +12,16 @@ import pandas as pd
 
 from ...schemas.book import Order, OrderStatus
 from ...schemas.errors import DataError, list_faults
-from ...schemas.live import OPENING, SPLIT, CashFlow, Reconciliation, Record, RecordedFill, Snapshot
+from ...schemas.live import (
+    OPENING,
+    SPLIT,
+    CashFlow,
+    Difference,
+    Reconciliation,
+    Record,
+    RecordedFill,
+    Snapshot,
+)
 
 R = TypeVar("R", bound=Record)
 
@@ -110,7 +119,7 @@ def place_in_day(new: Sequence[R], snapshots: Mapping[pd.Timestamp, Reconciliati
 
 
 def overturned_holdings(
-    open_orders: Iterable[Order],
+    open_orders: Sequence[Order],
     fills: Iterable[RecordedFill],
     compared: Iterable[Reconciliation],
     earlier: Iterable[Reconciliation],
@@ -122,11 +131,24 @@ def overturned_holdings(
     ids = {order.order_id for order in open_orders}
     counted = max(((each.date, each.snapshot_id) for each in earlier), default=None)
     lines = [line for each in compared for line in each.lines]
-    return {line.asset for line in lines if line.is_material or line.explanation == SPLIT} | {
+    differing = {
+        line.asset
+        for line in lines
+        if line.is_material
+        or line.explanation == SPLIT
+        or any(_shows_traded(line, order) for order in open_orders)
+    }
+    return differing | {
         fill.asset
         for fill in fills
         if fill.order_id not in ids and (counted is None or (fill.date, fill.follows) >= counted)
     }
+
+
+def _shows_traded(line: Difference, order: Order) -> bool:
+    """Whether a holding has moved by half of `order`, which may be a tiny part of it."""
+    moved = line.gap if order.side == "buy" else -line.gap
+    return line.asset == order.asset and moved >= order.notional / 2
 
 
 def _check_order_ids(fills: Sequence[RecordedFill], orders: Sequence[Order]) -> None:

@@ -272,6 +272,13 @@ def test_a_split_between_the_opening_holdings_and_the_first_run_is_noticed(tmp_p
     assert navs == pytest.approx(list(50 * PRICES["A"]["2024-03-20":"2024-03-22"]))
 
 
+@pytest.mark.parametrize(("held", "status"), [(49.75, "cancelled"), (50, "open"), (50.25, "open")])
+def test_holdings_that_show_a_small_order_traded_cancel_it(fund, held, status):
+    fund.run(21, ("=B", "sell", 25, 0.25, 100))
+    fund.record("holdings", "date,asset,quantity", f"2024-03-22,=B,{held}")
+    assert fund.statuses()["21=B"] == status
+
+
 def test_orders_come_with_a_warning_once_a_later_run_has_stopped(fund):
     with open_store(fund.warehouse) as store:
         store.save_result("run", result("refused", "fund"))
@@ -284,5 +291,7 @@ def test_old_orders_of_a_live_book_are_withheld_and_exports_are_safe_in_a_spread
     fund.config.write_text(SETTINGS.replace("max_age = 100000", "max_age = 1"))
     ended = trimtab("orders", "-c", fund.config, "--format", "json")
     assert (ended.code, json.loads(ended.out), "withheld" in ended.err) == (3, [], True)
+    fund.config.write_text(SETTINGS.replace("100000 }", '1 }\nrebalance = "monthly"'))
+    assert "--redo" in trimtab("orders", "-c", fund.config).err
     assert trimtab("orders", "trial", "-c", fund.config).code == 0
     assert trimtab("orders", "fnud", "-c", fund.config).code == 2
