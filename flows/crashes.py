@@ -17,10 +17,10 @@ from ..tasks.alerts import last_good_alerts, send_notice
 # isort: split
 import httpx
 from prefect.client.orchestration import get_client
-from prefect.client.schemas.objects import FlowRun
+from prefect.client.schemas.objects import FlowRun, State
 from prefect.exceptions import ObjectNotFound
 from prefect.logging.loggers import flow_run_logger
-from prefect.states import Crashed, State
+from prefect.states import Crashed
 
 from ..schemas.errors import TrimtabError, WarehouseError
 from ..schemas.settings.load import load_settings

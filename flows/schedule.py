@@ -59,6 +59,8 @@ def keep_schedule(settings: Settings, tell: Callable[[str], None]) -> None:
         )
         scheduler.alert(STOPPED, message)
         raise ServerUnavailable(message) from None
+    finally:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
 
 
 def deployment_name(config: Path) -> str:
@@ -88,7 +90,10 @@ class _Scheduler:
             await self._report_orphans()
             if await self._keep_one_late_run() or await self._repeat_interrupted_run():
                 self.tell("A scheduled run was missed. Catching up now.")
-            signal.signal(signal.SIGINT, self.runner.handle_sigterm)
+            # Ctrl-C reaches a run's process too, which must be stopped once, by the runner. So runs
+            # inherit a blocked signal from this thread, and the threads made above receive it.
+            asyncio.get_running_loop().add_signal_handler(signal.SIGINT, self.runner.handle_sigterm)
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
             watch = asyncio.create_task(self._watch())
             running = asyncio.create_task(self.runner.start(webserver=False))
             ended, _ = await asyncio.wait([watch, running], return_when=asyncio.FIRST_COMPLETED)

@@ -207,7 +207,7 @@ def _listen(address: Address) -> socket.socket:
 def _origin(listener: socket.socket) -> str:
     """The address at which this machine reaches the server."""
     host, port = listener.getsockname()[:2]
-    host = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host)
+    host = str({"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host))
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 

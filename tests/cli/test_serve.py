@@ -231,15 +231,26 @@ def test_a_scheduled_run_that_a_stop_cut_off_is_repeated(config, hook, prefect_a
         miss_runs(api, config, days=1)
         with wait_for_run():
             children = psutil.Process(serve.pid).children()
-            serve.terminate()
+            for each in [serve, *children]:  # as Ctrl-C does
+                each.send_signal(signal.SIGINT)
             assert serve.wait(120) == 0
         assert children and not psutil.wait_procs(children, timeout=10)[1]
+    assert "Traceback" not in config.with_name("serve.log").read_text()
 
     config.write_text(good)
     with serving(config):
         eventually(lambda: runs(api, config, "Completed"))
     assert sql(config, "select count(*) from orders") == [[3]]
     assert hook.titles() == ["trimtab: Orders"]
+
+
+def test_a_run_that_hangs_is_stopped_recorded_and_alerted(config, hook, prefect_api):
+    config.write_text(config.read_text().replace("[alerts]", "time_limit_minutes = 0.03\n[alerts]"))
+    with stalling(config):
+        ended = trimtab("run", "-c", config)
+    assert ended.code == 1 and "time limit" in ended.err and "Traceback" not in ended.err
+    assert sql(config, "select status, 'time limit' in message from runs") == [["failed", True]]
+    assert hook.titles() == ["trimtab: Run failed"]
 
 
 def test_serve_refuses_what_would_fail_later(config, hook, monkeypatch):
