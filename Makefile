@@ -22,6 +22,7 @@ lint: .venv/installed-test
 
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/optima.py
 	$(BIN)/python benchmarks/backtest.py
 	$(BIN)/python benchmarks/multi_period.py
 
@@ -40,7 +41,9 @@ $(BIN)/uv:
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINNED) uv
 
-.venv/installed: pyproject.toml constraints.txt | $(BIN)/uv
+# numba keeps a compiled kernel when only a helper in another file has changed, so drop them all.
+.venv/installed: pyproject.toml constraints.txt $(wildcard models/forecast/*.py) | $(BIN)/uv
+	@rm -f models/*/__pycache__/*.nb[ic]
 	$(INSTALL) $(PINNED) --editable .
 	@touch $@
 

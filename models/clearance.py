@@ -49,23 +49,25 @@ def _judge(weights: pd.Series, problem: Problem, book: Book, band: float) -> Cle
         return check_annual_var(judged, problem.held, history, problem.forecast, portfolio.risk)
 
     terms = Terms(portfolio.trading, history.instruments)
-    bounds = (limits.lower, limits.upper)
+    assets = history.returns.columns
+    target = weights.reindex(assets).to_numpy()
     trades = size_trades(
-        weights, book, history, terms, bounds, band=band, live=portfolio.book == "live"
+        target, book, history, terms, limits.bounds, band=band, live=portfolio.book == "live"
     )
-    exact = np.allclose(trades.expected, weights[history.assets], rtol=0, atol=1e-9)
-    breaches = [] if exact else limits.position_breaches(trades.expected)
+    expected = pd.Series(trades.expected, assets)
+    exact = np.abs(trades.expected - target).max() <= 1e-9
+    breaches = [] if exact else limits.position_breaches(expected)
     if breaches and band:
         return _judge(weights, problem, book, band=0)
 
-    verdict = check(trades.expected)
+    verdict = check(expected)
     if verdict.outcome == "pass" and not exact and (ideal := check(weights)).outcome != "pass":
         verdict = ideal
     notes = [
         Note(f"Rounding to lots and minimum orders leaves this: {breach}", "warning")
         for breach in breaches
     ]
-    return Clearance(verdict, weights, trades.expected, trades.amounts, tuple(notes))
+    return Clearance(verdict, weights, expected, trades.amounts, tuple(notes))
 
 
 def _derisk(proposal: pd.Series, blocked: Clearance, problem: Problem, book: Book) -> Clearance:

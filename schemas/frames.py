@@ -22,6 +22,12 @@ def _semidefinite(frame: pd.DataFrame) -> bool:
     )
 
 
+def _within_bounds(frame: pd.DataFrame) -> bool | pd.Series:
+    weight, lower, upper = frame.to_numpy().T
+    within = (lower - TOLERANCE <= weight) & (weight <= upper + TOLERANCE)
+    return bool(within.all()) or pd.Series(within, frame.index)  # pandera is slow with a Series.
+
+
 # Checks span the whole frame: a check per column would cost seconds with hundreds of assets.
 RETURNS = pa.DataFrameSchema(
     checks=[
@@ -42,16 +48,15 @@ COVARIANCE = pa.DataFrameSchema(
     ]
 )
 MEAN = pa.SeriesSchema(float, pa.Check(np.isfinite, error="a mean must be finite"))
-# One row for each asset and one for cash, each with its weight and its bounds.
+# One row for each asset and one for cash, with the columns weight, lower and upper.
 WEIGHTS = pa.DataFrameSchema(
-    {"weight": pa.Column(float, pa.Check(np.isfinite, error="a weight must be finite"))},
     checks=[
+        pa.Check(_within_bounds, ignore_na=False, error="a weight must be within its limits"),
         pa.Check(
-            lambda f: f["weight"].between(f["lower"] - TOLERANCE, f["upper"] + TOLERANCE),
-            error="a weight must be within its limits",
+            lambda f: bool(abs(f.to_numpy()[:, 0].sum() - 1) <= TOLERANCE),
+            error="weights must sum to 1",
         ),
-        pa.Check(lambda f: abs(f["weight"].sum() - 1) <= TOLERANCE, error="weights must sum to 1"),
-    ],
+    ]
 )
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from ...schemas.book import Book
 from ...schemas.data import History
@@ -18,24 +17,25 @@ _LOT_SLACK = 1e-6  # of a lot, so that 2.9999999 shares count as 3
 
 @dataclass(frozen=True)
 class Trades:
-    """Signed trades by instrument, in money, and the weights by asset that they lead to."""
+    """Signed trades by instrument, in money, and the assets' weights that they lead to."""
 
     amounts: dict[str, float]
-    expected: pd.Series
+    expected: Array
 
 
 def size_trades(
-    weights: pd.Series,
+    weights: Array,
     book: Book,
     history: History,
     terms: Terms,
-    bounds: tuple[pd.Series, pd.Series],
+    bounds: tuple[Array, Array],
     *,
     band: float,
     live: bool,
 ) -> Trades:
     """The trades from `book` toward `weights`. Holdings that are no longer assets are sold whole.
 
+    Arrays are in the order of `history.assets`.
     `bounds` are the lower and upper weights: neither the band nor rounding down keeps a position
     outside them. Trades that are rounded, or meant for a broker, are paid for at the prices used.
     """
@@ -43,8 +43,7 @@ def size_trades(
     names = [history.instruments[asset] for asset in assets]
     leavers = {name: -book.values[name] for name in sorted(book.values.keys() - set(names))}
     held = np.array([book.values.get(name, 0.0) for name in names])
-    target = weights.reindex(assets).to_numpy() * nav
-    lower, upper = (bound.reindex(assets).to_numpy() * nav for bound in bounds)
+    target, (lower, upper) = weights * nav, (bound * nav for bound in bounds)
 
     def outside(values: Array) -> np.ndarray:
         return (values < lower - _DUST * nav) | (values > upper + _DUST * nav)
@@ -55,7 +54,8 @@ def size_trades(
         trades[(np.abs(trades) < band * nav) & ~outside(held)] = 0
 
     lots = np.array([terms.lot(name) or np.nan for name in names])
-    lot_values = lots * history.prices.reindex(names).to_numpy()
+    prices = history.prices.to_dict()
+    lot_values = lots * [prices.get(name, np.nan) for name in names]
     rounded = _round_down(trades, lot_values)
     further = rounded + np.sign(trades) * np.nan_to_num(lot_values)
     rounded = np.where(outside(held + rounded) & ~outside(held + further), further, rounded)
@@ -71,7 +71,7 @@ def size_trades(
         trades[np.abs(trades) < trading.min_order] = 0
 
     amounts = {name: trade for name, trade in zip(names, trades.tolist(), strict=True) if trade}
-    return Trades(amounts | leavers, pd.Series((held + trades) / nav, assets))
+    return Trades(amounts | leavers, (held + trades) / nav)
 
 
 def _round_down(trades: Array, lot_values: Array, slack: float = _LOT_SLACK) -> Array:
