@@ -84,7 +84,7 @@ def table_dates(table: Table, form: FileForm, findings: Findings, market: bool) 
     findings.faults += [
         no_date(int(grid.lines[row]), table.cells(row)[table.date_column])
         for row in table.rows[np.isnat(days)][:_MOST_FAULTS].tolist()
-        if not market or table.has_numbers(row)
+        if not market or table.count_numbers(row)
     ]
     return replace(dates, days=days)
 

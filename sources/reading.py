@@ -146,7 +146,8 @@ def _series_of_rows(
         alike.setdefault(key, []).append(code)
     for usual, *others in alike.values():
         for other in others:
-            if not np.isin(days[codes == other], days[codes == usual]).any():
+            apart = not np.isin(days[codes == other], days[codes == usual]).any()
+            if apart and names[other] != names[usual]:
                 findings.notes.append(Note(f"Took {quoted(names[other])} as {names[usual]}."))
                 names[other] = names[usual]
     return codes, names

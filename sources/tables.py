@@ -86,9 +86,9 @@ class Table:
         names = [cell for i, cell in enumerate(self.cells(row)) if cell and i != self.date_column]
         return bool(names) and len(set(names)) == len(names) and self.is_header(row)
 
-    def has_numbers(self, row: int) -> bool:
+    def count_numbers(self, row: int) -> int:
         cells = self.cells(row)
-        return any(looks_numeric(cells[c]) for c in self.columns if c != self.date_column)
+        return sum(looks_numeric(cells[c]) for c in self.columns if c != self.date_column)
 
 
 def find_date_columns(grid: Grid, form: FileForm, least: int = 1) -> list[int]:
@@ -258,14 +258,14 @@ def _header(table: Table) -> list[str] | None:
 def _is_title(table: Table) -> bool:
     """Such as the date of an export, alone on a line or in a block of details."""
     return len(table.rows) <= _MOST_DATED_TITLE_ROWS and not (
-        _header(table) and any(map(table.has_numbers, table.rows))
+        _header(table) and any(map(table.count_numbers, table.rows))
     )
 
 
 def _is_data(table: Table, row: int, header: int | None) -> bool:
     cells = table.cells(row)
     date = cells[table.date_column]
-    if not table.has_numbers(row) or (header is not None and row < header):
+    if not table.count_numbers(row) or (header is not None and row < header):
         return False
     if date_rank(date) is not None or date.endswith(":"):
         return False
@@ -279,7 +279,7 @@ def _is_data(table: Table, row: int, header: int | None) -> bool:
     if any(_LABELS.search(fold(label)) for label in labels):
         return False
     like_a_date = len(re.findall(r"\d", date)) >= 4 and len(date.split()) <= 3 and len(date) < 30
-    filled, usual = (sum(map(bool, each)) for each in (cells, table.cells(table.rows[0])))
+    filled, usual = (table.count_numbers(each) for each in (row, table.rows[0]))
     like_a_row = re.fullmatch(r"[\w/?-]*", date) is not None and 2 * filled >= usual
     return like_a_date or (header is not None and (row <= table.rows[-1] + 1 or like_a_row))
 
@@ -305,4 +305,4 @@ def _lacks_cells(table: Table, row: int) -> bool:
     at, width = np.searchsorted(table.rows, row), table.grid.widths[row]
     neighbours = [other for other in table.rows[max(at - 1, 0) : at + 2] if other != row]
     lacks = all(any(table.grid.row(other)[width:]) for other in neighbours)
-    return lacks and table.has_numbers(row)
+    return lacks and table.count_numbers(row) > 0
