@@ -101,11 +101,11 @@ def descend(programme: Programme, rule: Rule, nodes: Indices | None = None) -> t
     """
     tolerance = programme.objective.tolerance
     loss, slopes = programme.differentiate(rule, nodes)
-    recent, length = deque([loss], maxlen=_MEMORY), 1.0
+    # The start is left out, or it would let later steps undo all that the first one gained.
+    recent, length = deque[float](maxlen=_MEMORY), 1.0
     best, records = rule, [loss]
     for _ in range(_MOST_STEPS):
-        scales = slopes.curvature + 1e-4 * slopes.curvature.max() + 1e-12
-        move, promise = _proposal(programme, rule, slopes, scales / length)
+        move, promise = _proposal(programme, rule, slopes, _scales(slopes) / length)
         stalled = len(records) > _PATIENCE and records[-_PATIENCE] - records[-1] < 10 * tolerance
         if stalled or promise < tolerance * min(length, 1.0):
             return best, True
@@ -113,12 +113,13 @@ def descend(programme: Programme, rule: Rule, nodes: Indices | None = None) -> t
             part = 0.5**halvings
             trial = _moved(rule, part * move)
             loss, trial_slopes = programme.differentiate(trial, nodes)
-            if loss <= max(recent) - 1e-4 * part * promise:
+            if loss <= max(recent, default=records[0]) - 1e-4 * part * promise:
                 break
         else:
             return best, True  # on a kink: no step along the slope gains anything
-        # Barzilai and Borwein's length: the curvature that was assumed, over that which was met.
-        assumed = part * np.vdot(move @ programme.metric * scales[..., None], move)
+        # Barzilai and Borwein's length: the curvature that the next step will assume, over that
+        # which this one met. Near cash, a shortfall's curvature changes a thousandfold in a step.
+        assumed = part * np.vdot(move @ programme.metric * _scales(trial_slopes)[..., None], move)
         met = np.vdot(trial_slopes.gradient - slopes.gradient, move)
         length = min(max(assumed / met, 1e-6), 100.0) if met > 0 else min(2 * length, 100.0)
         rule, slopes = trial, trial_slopes
@@ -126,6 +127,11 @@ def descend(programme: Programme, rule: Rule, nodes: Indices | None = None) -> t
         best = rule if loss < records[-1] else best
         records.append(min(loss, records[-1]))
     return best, False
+
+
+def _scales(slopes: Sensitivity) -> Array:
+    """Each anchor's curvature, with a floor for those that few paths reach."""
+    return slopes.curvature + 1e-4 * slopes.curvature.max() + 1e-12
 
 
 def _proposal(

@@ -73,6 +73,13 @@ def test_the_search_finds_what_a_general_optimiser_finds():
     assert [*rule.first, *rule.anchors.ravel()] == pytest.approx(best.x, abs=1e-3)
 
 
+@pytest.mark.parametrize("seed", range(16))
+def test_limits_that_do_not_bind_change_nothing(seed):
+    free, capped = shortfall(4096, [seed, 0]), shortfall(4096, [seed, 0], 0, 1)
+    scores = [score(each, fit(each, CONSTANT).rule).mean for each in (free, capped)]
+    assert scores[1] == pytest.approx(scores[0], abs=0.005)
+
+
 def test_log_utility_holds_the_growth_optimal_share():
     rule = fit(Programme(Crra(1), STEADY.simulate(4096, 0)), CONSTANT).rule
     assert [*rule.first, *rule.anchors.ravel()] == pytest.approx([1.25] * 8, abs=0.03)
