@@ -52,6 +52,7 @@ class Limits:
     held: Array  # (assets,) the present weights
     cost_rates: Array  # (assets,) as shares of the value traded
     sold: float = 0.0  # the turnover of closing holdings that are no longer assets
+    goes_to_cash: bool = False  # whether derisking or the strategy may leave cash to invest later
 
     @property
     def from_cash(self) -> bool:
@@ -178,12 +179,14 @@ def resolve_limits(portfolio: PortfolioSettings, history: History, held: pd.Seri
     check_names(portfolio, [*assets, *history.waiting])
     positions = {asset: i for i, asset in enumerate(assets)}
     holdings = {str(name): float(weight) for name, weight in held.items()}
+    derisks = portfolio.risk.on_breach == "derisk" and portfolio.risk.max_annual_var is not None
     limits = Limits(
         assets=tuple(assets),
         rules=(),
         held=np.array([holdings.get(asset, 0.0) for asset in assets]),
         cost_rates=np.array([portfolio.trading.cost_rate(asset) for asset in assets]),
         sold=math.fsum(abs(weight) for name, weight in holdings.items() if name not in positions),
+        goes_to_cash=derisks or _own_cash(portfolio.strategy) > 0,
     )
     limits = limits.under(
         [

@@ -10,6 +10,7 @@ from ...schemas.data import Note
 from ...schemas.decision import Target
 from ...schemas.errors import LimitsError
 from ...schemas.settings.strategies import MaxDiversification, MaxSharpe, MinVariance
+from .cash import least_cash
 from .degenerate import refuse_riskless, volatilities
 from .limits import Array, Limits, Rule
 from .mean_variance import min_variance
@@ -35,6 +36,8 @@ def max_sharpe(problem: Problem, settings: MaxSharpe) -> Target:
     if problem.limits.max_cash >= 1:
         note = Note(f"{cause} The portfolio moves to cash.", "warning")
         return replace(nearest(problem, np.zeros_like(excess)), notes=(note,))
+    if problem.portfolio.strategy.type == "black_litterman":
+        raise LimitsError(f'{cause} Set strategy.prior.fallback = "min_variance".')
     raise LimitsError(
         f'{cause} Set strategy.fallback = "min_variance", or limits.max_cash = 1 to hold cash.'
     )
@@ -88,5 +91,4 @@ def _most_invested(limits: Limits) -> Limits:
         return limits
     if is_feasible(holding(limits.min_cash)):
         return holding(limits.min_cash)
-    fullest = minimise(limits, lambda w: (-np.ones(len(limits.assets)) @ w, []))
-    return holding(1 - fullest.sum() + 1e-8)
+    return holding(least_cash(limits))

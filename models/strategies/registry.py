@@ -16,6 +16,7 @@ from ...schemas.frames import check_weights
 from ...schemas.settings.base import CASH
 from ...schemas.settings.strategies import Strategy
 from .black_litterman import black_litterman
+from .cash import reinvesting
 from .custom import custom
 from .hierarchical import hierarchical_risk_parity
 from .limits import Array, Limits
@@ -33,6 +34,7 @@ def optimise_weights(problem: Problem) -> Target:
     """The portfolio's strategy's weights, which meet every limit."""
     strategy, as_of = problem.portfolio.strategy, problem.history.as_of
     try:
+        problem = replace(problem, limits=reinvesting(problem.limits))
         target = propose(problem, strategy)
     except LimitsError as error:
         raise LimitsError(f"{strategy.type} stopped on {as_of:%Y-%m-%d}. {error}") from None

@@ -11,6 +11,7 @@ from ...schemas.decision import Target
 from ...schemas.errors import DataError
 from ...schemas.settings.base import CASH
 from ...schemas.settings.strategies import EqualWeight, Fixed, InverseVolatility
+from .cash import reinvesting
 from .degenerate import volatilities
 from .nearest import nearest
 from .problem import Problem
@@ -41,4 +42,5 @@ def named_weights(problem: Problem, weights: Mapping[str, float]) -> Target:
         )
     total = math.fsum(weights.values())
     ideal = np.array([weights.get(asset, 0.0) for asset in history.assets]) / total
-    return nearest(problem, ideal, problem.limits.with_cash(weights.get(CASH, 0.0) / total))
+    limits = reinvesting(problem.limits.with_cash(weights.get(CASH, 0.0) / total))
+    return nearest(problem, ideal, limits)
