@@ -190,6 +190,17 @@ class BlackLitterman(Table):
     target_volatility: float | None = Field(None, gt=0, le=1)
     """The most annual volatility to take. Default: the prior's."""
 
+    @field_validator("prior")
+    @classmethod
+    def _is_long_only(cls, prior: Prior) -> Prior:
+        weights = prior.weights if isinstance(prior, Fixed) else {}
+        if short := [asset for asset, weight in weights.items() if weight < 0]:
+            raise ValueError(
+                f"a prior is long-only, and this one is short of {', '.join(short)}. Give it "
+                "weights of 0 or more, and state the short position as a view"
+            )
+        return prior
+
     @field_validator("views", mode="wrap")
     @classmethod
     def _one_kind_of_views(cls, views: Any, validate: Any) -> Any:

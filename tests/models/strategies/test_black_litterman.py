@@ -164,3 +164,16 @@ def test_limits_that_rule_out_the_priors_risk_give_the_least_risk_and_a_warning(
     decided = decide(portfolio=limits)
     np.testing.assert_allclose(decided.weights, weights(RETURNS, strategy="min_variance", **limits))
     assert "do not allow the prior's volatility" in decided.notes[-1].message
+
+
+def test_a_prior_with_a_short_position_is_refused_and_not_quietly_made_long():
+    prior = {"type": "fixed", "weights": {"A": 1.3, "C": -0.3}}
+    with pytest.raises(SettingsError, match="a prior is long-only, and this one is short of C"):
+        decide(prior=prior, portfolio={"limits": {"min_weight": -0.5}})
+
+
+def test_a_max_sharpe_prior_with_nothing_to_buy_names_a_cure_that_works():
+    with pytest.raises(LimitsError, match=r'Set strategy\.prior\.fallback = "min_variance"\.$'):
+        decide(RETURNS - 0.01, prior="max_sharpe")
+    cured = decide(RETURNS - 0.01, prior={"type": "max_sharpe", "fallback": "min_variance"})
+    assert cured.weights.sum() == pytest.approx(1)
