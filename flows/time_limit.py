@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import faulthandler
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -55,10 +56,12 @@ def _alarm(seconds: float) -> Iterator[None]:
     def interrupt(*_: object) -> None:
         nonlocal rung
         rung = True
-        raise _Overdue
+        if not _unwinding():
+            raise _Overdue
 
     before = signal.signal(signal.SIGALRM, interrupt)
-    signal.setitimer(signal.ITIMER_REAL, seconds)
+    # It rings again, since Python drops an exception that lands in a finaliser.
+    signal.setitimer(signal.ITIMER_REAL, seconds, 1)
     try:
         yield
     except Exception as error:
@@ -69,3 +72,11 @@ def _alarm(seconds: float) -> Iterator[None]:
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, before)
+
+
+def _unwinding() -> bool:
+    """Whether the block is already on its way out, and should be left to tidy up."""
+    error = sys.exception()
+    while error and not isinstance(error, _Overdue):
+        error = error.__context__
+    return error is not None

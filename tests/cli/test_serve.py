@@ -244,6 +244,8 @@ def test_a_scheduled_run_that_a_stop_cut_off_is_repeated(config, hook, prefect_a
     assert hook.titles() == ["trimtab: Orders"]
 
 
+# The alarm may first ring inside a finaliser.
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 def test_a_run_that_hangs_is_stopped_recorded_and_alerted(config, hook, prefect_api):
     config.write_text(config.read_text().replace("[alerts]", "time_limit_minutes = 0.03\n[alerts]"))
     with stalling(config):

@@ -17,6 +17,19 @@ def test_a_run_is_stopped_though_it_catches_every_error():
                 time.sleep(60)
 
 
+def test_a_lost_interruption_is_repeated_but_tidying_up_is_left_alone():
+    tidied = False
+    with pytest.raises(TimeLimitExceeded), time_limit(0.005):
+        try:
+            with suppress(BaseException):
+                time.sleep(60)
+            time.sleep(60)
+        finally:
+            time.sleep(1.2)
+            tidied = True
+    assert tidied
+
+
 def test_a_query_is_stopped():
     with duckdb.connect() as db, pytest.raises(TimeLimitExceeded), time_limit(0.005):
         db.execute("set threads = 1; select sum(hash(range)) from range(1000000000000)")
