@@ -92,6 +92,8 @@ def _run(
     ):
         if not dry_run:
             _warn(report_crashes(settings.file, store.crashed_runs))
+        for name in store.retire_portfolios(run_id, settings.portfolios):
+            log(f"{name} is no longer in the settings. Its open orders are cancelled.", "WARNING")
         held = {name for each in chosen for name in _instruments(store, each)}
         pulled = pull_sources(
             store, run_id, settings, chosen.values() if names else None, pull_source, held

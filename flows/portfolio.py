@@ -95,6 +95,9 @@ def _open_market(job: Job) -> Market:
     held = {*(book.values if book else ()), *(order.asset for order in job.state.open_orders)}
     held |= set(job.records.instruments) if job.records else set()
     market = build_market(job.data, job.portfolio, job.sources, held, until=job.as_of)
+    if market.dates[-1] > (closed := market.last_closed_day(job.now)):
+        log(f"Rows after {closed:%Y-%m-%d} are left out: their session has not closed.")
+        market = build_market(job.data, job.portfolio, job.sources, held, until=closed)
     check_names(job.portfolio, market.assets)
     market.check_feeds()
     latest = market.dates[-1]
@@ -132,7 +135,14 @@ def _move_paper(job: Job, market: Market, advance: Advance) -> None:
 
     part = closes[:CLOSES_PER_PART]
     steps = walk_paper_book(
-        market, portfolio, state.book, state.open_orders, part, set(due), decide_at
+        market,
+        portfolio,
+        state.book,
+        state.open_orders,
+        part,
+        set(due),
+        decide_at,
+        state.corrections,
     )
     for done, step in enumerate(steps, start=1):
         advance.steps.append(step)
@@ -145,7 +155,7 @@ def _move_paper(job: Job, market: Market, advance: Advance) -> None:
 def _move_live(job: Job, market: Market, advance: Advance, lateness: str) -> None:
     assert job.records is not None
     portfolio, last, as_of = job.portfolio, advance.result.as_of, market.dates[-1]
-    if job.state.book and as_of < job.state.book.date:
+    if job.as_of and job.state.book and as_of < job.state.book.date:
         raise SettingsError(
             f"A live book decides only its latest close, {job.state.book.date:%Y-%m-%d}. "
             "Leave --as-of out, or look back with `trimtab replay`."
@@ -180,7 +190,7 @@ def _unfilled(job: Job) -> str | None:
     return (
         f"The orders of {waiting[0].as_of:%Y-%m-%d} include {len(waiting)} with no recorded fills, "
         "and the new orders replace them. If they were traded, do not send the new ones: run "
-        "`trimtab record fills`, then `trimtab run --redo`."
+        f"`trimtab record fills`, then `trimtab run {job.name} --redo`."
     )
 
 

@@ -126,7 +126,7 @@ class _LiveBook:
             )
         )
         if kind == "cash" and open_orders:
-            self._warn("The open orders were sized without this: see `trimtab run --redo`.")
+            self._warn(f"The open orders predate this: see `trimtab run {self._name} --redo`.")
         return Receipt(new, len(incoming) - len(new), [*compared.values()], statuses, self._notes)
 
     def take_back(self, kind: RecordKind, incoming: Sequence[Record], origin: str) -> Receipt:
@@ -142,7 +142,7 @@ class _LiveBook:
             self._follow()
         statuses = self._move_orders(_fills(found))
         if found and self._store.portfolio_state(self._name).open_orders:
-            self._warn("The open orders may rest on what was taken back: `trimtab run --redo`.")
+            self._warn(f"The open orders predate this: see `trimtab run {self._name} --redo`.")
         return Receipt(found, len(incoming) - len(found), [], statuses, self._notes)
 
     def _compare_twins(self, incoming: Sequence[Record], twins: Sequence[Record | None]) -> None:
@@ -207,7 +207,8 @@ class _LiveBook:
             assets = ", ".join(order.asset for order in outdated)
             self._warn(
                 f"The open orders for {assets} were sized without this, and are cancelled. "
-                "`trimtab run --redo` decides again, unless one of that day's orders has filled."
+                f"`trimtab run {self._name} --redo` decides again, unless one of that day's "
+                "orders has filled."
             )
 
     def _warn(self, message: str) -> None:

@@ -12,6 +12,7 @@ from ..schemas.book import Book
 from ..schemas.data import Note
 from ..schemas.decision import Target, Verdict
 from ..schemas.errors import LimitsError
+from ..schemas.frames import TOLERANCE
 from .risk.check import check_annual_var
 from .risk.derisk import derisk
 from .strategies.problem import Problem
@@ -19,6 +20,7 @@ from .trading.sizing import size_trades
 from .trading.terms import Terms
 
 _DERISK_ATTEMPTS = 8
+_CASH_FOR_COSTS = 0.002  # of the NAV: what orders may leave unspent, beyond max_cash
 
 
 @dataclass(frozen=True)
@@ -51,12 +53,25 @@ def _judge(weights: pd.Series, problem: Problem, book: Book, band: float) -> Cle
     terms = Terms(portfolio.trading, history.instruments)
     assets = history.returns.columns
     target = weights.reindex(assets).to_numpy()
+    live = portfolio.book == "live"
     trades = size_trades(
-        target, book, history, terms, limits.bounds, band=band, live=portfolio.book == "live"
+        target,
+        book,
+        history,
+        terms,
+        limits.bounds,
+        least_cash=limits.min_cash,
+        band=band,
+        live=live,
     )
     expected = pd.Series(trades.expected, assets)
     exact = np.abs(trades.expected - target).max() <= 1e-9
     breaches = [] if exact else limits.position_breaches(expected)
+    cash, most = 1 - trades.expected.sum(), portfolio.limits.max_cash
+    if most is not None and cash > most + _CASH_FOR_COSTS:
+        breaches.append(f"Cash is {cash:.4g}, against limits.max_cash = {most:g}.")
+    if cash < (least := portfolio.limits.min_cash) - TOLERANCE:
+        breaches.append(f"Cash is {cash:.4g}, against limits.min_cash = {least:g}.")
     if breaches and band:
         return _judge(weights, problem, book, band=0)
 

@@ -75,11 +75,17 @@ def decide(
             "invest. Record the holdings and the cash with `trimtab record holdings`."
         )
     history = stages.load_history(market, book.date)
+    if young := [asset for asset in history.waiting if market.instruments[asset] in book.values]:
+        raise DataError(
+            f"{', '.join(young)} is held, but on {book.date:%Y-%m-%d} has too little history to "
+            "model. Give it a longer series (see traded_as), shorten forecast.window, or take it "
+            "out of assets to have it sold."
+        )
     model, forecast = stages.refit_models(
         history, portfolio.forecast, holding_horizon(portfolio, age)
     )
     held = held_weights(book, {asset: history.instruments[asset] for asset in history.assets})
-    limits = resolve_limits(portfolio, history, held)
+    limits = resolve_limits(portfolio, history, held, book.has_held)
     problem = Problem(history, forecast, model, held, book.nav, limits, portfolio)
     target = stages.optimise_weights(problem)
     clearance = stages.check_risk(target, problem, book)

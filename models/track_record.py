@@ -40,7 +40,7 @@ def join_stretches(
 ) -> TrackRecord:
     return TrackRecord(
         portfolio,
-        PERIODS_PER_YEAR[market.frequency],
+        _closes_per_year(market),
         pd.concat(stretch.days for stretch in stretches),
         pd.concat(stretch.weights for stretch in stretches),
         pd.concat(stretch.checks for stretch in stretches),
@@ -111,6 +111,14 @@ def measures_table(
         parts.append(rows.drop(columns="method").set_index("variant").add_prefix(f"{method}_var_"))
     wide = pd.concat(parts, axis="columns").astype(float).reset_index()
     return wide.melt("variant", var_name="measure").dropna()
+
+
+def _closes_per_year(market: Market) -> int:
+    """252, 52 or 12, unless the data has over 5% more or fewer, as on a seven-day market."""
+    usual = PERIODS_PER_YEAR[market.frequency]
+    recent = market.dates[-5 * usual - 1 :]
+    seen = (len(recent) - 1) * 365.25 / (recent[-1] - recent[0]).days
+    return round(seen) if abs(seen / usual - 1) > 0.05 else usual
 
 
 def _traded(record: TrackRecord) -> pd.DataFrame:

@@ -23,6 +23,12 @@ class Book:
     cash: float
     values: Mapping[str, float] = field(default_factory=dict)  # negative if short; no zeros
     quantities: Mapping[str, float] = field(default_factory=dict)  # live books, where recorded
+    has_held: bool = False  # whether it held anything at an earlier close
+
+    @property
+    def is_new(self) -> bool:
+        """Whether its next purchase is the first from cash, which is not turnover."""
+        return not (self.values or self.has_held)
 
     @property
     def nav(self) -> float:

@@ -32,6 +32,8 @@ class PortfolioState:
     open_orders: tuple[Order, ...] = ()  # `open` or `partial`
     last_decision: LastDecision | None = None
     kind: Literal["paper", "live"] | None = None  # the kind of book that it was run as
+    # By what factor each series' close of the last booked date has been corrected since.
+    corrections: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from samples import random_returns
 
@@ -61,3 +62,12 @@ def test_bad_input_raises_the_public_errors():
 def test_the_interface_loads_no_server_or_warehouse():
     code = "import sys, trimtab.api; print(sorted({'prefect', 'duckdb'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
+
+
+def test_a_seven_day_market_is_annualised_by_its_own_year_and_warned_of():
+    daily = RETURNS.set_axis(pd.date_range(end="2020-12-31", periods=len(RETURNS)))
+    keys = {"forecast": SAMPLE, "strategy": "equal_weight", "fill": "same_close"}
+    done = api.backtest(daily, "2020-12-01", "2020-12-31", **keys)
+    growth = (1 + daily.tail(31).mean(axis=1)).prod()
+    assert done.summary["annual_return"][0] == pytest.approx(growth ** (365 / 31) - 1)
+    assert any("understated" in note for note in api.decide(daily, **keys).notes)

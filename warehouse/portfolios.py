@@ -18,8 +18,11 @@ from .database import Database
 
 def portfolio_state(database: Database, name: str) -> PortfolioState:
     book = last_decision = kind = None
-    for day, cash, day_kind in database.rows("last_day", portfolio=name):
-        book = _book(day, cash, database.rows("positions", portfolio=name, date=day))
+    corrections = {}
+    for day, cash, day_kind, vintage in database.rows("last_day", portfolio=name):
+        positions = database.rows("positions", portfolio=name, date=day)
+        book = _book(day, cash, positions, database.value("has_held", portfolio=name, date=day))
+        corrections = dict(database.rows("corrected_closes", date=day, vintage=vintage))
         kind = day_kind
     for as_of, revision, outcome, decision_kind, has_fills in database.rows(
         "last_decision", portfolio=name
@@ -27,7 +30,7 @@ def portfolio_state(database: Database, name: str) -> PortfolioState:
         last_decision = LastDecision(pd.Timestamp(as_of), revision, outcome, has_fills)
         kind = decision_kind
     open_orders = as_orders(database.rows("open_orders", portfolio=name))
-    return PortfolioState(book, open_orders, last_decision, kind)
+    return PortfolioState(book, open_orders, last_decision, kind, corrections)
 
 
 def timeline(database: Database, name: str) -> Timeline:
@@ -50,6 +53,7 @@ def stored_decision(database: Database, name: str, as_of: pd.Timestamp) -> Store
     def rows(statement: str) -> list[tuple[Any, ...]]:
         return database.rows(statement, decision_id=decision_id)
 
+    has_held = database.value("has_held", portfolio=name, date=book_date)
     mean = pd.Series(dict(rows("decision_means")), dtype=float)
     weights = pd.Series(dict(rows("decision_weights")), dtype=float)
     triangle = database.frame("decision_covariances", decision_id=decision_id)
@@ -58,7 +62,7 @@ def stored_decision(database: Database, name: str, as_of: pd.Timestamp) -> Store
         revision=revision,
         settings=settings,
         vintage=vintage,
-        book=_book(book_date, cash, rows("decision_holdings")),
+        book=_book(book_date, cash, rows("decision_holdings"), has_held),
         age=age,
         outcome=outcome,
         mean=mean,
@@ -74,10 +78,10 @@ def as_orders(rows: Iterable[tuple[Any, ...]]) -> tuple[Order, ...]:
     return tuple(Order(order_id, pd.Timestamp(as_of), *rest) for order_id, as_of, *rest in rows)
 
 
-def _book(day: date, cash: float, holdings: list[tuple[Any, ...]]) -> Book:
+def _book(day: date, cash: float, holdings: list[tuple[Any, ...]], has_held: bool) -> Book:
     values = {asset: value for asset, value, _ in holdings if value is not None}
     quantities = {asset: quantity for asset, _, quantity in holdings if quantity is not None}
-    return Book(pd.Timestamp(day), cash, values, quantities)
+    return Book(pd.Timestamp(day), cash, values, quantities, has_held)
 
 
 def _wide(frame: pd.DataFrame, column: str) -> pd.DataFrame:

@@ -23,6 +23,7 @@ from .opening import connect, locked, scratch_copy
 from .steps import check_follows, set_statuses, write_steps
 
 RunStatus = Literal["running", "completed", "blocked", "failed", "crashed"]
+_RETIRED = "It is no longer in the settings."
 
 
 @contextmanager
@@ -198,6 +199,19 @@ class Store:
 
     def set_statuses(self, name: str, statuses: Mapping[str, OrderStatus]) -> None:
         set_statuses(self._database, name, statuses)
+
+    def retire_portfolios(self, run_id: str, keep: Collection[str]) -> list[str]:
+        """Cancel the orders of portfolios not in `keep`, and mark their weights as not current.
+
+        Returns those that had not been retired before.
+        """
+        with self._database.transaction():
+            found = self._database.rows("portfolios_to_retire", keep=list(keep), message=_RETIRED)
+            for (name,) in found:
+                orders = self.portfolio_state(name).open_orders
+                self.set_statuses(name, {order.order_id: "cancelled" for order in orders})
+                self.save_result(run_id, PortfolioResult(name, "refused", _RETIRED))
+        return [name for (name,) in found]
 
     def save_intakes(self, name: str, intakes: Sequence[Intake]) -> None:
         """Store what is known so far of records that no close has yet taken in."""

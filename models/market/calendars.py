@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import UTC, date, datetime, timedelta
 from functools import cache, reduce
 from typing import TYPE_CHECKING, Any
 
@@ -125,6 +125,16 @@ def sessions_closed_since(calendar: str | None, as_of: date, now: datetime) -> i
         closes = _exchange(calendar).closes
         last_closed = to_days(closes.index[closes <= now])[-1]
     return max(int(sessions.count(to_day(as_of), last_closed)), 0)
+
+
+def last_closed_day(calendar: str | None, now: datetime) -> int:
+    """The day before the next session to close. With no calendar, today where it is latest."""
+    latest_today = to_day(now.astimezone(UTC) + timedelta(hours=14))
+    if calendar is None:
+        return latest_today
+    closes = _exchange(calendar).closes
+    coming = to_days(closes.index[closes > now])
+    return min(latest_today, int(coming[0]) - 1) if len(coming) else latest_today
 
 
 @cache

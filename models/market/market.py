@@ -105,7 +105,7 @@ class Market:
             cash_rate=float(self._cash_rates[row]),
             waiting=window.waiting,
             stand_ins=window.stand_ins,
-            notes=(*window.notes, *self._notes),
+            notes=(*window.notes, *self._notes, *_long_year_notes(window.returns.index, portfolio)),
         )
 
     def close(
@@ -149,6 +149,11 @@ class Market:
         """How many sessions after `as_of` have closed by `now`, on the market that has had most."""
         names = self._calendars or [None]
         return max(calendars.sessions_closed_since(name, as_of, now) for name in names)
+
+    def last_closed_day(self, now: datetime) -> pd.Timestamp:
+        """The last day that can have a close by `now`: a later row holds a running price."""
+        day = min(calendars.last_closed_day(name, now) for name in self._calendars or [None])
+        return pd.Timestamp(iso(day))
 
     def _row(self, date: pd.Timestamp) -> int:
         day = to_day(date)
@@ -208,5 +213,17 @@ def _excess_notes(inputs: Inputs) -> Iterator[Note]:
             yield Note(
                 f"{asset} looks like an excess return, and is used as it is. To add the rate "
                 f'back, set excess_over = {{ {quoted(asset)} = "RF" }}.',
+                "warning",
+            )
+
+
+def _long_year_notes(dates: pd.Index, portfolio: PortfolioSettings) -> Iterator[Note]:
+    usual = portfolio.periods_per_year
+    if portfolio.frequency == "daily" and len(dates) > usual:
+        days = to_day(dates[-1]) - to_day(dates[-1 - usual])
+        if days < 330:
+            yield Note(
+                f"Its last {usual} closes span only {days} days, and count as a year, so annual "
+                'risk is understated. Give the portfolio a weekday calendar, such as "XNYS".',
                 "warning",
             )

@@ -53,11 +53,12 @@ class Limits:
     cost_rates: Array  # (assets,) as shares of the value traded
     sold: float = 0.0  # the turnover of closing holdings that are no longer assets
     goes_to_cash: bool = False  # whether derisking or the strategy may leave cash to invest later
+    has_held: bool = False  # whether the book held anything at an earlier close
 
     @property
     def from_cash(self) -> bool:
         """Whether this is the first purchase, which is not turnover."""
-        return not self.sold and not self.held.any()
+        return not (self.has_held or self.sold or self.held.any())
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
@@ -170,7 +171,9 @@ class Limits:
                 return [("Turnover", np.abs(weights - self.held).sum() + self.sold)]
 
 
-def resolve_limits(portfolio: PortfolioSettings, history: History, held: pd.Series) -> Limits:
+def resolve_limits(
+    portfolio: PortfolioSettings, history: History, held: pd.Series, has_held: bool = False
+) -> Limits:
     """The limits on the weights of `history.assets`, given the weights `held` now.
 
     Other labels in `held` are holdings that will be sold whole.
@@ -187,6 +190,7 @@ def resolve_limits(portfolio: PortfolioSettings, history: History, held: pd.Seri
         cost_rates=np.array([portfolio.trading.cost_rate(asset) for asset in assets]),
         sold=math.fsum(abs(weight) for name, weight in holdings.items() if name not in positions),
         goes_to_cash=derisks or _own_cash(portfolio.strategy) > 0,
+        has_held=has_held,
     )
     limits = limits.under(
         [

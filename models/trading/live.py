@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
@@ -63,13 +64,14 @@ def follow_records(state: PortfolioState, records: LiveRecords, market: Market) 
         row, due = marks.row(date), _take_due(pending, date)
         close = market.close(date, booked.values if booked else (), booked.date if booked else None)
         activity = ledger.take_in(due, row)
-        days.append(_day(booked, ledger.book(row), activity, close.benchmark_return))
+        book = replace(ledger.book(row), has_held=booked is not None and not booked.is_new)
+        days.append(_day(booked, book, activity, close.benchmark_return))
         notes += _dividend_notes(booked, marks, date) if date == closes[-1] else ()
         booked = days[-1].book
 
     latest = len(marks.dates) - 1
     unbooked = ledger.take_in(pending, latest)
-    book = ledger.book(latest)
+    book = replace(ledger.book(latest), has_held=booked is not None and booked.has_held)
     return LiveAdvance(
         steps=[Step(day) for day in days],
         book=book,
@@ -115,7 +117,7 @@ def _day(before: Book | None, book: Book, activity: Activity, benchmark: float) 
         paid_in = activity.net_flow + (before.nav if before else 0.0)
         simple_return = book.nav / paid_in - 1 if paid_in > 0 else 0.0
     traded_from = book.nav + activity.cost
-    counts = before and before.values and traded_from > 0
+    counts = before and not before.is_new and traded_from > 0
     return LiveDay(
         book,
         simple_return,

@@ -19,7 +19,8 @@ _ROUNDING_ERROR = 1e-12  # of the NAV
 def drift(book: Book, close: Close) -> Book:
     """`book` at the next close, before any fill."""
     values = {name: value * (1 + close.returns[name]) for name, value in book.values.items()}
-    drifted = Book(close.date, book.cash * (1 + close.cash_return), values)
+    cash = book.cash * (1 + close.cash_return)
+    drifted = Book(close.date, cash, values, has_held=not book.is_new)
     if drifted.nav <= 0:
         raise LimitsError(
             f"The short positions lost the whole NAV on {close.date:%Y-%m-%d}, so the book ends "
@@ -54,6 +55,7 @@ def fill_orders(
         book.date,
         float(cash) if abs(cash) > negligible else 0.0,
         {name: value for name, value in sorted(values.items()) if abs(value) > negligible},
+        has_held=book.has_held,
     )
     fills = tuple(
         Fill(
@@ -82,7 +84,7 @@ def statuses_after(orders: Sequence[Order], fills: Sequence[Fill]) -> dict[str, 
 def book_day(before: Book, after: Book, fills: Sequence[Fill], close: Close | None) -> BookedDay:
     """The record of the move from the last booked close to this one. The first has no `close`."""
     cost = sum(fill.cost for fill in fills)
-    traded = sum(fill.notional for fill in fills) if before.values else 0.0
+    traded = 0.0 if before.is_new else sum(fill.notional for fill in fills)
     return BookedDay(
         after,
         simple_return=after.nav / before.nav - 1,

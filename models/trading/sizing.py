@@ -30,6 +30,7 @@ def size_trades(
     terms: Terms,
     bounds: tuple[Array, Array],
     *,
+    least_cash: float,
     band: float,
     live: bool,
 ) -> Trades:
@@ -37,7 +38,8 @@ def size_trades(
 
     Arrays are in the order of `history.assets`.
     `bounds` are the lower and upper weights: neither the band nor rounding down keeps a position
-    outside them. Trades that are rounded, or meant for a broker, are paid for at the prices used.
+    outside them. Trades that are rounded, or meant for a broker, are paid for at the prices used,
+    and leave the share `least_cash`.
     """
     trading, nav, assets = terms.trading, book.nav, history.assets
     names = [history.instruments[asset] for asset in assets]
@@ -50,7 +52,7 @@ def size_trades(
 
     trades = target - held
     trades[(np.abs(trades) < _DUST * nav) & (target != 0)] = 0
-    if book.values:
+    if not book.is_new:
         trades[(np.abs(trades) < band * nav) & ~outside(held)] = 0
 
     lots = np.array([terms.lot(name) or np.nan for name in names])
@@ -63,10 +65,10 @@ def size_trades(
     trades = np.where(live & (target == 0), trades, rounded)
     trades[np.abs(trades) < trading.min_order] = 0
 
-    if live or band or trading.min_order or trading.cash_buffer or np.isfinite(lot_values).any():
+    if live or band or trading.min_order or least_cash or np.isfinite(lot_values).any():
         rates = np.array([terms.cost_rate(name) for name in names])
         raised = sum(-v - abs(v) * terms.cost_rate(name) for name, v in leavers.items())
-        paid = affordable(trades, book.cash + raised - trading.cash_buffer * nav, rates)
+        paid = affordable(trades, book.cash + raised - least_cash * nav, rates)
         trades = np.where(paid < trades, _round_down(paid, lot_values, slack=0), trades)
         trades[np.abs(trades) < trading.min_order] = 0
 

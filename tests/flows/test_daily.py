@@ -205,6 +205,30 @@ def test_a_removed_asset_is_sold(tmp_path):
     assert space.count("orders where asset = 'C' and side = 'sell'") == 1
 
 
+def test_a_corrected_last_close_is_taken_in_by_the_next_day(tmp_path):
+    keys = (
+        f'start = {DATES[-4]}\nfill = "same_close"\nstrategy = {{ type = "fixed", weights.A = 1 }}'
+    )
+    provisional = PRICES.iloc[:-1].copy()
+    provisional.iloc[-1, 0] *= 1.02
+    space = Workspace(tmp_path, keys, provisional)
+    space("run")
+    space.set_prices(PRICES)
+    space("run")
+    grown = 1e6 * PRICES["A"].iloc[-2:] / PRICES["A"].iloc[-4] * [1.02, 1]
+    navs = space.sql("select nav from performance order by date")["nav"]
+    assert list(navs[-2:]) == pytest.approx(list(grown), rel=1e-12)
+
+
+def test_a_renamed_portfolio_leaves_no_open_orders_behind(tmp_path):
+    space = Workspace(tmp_path)
+    space("run")
+    space.config.write_text(space.config.read_text().replace("portfolios.p", "portfolios.q"))
+    assert "no longer" in space("run").err
+    for rows in ("orders where status = 'open'", "latest_weights where is_current"):
+        assert set(space.sql(f"from {rows}")["portfolio"]) == {"q"}
+
+
 def test_hostile_names_are_only_names(tmp_path):
     names = ["a'); DROP TABLE x;--", "<script>", "{x} %s [red]"]
     space = Workspace(tmp_path / "w", prices=PRICES.set_axis(names, axis="columns"))

@@ -44,3 +44,10 @@ def test_later_data_and_the_order_of_columns_change_no_decision():
         assert other.orders == first.orders
         assert other.verdict.figures == first.verdict.figures
         assert other.forecast.parameters == first.forecast.parameters
+
+
+@pytest.mark.parametrize(("hour", "last"), [(20, "2020-12-29"), (21, "2020-12-30")])
+def test_a_session_that_is_still_open_has_no_close(hour, last):
+    known = market(random_returns(days=3), calendar="XNYS")
+    now = pd.Timestamp(2020, 12, 30, hour, 30, tz="UTC")
+    assert known.last_closed_day(now) == pd.Timestamp(last)

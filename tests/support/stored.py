@@ -70,7 +70,9 @@ def decision(day, assets=ASSETS, outcome="pass", revision=0, invested=1.0, detai
         weights=None if blocked else weights,
         held=weights * 0.5,
         expected=weights,
-        book=Book(as_of, rng.random(), (weights * 1e6).to_dict(), {names[0]: 1 / 3}),
+        book=Book(
+            as_of, rng.random(), (weights * 1e6).to_dict(), {names[0]: 1 / 3}, as_of > DATES[0]
+        ),
         orders=() if blocked else orders,
         revision=revision,
         stand_ins={names[0]: as_of},

@@ -7,7 +7,7 @@ from samples import portfolio, random_returns
 
 from trimtab.models.decision import decide
 from trimtab.schemas.book import Book
-from trimtab.schemas.errors import LimitsError
+from trimtab.schemas.errors import DataError, LimitsError
 
 RETURNS = random_returns(days=850, assets=("A", "B", "C", "OLD"))
 PRICES = prices_of(RETURNS)
@@ -74,6 +74,32 @@ def test_the_band_never_keeps_a_limit_broken():
     assert orders(0, held, trading={"band": 0.02}, limits={"max_weight": 0.5}) == [("sell", "A", 2)]
     grouped = {"groups": {"g": ["B", "C"]}, "limits": {"groups": {"g": {"min": 0.5}}}}
     assert len(orders(0, held, trading={"band": 0.02}, **grouped)) == 3
+
+
+@pytest.mark.parametrize(
+    ("cash", "held", "limit", "left"),
+    [
+        (1000, {"A": 4650, "B": 2850, "C": 1500}, {"min_cash": 0.1}, 0.1),
+        (0, {"A": 5300, "B": 2850, "C": 1850}, {"max_cash": 0.0}, 0.0),
+    ],
+)
+def test_the_band_never_breaks_a_limit_on_cash(cash, held, limit, left):
+    made = decided(cash, held, limits=limit, trading={"band": 0.02})
+    assert 1 - made.expected.sum() == pytest.approx(left, abs=1e-9)
+
+
+def test_a_held_asset_that_is_too_young_to_model_is_not_sold():
+    young = PRICES.assign(C=PRICES["C"].tail(300))
+    book = Book(PRICES.index[-1], 0.0, {"A": 5000, "C": 5000})
+    with pytest.raises(DataError, match="C is held"):
+        decide("p", portfolio(**KEYS), market(Feed(young, "prices"), **KEYS), book)
+
+
+def test_only_the_first_purchase_from_cash_escapes_the_turnover_limit():
+    settings = portfolio(**KEYS, limits={"max_turnover": 0.1, "max_cash": 1})
+    books = (Book(PRICES.index[-1], 1e4, has_held=has_held) for has_held in (False, True))
+    bought = [decide("p", settings, MARKET, book).weights.sum() for book in books]
+    assert bought == pytest.approx([1, 0.1])
 
 
 def test_a_no_trade_asset_gets_no_order():

@@ -238,6 +238,7 @@ CREATE TABLE _store.days (
     portfolio VARCHAR NOT NULL,
     date DATE NOT NULL,
     kind VARCHAR NOT NULL,
+    vintage INTEGER NOT NULL,
     cash DOUBLE NOT NULL,
     nav DOUBLE NOT NULL,
     simple_return DOUBLE NOT NULL,

@@ -29,7 +29,23 @@ FROM range(122880) AS padding(place), (SELECT count(*) % 122880 AS used FROM _st
 WHERE used >= 64 AND place >= used;
 
 -- name: last_day
-SELECT date, cash, kind FROM _store.days WHERE portfolio = $portfolio ORDER BY date DESC LIMIT 1;
+SELECT date, cash, kind, vintage FROM _store.days
+WHERE portfolio = $portfolio ORDER BY date DESC LIMIT 1;
+
+-- name: has_held
+SELECT count(*) > 0 FROM _store.positions
+WHERE portfolio = $portfolio AND date < $date AND asset <> 'CASH';
+
+-- name: corrected_closes
+-- Closes of one date that have changed since a vintage, and their returns with them. A price that
+-- changes alone was restated, as after a split, and a return that changes alone has a dividend.
+SELECT booked.asset, latest.price / booked.price AS factor
+FROM _store.observations booked
+JOIN _store.observations latest USING (source, asset, date)
+WHERE booked.date = $date AND booked.vintage <= $vintage AND booked.until > $vintage
+    AND latest.until IS NULL AND factor <> 1
+    AND abs((1 + latest.simple_return) / (1 + booked.simple_return) - factor)
+        < abs(factor - 1) / 100;
 
 -- name: positions
 SELECT asset, value, quantity FROM _store.positions

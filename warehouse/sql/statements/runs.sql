@@ -43,3 +43,9 @@ DELETE FROM _store.backtest_weights WHERE backtest = $backtest;
 
 -- name: forget_backtest_summaries
 DELETE FROM _store.backtest_summaries WHERE backtest = $backtest;
+
+-- name: portfolios_to_retire
+SELECT d.portfolio
+FROM _store.latest_decisions d LEFT JOIN _store.latest_results r USING (portfolio)
+WHERE NOT list_contains($keep::VARCHAR[], d.portfolio) AND r.message IS DISTINCT FROM $message
+ORDER BY 1;
