@@ -5,7 +5,6 @@ from __future__ import annotations
 import shlex
 import shutil
 import sys
-from importlib.resources import files
 from pathlib import Path
 
 from .options import DEFAULT_CONFIG, Config
@@ -99,7 +98,7 @@ def check(*, config: Config = DEFAULT_CONFIG) -> None:
 
 
 def _template(name: str) -> str:
-    return (files(__package__) / "templates" / name).read_text(encoding="utf-8")
+    return (Path(__file__).parent / "templates" / name).read_text(encoding="utf-8")
 
 
 def _own_name() -> str:

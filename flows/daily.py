@@ -15,11 +15,11 @@ import pandas as pd
 
 from ..tasks import journal  # isort: split
 
-from prefect import flow
+from prefect import State, flow
 from prefect.runtime import flow_run
-from prefect.states import Completed, Failed, State
+from prefect.states import Completed, Failed
 
-from ..schemas.errors import TrimtabError
+from ..schemas.errors import LimitsError, TrimtabError
 from ..schemas.progress import PortfolioResult, RunResult
 from ..schemas.settings.load import load_settings
 from ..schemas.settings.stored import dump_settings
@@ -29,7 +29,7 @@ from ..tasks.artifacts import publish_artifacts
 from ..tasks.journal import log, log_notes
 from ..tasks.pull import pull_source
 from ..tasks.stage import stage
-from ..warehouse.store import Store, open_store
+from ..warehouse.store import RunStatus, Store, open_store
 from .crashes import after_crash, report_crashes
 from .dispatch import dispatcher
 from .job import Advance, Job
@@ -37,6 +37,8 @@ from .portfolio import stopped
 from .pulls import Pulled, pull_sources
 from .report_files import save_report
 from .time_limit import time_limit
+
+_STATUSES: dict[int, RunStatus] = {0: "completed", LimitsError.exit_code: "blocked"}
 
 
 def _run_name() -> str:
@@ -104,8 +106,7 @@ def _run(
         result = run.rebalance(list(chosen))
         if not dry_run:
             _warn(send_alerts(settings.alerts, result))
-        status = {0: "completed", 4: "blocked"}.get(result.exit_code, "failed")
-        store.finish_run(run_id, status, _summary(result))
+        store.finish_run(run_id, _STATUSES.get(result.exit_code, "failed"), _summary(result))
     return result
 
 

@@ -28,7 +28,7 @@ def dispatcher(dask: str | None) -> Iterator[Dispatch]:
         yield lambda jobs: ((job, advance_portfolio(job)) for job in jobs)
         return
     try:
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise SettingsError(DASK_MISSING) from None
 

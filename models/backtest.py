@@ -97,7 +97,8 @@ def trade_dates(
 def with_cash(weights: pd.Series) -> dict[str, float]:
     """`weights` by name, with `CASH` if they leave any."""
     cash = 1 - float(weights.to_numpy().sum())
-    return {**weights.to_dict(), **({CASH: cash} if abs(cash) > 1e-9 else {})}
+    by_name = dict(zip(weights.index.tolist(), weights.tolist(), strict=True))
+    return by_name | {CASH: cash} if abs(cash) > 1e-9 else by_name
 
 
 def _check(decision: Decision) -> list[float]:

@@ -39,7 +39,7 @@ def decision_dates(
     if cadence == "daily":
         return list(closes)
     code, due = _PERIOD_CODES[cadence], []
-    for date, place in zip(closes, market.dates.get_indexer(closes), strict=True):
+    for date, place in zip(closes, market.dates.get_indexer(closes).tolist(), strict=True):
         before = market.dates[max(place - 1, 0)]
         if (
             last is None

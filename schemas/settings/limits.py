@@ -36,16 +36,16 @@ class LimitSettings(Table):
     `{ SPY = { min = 0.1, max = 0.6 } }`."""
     groups: dict[str, Range] = Field(default_factory=dict)
     """Bounds on the summed weight of the portfolio's `groups`, as `{ stocks = { max = 0.6 } }`."""
-    min_cash: float = Field(0.0, ge=0, lt=1)
+    min_cash: float = Field(default=0.0, ge=0, lt=1)
     """The least share of cash."""
-    max_cash: float | None = Field(None, ge=0, le=1)
+    max_cash: float | None = Field(default=None, ge=0, le=1)
     """The most share of cash. Default: no more than is required, except that `derisk`,
     `multi_period` and weights that name `CASH` may hold any."""
-    max_leverage: float | None = Field(None, gt=0)
+    max_leverage: float | None = Field(default=None, gt=0)
     """The most that long and short positions may add up to: 1.6 for a 130/30 portfolio."""
-    max_turnover: float | None = Field(None, gt=0)
+    max_turnover: float | None = Field(default=None, gt=0)
     """The most that one decision may buy plus sell. The first purchase from cash is exempt."""
-    cost_aversion: float | None = Field(None, ge=0)
+    cost_aversion: float | None = Field(default=None, ge=0)
     """How many times trading costs count in the strategy's objective; 0 leaves them out.
     Default: 1 for a strategy that weighs expected returns, and 0 for the others."""
 
@@ -74,11 +74,11 @@ class LimitSettings(Table):
 class RiskSettings(Table):
     """The annual value-at-risk check."""
 
-    window: int | None = Field(None, ge=2)
+    window: int | None = Field(default=None, ge=2)
     """Periods of history to use, if there are that many. Default: ten years."""
-    confidence: float = Field(0.95, gt=0.5, lt=1)
+    confidence: float = Field(default=0.95, gt=0.5, lt=1)
     """The confidence of the VaR."""
-    max_annual_var: float | None = Field(None, gt=0, lt=1)
+    max_annual_var: float | None = Field(default=None, gt=0, lt=1)
     """The limit on `guarded` annual VaR, as a share of capital. Without it VaR is only reported."""
     on_breach: Literal["block", "derisk", "warn"] = "block"
     """Write no orders, move to the nearest weights within the limit, or trade and warn."""

@@ -17,17 +17,17 @@ class MultiPeriod(Table):
     type: Literal["multi_period"]
     objective: Literal["crra", "shortfall"] = "crra"
     """Expected CRRA utility, or the expected shortfall below a target."""
-    gamma: float = Field(5.0, gt=0, le=50)
+    gamma: float = Field(default=5.0, gt=0, le=50)
     """For `crra`: relative risk aversion. 1 is log utility."""
-    horizon_years: float = Field(2.0, gt=0, le=50)
+    horizon_years: float = Field(default=2.0, gt=0, le=50)
     """For `crra`: how far ahead every decision plans."""
-    target_wealth: float | None = Field(None, gt=0)
+    target_wealth: float | None = Field(default=None, gt=0)
     """For `shortfall`, required: the NAV to reach, in the base currency."""
     target_date: Date | None = None
     """For `shortfall`, required: when to reach it."""
-    steps: int = Field(8, ge=1, le=40)
+    steps: int = Field(default=8, ge=1, le=40)
     """How many times the plan trades on the way, at most: never more often than `rebalance`."""
-    paths: int = Field(4096, ge=1024, le=65_536)
+    paths: int = Field(default=4096, ge=1024, le=65_536)
     """Paths to fit the rule on, a power of two. It is scored on as many fresh ones."""
 
     @field_validator("paths")

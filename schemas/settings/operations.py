@@ -58,7 +58,7 @@ Variable = Annotated[str | None, BeforeValidator(_variable_name)]
 class WarehouseSettings(Table):
     """Where results go."""
 
-    path: LocalPath = Field(Path("warehouse.duckdb"), validate_default=True)
+    path: LocalPath = Field(default=Path("warehouse.duckdb"), validate_default=True)
     """The DuckDB file that you query."""
 
 
@@ -70,7 +70,7 @@ class ScheduleSettings(Table):
     day, month and weekday."""
     timezone: Annotated[str, AfterValidator(_time_zone)] = "America/New_York"
     """The time zone of `cron`."""
-    time_limit_minutes: float = Field(60, gt=0, le=7 * 24 * 60)
+    time_limit_minutes: float = Field(default=60, gt=0, le=7 * 24 * 60)
     """A run that takes longer is stopped."""
     dask: str | None = None
     """The address of a Dask scheduler to spread portfolios over."""

@@ -18,7 +18,7 @@ from .trading import TradingSettings
 class PortfolioSettings(MarketSettings):
     """One portfolio: its assets, models, limits and book."""
 
-    capital: float = Field(1_000_000, gt=0)
+    capital: float = Field(default=1_000_000, gt=0)
     """The cash that a paper book starts with."""
     start: Date | None = None
     """The first decision is on the first close from this date. Default: the first run's `as_of`."""

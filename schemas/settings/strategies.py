@@ -30,7 +30,7 @@ class MeanVariance(Table):
     """Trades the forecast mean against the forecast variance."""
 
     type: Literal["mean_variance"]
-    gamma: float = Field(0.5, ge=0, le=1)
+    gamma: float = Field(default=0.5, ge=0, le=1)
     """Risk aversion, from 0 (the mean alone) to 1 (the variance alone)."""
 
 
@@ -40,7 +40,7 @@ class LogMeanVariance(Table):
     type: Literal["log_mean_variance"]
     objective: Literal["growth", "least_variance"] = "growth"
     """The most expected log return, or the least annual variance."""
-    target_volatility: float | None = Field(None, gt=0, le=1)
+    target_volatility: float | None = Field(default=None, gt=0, le=1)
     """The most annual volatility that `growth` may take."""
     lags: bool = True
     """Whether annual variance counts the correlations between different periods."""
@@ -106,7 +106,7 @@ class MinCvar(Table):
     """The least average loss in the forecast window's worst periods."""
 
     type: Literal["min_cvar"]
-    confidence: float = Field(0.95, ge=0.5, lt=1)
+    confidence: float = Field(default=0.95, ge=0.5, lt=1)
     """At 0.95, the worst 5% of periods are averaged."""
 
 
@@ -169,7 +169,7 @@ class View(Table):
     """The asset or group that it is compared with, for a relative view."""
     annual_return: float = Field(ge=-1, le=1)
     """The expected return a year, or the margin over `over`, as a decimal."""
-    confidence: float | None = Field(None, ge=0, le=1)
+    confidence: float | None = Field(default=None, ge=0, le=1)
     """From 0 (ignored) to 1 (certain). Default: the strategy's `confidence`."""
     expires: Date | None = None
     """The last `as_of` on which the view counts."""
@@ -185,9 +185,9 @@ class BlackLitterman(Table):
     """The strategy whose weights are held with no views: its type, or its whole table."""
     views: list[View] | Literal["momentum", "forecast"] = Field(default_factory=list)
     """Your own views; or one for each asset, from its momentum or from the forecast mean."""
-    confidence: float = Field(0.5, ge=0, le=1)
+    confidence: float = Field(default=0.5, ge=0, le=1)
     """The confidence of views that state none."""
-    target_volatility: float | None = Field(None, gt=0, le=1)
+    target_volatility: float | None = Field(default=None, gt=0, le=1)
     """The most annual volatility to take. Default: the prior's."""
 
     @field_validator("prior")

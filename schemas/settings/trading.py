@@ -23,11 +23,11 @@ class TradingSettings(Table):
     """Trade multiples of this many units, where there is a price: 1 for whole shares."""
     asset_lot_size: dict[str, Positive] = Field(default_factory=dict)
     """Lots of single assets, in place of `lot_size`."""
-    min_order: float = Field(0.0, ge=0)
+    min_order: float = Field(default=0.0, ge=0)
     """Leave out orders worth less than this."""
-    band: float = Field(0.0, ge=0, lt=1)
+    band: float = Field(default=0.0, ge=0, lt=1)
     """Leave an asset alone while its weight is within this distance of its target."""
-    cash_buffer: float = Field(0.0, ge=0, lt=1)
+    cash_buffer: float = Field(default=0.0, ge=0, lt=1)
     """The share of the NAV to keep in cash, whatever the strategy wants."""
     no_trade: list[str] = Field(default_factory=list)
     """Assets that are neither bought nor sold."""
@@ -37,7 +37,7 @@ class TradingSettings(Table):
     """Stop if any one order is worth more than this."""
     max_daily_total: Positive | None = None
     """Stop if a day's buys and sells together are worth more than this."""
-    max_age: int = Field(1, ge=0)
+    max_age: int = Field(default=1, ge=0)
     """A live book releases no orders once more sessions than this have closed since `as_of`."""
 
     def cost_rate(self, asset: str) -> float:
