@@ -25,7 +25,8 @@ SERIAL_ZERO = date(1899, 12, 30)
 CLEARLY_UNEVEN = 20
 
 _TIME = re.compile(
-    r"(?:T|,?\s+)(\d{1,2}):(\d\d)(?::\d\d(?:[.,]\d+)?)?(?: ?([AP]M))?"
+    r"(?:T|,?\s+)(\d{1,2})(?::|(?<=\d{4} \d\d)\.(?=\d\d\.\d\d$))(\d\d)"  # Italy writes 17.30.00
+    r"(?:[:.]\d\d(?:[.,]\d+)?)?(?: ?([AP]M))?"
     r"(?: ?(Z|UTC|GMT))?(?:(?: (?=.\d\d:?\d\d))?([+-])(\d\d?):?(\d\d)?)?"
     r"(?: (?!NAT)[A-Z]{1,4}T)?(?: ?[\[(][\w/ ]+[\])])?$",
     re.IGNORECASE,
@@ -35,6 +36,11 @@ _FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:de|of)\b|[日일]$", re.
 _PLAIN = re.compile(r"([12][7890]\d\d)([-/]?)(0\d|1[012])\2(\d\d)")
 _THREE = re.compile(r"(\d{1,4})(?:[-/.年년] ?| )(\d\d?)(?:[-/.月월] ?| )(\d{4}|\d\d?)\.?")
 _MONTH = re.compile(r"(\d{4})[-/.Mm年년] ?(\d\d?)[月월]?|(\d\d?)[-/.](\d{4})")
+_YEAR_LAST = re.compile(
+    r"^(\w{3} \w{3} +\d\d?)( \d\d:\d\d:\d\d(?: [A-Z]{3,4})?)( \d{4})$"
+)  # Java's
+_ERA = re.compile(r"^(?:([RH])|(令和|平成)) ?(\d\d?|元)(?=[./年])")
+_ERA_ZERO = {"R": 2018, "令和": 2018, "H": 1988, "平成": 1988}
 _NUMBER = re.compile(r"(\d+)(?:[.,](\d+))?")
 _SCIENTIFIC = re.compile(r"\d[.,]\d+[eE]\+?0?[457]")  # as numpy saves 20240131
 
@@ -62,6 +68,7 @@ def recognise(text: str, date_format: str | None = None) -> Written | None:
     if not date_format and (plain := _PLAIN.fullmatch(text)):  # most dates, and quick
         return _certain("year-month-day", _day(int(plain[1]), int(plain[3]), int(plain[4])))
     text = unicodedata.normalize("NFKC", text).lstrip("'")
+    text = _ERA.sub(_western_year, _YEAR_LAST.sub(r"\1\3\2", text))
     clock = offset = None
     day = text
     if time := _TIME.search(text):
@@ -93,6 +100,7 @@ def read_dates(
     days = by_order[order].copy()
     shapes = pd.Series([cell.shape for cell in cells])
     _check_not_half_converted(days, (shapes == "numbers").to_numpy(), origin)
+    _check_serials_are_excels(days[(shapes == "Excel serial").to_numpy()], origin)
     whole = shapes.isin(["month", "year"]).to_numpy()
     if whole.any():
         # A month or a year among days is a summary, and would count its days twice.
@@ -115,6 +123,10 @@ def _year(digits: str) -> int:
         return int(digits)
     latest = date.today().year + 1
     return latest - (latest - int(digits)) % 100
+
+
+def _western_year(era: re.Match[str]) -> str:
+    return str(_ERA_ZERO[era[1] or era[2]] + int(era[3].replace("元", "1")))
 
 
 def _certain(shape: str, day: date | None) -> Written:
@@ -255,6 +267,27 @@ def _check_not_half_converted(days: np.ndarray, as_text: np.ndarray, origin: str
         )
 
 
+def _check_serials_are_excels(days: np.ndarray, origin: str) -> None:
+    """R, Stata, SAS and old Macs count days from other years, which shifts the working week."""
+    weekdays = set(pd.DatetimeIndex(days).day_of_week)
+    if len(weekdays) >= 4 and 5 in weekdays and 0 not in weekdays:
+        raise DataError(
+            f"{origin}: as Excel's serial numbers, the dates start on {days.min()} and fall on "
+            "Saturdays but never on Mondays. They probably count days from another year, as in R, "
+            "Stata or SAS. Write them as 2024-01-31."
+        )
+
+
+def _are_eves_of_months(days: np.ndarray, stamped: list[tuple[int, timedelta, timedelta]]) -> bool:
+    """Whether each row is at what may be midnight on the 1st, in a zone east of Greenwich."""
+    index = pd.DatetimeIndex(days).dropna()
+    late = all(
+        not offset and clock >= timedelta(hours=11) and not clock % timedelta(minutes=30)
+        for _, clock, offset in stamped
+    )
+    return bool(late and index.is_month_end.all() and (index.day_of_week >= 5).any())
+
+
 def _market_days(days: np.ndarray, cells: list[Written], form: FileForm, origin: str) -> np.ndarray:
     """Dates as written, or as in the market's own zone where that is given."""
     stamped = [
@@ -271,7 +304,8 @@ def _market_days(days: np.ndarray, cells: list[Written], form: FileForm, origin:
                 days[i] = (midnight + clock - offset).astimezone(zone).date()
     elif any(clock for _, clock, _ in stamped):
         weekdays = set(pd.DatetimeIndex(days).day_of_week)
-        if (6 in weekdays and 4 not in weekdays) or (5 in weekdays and 0 not in weekdays):
+        shifted = (6 in weekdays and 4 not in weekdays) or (5 in weekdays and 0 not in weekdays)
+        if shifted or _are_eves_of_months(days, stamped):
             raise DataError(
                 f"{origin}: the times put rows on weekends, so they are probably not in the "
                 f"market's own time zone. Name that zone, as {setting('timezone', 'Asia/Tokyo')}."

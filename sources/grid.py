@@ -65,6 +65,8 @@ def build_grid(
         check_limit(origin, "columns", max(widths[-len(batch) :], default=0))
         check_limit(origin, "cells", stored + len(batch))
         cells = pd.Series(pa.array(batch, pa.large_string()), dtype="str")
+        if cells.str.startswith('="').any():  # how brokers keep a spreadsheet from converting text
+            cells = cells.str.replace(r'^="([^"]*)"$', r"\1", regex=True)
         chunks.append(pa.array(cells.str.strip(_PADDING)))
         return stored + len(batch)
 

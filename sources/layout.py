@@ -16,11 +16,12 @@ from ..schemas.errors import DataError
 from ..schemas.settings.sources import FileForm, Values
 from .columns import Column, header_cells, named
 from .tables import Findings, Table
-from .vocabulary import Role, date_rank, field, fold, is_unit, ticker_rank
+from .vocabulary import Role, date_rank, field, fold, hints_at_dividends, is_unit, ticker_rank
 from .wording import quoted, setting, some
 
 _CLOSES: tuple[Role, ...] = ("adjusted", "close")
 _PRICES: tuple[Role, ...] = (*_CLOSES, "value")
+_STAMP = re.compile(r"\d+[-./]\d+[-./]\d+[ T]\d+:")  # when a series was last updated
 
 
 @dataclass(frozen=True)
@@ -119,7 +120,7 @@ def _header_row(table: Table, columns: list[Column], values: Values) -> int | No
         dated = date_rank(cells[table.date_column]) is not None
         # Tickers may be numbers, as in Tokyo.
         codes = not cells[table.date_column] and all(name.isdigit() for name in names)
-        words = any(re.search(r"[^\W\d]", name) for name in names)
+        words = any(re.search(r"[^\W\d]", name) and not _STAMP.match(name) for name in names)
         if not names or not (dated or codes or words):
             return None
         exported = _is_export(named(filled, cells), values)
@@ -268,20 +269,36 @@ def _choose(
     if value is None and len(columns) > 1:
         raise _which_column(table, filled, whose)
     value = value or columns[0]
+    # pandas calls a second Close "Close.1".
+    if twins := [c for c in filled if re.fullmatch(rf"{re.escape(value.name)}\.\d+", c.name)]:
+        raise _which_column(table, [value, *twins], whose)
     if unknown := [c.name for c in filled if c is not value and c.name and not field(c.name)]:
         findings.notes.append(Note(f"Read {value.name}{whose}, and not {some(unknown)}."))
     unused = [c.name for c in columns if c.empty and (field(c.name) or "?")[0] == "adjusted"]
     if values == "prices" and unused and not value.empty:
         message = f"{unused[0]}{whose} is empty, so returns come from {value.name}."
         findings.notes.append(Note(f"{message} They may lack dividends.", "warning"))
+    if values == "prices" and not _roles([value])["adjusted"]:
+        for other in (c for c in filled if c is not value and _may_hold_dividends(c)):
+            message = (
+                f"Returns{whose} come from {value.name}, and may lack dividends. If "
+                f'{quoted(other.name)} is the price with them, rename it "Adj Close".'
+            )
+            findings.notes.append(Note(message, "warning"))
     return Choice(name, value, (values == "prices" and best("close", "value")) or value)
+
+
+def _may_hold_dividends(column: Column) -> bool:
+    numbers = column.numbers
+    levels = not numbers.percent.any() and not (np.fmin(numbers.point, numbers.comma) < 0).any()
+    return levels and hints_at_dividends(column.name) and not _roles([column])["other"]
 
 
 def _which_column(table: Table, columns: list[Column], whose: str) -> DataError:
     names = [column.name for column in columns]
     return DataError(
         f"{table.grid.origin}: it is not clear which column{whose} holds the closing price or the "
-        f"return: {some(map(quoted, names))}. Name it, as {setting('columns', names[-1:])}."
+        f"return: {some(map(quoted, names))}. Name it, as {setting('columns', ['NAME'])}."
     )
 
 

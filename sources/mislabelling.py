@@ -23,9 +23,14 @@ ENOUGH_ROWS = 20
 
 _YIELD_NAME = re.compile(
     r"^(DGS\d+(MO)?|GS\d+M?|DTB\d\w*|TB\dMS|DFII\d+|DFF|EFFR|FEDFUNDS|SOFR|SONIA|ESTR|DAAA|DBAA"
-    r"|T10Y\d\w|MORTGAGE\d+US|IR[L3]T\w+|\^(IRX|FVX|TNX|TYX)|USGG\w+( Index)?)(\.\w+)*$"
+    r"|T10Y\d\w|RIF[LS]\w+|MORTGAGE\d+US|IR[L3]T\w+|\^(IRX|FVX|TNX|TYX)|USGG\w+( Index)?)(\.\w+)*$"
     r"|LIBOR|EURIBOR|(?<!high.)(?<!dividend.)(?<![a-z])yields?(?![a-z])(?!.*(fund|etf|index))"
-    r"|(interest|bill|policy|funds|deposit).rate",
+    r"|(interest|bill|policy|funds|deposit|swap|repo|cash|bank|free).rate"
+    r"|^(rendite|rendement|rendimento|taux|ytm|yld.ytm.mid|tona|saron|eonia|€str|fed.funds)$"
+    r"|zins(satz|en)?$|利回り|金利"
+    # A maturity and little else, as in "10 Yr" or "US 3M T-Bill". 3M alone is a company.
+    r"|^(?!3M$)((US|UST|DE|UK|GB|JP|JGB|Bund|Gilt|Treasury).?)?"
+    r"\d\d?.?(y|yr|years?|m|mo|months?|wk|weeks?|年)(=RR|.(Treasury|T.?Bill|Bund|Gilt|JGB))?$",
     re.IGNORECASE,
 )
 
@@ -36,6 +41,7 @@ def check_label(
     numbers: Mapping[str, np.ndarray],
     spacings: Mapping[str, Spacing],
     in_percent: Collection[str],
+    headers: Mapping[str, str],
     form: FileForm,
     origin: str,
 ) -> list[Note]:
@@ -46,15 +52,16 @@ def check_label(
     periods = {name: PERIODS_PER_YEAR[spacing] for name, spacing in spacings.items()}
     doubts: dict[Doubt, list[str]] = {}
     for name, x in finite.items():
+        header = headers.get(name, name)
         if form.values == "prices":
-            alone = origin if len(finite) == 1 else ""
-            doubt = _doubt_prices(x, periods[name], [name, alone], name in in_percent)
+            names = [name, header, origin if len(finite) == 1 else ""]
+            doubt = _doubt_prices(x, periods[name], names, name in in_percent)
         elif form.values == "yield":
             doubt = _doubt_yields(x, name in in_percent)
-        elif re.search(r"(?<![a-z])(log|ln).?ret", name, re.IGNORECASE):
+        elif re.search(r"(?<![a-z])(log|ln).?ret", f"{name} {header}", re.IGNORECASE):
             doubt = "the name suggests log returns, which you must make simple ones", form.values
         else:
-            doubt = _doubt_returns(x, periods[name], form.values, name in in_percent)
+            doubt = _doubt_returns(x, periods[name], form.values, name in in_percent, header)
         if doubt:
             doubts.setdefault(doubt, []).append(name)
     if form.values == "percent" and not doubts and not in_percent:
@@ -69,6 +76,8 @@ def check_label(
         if sum(map(len, doubts.values())) < len(finite):
             cure += " Series of two kinds need two sources, each with its own `columns`."
         raise DataError(f"{list_faults(heading, faults)}\n{cure}")
+    if form.values == "percent":
+        return _calm_among_others(_risky(finite, periods), in_percent)
     flat = [n for n, x in finite.items() if form.values == "prices" and _never_grows(x, periods[n])]
     message = "stays below 20 for decades, like a yield. If it is one, set"
     return [Note(f"{n} {message} {setting('values', 'yield')}.", "warning") for n in flat]
@@ -83,6 +92,12 @@ def _volatility(x: np.ndarray, periods: int) -> float:
 def _wanders(x: np.ndarray) -> bool:
     """Levels stay near their last value, and returns do not."""
     return bool(np.median(np.abs(np.diff(x))) <= 0.5 * np.median(np.abs(x - np.median(x))))
+
+
+def _persistence(x: np.ndarray) -> float:
+    """The correlation of each value with the one before: near 1 for levels, and 0 for returns."""
+    x = x - x.mean()
+    return float(x[1:] @ x[:-1] / (x @ x)) if x.any() else 1.0
 
 
 def _as_returns(x: np.ndarray, periods: int) -> Values:
@@ -103,12 +118,16 @@ def _doubt_prices(x: np.ndarray, periods: int, names: list[str], signed: bool) -
             return "long runs below zero suggest a yield or a spread, not a price", "yield"
         return "many are negative, like returns and unlike prices", _as_returns(x, periods)
     around_one = abs(np.median(x) - 1) < 0.05 and _volatility(x - 1, periods) > 0.02
-    if len(x) >= 3 * ENOUGH_ROWS and around_one and not _wanders(x):
+    # Over a short span a price may seem not to wander, so more is asked.
+    jumps = len(x) >= 3 * ENOUGH_ROWS or (len(x) >= 30 and _persistence(x) < 0.25)
+    if around_one and jumps and not _wanders(x):
         return "they jump around 1, like returns with 1 added, which you must take off", "returns"
     return None
 
 
-def _doubt_returns(x: np.ndarray, periods: int, values: Values, signed: bool) -> Doubt | None:
+def _doubt_returns(
+    x: np.ndarray, periods: int, values: Values, signed: bool, header: str
+) -> Doubt | None:
     decimals = x / 100 if values == "percent" else x
     usual, enough = np.median(decimals), len(x) >= ENOUGH_ROWS
     steady = enough and np.ptp(x) > 0 and usual * periods > MOST_RISKLESS_RETURN
@@ -116,21 +135,41 @@ def _doubt_returns(x: np.ndarray, periods: int, values: Values, signed: bool) ->
         if signed:
             return "they never fall below zero, like a yield and unlike returns", "yield"
         return "they never fall below zero, like prices or yields and unlike returns", "prices"
-    most = MOST_VOLATILITY * (1 if enough else 2)
+    # Cash also stays near its last return, but that return is small.
+    if enough and _volatility(decimals, periods) > 0.15 and _wanders(x) and _persistence(x) > 0.8:
+        seen = "each is close to the last, like cumulative returns, which you must make an index"
+        return seen, "prices"
+    most = MOST_VOLATILITY * (1 if enough else 2) / (4 if "%" in header else 1)
     if values == "returns" and not signed and len(x) > 2 and _volatility(x, periods) > most:
         return "they move too much for decimal returns, and may be percent", "percent"
     return None
+
+
+def _risky(series: Mapping[str, np.ndarray], periods: Mapping[str, int]) -> dict[str, float]:
+    """The volatility of each series of percent that often falls."""
+    return {
+        name: _volatility(x / 100, periods[name])
+        for name, x in series.items()
+        if len(x) >= ENOUGH_ROWS / 2 and np.mean(x < 0) >= 0.2
+    }
+
+
+def _calm_among_others(risky: Mapping[str, float], in_percent: Collection[str]) -> list[Note]:
+    """One column of decimals among percent looks like a fund of bills, so it gets a warning."""
+    calm = [n for n, v in risky.items() if v < LEAST_VOLATILITY / 2 and n not in in_percent]
+    message = (
+        f"{some(calm)}: the moves are very small for percent. Decimals need a source of their "
+        f"own, with {setting('values', 'returns')}. If they are right, set "
+        f"{setting('trust_values', True)}."
+    )
+    return [Note(message, "warning")] if calm else []
 
 
 def _too_calm(
     series: Mapping[str, np.ndarray], periods: Mapping[str, int]
 ) -> dict[Doubt, list[str]]:
     """Decimals taken for percent. Cash is as calm as that, but it seldom falls."""
-    risky = {
-        name: _volatility(x / 100, periods[name])
-        for name, x in series.items()
-        if len(x) >= ENOUGH_ROWS / 2 and np.mean(x < 0) >= 0.2
-    }
+    risky = _risky(series, periods)
     if not risky or np.median(list(risky.values())) >= LEAST_VOLATILITY:
         return {}
     return {("they move too little for percent, and may be decimals", "returns"): list(series)}

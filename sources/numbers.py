@@ -21,7 +21,9 @@ MISSING = (
 )
 _EXPONENT = r"([eE][+-]?[0-9]+)?"
 _PLAIN = rf"-?[0-9]+(\.[0-9]+)?{_EXPONENT}"
-_MONEY = rf"[A-Z]{{0,2}}[$€£¥₹₩₽₺₪]|{CURRENCIES}|円|zł|kr\.?|Fr\."
+_MONEY = rf"[A-Z]{{0,2}}[$€£¥₹₩₽₺₪]|{CURRENCIES}|GB[Xp]|p|円|zł|kr\.?|Fr\."
+_SIGN = rf"^.*?({_MONEY}).*$"
+_SAME_MONEY = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "円": "¥", "kr.": "kr"}
 
 
 def _grammar(decimal: str, thousands: str) -> str:
@@ -41,6 +43,7 @@ class Numbers:
     comma: np.ndarray
     missing: np.ndarray  # empty, or marked as missing
     percent: np.ndarray  # written with a percent sign
+    currencies: np.ndarray | None = None  # each cell's sign or "", if the column has several
 
     def values(self, decimal: DecimalMark) -> np.ndarray:
         return self.point if decimal == "." else self.comma
@@ -52,7 +55,7 @@ class Numbers:
 
 def scan(texts: pd.Series, typed: np.ndarray | None = None) -> Numbers:
     """Read a column of cells. `typed` marks those that a workbook or Parquet held as numbers."""
-    plain = _matches(texts, _PLAIN)
+    plain, currencies = _matches(texts, _PLAIN), None
     if plain.all() or _matches(texts[~plain], MISSING).all():  # most columns, and quick
         missing, percent = ~plain, np.zeros(len(texts), bool)
         point = _floats(texts, plain)
@@ -66,9 +69,13 @@ def scan(texts: pd.Series, typed: np.ndarray | None = None) -> Numbers:
         missing = _matches(distinct, MISSING)[codes]
         percent = distinct.str.contains("[%％]").to_numpy()[codes]
         point, comma = _read(bare, ".", ",")[codes], _read(bare, ",", ".")[codes]
+        signs = distinct.str.normalize("NFKC").str.replace(_SIGN, r"\1", regex=True)
+        signs = signs.where(_matches(signs, _MONEY), "").replace(_SAME_MONEY)
+        if signs[signs != ""].nunique() > 1:
+            currencies = signs.to_numpy()[codes]
     if typed is not None:
         comma = np.where(typed, point, comma)
-    return Numbers(texts, point, comma, missing, percent)
+    return Numbers(texts, point, comma, missing, percent, currencies)
 
 
 def looks_numeric(text: str) -> bool:
@@ -87,9 +94,13 @@ def settle_decimal(columns: Sequence[Numbers], point_is_usual: bool, origin: str
     if points or commas:
         return "." if points >= commas else ","
     for column in columns:
+        # 998 beside 1.002 is a price that has crossed a thousand.
+        agreed = column.point == column.comma
+        crosses = (column.point[agreed] >= 500).any() and (column.point[~agreed] < 2).any()
+        usual = point_is_usual and not crosses
         for at in np.flatnonzero(column.readable & (column.point != column.comma)):
             text = column.texts.iloc[at]
-            if not (re.search("[¥￥円₩]", text) if "," in text else point_is_usual):
+            if not (re.search("[¥￥円₩]", text) if "," in text else usual):
                 raise DataError(
                     f"{origin}: the numbers are ambiguous. {quoted(text)} may be "
                     f"{column.point[at]:g} or {column.comma[at]:g}, and no other cell settles it. "
@@ -104,8 +115,8 @@ def _undress(texts: pd.Series) -> pd.Series:
         texts = texts.str.normalize("NFKC")
     for pattern, replacement in (
         ("[−–‐▲△]", "-"),
-        (rf"^'?([-+(]?) ?(?:{_MONEY}|%)? ?", r"\1"),
-        (rf" ?(?:{_MONEY}|%)([-)]?)$", r"\1"),
+        (rf"^'?([-+(]?) ?(?:{_MONEY}|%)? *", r"\1"),
+        (rf" *(?:{_MONEY}|%)([-)]?)$", r"\1"),
         (r"^\+", ""),
         (r"^\( ?([^()]*?) ?\)$", r"-\1"),
         (r"^([^-]+)-$", r"-\1"),

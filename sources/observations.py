@@ -41,6 +41,7 @@ class Quotes:
     faults: list[tuple[str, str]] = field(default_factory=list)  # of cells, each with its series
     in_percent: set[str] = field(default_factory=set)  # series written with percent signs
     whole_months: bool = False
+    headers: dict[str, str] = field(default_factory=dict)  # of each series' column of values
 
     @staticmethod
     def join(parts: Sequence[Quotes]) -> Quotes:
@@ -58,6 +59,7 @@ class Quotes:
             [fault for part in parts for fault in part.faults],
             {name for part in parts for name in part.in_percent},
             all(part.whole_months for part in parts),
+            {name: header for part in parts for name, header in part.headers.items()},
         )
 
     def only(self, names: Collection[str]) -> Quotes:
@@ -105,9 +107,11 @@ def observe(
         for name, days in _by_series(present, names, "date")
     }
     numbers = dict(_by_series(present, names, "value"))
-    findings.notes += check_label(numbers, spacings, quotes.in_percent, form, origin)
+    findings.notes += check_label(
+        numbers, spacings, quotes.in_percent, quotes.headers, form, origin
+    )
     frame = _blank_unusable(frame, names, values, accepted, findings)
-    faults = [*findings.faults, *(fault for _, fault in quotes.faults)]
+    faults = [*((None, fault) for fault in findings.faults), *quotes.faults]
     check_quotes(frame[frame["value"].notna()], names, values, origin, faults)
     frame = _date_periods(_within_spans(frame, names, spacings, values), names, spacings, findings)
 

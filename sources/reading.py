@@ -13,13 +13,13 @@ import pandas as pd
 from ..schemas.data import Note
 from ..schemas.errors import DataError, SettingsError, suggest
 from ..schemas.settings.sources import DecimalMark, FileForm, Values
-from .columns import scan_columns, table_dates, table_decimal
+from .columns import Column, header_cells, scan_columns, table_dates, table_decimal
 from .files import read_grid
 from .french import french_table, is_french
-from .layout import Choice, find_layout
+from .layout import Choice, Layout, find_layout
 from .observations import Observed, Quotes, observe
 from .tables import Findings, Table, check_rows, find_tables
-from .vocabulary import fold
+from .vocabulary import fold, month_number, names_currency
 from .wording import quoted, setting, some
 
 _MOST_FAULTS = 10_000  # of one column
@@ -64,12 +64,20 @@ def read_market_file(
         layout = find_layout(table, scanned, form, findings, only_wide=place is not None)
         check_rows(table, layout.header, findings)
         dates = table_dates(table, form, findings, market=True)
+        if dates.description == "year" and layout.header is not None:
+            _check_dates_are_whole(table.cells(layout.header), origin)
         decimal = table_decimal(table, scanned, form)
         facts |= {"layout": layout.kind, "dates": dates.description, "decimal mark": decimal}
         wanted = {key: entry for key, entry in wanted.items() if entry in layout.series_wanted}
+        stated = _stated_currencies(table, layout, scanned)
         for choice in layout.choices:
             part = _quotes(table, choice, name, dates.days, decimal, form.values, findings)
-            parts.append(replace(part, whole_months=dates.whole_months))
+            if form.values == "prices":
+                signs = [choice.value.numbers.currencies, choice.price.numbers.currencies, stated]
+                if (currencies := next((s for s in signs if s is not None), None)) is not None:
+                    part.faults.extend(_currency_changes(part, currencies))
+            headers = dict.fromkeys(part.names, choice.value.name)
+            parts.append(replace(part, whole_months=dates.whole_months, headers=headers))
             columns |= dict.fromkeys(part.names, (choice.value.name, choice.price.name))
     if facts.get("encoding") == "cp1252" and not form.encoding and not "".join(columns).isascii():
         cure = f"If a name looks wrong, set another, as {setting('encoding', 'cp1250')}."
@@ -106,7 +114,8 @@ def _quotes(
             unread.append((at, f"{quoted(cells.texts.iloc[at])} is not a number{other_mark}"))
     if "" in names:
         nameless = (codes == names.index("")) & ~np.isnan(value)
-        unread += [(at, "the row names no series") for at in np.flatnonzero(nameless)]
+        cause = "the row names no series. Write the ticker on every row, with no merged cells"
+        unread += [(at, cause) for at in np.flatnonzero(nameless)]
     if numbers.percent.any() and values != "percent":
         bare = ~numbers.percent & (np.abs(value) > 0)
         # A workbook's 0.0123 and its 1.23% are one number, whatever the format.
@@ -132,6 +141,41 @@ def _quotes(
     )
     signs = set(names) if 2 * numbers.percent.sum() > (np.abs(value) > 0).sum() else set()
     return Quotes(frame if dated.all() else frame[dated], names, faults, signs)
+
+
+def _check_dates_are_whole(header: list[str], origin: str) -> None:
+    """Beside the years, a column of months or one for each month is the rest of the date."""
+    names = {fold(cell) for cell in header}
+    if names & {"month", "monat", "mois", "mes", "月"} or len(set(map(month_number, names))) > 12:
+        raise DataError(
+            f"{origin} has its years and its months in different columns. Give each date a row, "
+            "and write it in one cell, as 2024-01 or 2024-01-31."
+        )
+
+
+def _stated_currencies(table: Table, layout: Layout, columns: list[Column]) -> np.ndarray | None:
+    """Each row's currency, where a column gives it and the row has one price for it to apply to."""
+    if layout.header is None or len(layout.choices) > 1:
+        return None
+    names = header_cells(table, layout.header)
+    stated = (c.numbers for c in columns if names_currency(names[c.index]))
+    return next((numbers.texts.mask(numbers.missing, "").to_numpy() for numbers in stated), None)
+
+
+def _currency_changes(quotes: Quotes, currencies: np.ndarray) -> list[tuple[str, str]]:
+    """A fault for each series' first change of currency, which would pass for a return."""
+    rows = quotes.frame.assign(currency=currencies[quotes.frame.index])
+    rows = rows[rows["value"].notna() & (rows["currency"] != "")]
+    rows = rows.drop_duplicates(["code", "currency"])
+    rows = rows.assign(before=rows.groupby("code")["currency"].shift()).dropna(subset="before")
+    return [
+        (
+            name := quotes.names[row["code"]],
+            f"line {row['line']}: {name} on {row['date']:%Y-%m-%d}: the currency changes from "
+            f"{row['before']} to {row['currency']}. Give all of a series' prices in one currency.",
+        )
+        for row in rows.drop_duplicates("code").to_dict("records")
+    ]
 
 
 def _series_of_rows(

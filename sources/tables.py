@@ -16,14 +16,14 @@ from .dates import is_bare_number, recognise
 from .grid import Grid
 from .limits import check_limit
 from .numbers import looks_numeric
-from .vocabulary import date_rank, fold
+from .vocabulary import date_rank, fold, names_a_start
 from .wording import on_lines, quoted, setting
 
 # Rows that have numbers and rightly have no date.
 _LABELS = re.compile(
     r"\b((sub|grand)? ?totals?|totale|totaal|sum|summe|gesamt|average|avg|mean|median|count|rows"
     r"|records|min|max|minimum|maximum|highest|lowest|razem|合計|平均"
-    r"|weights?|code|id|isin|cusip|sedol|ticker|symbol)\b"
+    r"|weights?|code|id|isin|cusip|sedol|ticker|symbol|decimals|dezimalstellen|multiplier)\b"
 )
 _MOST_HEADER_ROWS = 8
 _MOST_DATED_TITLE_ROWS = 3
@@ -110,7 +110,16 @@ def find_date_columns(grid: Grid, form: FileForm, least: int = 1) -> list[int]:
     if not found:
         return []
     most = max(each.count for each in found.values())
-    best = min(found, key=lambda c: (2 * found[c].count < most, found[c].rank, -found[c].count))
+
+    def demerit(column: int) -> tuple[int, ...]:
+        each = found[column]
+        # A return that is dated at its start would be known before it was earned.
+        early = form.values in ("returns", "percent") and names_a_start(each.name)
+        same = len({row[column] for row in rows[len(rows) // 4 :] if column < len(row)}) == 1
+        of_the_export = same and each.count > 3 and each.rank > 0
+        return 2 * each.count < most, of_the_export, early, each.rank, -each.count
+
+    best = min(found, key=demerit)
     alike = [c for c in found if found[c].rank == found[best].rank and found[c].twin(found[best])]
     side_by_side = all(b - a > 1 for a, b in pairwise([*alike, width]))
     return alike if side_by_side else [best]
@@ -119,6 +128,11 @@ def find_date_columns(grid: Grid, form: FileForm, least: int = 1) -> list[int]:
 def find_tables(grid: Grid, form: FileForm) -> list[Table]:
     """One table for each column of dates: of several, one below another, that of `form.table`."""
     date_columns = find_date_columns(grid, form)
+    if not date_columns and _is_unsplit(grid):
+        raise DataError(
+            f"{grid.origin} has each row in a single cell, as when a spreadsheet opens a file with "
+            "the wrong separator. Use the file as it was exported, before it was opened."
+        )
     if not date_columns:
         raise DataError(
             f"{grid.origin} has no rows with a date. Export it again with a column of dates, or "
@@ -248,6 +262,11 @@ def _as_date_column(cells: list[str], column: int, form: FileForm) -> _DateColum
     if (in_order and not (values % 1).all()) or (form.date_format and column == 0):
         return _DateColumn(name, 1001 + column, len(dated))
     return None
+
+
+def _is_unsplit(grid: Grid) -> bool:
+    cells = grid.row(len(grid) // 2) if len(grid) else []
+    return len(cells) == 1 and any(map(recognise, re.split("[,;\t]", cells[0])[:-1][:12]))
 
 
 def _header(table: Table) -> list[str] | None:

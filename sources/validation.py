@@ -21,6 +21,7 @@ _FLOORS: dict[Values, tuple[float, str]] = {
 }
 _CONFLICT = "a series has one value on a date"
 _FUTURE = "the date is in the future, and far from the one before"
+_LEAVE_OUT = "A file source reads only the series in its `columns`, so a bad one can be left out."
 _MOST_DESCRIBED = 10_000
 
 
@@ -40,9 +41,13 @@ def impossible(frame: pd.DataFrame, values: Values) -> pd.Series:
 
 
 def check_quotes(
-    frame: pd.DataFrame, names: np.ndarray, values: Values, origin: str, faults: Sequence[str]
+    frame: pd.DataFrame,
+    names: np.ndarray,
+    values: Values,
+    origin: str,
+    found: Sequence[tuple[str | None, str]],
 ) -> None:
-    """Refuse sorted quotes if they have faults, or if there are `faults` already."""
+    """Refuse sorted quotes if they have faults, or if some were `found`: of a series, or a row."""
     rules = {
         _FLOORS[values][1]: lambda f: ~impossible(f, values),
         _CONFLICT: lambda f: pd.Series(~repeats_previous(f, ["code", "date"]), f.index),
@@ -54,7 +59,8 @@ def check_quotes(
             for error, rule in rules.items()
         ],
     )
-    faults, cure = list(faults), "Correct or delete these"
+    faults, cure = [fault for _, fault in found], "Correct or delete these"
+    at_fault = {name for name, _ in found}
     try:
         schema.validate(frame, lazy=True, inplace=True)
     except SchemaErrors as errors:
@@ -62,13 +68,17 @@ def check_quotes(
             rule = getattr(error.check, "error", "")
             failed = np.flatnonzero(~np.asarray(error.check_output, bool))[:_MOST_DESCRIBED]
             faults += _describe(frame, names, failed, rule, _FLOORS[values][0])
+            at_fault.update(names[frame["code"].to_numpy()[failed]])
             if rule not in (_CONFLICT, _FUTURE):
                 first = frame.iloc[failed[0]]
                 entry = f'[["{names[first["code"]]}", {first["date"]:%Y-%m-%d}]]'
                 cure += f", or have an impossible value taken as missing with accept = {entry}"
     if faults:
         faults.sort(key=lambda fault: int(re.findall(r"^line (\d+)|$", fault)[0] or 0))
-        raise DataError(list_faults(f"{origin} cannot be used. {cure}:", faults))
+        message = list_faults(f"{origin} cannot be used. {cure}:", faults)
+        if None not in at_fault and len(at_fault) < len(names):
+            message += f"\n{_LEAVE_OUT}"
+        raise DataError(message)
 
 
 def _leaps_ahead(frame: pd.DataFrame) -> pd.Series:

@@ -25,7 +25,8 @@ def _ranks(names: str) -> dict[str, int]:
 _DATES = _ranks("""date, trade date, trading date, price date, nav date, valuation date,
     as of date, as of, end date, period end, observation date, dates, datetime, datum, data,
     fecha, dato, päivä, tarih, handelstag, stichtag, séance, 日付, 基準日, 年月日, 日期,
-    交易日期, 净值日期, 날짜, 일자, дата, caldt, dt, timestamp, time period, month, period,
+    交易日期, 净值日期, 날짜, 일자, дата, datadate, caldt, dlycaldt, mthcaldt, yyyymmdd, yyyymm, dt,
+    timestamp, time period, month, period,
     week, day, time, monat, mois, mes, 年月, year""")
 _TICKERS = _ranks("""ticker, symbol, tic, asset, instrument, security, ric, series, series id,
     ticker symbol, symbole, símbolo, code, fund code, ts code, 銘柄コード, コード, 代码, isin,
@@ -41,7 +42,8 @@ _FIELDS: dict[Role, dict[str, int]] = {
         cours de clôture ajusté, cours ajusté, cierre ajustado, chiusura aggiustata,
         fechamento ajustado"""),
     "close": _ranks("""close, closing price, close price, close last, closing, px last,
-        last price, last close, official close, settlement price, schlusskurs, schluss,
+        last price, last close, official close, settlement price, mark price,
+        schlusskurs, schluss,
         zuletzt, letzter, clôture, cours de clôture, dernier, fermer, cierre, cerrar, último,
         chiusura, fechamento, slotkoers, slot, laatste, zamknięcie, kurs zamknięcia, ostatnio,
         stängningskurs, slutkurs, 終値, 收盘, 收盘价, 收盤價, 종가, закрытие, цена закрытия,
@@ -66,9 +68,17 @@ _FIELDS: dict[Role, dict[str, int]] = {
         div cash, dividend amount, ex dividends, distribution, distributions, capital gains,
         stock splits, split, splits, split factor, split coefficient, change, chg, nav change,
         vwap, bid, ask, prev close, previous close, trades, shares outstanding, net assets,
-        total net assets, aum, market cap, ausgabepreis, 分配金, 純資産総額, 純資産, 前日比"""),
+        total net assets, aum, market cap, quantity, adjustment factor, adj factor,
+        ausgabepreis, 分配金, 純資産総額, 純資産, 前日比"""),
 }
 _COUNTERS = _ranks("index, unnamed 0, no, nr, row, id, year, month, day, week, weekday, quarter")
+_CURRENCY_COLUMNS = _ranks("currency, ccy, crncy, curcdd, währung, devise, valuta, moneda, 通貨")
+# Vendors join these words in every order. No other is allowed: it may be a ticker, or "inflation".
+_ADJUSTED = re.compile(
+    r"(?=.*(adj|reinvested))(?=.*(clos|price|nav|index))"
+    r"(adj(usted|ustment)?|reinvested|close|closing|price|nav|index"
+    r"|dividends?|distributions?|splits?|fully|for|and|with)+"
+)
 
 CURRENCIES = (
     "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|CNY|HKD|SGD|KRW|TWD|INR|BRL|MXN|ZAR"
@@ -124,12 +134,33 @@ def date_rank(header: str) -> int | None:
     return rank
 
 
+def names_a_start(header: str) -> bool:
+    words = r"\b(start|begin|beginning|from|von|beginn|debut|desde)\b|開始"
+    return re.search(words, fold(header[:40])) is not None
+
+
 def ticker_rank(header: str) -> int | None:
     return _rank(header, _TICKERS)
 
 
 def is_counter(header: str) -> bool:
     return header == "#" or _rank(header, _COUNTERS) is not None
+
+
+def names_currency(header: str) -> bool:
+    return _rank(header, _CURRENCY_COLUMNS) is not None
+
+
+def _says_adjusted(header: str) -> bool:
+    words = fold(header[:200])
+    other = re.search(r"\b(not|non|inflation|cpi|open|high|low|volume)\b", words)
+    return not other and re.search(r"\badj|\breinvest|\bbereinigt|再投資", words) is not None
+
+
+def hints_at_dividends(header: str) -> bool:
+    """Whether a column of this name may be a price with its dividends reinvested."""
+    total = re.search(r"\btot(al)? ?ret|\btri?\b", fold(header[:200]))
+    return total is not None or _says_adjusted(header)
 
 
 def is_unit(header: str) -> bool:
@@ -142,6 +173,8 @@ def field(header: str) -> tuple[Role, int] | None:
     for form in spellings(re.sub(r"^\d\. ", "", header)):
         for role, ranks in _FIELDS.items():
             if form in ranks:
-                adjusted = role in ("close", "value") and re.search(r"\badj", fold(header))
+                adjusted = role in ("close", "value") and _says_adjusted(header)
                 return ("adjusted" if adjusted else role), ranks[form]
+        if _ADJUSTED.fullmatch(form):
+            return "adjusted", len(_FIELDS["adjusted"]) + ("split" in form and "div" not in form)
     return None

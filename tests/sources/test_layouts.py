@@ -224,7 +224,7 @@ def test_skipped_rows_are_named(tmp_path):
         ("Date,A\n2024-01-2O,1\n2024-01-30,2\n", 'line 2: "2024-01-2O" is not a date'),
         ("Date,A\n2024-01-30,1\n2024-01-3l,2\n", 'line 3: "2024-01-3l" is not a date'),
         ("Date A B\n2024-01-29 100 5\n2024-01-30 1 50000\n2024-01-31 7\n", "which is missing"),
-        ("Date,A,B\n2024-01-30,12.5p,1\n2024-01-31,12.6p,1\n", '"12.5p" is not a number'),
+        ("Date,A,B\n2024-01-30,12.5x,1\n2024-01-31,12.6x,1\n", '"12.5x" is not a number'),
         ("date,ticker,close\n2024-01-30,A,1\n2024-01-30,,2\n", "names no series"),
         ("Date,Close,Date,Close\n2024-01-30,1,2024-01-31,2\n", "side by side"),
         ("<!DOCTYPE html><html>Sign in</html>", "web page"),
