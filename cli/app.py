@@ -9,27 +9,41 @@ from importlib.metadata import version
 from cyclopts import App, CycloptsError, Parameter
 
 from ..schemas.errors import SettingsError, TrimtabError
+from . import (
+    backtest,
+    backup,
+    orders,
+    preview,
+    query,
+    record,
+    replay,
+    run,
+    serve,
+    status,
+    study,
+    workspace,
+)
 
-# Each is imported only when it runs. A command returns its exit code, or None for 0.
+# A command returns its exit code, or None for 0. It imports what is heavy only when it runs.
 COMMANDS = {
-    "demo": "workspace:demo",
-    "init": "workspace:init",
-    "check": "workspace:check",
-    "preview": "preview:preview",
-    "run": "run:run",
-    "serve": "serve:serve",
-    "status": "status:status",
-    "orders": "orders:orders",
-    "report": "query:report",
-    "sql": "query:sql",
-    "runs": "query:runs",
-    "logs": "query:logs",
-    "record": "record:record",
-    "replay": "replay:replay",
-    "backtest": "backtest:backtest",
-    "study": "study:study",
-    "backup": "backup:backup",
-    "restore": "backup:restore",
+    "demo": workspace.demo,
+    "init": workspace.init,
+    "check": workspace.check,
+    "preview": preview.preview,
+    "run": run.run,
+    "serve": serve.serve,
+    "status": status.status,
+    "orders": orders.orders,
+    "report": query.report,
+    "sql": query.sql,
+    "runs": query.runs,
+    "logs": query.logs,
+    "record": record.record,
+    "replay": replay.replay,
+    "backtest": backtest.backtest,
+    "study": study.study,
+    "backup": backup.backup,
+    "restore": backup.restore,
 }
 
 app = App(
@@ -39,8 +53,8 @@ app = App(
     default_parameter=Parameter(negative=()),
     result_action="return_value",
 )
-for _place, (_name, _target) in enumerate(COMMANDS.items()):
-    app.command(f"{__package__}.{_target}", name=_name, sort_key=_place)
+for _place, (_name, _command) in enumerate(COMMANDS.items()):
+    app.command(_command, name=_name, sort_key=_place)
 app.register_install_completion_command(add_to_startup=False)
 
 

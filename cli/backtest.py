@@ -7,14 +7,15 @@ from typing import Annotated
 
 from cyclopts import Parameter, validators
 
-from .options import DEFAULT_CONFIG, Config, Format
+from .options import DAY, DEFAULT_CONFIG, Config, Format
 
 
 def backtest(
     portfolio: str,
+    /,
     *,
-    first: Annotated[date, Parameter(name="--from")],
-    last: Annotated[date, Parameter(name="--to")],
+    first: Annotated[date, DAY, Parameter(name="--from")],
+    last: Annotated[date, DAY, Parameter(name="--to")],
     name: str | None = None,
     vary: Annotated[list[str] | None, Parameter(json_list=False)] = None,
     workers: Annotated[int | None, Parameter(validator=validators.Number(gte=1))] = None,

@@ -2,15 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Literal
 
-from cyclopts import Parameter
+from cyclopts import Parameter, Token
 
 DEFAULT_CONFIG = Path("trimtab.toml")
 
 Config = Annotated[Path, Parameter(name=["--config", "-c"], help="The settings file.")]
 TableFormat = Literal["table", "csv", "json"]
 Format = Annotated[TableFormat, Parameter(name="--format", help="How to print the table.")]
-AsOf = Annotated[date | None, Parameter(help="The date of the last close to use, as 2024-06-28.")]
+
+
+def _day(_: object, tokens: Sequence[Token]) -> date:
+    try:
+        return date.fromisoformat(tokens[0].value)
+    except ValueError:
+        raise ValueError("Write a real date as year-month-day, such as 2024-06-28.") from None
+
+
+DAY = Parameter(converter=_day)
+AsOf = Annotated[
+    date | None, DAY, Parameter(help="The date of the last close to use, as 2024-06-28.")
+]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 from ..schemas.errors import SettingsError
-from .options import DEFAULT_CONFIG, Config, Format
+from .options import DAY, DEFAULT_CONFIG, Config, Format
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,7 +72,7 @@ def report(
     /,
     *,
     as_of: Annotated[
-        date | None, Parameter(help="The decision's date, as 2024-06-28. Default: the latest.")
+        date | None, DAY, Parameter(help="The decision's date, as 2024-06-28. Default: the latest.")
     ] = None,
     open: bool = False,
     config: Config = DEFAULT_CONFIG,

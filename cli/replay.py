@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from datetime import date
+from typing import Annotated
 
-from .options import DEFAULT_CONFIG, Config, Format
+from .options import DAY, DEFAULT_CONFIG, Config, Format
 
 
 def replay(
     portfolio: str,
+    /,
     *,
-    as_of: date,
+    as_of: Annotated[date, DAY],
     latest_data: bool = False,
     config: Config = DEFAULT_CONFIG,
     format: Format = "table",

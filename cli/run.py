@@ -66,7 +66,8 @@ def run_flow(
     with ExitStack() as stack:
         with _alerting(settings.file, not dry_run):
             server = stack.enter_context(prefect_server(settings.folder))
-            say("Waiting for Prefect...", "dim")
+            if server.log:
+                say("Waiting for Prefect's server...", "dim")
             from ..flows.daily import daily_rebalance
             from ..tasks import journal
 

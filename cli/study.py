@@ -11,6 +11,7 @@ from .options import DEFAULT_CONFIG, Config, Format
 
 def study(
     name: Literal["var-dcc", "lagged-var", "risk-based", "multi-period"],
+    /,
     *,
     data: Path | None = None,
     quick: bool = False,

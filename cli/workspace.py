@@ -32,7 +32,7 @@ _DEMO_FORMATS = {
 }
 
 
-def demo(folder: Path = Path("trimtab-demo")) -> int:
+def demo(folder: Path = Path("trimtab-demo"), /) -> int:
     """Make a workspace from real index data, and run it. Needs no network.
 
     Parameters
@@ -63,7 +63,7 @@ def demo(folder: Path = Path("trimtab-demo")) -> int:
     return 0
 
 
-def init(folder: Path = Path()) -> None:
+def init(folder: Path = Path(), /) -> None:
     """Write commented settings for Ken French's six portfolios.
 
     Parameters

@@ -61,6 +61,18 @@ def test_a_wrong_command_exits_2(arguments):
     assert ended.code == 2 and ended.err and not ended.out
 
 
+def test_help_says_what_each_command_does_and_a_wrong_date_shows_the_form():
+    assert "Write commented settings" in trimtab("--help").out
+    assert "2024-06-28" in trimtab("run", "--as-of", "01/03/2022").err
+
+
+@pytest.mark.parametrize("shell", ["bash", "zsh", "fish"])
+def test_completion_knows_the_commands_and_their_options(tmp_path, shell):
+    script = tmp_path / "completion"
+    assert trimtab("--install-completion", "--shell", shell, "--output", script).code == 0
+    assert all(word in script.read_text() for word in ("backtest", "dry-run", "var-dcc"))
+
+
 def test_commands_that_run_no_flow_import_nothing_heavy(tmp_path):
     Workspace(tmp_path)
     script = """
