@@ -24,6 +24,7 @@ from trimtab.warehouse.snapshot import query
 
 EMPTY = "an empty warehouse"
 SHORT = "days of decisions"
+CATCH_UP = "catching up 250"
 
 
 def portfolios(count: int, more: str = "") -> str:
@@ -86,13 +87,15 @@ def main() -> None:
         for day, how in enumerate(ways * options.repeats, start=first + 1):
             mirror.publish(data.iloc[:day])
             empty = rig.workspace(Path(name, str(day)), mirror.source + portfolios(1))
-            for case, config in {EMPTY: empty, **configs}.items():
+            behind = portfolios(1, f"start = {data.index[day - 250]:%F}")
+            catch_up = rig.workspace(Path(name, f"behind{day}"), mirror.source + behind)
+            for case, config in {EMPTY: empty, CATCH_UP: catch_up, **configs}.items():
                 seconds[case, how].append(timed(config, how))
 
     print(f"{f'Median of {options.repeats}':44}{'command':>10}{'work':>10}")
-    for case in (EMPTY, SHORT, long, many):
+    for case in (EMPTY, CATCH_UP, SHORT, long, many):
         print(f"{case:44}", *(f"{median(seconds[case, how]):7.2f} s" for how in ways))
-    for case, base in [(long, EMPTY), (long, SHORT), (many, SHORT)]:
+    for case, base in [(CATCH_UP, EMPTY), (long, EMPTY), (long, SHORT), (many, SHORT)]:
         ratios = [median(seconds[case, how]) / median(seconds[base, how]) for how in ways]
         print(f"{f'{case} / {base}':44}", *(f"{ratio:7.2f} x" for ratio in ratios))
 

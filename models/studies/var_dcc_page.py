@@ -170,7 +170,7 @@ def _position(frontiers: pd.DataFrame) -> str:
 def _judge(claim: str, gaps: pd.DataFrame, sign: int = 1, remark: str = "") -> Finding:
     """Judge the claim that VAR-DCC's objective exceeds its rival's, or with `sign` -1 trails it.
 
-    It holds if every interval is on that side of zero, and partly if any estimate is.
+    It holds if every interval is on that side of zero, and partly if half the estimates are.
     """
     rows = gaps.to_dict("records")
     favourable = sum(sign * row["objective"] > 0 for row in rows)
@@ -185,7 +185,7 @@ def _judge(claim: str, gaps: pd.DataFrame, sign: int = 1, remark: str = "") -> F
     elif len(rows) == 1:
         verdict, reading = "partly holds", "The sign is as claimed, but chance could explain it."
     else:
-        verdict = "partly holds"
+        verdict = "partly holds" if 2 * favourable >= len(rows) else "does not hold"
         reading = f"The sign is as claimed in {favourable} of {len(rows)}, {clear} beyond chance."
     figures = "; ".join(
         f"{row['objective']:+.4f} ({row['objective_low']:+.4f} to {row['objective_high']:+.4f}) "
