@@ -33,7 +33,7 @@ docs: install
 # Pins the newest set that pyproject.toml allows. Run the tests before you keep it.
 pins: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --group test --group bench \
-		--universal --python-version 3.11 --upgrade --no-header --no-annotate -o constraints.txt
+		--universal --fork-strategy fewest --python-version 3.11 --upgrade --no-header --no-annotate -o constraints.txt
 
 $(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \

@@ -95,7 +95,9 @@ def read_dates(
     """
     cells = [recognise(text, form.date_format) or Written("", (None,) * 3) for text in texts]
     ordinals = np.array([[day.toordinal() if day else 0 for day in c.days] for c in cells]).T
-    by_order = np.where(ordinals, np.datetime64("0000-12-31") + ordinals, np.datetime64("NaT", "D"))
+    by_order = np.where(
+        ordinals, np.datetime64("0000-12-31") + ordinals.astype("m8[D]"), np.datetime64("NaT", "D")
+    )
     order = _settle_order(by_order, texts, origin, evenly_spaced)
     days = by_order[order].copy()
     shapes = pd.Series([cell.shape for cell in cells])

@@ -228,7 +228,9 @@ def _date_periods(
             notes = dated_at_the_start(days)
         elif spacings[name] == "daily":
             notes = coarser_stretch(days)
-        if spacings[name] in ("daily", "weekly") and days[-1] > np.datetime64("today") + 1:
+        if spacings[name] in ("daily", "weekly") and days[-1] > np.datetime64(
+            "today"
+        ) + np.timedelta64(1, "D"):
             notes.append(Note("the last row is dated in the future. Check it.", "warning"))
         dates.append(dated)
         for note in notes:

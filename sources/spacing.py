@@ -32,7 +32,7 @@ def find_spacing(dates: np.ndarray, whole_months: bool) -> Spacing:
 def month_ends(dates: np.ndarray) -> tuple[np.ndarray, list[Note]]:
     """Monthly `dates` on their months' last days, and NaT for a last month that is unfinished."""
     days, months = dates.astype("M8[D]"), dates.astype("M8[M]")
-    ends = (months + 1).astype("M8[D]") - 1
+    ends = (months + np.timedelta64(1, "M")).astype("M8[D]") - np.timedelta64(1, "D")
     near_end = ends - days < _LAST_WEEK
     closes_months = 2 * near_end.sum() >= len(days)
     # Among rows that close their months, one from the middle is a launch or a latest price.

@@ -90,7 +90,9 @@ def _timetable(problem: Problem, settings: MultiPeriod) -> Timetable | None:
         )
     else:
         # The weekdays after as_of, up to and including the target date.
-        first, last = np.array([as_of.date(), settings.target_date], "datetime64[D]") + 1
+        first, last = np.array([as_of.date(), settings.target_date], "M8[D]") + np.timedelta64(
+            1, "D"
+        )
         horizon = round(int(np.busday_count(first, last)) * per_year / _WEEKDAYS_PER_YEAR)
     if horizon <= fill:
         return None
