@@ -32,7 +32,8 @@ def find_spacing(dates: np.ndarray, whole_months: bool) -> Spacing:
 def month_ends(dates: np.ndarray) -> tuple[np.ndarray, list[Note]]:
     """Monthly `dates` on their months' last days, and NaT for a last month that is unfinished."""
     days, months = dates.astype("M8[D]"), dates.astype("M8[M]")
-    ends = (months + np.timedelta64(1, "M")).astype("M8[D]") - np.timedelta64(1, "D")
+    one_day = np.timedelta64(1, "D")
+    ends = (months + np.timedelta64(1, "M")).astype("M8[D]") - one_day
     near_end = ends - days < _LAST_WEEK
     closes_months = 2 * near_end.sum() >= len(days)
     # Among rows that close their months, one from the middle is a launch or a latest price.
@@ -41,7 +42,7 @@ def month_ends(dates: np.ndarray) -> tuple[np.ndarray, list[Note]]:
     if not closes_months:
         notes.append(Note("each monthly row is taken as its whole month, and dated at the end."))
     if closes_months:  # one weekday may be left, since it may be a holiday
-        unfinished = np.busday_count(days[-1] + 1, ends[-1] + 1) > 1
+        unfinished = np.busday_count(days[-1] + one_day, ends[-1] + one_day) > 1
     else:
         unfinished = len(days) > 1 and months[-1] == months[-2]
     today = np.datetime64("today")
