@@ -165,7 +165,8 @@ def time_study(windows: list[pd.DataFrame]) -> float:
         partial(peer_decision, frontier=frontier),
     )
     ours, theirs = race(work, 10, own_decision, windows, peer, windows)
-    return np.abs(np.array(ours) - theirs)[:, :2].max()
+    # Not at gamma 0: there two assets can tie for the highest mean, and any mix is then the best.
+    return np.abs(np.array(ours) - theirs)[:, :2, 1:].max()
 
 
 def peak_megabytes() -> float:
