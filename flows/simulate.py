@@ -25,8 +25,7 @@ from ..schemas.settings.trading import TradingSettings
 from .workers import Pending, Workers
 
 EQUAL_WEIGHTS = '{"benchmark": "equal_weight"}'
-# Each part carries its market to a worker, so a long backtest has longer parts.
-_PARTS, _LEAST_PER_PART, _MOST_PER_PART = 24, 50, 500
+_DECISIONS_PER_PART = 50
 _NUMBERS_PER_PART = 2_000_000  # covariances in flight: a wide panel gets shorter parts
 
 
@@ -135,9 +134,8 @@ def _closes(market: Market, first: pd.Timestamp, last: pd.Timestamp) -> pd.Datet
 def _parts(variants: list[_Variant]) -> list[slice]:
     """Spans of dates that together cover every close."""
     widest = max(len(variant.market.assets) for variant in variants)
-    due = sorted({date for variant in variants for date in variant.due})
-    size = min(max(len(due) // _PARTS, _LEAST_PER_PART), _MOST_PER_PART)
-    starts = due[:: max(1, min(size, _NUMBERS_PER_PART // widest**2))]
+    size = max(1, min(_DECISIONS_PER_PART, _NUMBERS_PER_PART // widest**2))
+    starts = sorted({date for variant in variants for date in variant.due})[::size]
     ends = [start - pd.Timedelta(days=1) for start in starts[1:]]
     return [slice(start, end) for start, end in zip(starts, [*ends, None], strict=True)]
 
