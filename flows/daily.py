@@ -32,7 +32,7 @@ from ..tasks.stage import stage
 from ..warehouse.store import RunStatus, Store, open_store
 from .crashes import after_crash, report_crashes
 from .dispatch import dispatcher
-from .job import Advance, Job
+from .job import Advance, Job, instruments_in_use
 from .portfolio import stopped
 from .pulls import Pulled, pull_sources
 from .report_files import save_report
@@ -229,10 +229,7 @@ class _Run:
 
 
 def _instruments(store: Store, name: str) -> set[str]:
-    """What the portfolio holds or has ordered: it needs data for these, assets or not."""
-    state = store.portfolio_state(name)
-    held = {*(state.book.values if state.book else ()), *(o.asset for o in state.open_orders)}
-    return held | set(store.live_records(name).instruments)
+    return instruments_in_use(store.portfolio_state(name), store.live_records(name))
 
 
 def _summary(result: RunResult) -> str:

@@ -42,3 +42,10 @@ class Advance:
     notes: list[Note] = field(default_factory=list)  # for the report
     closes_left: int = 0  # a long catch-up is stored in parts
     lines: list[LogLine] = field(default_factory=list)  # logged away from the driver
+
+
+def instruments_in_use(state: PortfolioState, records: LiveRecords | None) -> set[str]:
+    """What a portfolio holds, has ordered or has recorded: it needs their data, assets or not."""
+    held = state.book.values if state.book else ()
+    recorded = records.instruments if records else ()
+    return {*held, *(order.asset for order in state.open_orders), *recorded}

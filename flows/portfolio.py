@@ -30,7 +30,7 @@ from ..tasks import journal
 from ..tasks.decision import QUIET, TASKS
 from ..tasks.journal import log, log_notes
 from ..tasks.report import write_reports
-from .job import Advance, Job
+from .job import Advance, Job, instruments_in_use
 
 CLOSES_PER_PART = 250
 
@@ -92,8 +92,7 @@ def _move(job: Job, advance: Advance) -> None:
 
 def _open_market(job: Job) -> Market:
     book = job.state.book
-    held = {*(book.values if book else ()), *(order.asset for order in job.state.open_orders)}
-    held |= set(job.records.instruments) if job.records else set()
+    held = instruments_in_use(job.state, job.records)
     market = build_market(job.data, job.portfolio, job.sources, held, until=job.as_of)
     if market.dates[-1] > (closed := market.last_closed_day(job.now)):
         log(f"Rows after {closed:%Y-%m-%d} are left out: their session has not closed.")
