@@ -34,6 +34,11 @@ def shared():
     return Path(folder).resolve()
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Keeps bytes out of test names: a gzip holds the time, and all workers must agree on names."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield
