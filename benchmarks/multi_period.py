@@ -122,7 +122,7 @@ def problem(returns: pd.DataFrame, objective: str, name: str = "ff6", **keys: An
     portfolio = PortfolioSettings.model_validate({"assets": [name], "strategy": strategy})
     window = returns.tail(portfolio.forecast_window).sort_index(axis=1)
     held = pd.Series(0.0, window.columns)
-    history = History(window.index[-1], window, window, 252, held * np.nan, {})
+    history = History(window.index[-1], window, window, 252, {}, {})
     model = fit_models(window, portfolio.forecast)
     limits = resolve_limits(portfolio, history, held)
     return Problem(history, model.forecast(Horizon(2, 2)), model, held, 1e6, limits, portfolio)

@@ -22,7 +22,7 @@ from ..schemas.settings.portfolio import PortfolioSettings
 from ..schemas.settings.sources import Source
 from ..schemas.settings.strategies import EqualWeight
 from ..schemas.settings.trading import TradingSettings
-from .workers import Pending, Workers
+from .workers import Pending, Submit, Workers
 
 EQUAL_WEIGHTS = '{"benchmark": "equal_weight"}'
 _DECISIONS_PER_PART = 50
@@ -34,6 +34,7 @@ class _Variant:
     label: str
     portfolio: PortfolioSettings
     market: Market
+    submit: Submit  # starts a function of the market
     closes: pd.DatetimeIndex
     due: pd.DatetimeIndex
     fit_key: str  # the same for variants whose fits are the same
@@ -54,14 +55,14 @@ def simulate(
     trade through one part, the fits of the next few are under way.
     """
     portfolios = {**portfolios, EQUAL_WEIGHTS: _equal_weights(next(iter(portfolios.values())))}
-    variants = _prepare(portfolios, data, sources, span)
+    variants = _prepare(portfolios, data, sources, span, workers)
     parts = _parts(variants)
-    submitted = (_submit_fits(variants, part, workers) for part in parts)
+    submitted = (_submit_fits(variants, part) for part in parts)
     ahead = deque(fits for _, fits in zip(range(workers.count + 1), submitted, strict=False))
     for done, part in enumerate(parts):
         progress("Backtest", done, len(parts))
         fits = {key: pending.result() for key, pending in ahead.popleft().items()}
-        trading = list(_submit_trades(variants, part, fits, workers))
+        trading = list(_submit_trades(variants, part, fits))
         if upcoming := next(submitted, None):
             ahead.append(upcoming)
         for variant, pending in trading:
@@ -92,21 +93,23 @@ def _prepare(
     data: MarketData,
     sources: Mapping[str, Source],
     span: tuple[pd.Timestamp, pd.Timestamp],
+    workers: Workers,
 ) -> list[_Variant]:
-    markets: dict[tuple[str, int], Market] = {}
+    markets: dict[tuple[str, int], tuple[Market, Submit]] = {}
     variants = []
     for label, portfolio in portfolios.items():
         portfolio = portfolio.model_copy(update={"book": "paper"})
         fit_key = portfolio.model_dump_json(include={*MarketSettings.model_fields, "forecast"})
         key = (fit_key, portfolio.risk_window)
         if key not in markets:
-            markets[key] = build_market(data, portfolio, sources, until=span[1])
-            markets[key].check_feeds()
-        market = markets[key]
+            market = build_market(data, portfolio, sources, until=span[1])
+            market.check_feeds()
+            markets[key] = market, workers.share(market)
+        market, submit = markets[key]
         check_names(portfolio, market.assets)
         closes = _closes(market, *span)
         due = pd.DatetimeIndex(decision_dates(market, closes, portfolio.cadence, None))
-        variants.append(_Variant(label, portfolio, market, closes, due, fit_key))
+        variants.append(_Variant(label, portfolio, market, submit, closes, due, fit_key))
     return variants
 
 
@@ -144,7 +147,7 @@ def _within(dates: pd.DatetimeIndex, part: slice) -> pd.DatetimeIndex:
     return dates[dates.slice_indexer(part.start, part.stop)]
 
 
-def _submit_fits(variants: list[_Variant], part: slice, workers: Workers) -> dict[str, Pending]:
+def _submit_fits(variants: list[_Variant], part: slice) -> dict[str, Pending]:
     wanted: dict[str, dict] = defaultdict(lambda: defaultdict(set))
     for variant in variants:
         dates = wanted[variant.fit_key]
@@ -154,13 +157,13 @@ def _submit_fits(variants: list[_Variant], part: slice, workers: Workers) -> dic
     by_window = sorted(variants, key=lambda variant: -variant.portfolio.risk_window)
     fitters = {variant.fit_key: variant for variant in by_window}
     return {
-        key: workers.submit(fit_dates, each.market, each.portfolio.forecast, dict(wanted[key]))
+        key: each.submit(fit_dates, each.portfolio.forecast, dict(wanted[key]))
         for key, each in fitters.items()
     }
 
 
 def _submit_trades(
-    variants: list[_Variant], part: slice, fits: Mapping[str, object], workers: Workers
+    variants: list[_Variant], part: slice, fits: Mapping[str, object]
 ) -> Iterator[tuple[_Variant, Pending]]:
     for variant in variants:
         closes = _within(variant.closes, part)
@@ -168,5 +171,5 @@ def _submit_trades(
             last = variant.stretches[-1] if variant.stretches else None
             book, orders = (last.book, last.open_orders) if last else (None, ())
             due = set(_within(variant.due, part))
-            arguments = (variant.market, variant.portfolio, fits[variant.fit_key], book, orders)
-            yield variant, workers.submit(trade_dates, *arguments, closes, due)
+            arguments = (variant.portfolio, fits[variant.fit_key], book, orders, closes, due)
+            yield variant, variant.submit(trade_dates, *arguments)

@@ -4,13 +4,21 @@ from __future__ import annotations
 
 import multiprocessing
 import os
+import pickle
+import signal
 import threading
+import uuid
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
+from importlib import import_module
 from multiprocessing.connection import wait
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
@@ -20,8 +28,8 @@ from ..schemas.errors import SettingsError, TrimtabError
 DASK_MISSING = 'Dask is not installed. In trimtab\'s folder, run: pip install ".[dask]"'
 
 
-class ClusterUnavailable(TrimtabError):
-    """A Dask cluster that is out of reach."""
+class WorkersUnavailable(TrimtabError):
+    """A Dask cluster that is out of reach, or local processes that cannot work."""
 
     exit_code = 3
 
@@ -30,11 +38,18 @@ class Pending(Protocol):
     def result(self) -> Any: ...
 
 
+Submit = Callable[..., Pending]
+
+
 @dataclass(frozen=True)
 class Workers:
-    """`submit(function, *arguments)` starts work whose result can be asked for later."""
+    """Processes that do many pieces of work on one large value, which is sent to them once.
 
-    submit: Callable[..., Pending]
+    `share(value)` gives a `submit(function, *arguments)`, which starts
+    `function(value, *arguments)`. The function must not change the value.
+    """
+
+    share: Callable[[Any], Submit]
     count: int
 
 
@@ -43,7 +58,11 @@ class _Deferred:
     result: Callable[[], Any]
 
 
-IN_PROCESS = Workers(lambda function, *arguments: _Deferred(partial(function, *arguments)), 1)
+def _share_in_process(value: Any) -> Submit:
+    return lambda function, *arguments: _Deferred(partial(function, value, *arguments))
+
+
+IN_PROCESS = Workers(_share_in_process, 1)
 
 
 @contextmanager
@@ -61,17 +80,8 @@ def open_workers(count: int | None, dask: str | None) -> Iterator[Workers]:
         with threadpool_limits(1):
             yield IN_PROCESS
     else:
-        # A plain fork would copy the threads of DuckDB and BLAS in mid-work.
-        context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload([f"{__package__}.simulate"])
-        pool = ProcessPoolExecutor(count, context, _start_worker)
-        starter = threading.Thread(target=lambda: [pool.submit(int) for _ in range(count)])
-        starter.start()
-        try:
-            yield Workers(pool.submit, count)
-        finally:
-            starter.join()
-            pool.shutdown(cancel_futures=True)
+        with _local_processes(count) as workers:
+            yield workers
 
 
 @contextmanager
@@ -84,10 +94,51 @@ def reaching_cluster(address: str) -> Iterator[None]:
             f'"{address}" is not a Dask scheduler\'s address, such as tcp://127.0.0.1:8786.'
         ) from None
     except OSError:
-        raise ClusterUnavailable(
+        raise WorkersUnavailable(
             f"The Dask scheduler at {address} does not answer, or has no worker. Start it, "
             "correct the address, or leave it out to work on this machine."
         ) from None
+
+
+@contextmanager
+def _local_processes(count: int) -> Iterator[Workers]:
+    # A fork would copy the threads of DuckDB and BLAS in mid-work, and a fork server's socket
+    # cannot be made under a long TMPDIR.
+    context = multiprocessing.get_context("spawn")
+    with TemporaryDirectory(prefix="trimtab-") as folder:  # only its owner can enter it
+        pool = ProcessPoolExecutor(count, context, _start_worker)
+
+        def share(value: Any) -> Submit:
+            file = Path(folder) / uuid.uuid4().hex
+            try:
+                file.write_bytes(pickle.dumps(value, pickle.HIGHEST_PROTOCOL))
+            except OSError as error:
+                raise WorkersUnavailable(
+                    f"{folder} cannot be written: {error.strerror}. Make room there, set TMPDIR "
+                    "to another folder, or give --workers 1."
+                ) from None
+            return partial(pool.submit, _work_on_file, file)
+
+        try:
+            for _ in range(count):
+                pool.submit(int)  # The pool starts a process only for work that waits.
+            yield Workers(share, count)
+        except BrokenProcessPool:
+            raise WorkersUnavailable(
+                "A worker process was killed, most often for want of memory. Nothing was stored. "
+                "Try again with fewer --workers."
+            ) from None
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _work_on_file(file: Path, function: Callable[..., Any], *arguments: Any) -> Any:
+    return function(_load(file), *arguments)
+
+
+@lru_cache(maxsize=4)
+def _load(file: Path) -> Any:
+    return pickle.loads(file.read_bytes())
 
 
 @contextmanager
@@ -102,21 +153,30 @@ def _cluster(address: str) -> Iterator[Workers]:
         with reaching_cluster(address):
             client.wait_for_workers(1, timeout=60)
 
-        # Arguments travel with each task, never by `scatter`, so a lost worker loses nothing.
-        def submit(function: Callable[..., Any], *arguments: Any) -> Pending:
-            return client.submit(_on_one_thread, partial(function, *arguments), pure=False)
+        def share(value: Any) -> Submit:
+            # A task's result, unlike what is scattered, is made again if its worker is lost.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                packed = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+                shared = client.submit(partial(bytes, packed), key=f"share-{uuid.uuid4().hex}")
+            # Inside a `partial`, so that Dask does not search the arguments for futures.
+            return lambda *call: client.submit(partial(_work_on_bytes, call), shared, pure=False)
 
-        yield Workers(submit, sum(client.nthreads().values()))  # pyright: ignore[reportAttributeAccessIssue]
+        yield Workers(share, sum(client.nthreads().values()))  # pyright: ignore[reportAttributeAccessIssue]
 
 
-def _on_one_thread(work: Callable[[], Any]) -> Any:
+def _work_on_bytes(call: tuple[Any, ...], packed: bytes) -> Any:
+    """Each task unpacks a copy of its own: a worker has threads, and pandas is not safe in them."""
     threadpool_limits(1)  # Not undone: a worker's other threads may be in the midst of theirs.
-    return work()
+    function, *arguments = call
+    return function(pickle.loads(packed), *arguments)
 
 
 def _start_worker() -> None:
-    threadpool_limits(1)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent, which ends the pool.
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    import_module(f"{__package__}.simulate")
+    threadpool_limits(1)  # of the libraries that are loaded by now
 
 
 def _end_with_parent() -> None:

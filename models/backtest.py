@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -46,7 +46,9 @@ def fit_dates(
         for horizon in horizons:
             try:
                 model = model or fit_models(market.history(date).returns, settings)
-                fits[date, horizon] = model, checked_forecast(model, horizon, date)
+                # A backtest stores no parameters, and they are slow to send between processes.
+                forecast = replace(checked_forecast(model, horizon, date), parameters=())
+                fits[date, horizon] = model, forecast
             except TrimtabError as error:
                 fits[date, horizon] = error
     return fits
@@ -63,12 +65,16 @@ def trade_dates(
 ) -> Stretch:
     """Walk one variant's book over `closes`, with the daily run's own decision step."""
 
+    fell_back: set[pd.Timestamp] = set()
+
     def fitted(
         history: History, _: ForecastSettings, horizon: Horizon
     ) -> tuple[FittedModel, Forecast]:
         fit = fits[history.as_of, horizon]
         if isinstance(fit, TrimtabError):
             raise fit
+        if fit[0].fallback:
+            fell_back.add(history.as_of)
         return fit
 
     decide_at = partial(decide, "", portfolio, market, stages=Stages(refit_models=fitted))
@@ -86,7 +92,7 @@ def trade_dates(
         ),
         pd.DataFrame(list(passed.values()), pd.DatetimeIndex(list(passed)), dtype=float),
         pd.DataFrame(
-            [_check(decision) for decision in decisions],
+            [(d.weights is None, d.as_of in fell_back, *_var_figures(d)) for d in decisions],
             pd.DatetimeIndex([decision.as_of for decision in decisions]),
             ["blocked", "fell_back", *VAR_METHODS],
             dtype=float,
@@ -101,7 +107,6 @@ def with_cash(weights: pd.Series) -> dict[str, float]:
     return by_name | {CASH: cash} if abs(cash) > 1e-9 else by_name
 
 
-def _check(decision: Decision) -> list[float]:
+def _var_figures(decision: Decision) -> list[float]:
     figures = {figure.method: figure.value_at_risk for figure in decision.verdict.figures}
-    fell_back = any(p.name == "fallback" and p.value for p in decision.forecast.parameters)
-    return [decision.weights is None, fell_back, *(figures.get(m, np.nan) for m in VAR_METHODS)]
+    return [figures.get(method, np.nan) for method in VAR_METHODS]

@@ -88,7 +88,7 @@ class History:
     returns: pd.DataFrame  # (periods, assets): the forecast window
     risk_returns: pd.DataFrame  # (periods, assets): the risk window, or as much of it as exists
     periods_per_year: int
-    prices: pd.Series  # (instruments,) raw closes in the base currency; NaN where there is none
+    prices: Mapping[str, float]  # by instrument: raw closes in the base currency, where known
     instruments: Mapping[str, str]  # each asset, and what is traded for it: itself, or its fund
     cash_rate: float = 0.0  # the latest known, as a decimal per period
     waiting: tuple[str, ...] = ()  # the portfolio's assets that have too little history to join
@@ -97,7 +97,7 @@ class History:
 
     @property
     def assets(self) -> list[str]:
-        return list(self.returns.columns)
+        return self.returns.columns.tolist()
 
 
 @dataclass(frozen=True)

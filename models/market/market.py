@@ -63,7 +63,6 @@ class Market:
         self._rows = {day: row for row, day in enumerate(grid.days.tolist())}
         series, portfolio, traded = inputs.series, inputs.portfolio, self.instruments.values()
         self._names = sorted({*traded, *held})
-        self._labels = pd.Index(self._names)
         self._closes = Closes(inputs, grid, self._names)
         self._windows = Windows(inputs)
         self._starts = np.array([series[name].start for name in traded])
@@ -95,12 +94,13 @@ class Market:
         values = window.returns.to_numpy()
         if not (values.min() > -1 and values.max() < math.inf):  # pandera is slow, but says where
             check_returns(window.returns, f"The window that ends on {iso(day)}")
+        prices = zip(self._names, self._closes.panel.prices[row].tolist(), strict=True)
         return History(
             as_of=self.dates[row],
             returns=window.returns.iloc[-window.forecast_periods :],
             risk_returns=window.returns.iloc[-portfolio.risk_window :],
             periods_per_year=portfolio.periods_per_year,
-            prices=pd.Series(self._closes.panel.prices[row], self._labels),
+            prices={name: price for name, price in prices if not math.isnan(price)},
             instruments=instruments,
             cash_rate=float(self._cash_rates[row]),
             waiting=window.waiting,

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import json
-import math
 from collections.abc import Mapping
 
 from ...schemas.book import Order
@@ -22,10 +21,8 @@ def write_orders(
 ) -> tuple[Order, ...]:
     """Orders for signed `amounts` of money by instrument: sells first, then by name."""
     orders = []
-    prices = history.prices.to_dict()
     for name in sorted(amounts, key=lambda name: (amounts[name] > 0, name)):
-        notional, price = abs(amounts[name]), prices.get(name, math.nan)
-        priced = not math.isnan(price)
+        notional, price = abs(amounts[name]), history.prices.get(name)
         # The id follows from what the order is for, so a rerun gives the same one.
         digest = hashlib.sha256(json.dumps([portfolio, name, revision]).encode()).hexdigest()
         orders.append(
@@ -35,8 +32,8 @@ def write_orders(
                 asset=name,
                 side="buy" if amounts[name] > 0 else "sell",
                 notional=notional,
-                quantity=float(f"{notional / price:.12g}") if priced else None,
-                price=price if priced else None,
+                quantity=None if price is None else float(f"{notional / price:.12g}"),
+                price=price,
             )
         )
     _check_caps(orders, trading)

@@ -56,8 +56,7 @@ def size_trades(
         trades[(np.abs(trades) < band * nav) & ~outside(held)] = 0
 
     lots = np.array([terms.lot(name) or np.nan for name in names])
-    prices = history.prices.to_dict()
-    lot_values = lots * [prices.get(name, np.nan) for name in names]
+    lot_values = lots * [history.prices.get(name, np.nan) for name in names]
     rounded = _round_down(trades, lot_values)
     further = rounded + np.sign(trades) * np.nan_to_num(lot_values)
     rounded = np.where(outside(held + rounded) & ~outside(held + further), further, rounded)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from ...schemas.book import Book
@@ -33,4 +34,4 @@ def held_weights(book: Book, instruments: Mapping[str, str]) -> pd.Series:
     for name in sorted(book.values.keys() - instruments.values()):
         # A series once held outright may since be traded as a fund, which now has its name.
         weights[f"{name} (held outright)" if name in weights else name] = book.values[name]
-    return pd.Series(weights, dtype=float) / book.nav
+    return pd.Series(np.array(list(weights.values()), float) / book.nav, list(weights))

@@ -1,4 +1,5 @@
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -6,12 +7,14 @@ import time
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from commands import TRIMTAB
 from distributed import Client
 from workspaces import DATES, FORECAST, PRICES, Workspace
 
 from trimtab.models import backtest
+from trimtab.models.forecast import garch
 
 SPAN = ("--from", DATES[-120], "--to", DATES[-1])
 GRID = ("--vary", "strategy.gamma=0.1,0.9", "--vary", "fill=same_close,next_close")
@@ -93,6 +96,36 @@ def test_variants_share_their_fits(tmp_path, monkeypatch):
     stored = space.sql("select distinct variant from backtest_returns order by 1")["variant"]
     assert json.loads(stored[0]) == {"strategy.gamma": 0.1, "fill": "next_close"}
     assert len(stored) == 4
+
+
+def test_the_dates_on_which_a_fit_fell_back_are_counted(tmp_path, monkeypatch):
+    space = Workspace(tmp_path, 'forecast = { window = 250, fallback = "ewma" }')
+    command = ("backtest", "p", "--from", DATES[-10], "--to", DATES[-1], "--workers", 1)
+    assert "fallback" not in space(*command).err
+    monkeypatch.setattr(garch, "MOST_PASSES", 1)
+    assert "used forecast.fallback on 11 dates" in space(*command).err
+
+
+def test_a_killed_local_worker_is_a_clear_stop_that_leaves_nothing_behind(tmp_path):
+    space, scratch = Workspace(tmp_path), tmp_path / ("a long name for scratch files " * 4)
+    scratch.mkdir()
+    command = [*TRIMTAB, "backtest", "p", "--from", DATES[300], "--to", DATES[-1], *GRID]
+    with subprocess.Popen(
+        [*command, "--workers", "2", "-c", space.config],
+        env={**os.environ, "TMPDIR": str(scratch)},
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as driver:
+        workers = []
+        while len(workers) < 2 or not list(scratch.glob("trimtab-*/*")):
+            assert driver.poll() is None
+            time.sleep(0.02)
+            children = psutil.Process(driver.pid).children()
+            workers = [child for child in children if "spawn_main" in " ".join(child.cmdline())]
+        workers[0].kill()
+        _, said = driver.communicate(timeout=120)
+    assert driver.returncode == 3 and "fewer --workers" in said and "Traceback" not in said
+    assert space.count("backtest_returns") == 0 and not list(scratch.glob("trimtab-*"))
 
 
 @pytest.mark.parametrize(

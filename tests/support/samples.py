@@ -47,7 +47,7 @@ def portfolio(**keys):
 def history(returns, window=None, risk_window=2520, periods_per_year=252, **fields):
     """The history of a decision on the last date of `returns`."""
     returns = returns.sort_index(axis=1)
-    fields.setdefault("prices", pd.Series(np.nan, returns.columns))
+    fields.setdefault("prices", {})
     fields.setdefault("instruments", {asset: asset for asset in returns})
     return History(
         as_of=returns.index[-1],

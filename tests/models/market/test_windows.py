@@ -74,7 +74,7 @@ def test_changing_a_history_changes_no_other():
     built = market(random_returns(60), forecast={"window": 20})
     first = built.history(built.data_date)
     kept = first.returns.copy()
-    first.returns.iloc[:] = first.risk_returns.iloc[:] = first.prices.iloc[:] = 0.5
+    first.returns.iloc[:] = first.risk_returns.iloc[:] = 0.5
     assert built.history(built.data_date).returns.equals(kept)
 
 
@@ -95,7 +95,7 @@ def test_the_book_uses_the_funds_and_the_models_use_them_only_until_publication(
     assert built.dates.equals(FUNDS.index)
     history = built.history(built.data_date)
     assert history.instruments == built.instruments == TRADED
-    assert history.prices.to_dict() == FUNDS.iloc[-1].to_dict()
+    assert history.prices == FUNDS.iloc[-1].to_dict()
     assert history.stand_ins == dict.fromkeys(TRADED, INDEX.index[-30])
     assert "VUG stands in for Growth from 2020-11-20" in history.notes[0].message
     expected = np.append(INDEX["Value"].iloc[:-30], earned["VBR"].iloc[-30:])
