@@ -16,7 +16,16 @@ from ..schemas.errors import DataError
 from ..schemas.settings.sources import FileForm, Values
 from .columns import Column, header_cells, named
 from .tables import Findings, Table
-from .vocabulary import Role, date_rank, field, fold, hints_at_dividends, is_unit, ticker_rank
+from .vocabulary import (
+    Role,
+    bracketed_ticker,
+    date_rank,
+    field,
+    fold,
+    hints_at_dividends,
+    is_unit,
+    ticker_rank,
+)
 from .wording import quoted, setting, some
 
 _CLOSES: tuple[Role, ...] = ("adjusted", "close")
@@ -198,6 +207,8 @@ def _instruments(
         distinct = all(names) and len(set(names)) == len(names)
         if distinct and len(names) > 1 and len({field(name) for name in names}) == 1:
             return {}  # such as "NAV (Fund A)" and "NAV (Fund B)"
+        if distinct and len(by_bracket := _by_bracketed_tickers(columns)) > 1:
+            return by_bracket if len(by_bracket) < len(columns) else {}
         groups = {} if distinct and alone else _by_ticker_row(table, header, columns)
         groups = groups or {None: columns}
     return {None: next(iter(groups.values()))} if alone and len(groups) == 1 else groups
@@ -235,6 +246,14 @@ def _by_joined_names(columns: list[Column]) -> dict[str | None, list[Column]]:
     groups = _group(pairs)
     closes = all(any(_roles(group)[role] for role in _CLOSES) for group in groups.values())
     return groups if closes and len(groups) < len(columns) else {}
+
+
+def _by_bracketed_tickers(columns: list[Column]) -> dict[str | None, list[Column]]:
+    """Names such as `Close (SPY)`. Among several tickers, a column with none stands alone."""
+    tickers = [bracketed_ticker(column.name) for column in columns]
+    if len(set(filter(None, tickers))) < 2:
+        return {}
+    return _group((ticker or c.name, c) for ticker, c in zip(tickers, columns, strict=True))
 
 
 def _group(pairs: Iterable[tuple[str, Column]]) -> dict[str | None, list[Column]]:

@@ -167,6 +167,12 @@ def is_unit(header: str) -> bool:
     return _UNIT.sub("", fold(header)) in ("", "%", "percent", "index", "points", "units")
 
 
+def bracketed_ticker(header: str) -> str | None:
+    """`SPY` in `Close (SPY)`. A currency or a word on adjustment is no ticker."""
+    found = re.search(r"[(\[]([A-Z^][A-Z0-9.^=-]{0,11})[)\]]", header[:200])
+    return found[1] if found and not (is_unit(found[1]) or _says_adjusted(found[1])) else None
+
+
 @lru_cache(maxsize=4096)
 def field(header: str) -> tuple[Role, int] | None:
     """What a column of a price export holds, and its rank among the names for that."""

@@ -132,6 +132,8 @@ def test_every_layout_of_a_panel_gives_the_same_series(tmp_path, kind):
         ["7203", "6758"],
         ["Fund", "Index"],
         ["NAV (Fund A)", "NAV (Fund B)"],
+        ["Adj Close (SPY)", "Close (IEF)"],
+        ["Close (AAA)", "NAV (BBB)", "Price"],
         ["SPY Close", "IEF Close"],
         ["High Yield", "Cash"],
         ["a'); DROP TABLE x;--", "<script>"],
@@ -141,6 +143,15 @@ def test_a_series_may_be_called_anything(tmp_path, names):
     prices = random_prices(assets=names, first=20)
     pull = pull_file(tmp_path, prices.to_csv())
     assert wide(pull, "level").to_dict("list") == prices.to_dict("list")
+
+
+def test_tickers_in_brackets_tell_instruments_apart_and_currencies_do_not(tmp_path):
+    rows = "\n2024-01-30,100,90,50,40\n2024-01-31,110,99,51,44\n"
+    two = pull_file(tmp_path, "Date,Close (SPY),Adj Close (SPY),Close (IEF),Adj Close (IEF)" + rows)
+    assert wide(two, "level").to_dict("list") == {"IEF": [40, 44], "SPY": [90, 99]}
+    assert wide(two, "price").to_dict("list") == {"IEF": [50, 51], "SPY": [100, 110]}
+    one = pull_file(tmp_path, "Date,Close (USD),Adj Close (USD),Open (EUR),Low (GBP)" + rows)
+    assert wide(one, "level").to_numpy().tolist() == [[90], [99]]
 
 
 def test_tickers_of_a_long_file_stay_text(tmp_path):
