@@ -20,7 +20,7 @@ from .flows import notebook as _notebook
 from .flows.simulate import simulate as _simulate
 from .flows.workers import IN_PROCESS as _IN_PROCESS
 from .models import track_record as _track_record
-from .models.backtest import with_cash as _with_cash
+from .schemas.decision import with_cash as _with_cash
 from .schemas.errors import DataError, LimitsError, SettingsError, TrimtabError
 from .schemas.progress import no_progress as _no_progress
 from .schemas.settings.variants import variants as _variants

@@ -15,13 +15,14 @@ def backup(file: Path | None = None, /, *, config: Config = DEFAULT_CONFIG) -> N
     """
     from ..schemas.settings.load import load_settings
     from ..warehouse import backups
+    from .output import say
 
     settings = load_settings(config)
     target = file or settings.folder / "backups"
     is_folder = file is None or target.is_dir()
     if is_folder:
         target /= backups.backup_name(settings.warehouse.path)
-    backups.back_up(settings.warehouse.path, target, say_waiting)
+    backups.back_up(settings.warehouse.path, target, say)
     print(target)
 
 
@@ -36,13 +37,7 @@ def restore(file: Path, /, *, config: Config = DEFAULT_CONFIG) -> None:
     from .output import say
 
     path = load_settings(config).warehouse.path
-    kept = backups.restore(path, file, say_waiting)
+    kept = backups.restore(path, file, say)
     say(f"Restored {path} from {file}.")
     if kept:
         say(f"What it replaced is kept in {kept}, which `trimtab restore` accepts too.")
-
-
-def say_waiting() -> None:
-    from .output import say
-
-    say("A run has the warehouse. Waiting for it to end.")

@@ -57,13 +57,12 @@ def record(
 
     from ..flows.record import record_file
     from ..schemas.settings.load import load_settings, validate
-    from .backup import say_waiting
     from .output import print_table, say
 
     keys = {"sheet": sheet, "date_format": date_format, "decimal": decimal, "encoding": encoding}
     form = validate(FileForm, keys, "The command", Path())
     settings = load_settings(config)
-    receipt = record_file(settings, portfolio, kind, file, form, undo=undo, on_wait=say_waiting)
+    receipt = record_file(settings, portfolio, kind, file, form, undo=undo, on_wait=say)
 
     say(_summary(receipt, _NOUNS[kind], undo))
     rows = _rows(receipt, kind)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import uuid
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -20,7 +19,7 @@ from ..schemas.settings.portfolio import PortfolioSettings
 from ..schemas.settings.stored import dump_settings
 from ..schemas.settings.workspace import Settings
 from ..schemas.text import slug
-from ..warehouse.store import Store, open_store
+from ..warehouse.store import open_store
 from .pulls import pull_sources
 from .report_files import save_files
 from .simulate import simulate
@@ -47,7 +46,7 @@ def run_backtest(
 
     The warehouse is locked only to pull and to save, so a long backtest holds up no daily run.
     """
-    with _store(settings, say) as store:
+    with open_store(settings.warehouse.path, on_wait=say) as store:
         pulled = pull_sources(store, str(uuid.uuid4()), settings, request.variants.values())
         used = {s for v in request.variants.values() for s in pulled.sources_for(v, settings)}
         data = store.market_data(used)
@@ -67,7 +66,7 @@ def run_backtest(
         track_record.daily_var_table(varied),
         track_record.annual_var_table(varied),
     )
-    with _store(settings, say) as store:
+    with open_store(settings.warehouse.path, on_wait=say) as store:
         store.save_backtest(
             request.name,
             request.portfolio,
@@ -84,12 +83,3 @@ def run_backtest(
     folder = settings.folder / "backtests" / slug(request.name)
     save_files(folder, render_document(document))
     return document, folder / "index.html"
-
-
-@contextmanager
-def _store(settings: Settings, say: Callable[[str], None]) -> Iterator[Store]:
-    def waiting() -> None:
-        say("A run has the warehouse. Waiting for it to end.")
-
-    with open_store(settings.warehouse.path, on_wait=waiting) as store:
-        yield store

@@ -22,9 +22,10 @@ from prefect.exceptions import ObjectNotFound
 from prefect.logging.loggers import flow_run_logger
 from prefect.states import Crashed
 
-from ..schemas.errors import TrimtabError, WarehouseError
+from ..schemas.errors import TrimtabError
 from ..schemas.settings.load import load_settings
 from ..schemas.text import slug
+from ..warehouse.opening import give_way
 from ..warehouse.store import open_store
 
 HEADING = "Run crashed"
@@ -55,10 +56,6 @@ def after_crash(flow: Any, flow_run: FlowRun, state: State) -> None:
 
 def crashed_in_warehouse(config: Path) -> list[str]:
     """Have the warehouse mark its killed runs. If it is busy or broken, the next run will."""
-
-    def give_way() -> None:
-        raise WarehouseError("A run has the lock.")
-
     with suppress(TrimtabError):
         path = load_settings(config).warehouse.path
         with open_store(path, on_wait=give_way) as store:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import uuid
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -22,6 +22,7 @@ from ..schemas.settings.base import CASH
 from ..schemas.settings.sources import FileForm
 from ..schemas.settings.workspace import Settings
 from ..sources.records import read_records
+from ..warehouse.opening import OnWait
 from ..warehouse.store import Store, open_store
 from .pulls import pull_sources
 
@@ -47,7 +48,7 @@ def record_file(
     form: FileForm | None = None,
     *,
     undo: bool = False,
-    on_wait: Callable[[], None] | None = None,
+    on_wait: OnWait = None,
 ) -> Receipt:
     """Add the new rows of `file` to the live book `name`, or with `undo` take them back."""
     portfolio = settings.portfolio(name)

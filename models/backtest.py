@@ -11,9 +11,8 @@ import pandas as pd
 
 from ..schemas.book import Book, Order
 from ..schemas.data import History
-from ..schemas.decision import Decision, Forecast, Horizon
+from ..schemas.decision import Decision, Forecast, Horizon, with_cash
 from ..schemas.errors import TrimtabError
-from ..schemas.settings.base import CASH
 from ..schemas.settings.forecast import ForecastSettings
 from ..schemas.settings.portfolio import PortfolioSettings
 from .catch_up import still_open, walk_paper_book
@@ -98,13 +97,6 @@ def trade_dates(
             dtype=float,
         ),
     )
-
-
-def with_cash(weights: pd.Series) -> dict[str, float]:
-    """`weights` by name, with `CASH` if they leave any."""
-    cash = 1 - float(weights.to_numpy().sum())
-    by_name = dict(zip(weights.index.tolist(), weights.tolist(), strict=True))
-    return by_name | {CASH: cash} if abs(cash) > 1e-9 else by_name
 
 
 def _var_figures(decision: Decision) -> list[float]:

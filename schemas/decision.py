@@ -10,6 +10,7 @@ import pandas as pd
 
 from .book import Book, Order
 from .data import Note
+from .settings.base import CASH
 
 
 @dataclass(frozen=True)
@@ -125,3 +126,10 @@ class Decision:
     age: int = 0  # sessions that had closed since as_of when a live book decided
     stand_ins: Mapping[str, pd.Timestamp] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()  # of every stage
+
+
+def with_cash(weights: pd.Series, *, always: bool = False) -> dict[str, float]:
+    """`weights` by name, with `CASH` if they leave any, or `always`."""
+    cash = 1 - float(weights.to_numpy().sum())
+    by_name = dict(zip(weights.index.tolist(), weights.tolist(), strict=True))
+    return by_name | {CASH: cash} if always or abs(cash) > 1e-9 else by_name

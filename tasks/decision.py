@@ -17,8 +17,7 @@ from ..models.strategies.problem import Problem
 from ..models.trading import orders
 from ..schemas.book import Book, Order
 from ..schemas.data import History
-from ..schemas.decision import Forecast, Horizon, Target
-from ..schemas.settings.base import CASH
+from ..schemas.decision import Forecast, Horizon, Target, with_cash
 from ..schemas.settings.forecast import ForecastSettings
 from ..schemas.settings.trading import TradingSettings
 from .journal import log, log_notes
@@ -110,8 +109,7 @@ QUIET = decision.Stages(refit_models=refit_and_diagnose)
 
 
 def _weights(weights: pd.Series) -> str:
-    shares = {**weights.to_dict(), CASH: 1 - weights.sum()}
-    largest = sorted(shares.items(), key=lambda item: -abs(item[1]))
+    largest = sorted(with_cash(weights).items(), key=lambda item: -abs(item[1]))
     return _some([f"{asset} {share:.1%}" for asset, share in largest if abs(share) > 1e-9])
 
 

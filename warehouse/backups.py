@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import shutil
 import zipfile
-from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,7 +12,7 @@ from .archives import unpack_archive, write_archive
 from .database import Database, disk_failures
 from .files import Files, timestamp, wal_of
 from .migrations import format_of, refuse_newer
-from .opening import locked
+from .opening import OnWait, locked
 from .store import open_locked
 
 
@@ -21,7 +20,7 @@ def backup_name(path: Path) -> str:
     return f"{path.stem}-{timestamp()}.zip"
 
 
-def back_up(path: Path, target: Path, on_wait: Callable[[], None] | None = None) -> None:
+def back_up(path: Path, target: Path, on_wait: OnWait = None) -> None:
     """Write the warehouse at `path`, as it is between two runs, to the new file `target`."""
     files = Files(path)
     if not files.exist():
@@ -35,7 +34,7 @@ def back_up(path: Path, target: Path, on_wait: Callable[[], None] | None = None)
         write_archive(files, target)
 
 
-def restore(path: Path, source: Path, on_wait: Callable[[], None] | None = None) -> Path | None:
+def restore(path: Path, source: Path, on_wait: OnWait = None) -> Path | None:
     """Replace the warehouse at `path`, even a damaged one. Gives the backup of what was there."""
     if not source.is_file():
         raise SettingsError(f"{source} is not a file. Name one that `trimtab backup` wrote.")

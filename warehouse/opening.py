@@ -16,9 +16,17 @@ from .database import Database, disk_failures
 from .files import Files, replacing, timestamp, wal_of
 from .migrations import current_format, format_of, migrate, refuse_newer
 
+OnWait = Callable[[str], None] | None
+"""Given a sentence for a person, once, if another process has the lock."""
+
+
+def give_way(_: str) -> None:
+    """The `OnWait` of work that can be left to whoever has the lock."""
+    raise WarehouseError("A run has the lock.")
+
 
 @contextmanager
-def locked(files: Files, on_wait: Callable[[], None] | None = None) -> Iterator[None]:
+def locked(files: Files, on_wait: OnWait = None) -> Iterator[None]:
     """Hold the warehouse's lock, which the system frees when its holder dies."""
     lock = FileLock(files.lock, thread_local=False)
     with disk_failures(files.published):
@@ -29,7 +37,7 @@ def locked(files: Files, on_wait: Callable[[], None] | None = None) -> Iterator[
             lock.acquire(blocking=False)
         except Timeout:
             if on_wait:
-                on_wait()
+                on_wait("Another run has the warehouse. Waiting for it to end.")
             lock.acquire()
     try:
         yield
@@ -54,7 +62,7 @@ def connect(files: Files) -> Database:
 
 
 @contextmanager
-def scratch_copy(files: Files, on_wait: Callable[[], None] | None = None) -> Iterator[Database]:
+def scratch_copy(files: Files, on_wait: OnWait = None) -> Iterator[Database]:
     """A copy of the store, or an empty one, that is thrown away afterwards."""
 
     def copy_store(target: Path) -> int:

@@ -14,7 +14,7 @@ from ..schemas.errors import SettingsError, WarehouseError
 from .database import Database
 from .files import Files
 from .migrations import current_format, has_current_views, migrate
-from .opening import published_copy
+from .opening import give_way, published_copy
 from .statements import statement
 from .store import open_store
 
@@ -102,9 +102,5 @@ def _open_snapshot(files: Files) -> Database | None:
 
 def _republish(files: Files) -> None:
     """Publish what a killed run left, unless a living one is at work."""
-
-    def give_way() -> None:
-        raise WarehouseError("A run has the lock.")
-
     with suppress(WarehouseError), open_store(files.published, on_wait=give_way):
         pass

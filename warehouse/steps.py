@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ..schemas.book import Book, BookedDay, OrderStatus
-from ..schemas.decision import BlackLittermanDetail, Decision, MultiPeriodDetail
+from ..schemas.decision import BlackLittermanDetail, Decision, MultiPeriodDetail, with_cash
 from ..schemas.errors import SettingsError
 from ..schemas.live import LiveDay
 from ..schemas.progress import PortfolioState, Step
-from ..schemas.settings.base import CASH
 from .database import Database, utc_now
 from .records import book_records
 
@@ -145,14 +144,11 @@ def _detail_rows(
 
 
 def _weights(decision: Decision) -> list[Row]:
-    def with_cash(weights: pd.Series | None) -> dict[str, float]:
-        return {} if weights is None else {**_plain(weights), CASH: 1 - weights.to_numpy().sum()}
-
     return _by_asset(
-        weight=with_cash(decision.weights),
-        proposed=with_cash(decision.proposal.weights),
-        held=with_cash(decision.held),
-        expected=with_cash(decision.expected),
+        weight={} if decision.weights is None else with_cash(decision.weights, always=True),
+        proposed=with_cash(decision.proposal.weights, always=True),
+        held=with_cash(decision.held, always=True),
+        expected=with_cash(decision.expected, always=True),
     )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -19,7 +19,7 @@ from ..schemas.stored import StoredDecision
 from . import market, portfolios, publishing, records
 from .database import Database, utc_now
 from .files import Files
-from .opening import connect, locked, scratch_copy
+from .opening import OnWait, connect, locked, scratch_copy
 from .steps import check_follows, set_statuses, write_steps
 
 RunStatus = Literal["running", "completed", "blocked", "failed", "crashed"]
@@ -27,13 +27,10 @@ _RETIRED = "It is no longer in the settings."
 
 
 @contextmanager
-def open_store(
-    path: Path, *, scratch: bool = False, on_wait: Callable[[], None] | None = None
-) -> Iterator[Store]:
+def open_store(path: Path, *, scratch: bool = False, on_wait: OnWait = None) -> Iterator[Store]:
     """Lock the warehouse at `path`, and publish it on the way out, after an exception too.
 
-    `on_wait` is called once if another process has the lock. A `scratch` store is a copy that is
-    thrown away.
+    A `scratch` store is a copy that is thrown away.
     """
     files = Files(path)
     if scratch:

@@ -7,9 +7,8 @@ import pandas as pd
 from ...schemas.decision import Horizon
 from ...schemas.periods import PERIODS_PER_YEAR, Rebalance
 from ...schemas.settings.portfolio import PortfolioSettings
+from ..market.calendars import period_of, to_days
 from ..market.market import Market
-
-_PERIOD_CODES = {"weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
 
 
 def holding_horizon(portfolio: PortfolioSettings, age: int = 0) -> Horizon:
@@ -38,13 +37,13 @@ def decision_dates(
     """
     if cadence == "daily":
         return list(closes)
-    code, due = _PERIOD_CODES[cadence], []
+    periods, due = period_of(to_days(market.dates), cadence), []
     for date, place in zip(closes, market.dates.get_indexer(closes).tolist(), strict=True):
-        before = market.dates[max(place - 1, 0)]
+        before = max(place - 1, 0)
         if (
             last is None
             or market.ends_period(date, cadence)
-            or (last < before and before.to_period(code) != date.to_period(code))
+            or (last < market.dates[before] and periods[before] != periods[place])
         ):
             due.append(last := date)
     return due
@@ -62,5 +61,5 @@ def closes_to_book(
     if portfolio.frequency == "daily" or market.ends_period(dates[-1], portfolio.frequency):
         return dates[-1:]
     # The models see only finished periods, so the first decision is where the last one ended.
-    periods = dates.to_period(_PERIOD_CODES[portfolio.frequency])
+    periods = period_of(to_days(dates), portfolio.frequency)
     return dates[max(int((periods < periods[-1]).sum()) - 1, 0) :]

@@ -19,7 +19,7 @@ from trimtab.warehouse.store import open_store
 
 def run(path, decisions, report_size=20_000, say=lambda word: None):
     run_id = str(uuid.uuid4())
-    with open_store(path, on_wait=lambda: say("waiting")) as store:
+    with open_store(path, on_wait=lambda _: say("waiting")) as store:
         store.begin_run(run_id, "run")
         store.log(run_id, [LogLine(datetime.now(UTC), "INFO", "start", "It began.")])
         say("began")
