@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
-from ..models.backtest import Stretch, fit_dates, trade_dates
+from ..models.backtest import Fits, Stretch, fit_dates, trade_dates
 from ..models.market.market import Market, build_market
 from ..models.strategies.names import check_names
 from ..models.track_record import TrackRecord, join_stretches
@@ -22,7 +23,7 @@ from ..schemas.settings.portfolio import PortfolioSettings
 from ..schemas.settings.sources import Source
 from ..schemas.settings.strategies import EqualWeight
 from ..schemas.settings.trading import TradingSettings
-from .workers import Pending, Submit, Workers
+from .workers import Parcel, Pending, Submit, Workers
 
 EQUAL_WEIGHTS = '{"benchmark": "equal_weight"}'
 _DECISIONS_PER_PART = 50
@@ -157,13 +158,13 @@ def _submit_fits(variants: list[_Variant], part: slice) -> dict[str, Pending]:
     by_window = sorted(variants, key=lambda variant: -variant.portfolio.risk_window)
     fitters = {variant.fit_key: variant for variant in by_window}
     return {
-        key: each.submit(fit_dates, each.portfolio.forecast, dict(wanted[key]))
+        key: each.submit(_fit, each.portfolio.forecast, dict(wanted[key]))
         for key, each in fitters.items()
     }
 
 
 def _submit_trades(
-    variants: list[_Variant], part: slice, fits: Mapping[str, object]
+    variants: list[_Variant], part: slice, fits: Mapping[str, Parcel[Fits]]
 ) -> Iterator[tuple[_Variant, Pending]]:
     for variant in variants:
         closes = _within(variant.closes, part)
@@ -172,4 +173,12 @@ def _submit_trades(
             book, orders = (last.book, last.open_orders) if last else (None, ())
             due = set(_within(variant.due, part))
             arguments = (variant.portfolio, fits[variant.fit_key], book, orders, closes, due)
-            yield variant, variant.submit(trade_dates, *arguments)
+            yield variant, variant.submit(_trade, *arguments)
+
+
+def _fit(market: Market, *arguments: Any) -> Parcel[Fits]:
+    return Parcel(fit_dates(market, *arguments))
+
+
+def _trade(market: Market, portfolio: PortfolioSettings, fits: Parcel[Fits], *rest: Any) -> Stretch:
+    return trade_dates(market, portfolio, fits.open(), *rest)

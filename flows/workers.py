@@ -19,11 +19,13 @@ from importlib import import_module
 from multiprocessing.connection import wait
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, Protocol
+from typing import Any, Generic, Protocol, TypeVar, cast
 
 from threadpoolctl import threadpool_limits
 
 from ..schemas.errors import SettingsError, TrimtabError
+
+T = TypeVar("T")
 
 DASK_MISSING = 'Dask is not installed. In trimtab\'s folder, run: pip install ".[dask]"'
 
@@ -51,6 +53,19 @@ class Workers:
 
     share: Callable[[Any], Submit]
     count: int
+
+
+class Parcel(Generic[T]):
+    """One task's result for other tasks. The driver passes it on without unpacking it."""
+
+    def __init__(self, content: T | None, packed: bytes | None = None) -> None:
+        self._content, self._packed = content, packed
+
+    def open(self) -> T:
+        return cast(T, self._content) if self._packed is None else pickle.loads(self._packed)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Parcel, (None, self._packed or pickle.dumps(self._content, pickle.HIGHEST_PROTOCOL))
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,9 @@ class Windows:
             return Windows(self._inputs.until(day)).at(day, ends_period, tradable)
         count, last_row = self._finished(day, ends_period)
         joined = self._joined(count) & tradable
-        assets, waiting = self._assets[joined], tuple(self._assets[~joined])
+        assets, waiting = self._assets, ()
+        if not joined.all():  # Selecting from an index of strings is slow.
+            assets, waiting = assets[joined], tuple(assets[~joined])
         available = count - int(self._first[joined].max(initial=0))
         if not len(assets) or available < self._portfolio.forecast_window:
             short = self._too_short(day, count, joined if len(assets) else tradable)

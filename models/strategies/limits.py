@@ -181,7 +181,7 @@ def resolve_limits(
     assets = history.assets
     check_names(portfolio, [*assets, *history.waiting])
     positions = {asset: i for i, asset in enumerate(assets)}
-    holdings = {str(name): float(weight) for name, weight in held.items()}
+    holdings = dict(zip(held.index.tolist(), held.tolist(), strict=True))
     derisks = portfolio.risk.on_breach == "derisk" and portfolio.risk.max_annual_var is not None
     limits = Limits(
         assets=tuple(assets),
