@@ -5,6 +5,7 @@ from __future__ import annotations
 import multiprocessing
 import os
 import pickle
+import shutil
 import signal
 import threading
 import uuid
@@ -121,7 +122,7 @@ def _local_processes(count: int) -> Iterator[Workers]:
     # cannot be made under a long TMPDIR.
     context = multiprocessing.get_context("spawn")
     with TemporaryDirectory(prefix="trimtab-") as folder:  # only its owner can enter it
-        pool = ProcessPoolExecutor(count, context, _start_worker)
+        pool = ProcessPoolExecutor(count, context, _start_worker, (folder,))
 
         def share(value: Any) -> Submit:
             file = Path(folder) / uuid.uuid4().hex
@@ -187,16 +188,17 @@ def _work_on_bytes(call: tuple[Any, ...], packed: bytes) -> Any:
     return function(pickle.loads(packed), *arguments)
 
 
-def _start_worker() -> None:
+def _start_worker(folder: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent, which ends the pool.
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    threading.Thread(target=_end_with_parent, args=(folder,), daemon=True).start()
     import_module(f"{__package__}.simulate")
     threadpool_limits(1)  # of the libraries that are loaded by now
 
 
-def _end_with_parent() -> None:
+def _end_with_parent(folder: str) -> None:
     if parent := multiprocessing.parent_process():
         wait([parent.sentinel])
+        shutil.rmtree(folder, ignore_errors=True)  # The parent was killed, and could not.
         os._exit(1)
 
 

@@ -4,6 +4,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -106,7 +107,8 @@ def test_the_dates_on_which_a_fit_fell_back_are_counted(tmp_path, monkeypatch):
     assert "used forecast.fallback on 11 dates" in space(*command).err
 
 
-def test_a_killed_local_worker_is_a_clear_stop_that_leaves_nothing_behind(tmp_path):
+@pytest.mark.parametrize("killed", ["a worker", "the command"])
+def test_a_backtest_that_is_killed_leaves_nothing_behind(tmp_path, killed):
     space, scratch = Workspace(tmp_path), tmp_path / ("a long name for scratch files " * 4)
     scratch.mkdir()
     command = [*TRIMTAB, "backtest", "p", "--from", DATES[300], "--to", DATES[-1], *GRID]
@@ -120,11 +122,13 @@ def test_a_killed_local_worker_is_a_clear_stop_that_leaves_nothing_behind(tmp_pa
         while len(workers) < 2 or not list(scratch.glob("trimtab-*/*")):
             assert driver.poll() is None
             time.sleep(0.02)
-            children = psutil.Process(driver.pid).children()
-            workers = [child for child in children if "spawn_main" in " ".join(child.cmdline())]
-        workers[0].kill()
-        _, said = driver.communicate(timeout=120)
-    assert driver.returncode == 3 and "fewer --workers" in said and "Traceback" not in said
+            with suppress(psutil.NoSuchProcess):
+                children = psutil.Process(driver.pid).children()
+                workers = [each for each in children if "spawn_main" in " ".join(each.cmdline())]
+        (workers[0] if killed == "a worker" else driver).kill()
+        _, said = driver.communicate(timeout=120)  # The workers hold the pipe until they end.
+    if killed == "a worker":
+        assert driver.returncode == 3 and "fewer --workers" in said and "Traceback" not in said
     assert space.count("backtest_returns") == 0 and not list(scratch.glob("trimtab-*"))
 
 
