@@ -17,6 +17,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from importlib import import_module
+from itertools import cycle
 from multiprocessing.connection import wait
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -169,16 +170,25 @@ def _cluster(address: str) -> Iterator[Workers]:
         with reaching_cluster(address):
             client.wait_for_workers(1, timeout=60)
 
+        threads = cast(dict[str, int], client.nthreads())
+        turns = cycle([worker for worker, count in threads.items() for _ in range(count)])
+
+        def submit(shared: Any, *call: Any) -> Pending:
+            # Inside a `partial`, so that Dask does not search the arguments for futures.
+            work = partial(_work_on_bytes, call)
+            # Left to itself, Dask queues every task on the worker that has the shared value.
+            place = [next(turns)]
+            return client.submit(work, shared, workers=place, allow_other_workers=True, pure=False)
+
         def share(value: Any) -> Submit:
             # A task's result, unlike what is scattered, is made again if its worker is lost.
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
                 packed = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
                 shared = client.submit(partial(bytes, packed), key=f"share-{uuid.uuid4().hex}")
-            # Inside a `partial`, so that Dask does not search the arguments for futures.
-            return lambda *call: client.submit(partial(_work_on_bytes, call), shared, pure=False)
+            return partial(submit, shared)
 
-        yield Workers(share, sum(client.nthreads().values()))  # pyright: ignore[reportAttributeAccessIssue]
+        yield Workers(share, sum(threads.values()))
 
 
 def _work_on_bytes(call: tuple[Any, ...], packed: bytes) -> Any:
