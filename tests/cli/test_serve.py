@@ -11,7 +11,7 @@ import psutil
 import pytest
 from commands import TRIMTAB, trimtab
 from listeners import dead_port, webhook
-from prefect_server import eventually, records
+from prefect_server import eventually, post, records
 from samples import random_returns
 
 from trimtab.flows.schedule import deployment_name
@@ -107,10 +107,6 @@ def serving(config, *options):
 
 def sql(config, text):
     return query(config.with_name("warehouse.duckdb"), text).to_numpy().tolist()
-
-
-def post(api, path, **body):
-    return httpx.post(f"{api}/{path}", json=body, timeout=120, trust_env=False).raise_for_status()
 
 
 def deployment(api, config):

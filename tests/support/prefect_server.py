@@ -26,10 +26,19 @@ def prefect_api(tmp_path_factory):
             yield server.api_url
 
 
+def post(api_url, path, **body):
+    """Prefect answers 503 while its SQLite is busy. Its own client asks again, and so does this."""
+
+    def answered():
+        answer = httpx.post(f"{api_url}/{path}", json=body, timeout=120, trust_env=False)
+        return answer.status_code != 503 and answer.raise_for_status()
+
+    return eventually(answered)
+
+
 def records(api_url, kind, **filters):
     """What Prefect's API lists of `kind`, such as "flow_runs" or "logs"."""
-    answer = httpx.post(f"{api_url}/{kind}/filter", json=filters, timeout=120, trust_env=False)
-    return answer.raise_for_status().json()
+    return post(api_url, f"{kind}/filter", **filters).json()
 
 
 def eventually(probe, seconds=240):
