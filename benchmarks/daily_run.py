@@ -19,7 +19,7 @@ from tempfile import TemporaryDirectory
 
 import daily_rig as rig
 
-from trimtab.flows.server import prefect_server
+from trimtab.flows.service.server import prefect_server
 from trimtab.warehouse.snapshot import query
 
 EMPTY = "an empty warehouse"

@@ -25,7 +25,7 @@ import daily_rig as rig
 import duckdb
 import pandas as pd
 
-from trimtab.flows.server import prefect_server
+from trimtab.flows.service.server import prefect_server
 from trimtab.warehouse.snapshot import query
 
 PORTFOLIOS = """

@@ -42,7 +42,7 @@ def backtest(
     dask
         The address of a Dask scheduler to use instead.
     """
-    from ..flows.workers import open_workers
+    from ..flows.backtests.workers import open_workers
     from ..schemas.document import DataTable
     from ..schemas.settings.load import load_settings
     from ..schemas.settings.variants import parse_grid, variants
@@ -51,7 +51,7 @@ def backtest(
     settings = load_settings(config)
     grid = variants(settings.portfolio(portfolio), parse_grid(vary or []), settings.folder)
     with open_workers(workers, dask) as pool, progress_bar() as progress:
-        from ..flows.backtest import Request, run_backtest
+        from ..flows.backtests.backtest import Request, run_backtest
 
         request = Request(name or portfolio, portfolio, grid, first, last)
         document, page = run_backtest(settings, request, pool, progress, say)

@@ -9,7 +9,7 @@ from ..schemas.settings.sources import DecimalMark, FileForm
 from .options import DEFAULT_CONFIG, Config, Format
 
 if TYPE_CHECKING:
-    from ..flows.record import Receipt
+    from ..flows.live.record import Receipt
 
 _COLUMNS = {
     "fills": "date asset side quantity price fee order_id order_status",
@@ -55,7 +55,7 @@ def record(
     """
     import pandas as pd
 
-    from ..flows.record import record_file
+    from ..flows.live.record import record_file
     from ..schemas.settings.load import load_settings, validate
     from .output import print_table, say
 

@@ -28,7 +28,7 @@ def replay(
     latest_data
         Show what it would have been on the data as since revised. A difference is then no error.
     """
-    from ..flows.replay import replay_decision
+    from ..flows.rebalance.replay import replay_decision
     from ..schemas.errors import BUG_EXIT_CODE
     from ..schemas.settings.load import load_settings
     from .output import print_table, say

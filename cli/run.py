@@ -60,7 +60,7 @@ def run_flow(
     redo: bool = False,
 ) -> RunResult:
     """Run the daily flow under a Prefect server, and show its log as it goes."""
-    from ..flows.server import prefect_server
+    from ..flows.service.server import prefect_server
     from .output import progress_bar, say
 
     with ExitStack() as stack:

@@ -23,7 +23,7 @@ def serve(
     port
         The port to listen on (default: 4200), or 0 for any free one.
     """
-    from ..flows.serve import serve_workspace
+    from ..flows.service.serve import serve_workspace
     from ..schemas.settings.load import load_settings
     from .output import say
 

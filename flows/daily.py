@@ -25,11 +25,11 @@ from ..tasks.alerts import last_good_alerts, remember_alerts, send_alerts, send_
 from ..tasks.journal import log, log_notes
 from ..tasks.pull import pull_source
 from ..warehouse.store import RunStatus, Store, open_store
-from .crashes import after_crash, report_crashes
-from .job import instruments_in_use
 from .pulls import pull_sources
-from .run import Run
-from .time_limit import time_limit
+from .rebalance.crashes import after_crash, report_crashes
+from .rebalance.job import instruments_in_use
+from .rebalance.run import Run
+from .rebalance.time_limit import time_limit
 
 _STATUSES: dict[int, RunStatus] = {0: "completed", LimitsError.exit_code: "blocked"}
 

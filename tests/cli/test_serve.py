@@ -14,8 +14,8 @@ from listeners import dead_port, webhook
 from prefect_server import eventually, post, records
 from samples import random_returns
 
-from trimtab.flows.schedule import deployment_name
-from trimtab.flows.server import PASSWORD
+from trimtab.flows.service.schedule import deployment_name
+from trimtab.flows.service.server import PASSWORD
 from trimtab.tasks import NO_TELEMETRY
 from trimtab.warehouse.snapshot import query
 

@@ -7,7 +7,7 @@ from commands import TRIMTAB
 from prefect_server import eventually, records
 from workspaces import DATES, FORECAST, PRICES, SOURCE, Workspace
 
-from trimtab.flows import portfolio as portfolio_flow
+from trimtab.flows.rebalance import portfolio as portfolio_flow
 
 pytestmark = pytest.mark.usefixtures("prefect_api")
 

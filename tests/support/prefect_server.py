@@ -6,7 +6,7 @@ import time
 import httpx
 import pytest
 
-from trimtab.flows.server import prefect_server
+from trimtab.flows.service.server import prefect_server
 
 
 @pytest.fixture(scope="session")

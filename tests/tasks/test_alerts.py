@@ -158,7 +158,8 @@ def test_broken_settings_still_know_whom_to_tell(tmp_path, broken, variable):
 
 
 def test_the_runbook_has_an_entry_for_every_alert():
-    from trimtab.flows import crashes, schedule
+    from trimtab.flows.rebalance import crashes
+    from trimtab.flows.service import schedule
 
     runbook = (Path(__file__).parents[2] / "docs/operations.md").read_text()
     headings = [*alerts.PROBLEMS.values(), *alerts.STATUSES.values()]

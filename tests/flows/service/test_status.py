@@ -8,7 +8,7 @@ import pytest
 import stored
 from commands import trimtab
 
-from trimtab.flows.status import workspace_status
+from trimtab.flows.service.status import workspace_status
 from trimtab.schemas.settings.load import load_settings
 from trimtab.warehouse.store import open_store
 

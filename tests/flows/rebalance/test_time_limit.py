@@ -7,7 +7,7 @@ from contextlib import suppress
 import duckdb
 import pytest
 
-from trimtab.flows.time_limit import TimeLimitExceeded, time_limit
+from trimtab.flows.rebalance.time_limit import TimeLimitExceeded, time_limit
 
 
 def test_a_run_is_stopped_though_it_catches_every_error():
@@ -45,7 +45,7 @@ def test_a_run_that_ends_in_time_leaves_no_timer_and_keeps_its_own_error():
 
 def test_native_code_that_never_yields_is_ended_and_shown():
     script = (
-        "from trimtab.flows.time_limit import time_limit\n"
+        "from trimtab.flows.rebalance.time_limit import time_limit\n"
         "with time_limit(0.005, grace_seconds=0.3):\n"
         "    sum(range(10**15))\n"
     )

@@ -26,8 +26,8 @@ from pathlib import Path
 from typing import IO
 from urllib.parse import urlsplit
 
-from ..schemas.errors import SettingsError, TrimtabError
-from ..tasks import NO_TELEMETRY
+from ...schemas.errors import SettingsError, TrimtabError
+from ...tasks import NO_TELEMETRY
 from .server_process import STOP_SECONDS, USERS_LOCK
 
 LOOPBACK = "127.0.0.1"

@@ -10,7 +10,7 @@ import pytest
 from listeners import dead_port, webhook
 from prefect_server import eventually
 
-from trimtab.flows.server import (
+from trimtab.flows.service.server import (
     PASSWORD,
     Address,
     ServerUnavailable,
@@ -22,7 +22,7 @@ from trimtab.schemas.errors import SettingsError
 COMMAND = """
 import sys
 from pathlib import Path
-from trimtab.flows.server import prefect_server
+from trimtab.flows.service.server import prefect_server
 
 with prefect_server(Path(sys.argv[1])) as server:
     print(server.api_url, flush=True)

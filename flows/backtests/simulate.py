@@ -9,20 +9,20 @@ from typing import Any
 
 import pandas as pd
 
-from ..models.backtest import Fits, Stretch, fit_dates, trade_dates
-from ..models.market.market import Market, build_market
-from ..models.strategies.names import check_names
-from ..models.track_record import TrackRecord, join_stretches
-from ..models.trading.timing import decision_dates, holding_horizon
-from ..schemas.data import MarketData
-from ..schemas.errors import DataError, SettingsError, TrimtabError
-from ..schemas.progress import Progress
-from ..schemas.settings.limits import LimitSettings
-from ..schemas.settings.market import MarketSettings
-from ..schemas.settings.portfolio import PortfolioSettings
-from ..schemas.settings.sources import Source
-from ..schemas.settings.strategies import EqualWeight
-from ..schemas.settings.trading import TradingSettings
+from ...models.backtest import Fits, Stretch, fit_dates, trade_dates
+from ...models.market.market import Market, build_market
+from ...models.strategies.names import check_names
+from ...models.track_record import TrackRecord, join_stretches
+from ...models.trading.timing import decision_dates, holding_horizon
+from ...schemas.data import MarketData
+from ...schemas.errors import DataError, SettingsError, TrimtabError
+from ...schemas.progress import Progress
+from ...schemas.settings.limits import LimitSettings
+from ...schemas.settings.market import MarketSettings
+from ...schemas.settings.portfolio import PortfolioSettings
+from ...schemas.settings.sources import Source
+from ...schemas.settings.strategies import EqualWeight
+from ...schemas.settings.trading import TradingSettings
 from .workers import Parcel, Pending, Submit, Workers
 
 EQUAL_WEIGHTS = '{"benchmark": "equal_weight"}'

@@ -10,21 +10,21 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..models.market.market import build_market
-from ..models.market.universe import resolve_assets, sources_used, unknown_names
-from ..models.trading import live_matching as matching
-from ..models.trading.live import follow_records
-from ..models.trading.live_entries import COLUMNS, Entries
-from ..schemas.data import Note, SeriesInfo
-from ..schemas.errors import DataError, SettingsError, list_faults
-from ..schemas.live import Reconciliation, Record, RecordedFill, RecordKind, Snapshot
-from ..schemas.settings.base import CASH
-from ..schemas.settings.sources import FileForm
-from ..schemas.settings.workspace import Settings
-from ..sources.records import read_records
-from ..warehouse.opening import OnWait
-from ..warehouse.store import Store, open_store
-from .pulls import pull_sources
+from ...models.market.market import build_market
+from ...models.market.universe import resolve_assets, sources_used, unknown_names
+from ...models.trading import live_matching as matching
+from ...models.trading.live import follow_records
+from ...models.trading.live_entries import COLUMNS, Entries
+from ...schemas.data import Note, SeriesInfo
+from ...schemas.errors import DataError, SettingsError, list_faults
+from ...schemas.live import Reconciliation, Record, RecordedFill, RecordKind, Snapshot
+from ...schemas.settings.base import CASH
+from ...schemas.settings.sources import FileForm
+from ...schemas.settings.workspace import Settings
+from ...sources.records import read_records
+from ...warehouse.opening import OnWait
+from ...warehouse.store import Store, open_store
+from ..pulls import pull_sources
 
 _EARLIEST_ZONE = timedelta(hours=14)  # no date that has begun anywhere is in the future
 

@@ -9,10 +9,10 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from ..schemas.errors import DataError, LimitsError
-from ..schemas.settings.operations import ScheduleSettings
-from ..schemas.settings.workspace import Settings
-from ..warehouse.snapshot import named_query, portfolio_status
+from ...schemas.errors import DataError, LimitsError
+from ...schemas.settings.operations import ScheduleSettings
+from ...schemas.settings.workspace import Settings
+from ...warehouse.snapshot import named_query, portfolio_status
 
 COLUMNS = [
     "portfolio",

@@ -13,7 +13,7 @@ from pathlib import Path
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
-from ..tasks.alerts import remember_alerts, send_notice
+from ...tasks.alerts import remember_alerts, send_notice
 
 # isort: split
 import httpx
@@ -27,12 +27,12 @@ from prefect.schedules import Cron
 from prefect.states import Cancelled
 from prefect.types.entrypoint import EntrypointType
 
-from ..schemas.errors import SettingsError
-from ..schemas.settings.load import load_settings
-from ..schemas.settings.workspace import Settings
-from ..schemas.text import slug
-from .crashes import crashed_in_warehouse, report_crashes
-from .daily import daily_rebalance
+from ...schemas.errors import SettingsError
+from ...schemas.settings.load import load_settings
+from ...schemas.settings.workspace import Settings
+from ...schemas.text import slug
+from ..daily import daily_rebalance
+from ..rebalance.crashes import crashed_in_warehouse, report_crashes
 from .server import ServerUnavailable
 
 BROKEN_SETTINGS = "Broken settings"

@@ -11,11 +11,11 @@ from datetime import datetime
 
 import pandas as pd
 
-from ..schemas.data import MarketData, Note
-from ..schemas.live import LiveRecords
-from ..schemas.progress import LogLine, PortfolioResult, PortfolioState, Step, Timeline
-from ..schemas.settings.portfolio import PortfolioSettings
-from ..schemas.settings.sources import Source
+from ...schemas.data import MarketData, Note
+from ...schemas.live import LiveRecords
+from ...schemas.progress import LogLine, PortfolioResult, PortfolioState, Step, Timeline
+from ...schemas.settings.portfolio import PortfolioSettings
+from ...schemas.settings.sources import Source
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from datetime import date
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from ..models.comparison import compare
-from ..models.decision import decide
-from ..models.market.market import build_market
-from ..schemas.errors import SettingsError
-from ..schemas.settings.stored import restore_settings
-from ..schemas.settings.workspace import Settings
-from ..warehouse.store import open_store
+from ...models.comparison import compare
+from ...models.decision import decide
+from ...models.market.market import build_market
+from ...schemas.errors import SettingsError
+from ...schemas.settings.stored import restore_settings
+from ...schemas.settings.workspace import Settings
+from ...warehouse.store import open_store
 
 
 def replay_decision(

@@ -6,17 +6,17 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from ..tasks import journal  # isort: split
+from ...tasks import journal  # isort: split
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 from prefect.futures import PrefectFuture
 
-from ..schemas.errors import SettingsError
-from ..schemas.progress import LogLine, no_progress
+from ...schemas.errors import SettingsError
+from ...schemas.progress import LogLine, no_progress
+from ..backtests.workers import DASK_MISSING, reaching_cluster
 from .job import Advance, Job
 from .portfolio import advance_portfolio
-from .workers import DASK_MISSING, reaching_cluster
 
 Dispatch = Callable[[Iterable[Job]], Iterator[tuple[Job, Advance]]]
 

@@ -7,16 +7,16 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ..models.catch_up import walk_paper_book
-from ..models.decision import decide
-from ..models.market.market import Market, build_market
-from ..models.strategies.names import check_names
-from ..models.trading.live import advance_live
-from ..models.trading.timing import closes_to_book, decision_dates
-from ..schemas.book import Book
-from ..schemas.data import Note
-from ..schemas.decision import Decision
-from ..schemas.errors import (
+from ...models.catch_up import walk_paper_book
+from ...models.decision import decide
+from ...models.market.market import Market, build_market
+from ...models.strategies.names import check_names
+from ...models.trading.live import advance_live
+from ...models.trading.timing import closes_to_book, decision_dates
+from ...schemas.book import Book
+from ...schemas.data import Note
+from ...schemas.decision import Decision
+from ...schemas.errors import (
     BUG_EXIT_CODE,
     DataError,
     LimitsError,
@@ -25,11 +25,11 @@ from ..schemas.errors import (
     SuspectData,
     TrimtabError,
 )
-from ..schemas.progress import PortfolioResult, Step
-from ..tasks import journal
-from ..tasks.decision import QUIET, TASKS
-from ..tasks.journal import log, log_notes
-from ..tasks.report import write_reports
+from ...schemas.progress import PortfolioResult, Step
+from ...tasks import journal
+from ...tasks.decision import QUIET, TASKS
+from ...tasks.journal import log, log_notes
+from ...tasks.report import write_reports
 from .job import Advance, Job, instruments_in_use
 
 CLOSES_PER_PART = 250

@@ -25,7 +25,7 @@ from typing import Any, Generic, Protocol, TypeVar, cast
 
 from threadpoolctl import threadpool_limits
 
-from ..schemas.errors import SettingsError, TrimtabError
+from ...schemas.errors import SettingsError, TrimtabError
 
 T = TypeVar("T")
 

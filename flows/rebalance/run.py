@@ -6,20 +6,20 @@ from datetime import UTC, date, datetime
 
 import pandas as pd
 
-from ..schemas.errors import TrimtabError
-from ..schemas.progress import PortfolioResult, RunResult
-from ..schemas.settings.stored import dump_settings
-from ..schemas.settings.workspace import Settings
-from ..tasks import journal
-from ..tasks.artifacts import publish_artifacts
-from ..tasks.journal import log
-from ..tasks.stage import stage
-from ..warehouse.store import Store
+from ...schemas.errors import TrimtabError
+from ...schemas.progress import PortfolioResult, RunResult
+from ...schemas.settings.stored import dump_settings
+from ...schemas.settings.workspace import Settings
+from ...tasks import journal
+from ...tasks.artifacts import publish_artifacts
+from ...tasks.journal import log
+from ...tasks.stage import stage
+from ...warehouse.store import Store
+from ..pulls import Pulled
+from ..report_files import save_report
 from .dispatch import dispatcher
 from .job import Advance, Job, instruments_in_use
 from .portfolio import stopped
-from .pulls import Pulled
-from .report_files import save_report
 
 
 class Run:

@@ -9,7 +9,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from ..schemas.errors import TrimtabError
+from ...schemas.errors import TrimtabError
 
 GRACE_SECONDS = 120
 _STANDARD_ERROR = 2

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..models.decision import decide
-from ..models.market.market import build_market
-from ..models.strategies.names import check_names
-from ..schemas.book import Book
-from ..schemas.data import MarketData
-from ..schemas.decision import Decision
-from ..schemas.errors import DataError, SettingsError
-from ..schemas.settings.base import CASH
-from ..schemas.settings.load import validate
-from ..schemas.settings.portfolio import PortfolioSettings
-from ..schemas.settings.sources import FileSource, Source
-from ..sources.frame import frame_data
+from ...models.decision import decide
+from ...models.market.market import build_market
+from ...models.strategies.names import check_names
+from ...schemas.book import Book
+from ...schemas.data import MarketData
+from ...schemas.decision import Decision
+from ...schemas.errors import DataError, SettingsError
+from ...schemas.settings.base import CASH
+from ...schemas.settings.load import validate
+from ...schemas.settings.portfolio import PortfolioSettings
+from ...schemas.settings.sources import FileSource, Source
+from ...sources.frame import frame_data
 
 _SOURCE = "the DataFrame"
 

@@ -10,18 +10,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..models import track_record
-from ..reporting.backtest_page import backtest_document
-from ..reporting.document_page import render_document
-from ..schemas.document import Document
-from ..schemas.progress import Progress
-from ..schemas.settings.portfolio import PortfolioSettings
-from ..schemas.settings.stored import dump_settings
-from ..schemas.settings.workspace import Settings
-from ..schemas.text import slug
-from ..warehouse.store import open_store
-from .pulls import pull_sources
-from .report_files import save_files
+from ...models import track_record
+from ...reporting.backtest_page import backtest_document
+from ...reporting.document_page import render_document
+from ...schemas.document import Document
+from ...schemas.progress import Progress
+from ...schemas.settings.portfolio import PortfolioSettings
+from ...schemas.settings.stored import dump_settings
+from ...schemas.settings.workspace import Settings
+from ...schemas.text import slug
+from ...warehouse.store import open_store
+from ..pulls import pull_sources
+from ..report_files import save_files
 from .simulate import simulate
 from .workers import Workers
 

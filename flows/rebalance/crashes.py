@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 from uuid import UUID
 
-from ..tasks.alerts import last_good_alerts, send_notice
+from ...tasks.alerts import last_good_alerts, send_notice
 
 # isort: split
 import httpx
@@ -22,11 +22,11 @@ from prefect.exceptions import ObjectNotFound
 from prefect.logging.loggers import flow_run_logger
 from prefect.states import Crashed
 
-from ..schemas.errors import TrimtabError
-from ..schemas.settings.load import load_settings
-from ..schemas.text import slug
-from ..warehouse.opening import give_way
-from ..warehouse.store import open_store
+from ...schemas.errors import TrimtabError
+from ...schemas.settings.load import load_settings
+from ...schemas.text import slug
+from ...warehouse.opening import give_way
+from ...warehouse.store import open_store
 
 HEADING = "Run crashed"
 

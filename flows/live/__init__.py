@@ -1,0 +1,1 @@
+"""What a person does with a live book: recording what really happened."""

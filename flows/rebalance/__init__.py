@@ -1,0 +1,1 @@
+"""One run's portfolios: their jobs, the limit on their time, crashes and replays."""

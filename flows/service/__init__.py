@@ -1,0 +1,1 @@
+"""Prefect's server, the schedule, and the status that a monitor reads."""
