@@ -24,18 +24,18 @@ from trimtab.models.forecast.compiled import one_thread
 from trimtab.models.forecast.fit import fit_models
 from trimtab.models.multi_period.fit import fit, score
 from trimtab.models.multi_period.objectives import Crra
-from trimtab.models.multi_period.paper import Policy, follow
 from trimtab.models.multi_period.paths import Array
 from trimtab.models.multi_period.rules import Family
 from trimtab.models.multi_period.search import Programme
 from trimtab.models.strategies.limits import resolve_limits
 from trimtab.models.strategies.problem import Problem
 from trimtab.models.strategies.registry import optimise_weights
-from trimtab.models.studies.multi_period import Case
 from trimtab.schemas.data import History
 from trimtab.schemas.decision import Horizon
 from trimtab.schemas.settings.portfolio import PortfolioSettings
 from trimtab.sources.pull import returns_table
+from trimtab.studies.multi_period.experiment import Case
+from trimtab.studies.multi_period.paper import Policy, follow
 
 SIX = "data/french/202406/6_Portfolios_2x3_daily_CSV.zip"
 AS_OF = "2013-10-31"

@@ -24,8 +24,8 @@ import numpy as np
 import pandas as pd
 
 from trimtab.models.forecast.fit import FittedModel, fit_models
-from trimtab.models.studies import var_dcc as study
 from trimtab.schemas.settings.forecast import ForecastSettings
+from trimtab.studies.var_dcc import experiment as study
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 import plain_models as plain

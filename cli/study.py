@@ -37,7 +37,7 @@ def study(
     from ..reporting.document_page import render_document
     from .output import print_table, progress_bar, say
 
-    module = import_module(f"..flows.studies.{name.replace('-', '_')}", __package__)
+    module = import_module(f"..studies.{name.replace('-', '_')}.run", __package__)
     with progress_bar() as progress:
         document = module.run_study(data, quick, progress)
     folder = out or config.parent / "studies" / name

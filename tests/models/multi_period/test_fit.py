@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from trimtab.models.multi_period import paper
 from trimtab.models.multi_period.fit import Score, fit, score
 from trimtab.models.multi_period.objectives import Crra, Shortfall
 from trimtab.models.multi_period.paths import Paths
 from trimtab.models.multi_period.plan import make_plan
 from trimtab.models.multi_period.rules import CONSTANT, Family
 from trimtab.models.multi_period.search import Programme, ShareRange
+from trimtab.studies.multi_period import paper
 
 MARKET, STEADY = paper.Market(), paper.Market(volatility=0)
 LINEAR = Family("Simstate")

@@ -1,1 +1,0 @@
-"""Internal. The four studies: what is read, computed and written, in order."""

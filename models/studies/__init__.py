@@ -1,1 +1,0 @@
-"""Internal. The arithmetic of the four studies."""

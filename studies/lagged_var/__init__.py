@@ -1,0 +1,1 @@
+"""Ishijima and Uchida's annual risk with lagged correlation."""

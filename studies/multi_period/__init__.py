@@ -1,0 +1,1 @@
+"""Takaya and Hibiki's multi-period rules, with their market and their rivals."""

@@ -1,0 +1,1 @@
+"""Nakagawa's risk-based portfolios with Black-Litterman views."""

@@ -1,0 +1,1 @@
+"""Yoshizumi, Mizuno, Takano and Nishiyama's comparison of VAR and DCC forecasts."""
