@@ -14,7 +14,7 @@ from .options import DEFAULT_CONFIG, Config, Format
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..sources.reading import Reading
+    from ..sources.tables.reading import Reading
 
 
 def preview(
@@ -62,9 +62,9 @@ def preview(
     """
     from ..schemas.settings.base import CASH
     from ..schemas.settings.load import validate
-    from ..sources.files import read_bytes
+    from ..sources.formats.files import read_bytes
     from ..sources.pull import series_name
-    from ..sources.reading import read_market_file
+    from ..sources.tables.reading import read_market_file
     from .output import print_table, say
 
     keys = {"values": values, "trust_values": trust_values, "columns": columns, "table": table}

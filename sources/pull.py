@@ -23,8 +23,8 @@ from ..schemas.settings.sources import (
     Source,
     Values,
 )
-from .files import read_bytes
-from .reading import Reading, read_market_file
+from .formats.files import read_bytes
+from .tables.reading import Reading, read_market_file
 from .wording import some
 
 # Beside the file's name and its `values`, these decide what a source's numbers mean.
@@ -99,7 +99,7 @@ def _one_file(name: str, source: FileSource | FrenchSource) -> _File:
         reading = read_market_file(payload, origin, name, form, _accepted(source), french)
         return _File(origin, payload, reading)
 
-    from .publishers import check_agreement, download_french
+    from .feeds.publishers import check_agreement, download_french
 
     assert isinstance(source, FrenchSource) and source.dataset
     origin, downloaded = source.dataset, download_french(source.dataset, source.base_url)
@@ -109,7 +109,7 @@ def _one_file(name: str, source: FileSource | FrenchSource) -> _File:
 
 
 def _fred(source: FredSource) -> Iterator[_File]:
-    from .publishers import check_agreement, download_fred
+    from .feeds.publishers import check_agreement, download_fred
 
     form = FileForm(values=source.values, trust_values=source.trust_values)
     downloads = {name: download_fred(name, source.base_url) for name in source.series}

@@ -20,7 +20,7 @@ from ...schemas.settings.base import CASH
 from ...schemas.settings.load import validate
 from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.settings.sources import FileSource, Source
-from ...sources.frame import frame_data
+from ...sources.feeds.frame import frame_data
 
 _SOURCE = "the DataFrame"
 

@@ -21,7 +21,7 @@ from ...schemas.live import Reconciliation, Record, RecordedFill, RecordKind, Sn
 from ...schemas.settings.base import CASH
 from ...schemas.settings.sources import FileForm
 from ...schemas.settings.workspace import Settings
-from ...sources.records import read_records
+from ...sources.statements.own_files import read_records
 from ...warehouse.opening import OnWait
 from ...warehouse.store import Store, open_store
 from ..pulls import pull_sources

@@ -11,7 +11,7 @@ from mirror import Mirror, status
 from samples import SIX
 from workspaces import Workspace
 
-from trimtab.sources import download
+from trimtab.sources.feeds import download
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

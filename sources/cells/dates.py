@@ -13,10 +13,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from ..schemas.errors import DataError
-from ..schemas.settings.sources import FileForm
+from ...schemas.errors import DataError
+from ...schemas.settings.sources import FileForm
+from ..wording import quoted, setting
 from .vocabulary import month_number
-from .wording import quoted, setting
 
 ORDERS = ("day first", "month first", "year first")
 FIRST_YEAR, LAST_YEAR = 1700, 2200

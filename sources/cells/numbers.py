@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..schemas.errors import DataError
-from ..schemas.settings.sources import DecimalMark
+from ...schemas.errors import DataError
+from ...schemas.settings.sources import DecimalMark
+from ..wording import quoted, setting
 from .vocabulary import CURRENCIES
-from .wording import quoted, setting
 
 MISSING = (
     r"(?i:|\.{1,3}|[-–—－]{1,3}|\?|n/?a|n\.[ad]\.?|n/?d|k\.a\.|nan|nat|null|none|nil|<na>|\\n|missing"

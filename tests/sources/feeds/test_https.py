@@ -13,7 +13,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from mirror import Mirror, status
 
 from trimtab.schemas.errors import SourceUnavailable
-from trimtab.sources import publishers
+from trimtab.sources.feeds import publishers
 from trimtab.sources.pull import returns_table
 
 FRENCH = "This file was created using CRSP.\n\n,Lo,Hi\n19260701,1.00,0.50\n19260702,-2.00,3.00\n"

@@ -7,13 +7,13 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from ..schemas.data import MarketData
-from ..schemas.errors import DataError
-from ..schemas.settings.base import CASH
-from ..schemas.settings.sources import FileForm
-from .observations import Quotes, observe
-from .tables import Findings
-from .wording import quoted, some
+from ...schemas.data import MarketData
+from ...schemas.errors import DataError
+from ...schemas.settings.base import CASH
+from ...schemas.settings.sources import FileForm
+from ..tables.dated_rows import Findings
+from ..tables.observations import Quotes, observe
+from ..wording import quoted, some
 
 ORIGIN = "The frame of returns"
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 
-from ..schemas.errors import DataError, SettingsError
-from ..schemas.settings.sources import FileForm
-from .grid import Grid
-from .tables import Table, choose_table, find_date_columns, stacked_tables
-from .wording import quoted, setting, some
+from ...schemas.errors import DataError, SettingsError
+from ...schemas.settings.sources import FileForm
+from ..formats.date_columns import find_date_columns
+from ..formats.grid import Grid
+from ..wording import quoted, setting, some
+from .dated_rows import Table, choose_table, stacked_tables
 
 _SIGNATURE = re.compile(
     r"This file was created .*\b\d{6} \w+ database|Copyright \d{4} .*Kenneth R\. French"

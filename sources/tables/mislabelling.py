@@ -7,12 +7,12 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from ..schemas.data import Note
-from ..schemas.errors import DataError, list_faults
-from ..schemas.periods import PERIODS_PER_YEAR
-from ..schemas.settings.sources import FileForm, Values
+from ...schemas.data import Note
+from ...schemas.errors import DataError, list_faults
+from ...schemas.periods import PERIODS_PER_YEAR
+from ...schemas.settings.sources import FileForm, Values
+from ..wording import setting, some
 from .spacing import Spacing
-from .wording import setting, some
 
 # Annual volatilities. Bitcoin's, measured as here, is about 0.6, and a short bond fund's 0.01.
 MOST_VOLATILITY = 2.0

@@ -3,7 +3,7 @@ import pytest
 
 from trimtab.schemas.errors import DataError
 from trimtab.schemas.settings.sources import FileForm
-from trimtab.sources.records import read_records
+from trimtab.sources.statements.own_files import read_records
 
 REQUIRED = {"date": "date", "asset": "text", "quantity": "number"}
 OPTIONAL = {"fee": "number", "fill_id": "text"}

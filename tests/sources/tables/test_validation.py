@@ -10,8 +10,8 @@ from exports import pull_file, random_prices, said, wide
 from trimtab.schemas.errors import DataError, SettingsError
 from trimtab.schemas.settings.load import validate
 from trimtab.schemas.settings.workspace import Settings
-from trimtab.sources.frame import frame_data
-from trimtab.sources.limits import LIMITS
+from trimtab.sources.feeds.frame import frame_data
+from trimtab.sources.formats.limits import LIMITS
 
 PRICES = random_prices(300)
 RETURNS = PRICES.pct_change().dropna()

@@ -13,8 +13,8 @@ from pandas_datareader.fred import FredReader
 
 from trimtab.schemas.errors import DataError, SourceUnavailable
 from trimtab.schemas.settings.sources import FredSource, FrenchSource
-from trimtab.sources import download, publishers
-from trimtab.sources.limits import LIMITS
+from trimtab.sources.feeds import download, publishers
+from trimtab.sources.formats.limits import LIMITS
 from trimtab.sources.pull import pull_source
 
 FRED = "observation_date,IDX\n1971-02-05,100.00\n1971-02-08,.\n1971-02-09,\n1971-02-10,110.00\n"

@@ -11,12 +11,10 @@ from itertools import accumulate, combinations, permutations
 import numpy as np
 import pandas as pd
 
-from ..schemas.data import Note
-from ..schemas.errors import DataError
-from ..schemas.settings.sources import FileForm, Values
-from .columns import Column, header_cells, named
-from .tables import Findings, Table
-from .vocabulary import (
+from ...schemas.data import Note
+from ...schemas.errors import DataError
+from ...schemas.settings.sources import FileForm, Values
+from ..cells.vocabulary import (
     Role,
     bracketed_ticker,
     date_rank,
@@ -26,7 +24,9 @@ from .vocabulary import (
     is_unit,
     ticker_rank,
 )
-from .wording import quoted, setting, some
+from ..wording import quoted, setting, some
+from .columns import Column, header_cells, named
+from .dated_rows import Findings, Table
 
 _CLOSES: tuple[Role, ...] = ("adjusted", "close")
 _PRICES: tuple[Role, ...] = (*_CLOSES, "value")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..schemas.errors import DataError
+from ...schemas.errors import DataError
 
 LIMITS = {
     "bytes": 500_000_000,

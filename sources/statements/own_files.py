@@ -10,14 +10,14 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ..schemas.errors import DataError, list_faults, suggest
-from ..schemas.settings.sources import DecimalMark, FileForm
-from .columns import Column, named, scan_columns, table_dates, table_decimal
-from .files import read_bytes, read_grid
-from .grid import Grid
-from .tables import Findings, Table, check_rows, stacked_tables
-from .vocabulary import date_rank, spellings
-from .wording import quoted, some
+from ...schemas.errors import DataError, list_faults, suggest
+from ...schemas.settings.sources import DecimalMark, FileForm
+from ..cells.vocabulary import date_rank, spellings
+from ..formats.files import read_bytes, read_grid
+from ..formats.grid import Grid
+from ..tables.columns import Column, named, scan_columns, table_dates, table_decimal
+from ..tables.dated_rows import Findings, Table, check_rows, stacked_tables
+from ..wording import quoted, some
 
 Kind = Literal["date", "number", "text"]
 

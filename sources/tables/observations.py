@@ -11,14 +11,14 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ..schemas.data import OBSERVATION_COLUMNS, Note, SeriesInfo
-from ..schemas.errors import DataError
-from ..schemas.settings.sources import FileForm, Values
+from ...schemas.data import OBSERVATION_COLUMNS, Note, SeriesInfo
+from ...schemas.errors import DataError
+from ...schemas.settings.sources import FileForm, Values
+from ..wording import on_lines, some
+from .dated_rows import Findings
 from .mislabelling import check_label
 from .spacing import Spacing, coarser_stretch, dated_at_the_start, find_spacing, month_ends
-from .tables import Findings
 from .validation import check_quotes, impossible, repeats_previous
-from .wording import on_lines, some
 
 MISSING_CODES = (-99, -99.9, -99.99, -999, -999.99, -9999, -99999)
 # French's codes, after someone has divided his percentages by 100.

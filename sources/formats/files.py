@@ -12,13 +12,13 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
-from ..schemas.errors import DataError, SettingsError, TrimtabError, suggest
-from ..schemas.settings.sources import FileForm
+from ...schemas.errors import DataError, SettingsError, TrimtabError, suggest
+from ...schemas.settings.sources import FileForm
+from ..wording import quoted, setting, some
+from .date_columns import find_date_columns
 from .grid import Grid
 from .limits import LIMITS, check_limit
-from .tables import find_date_columns
 from .text_files import read_text
-from .wording import quoted, setting, some
 from .workbooks import read_parquet, read_xls, read_xlsx
 
 ZIP, GZIP, XLS, PARQUET = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0", b"PAR1"

@@ -19,10 +19,10 @@ import requests
 from pandas_datareader.famafrench import FamaFrenchReader
 from pandas_datareader.fred import FredReader
 
-from ..schemas.errors import DataError
+from ...schemas.errors import DataError
+from ..formats.files import is_whole_zip
+from ..tables.reading import Reading
 from .download import download
-from .files import is_whole_zip
-from .reading import Reading
 
 _ALL_TIME = ("1700-01-01", "2200-01-01")  # the default is the last five years
 

@@ -10,8 +10,8 @@ import pandas as pd
 import pandera.pandas as pa
 from pandera.errors import SchemaErrors
 
-from ..schemas.errors import DataError, list_faults
-from ..schemas.settings.sources import Values
+from ...schemas.errors import DataError, list_faults
+from ...schemas.settings.sources import Values
 
 _FLOORS: dict[Values, tuple[float, str]] = {
     "prices": (0, "a price must be finite and above zero"),

@@ -10,14 +10,14 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
-from ..schemas.errors import DataError
-from ..schemas.settings.sources import FileForm
-from .dates import recognise
+from ...schemas.errors import DataError
+from ...schemas.settings.sources import FileForm
+from ..cells.dates import recognise
+from ..cells.vocabulary import date_rank
+from ..wording import setting
 from .fixed_width import split_fixed_width, words
 from .grid import Grid, build_grid
 from .limits import check_limit
-from .vocabulary import date_rank
-from .wording import setting
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
 

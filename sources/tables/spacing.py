@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..schemas.data import Note
+from ...schemas.data import Note
 
 Spacing = Literal["daily", "weekly", "monthly", "quarterly", "yearly"]
 

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..schemas.settings.sources import DecimalMark, FileForm
-from .dates import Dates, read_dates
-from .numbers import Numbers, looks_numeric, scan, settle_decimal
-from .tables import Findings, Table, no_date
-from .vocabulary import date_rank, is_counter
+from ...schemas.settings.sources import DecimalMark, FileForm
+from ..cells.dates import Dates, read_dates
+from ..cells.numbers import Numbers, looks_numeric, scan, settle_decimal
+from ..cells.vocabulary import date_rank, is_counter
+from .dated_rows import Findings, Table, no_date
 
 _MOST_FAULTS = 10_000
 

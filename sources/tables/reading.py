@@ -10,17 +10,17 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from ..schemas.data import Note
-from ..schemas.errors import DataError, SettingsError, suggest
-from ..schemas.settings.sources import DecimalMark, FileForm, Values
+from ...schemas.data import Note
+from ...schemas.errors import DataError, SettingsError, suggest
+from ...schemas.settings.sources import DecimalMark, FileForm, Values
+from ..cells.vocabulary import fold, month_number, names_currency
+from ..formats.files import read_grid
+from ..wording import quoted, setting, some
 from .columns import Column, header_cells, scan_columns, table_dates, table_decimal
-from .files import read_grid
+from .dated_rows import Findings, Table, check_rows, find_tables
 from .french import french_table, is_french
 from .layout import Choice, Layout, find_layout
 from .observations import Observed, Quotes, observe
-from .tables import Findings, Table, check_rows, find_tables
-from .vocabulary import fold, month_number, names_currency
-from .wording import quoted, setting, some
 
 _MOST_FAULTS = 10_000  # of one column
 

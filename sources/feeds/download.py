@@ -12,10 +12,10 @@ from urllib.parse import urljoin, urlsplit
 import requests
 import urllib3
 
-from ..schemas.errors import SourceUnavailable
-from .files import ZIP
-from .limits import check_limit
-from .text_files import is_web_page
+from ...schemas.errors import SourceUnavailable
+from ..formats.files import ZIP
+from ..formats.limits import check_limit
+from ..formats.text_files import is_web_page
 
 # In seconds.
 TIMEOUT = 15.0  # to connect, and for each piece of the answer

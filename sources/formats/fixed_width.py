@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from io import TextIOWrapper
 from itertools import islice, pairwise
 
-from ..schemas.errors import DataError
-from .dates import recognise
+from ...schemas.errors import DataError
+from ..cells.dates import recognise
+from ..cells.numbers import MISSING
 from .limits import LIMITS
-from .numbers import MISSING
 
 Word = tuple[str, int, int]  # its text, start and end
 Span = tuple[int, int]

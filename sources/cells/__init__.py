@@ -1,0 +1,1 @@
+"""Dates, numbers and the names of columns, as people write them."""

@@ -1,0 +1,1 @@
+"""What happened in an account: files of fills, holdings and cash."""
