@@ -19,7 +19,7 @@ import pandas as pd
 from .flows.backtests import notebook as _notebook
 from .flows.backtests.simulate import simulate as _simulate
 from .flows.backtests.workers import IN_PROCESS as _IN_PROCESS
-from .models import track_record as _track_record
+from .models.performance import track_record as _track_record
 from .schemas.decision import with_cash as _with_cash
 from .schemas.errors import DataError, LimitsError, SettingsError, TrimtabError
 from .schemas.progress import no_progress as _no_progress

@@ -27,8 +27,8 @@ from trimtab.models.multi_period.objectives import Crra
 from trimtab.models.multi_period.paths import Array
 from trimtab.models.multi_period.rules import Family
 from trimtab.models.multi_period.search import Programme
-from trimtab.models.strategies.limits import resolve_limits
-from trimtab.models.strategies.problem import Problem
+from trimtab.models.optimisation.limits import resolve_limits
+from trimtab.models.optimisation.problem import Problem
 from trimtab.models.strategies.registry import optimise_weights
 from trimtab.schemas.data import History
 from trimtab.schemas.decision import Horizon

@@ -9,7 +9,7 @@ from string import Template
 import pandas as pd
 
 from ..models.market.universe import resolve_assets, unknown_names
-from ..models.strategies.names import check_names
+from ..models.optimisation.names import check_names
 from ..schemas.errors import DataError, SettingsError, list_faults
 from ..schemas.settings.workspace import Settings
 from ..sources.pull import pull_source

@@ -15,7 +15,7 @@ from ..schemas.decision import Decision, Forecast, Horizon, with_cash
 from ..schemas.errors import TrimtabError
 from ..schemas.settings.forecast import ForecastSettings
 from ..schemas.settings.portfolio import PortfolioSettings
-from .catch_up import still_open, walk_paper_book
+from .books.catch_up import still_open, walk_paper_book
 from .decision import Stages, checked_forecast, decide
 from .forecast.fit import FittedModel, fit_models
 from .market.market import Market

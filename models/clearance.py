@@ -13,9 +13,9 @@ from ..schemas.data import Note
 from ..schemas.decision import Target, Verdict
 from ..schemas.errors import LimitsError
 from ..schemas.frames import TOLERANCE
+from .optimisation.problem import Problem
 from .risk.check import check_annual_var
 from .risk.derisk import derisk
-from .strategies.problem import Problem
 from .trading.sizing import size_trades
 from .trading.terms import Terms
 

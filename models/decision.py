@@ -20,8 +20,8 @@ from ..schemas.settings.portfolio import PortfolioSettings
 from .clearance import Clearance, clear_for_trading
 from .forecast.fit import FittedModel, fit_models
 from .market.market import Market
-from .strategies.limits import resolve_limits
-from .strategies.problem import Problem
+from .optimisation.limits import resolve_limits
+from .optimisation.problem import Problem
 from .strategies.registry import optimise_weights
 from .trading.orders import write_orders
 from .trading.terms import held_weights

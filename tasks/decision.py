@@ -12,8 +12,8 @@ from ..models import clearance, decision
 from ..models.forecast.diagnostics import diagnose
 from ..models.forecast.fit import FittedModel
 from ..models.market.market import Market
+from ..models.optimisation.problem import Problem
 from ..models.strategies import registry
-from ..models.strategies.problem import Problem
 from ..models.trading import orders
 from ..schemas.book import Book, Order
 from ..schemas.data import History

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
-from ..models.timeline import extend, until
+from ..models.performance.timeline import extend, until
 from ..reporting.decision_page import render_report
 from ..schemas.data import Note
 from ..schemas.progress import Step, Timeline

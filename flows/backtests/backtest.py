@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...models import track_record
+from ...models.performance import track_record
 from ...reporting.backtest_page import backtest_document
 from ...reporting.document_page import render_document
 from ...schemas.document import Document

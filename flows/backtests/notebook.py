@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...models.decision import decide
 from ...models.market.market import build_market
-from ...models.strategies.names import check_names
+from ...models.optimisation.names import check_names
 from ...schemas.book import Book
 from ...schemas.data import MarketData
 from ...schemas.decision import Decision

@@ -11,8 +11,8 @@ import pandas as pd
 
 from ...models.backtest import Fits, Stretch, fit_dates, trade_dates
 from ...models.market.market import Market, build_market
-from ...models.strategies.names import check_names
-from ...models.track_record import TrackRecord, join_stretches
+from ...models.optimisation.names import check_names
+from ...models.performance.track_record import TrackRecord, join_stretches
 from ...models.trading.timing import decision_dates, holding_horizon
 from ...schemas.data import MarketData
 from ...schemas.errors import DataError, SettingsError, TrimtabError

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from ...models.books.live import matching
+from ...models.books.live.advance import follow_records
+from ...models.books.live.entries import COLUMNS, Entries
 from ...models.market.market import build_market
 from ...models.market.universe import resolve_assets, sources_used, unknown_names
-from ...models.trading import live_matching as matching
-from ...models.trading.live import follow_records
-from ...models.trading.live_entries import COLUMNS, Entries
 from ...schemas.data import Note, SeriesInfo
 from ...schemas.errors import DataError, SettingsError, list_faults
 from ...schemas.live import Reconciliation, Record, RecordedFill, RecordKind, Snapshot

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ...models.catch_up import walk_paper_book
+from ...models.books.catch_up import walk_paper_book
+from ...models.books.live.advance import advance_live
 from ...models.decision import decide
 from ...models.market.market import Market, build_market
-from ...models.strategies.names import check_names
-from ...models.trading.live import advance_live
+from ...models.optimisation.names import check_names
 from ...models.trading.timing import closes_to_book, decision_dates
 from ...schemas.book import Book
 from ...schemas.data import Note

@@ -11,8 +11,8 @@ import pandas as pd
 from ...schemas.data import History
 from ...schemas.errors import LimitsError, list_faults
 from ...schemas.settings.limits import RiskSettings
-from ..strategies.limits import Limits
-from ..strategies.solvers import conflicting_settings, square_root, try_minimise, without_dust
+from ..optimisation.limits import Limits
+from ..optimisation.solvers import conflicting_settings, square_root, try_minimise, without_dust
 from .annual import AnnualMoments, Array
 from .check import risk_moments
 

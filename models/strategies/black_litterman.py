@@ -12,10 +12,10 @@ from ...schemas.data import Note
 from ...schemas.decision import BlackLittermanDetail, Target
 from ...schemas.errors import LimitsError
 from ...schemas.settings.strategies import BlackLitterman, Strategy
-from .degenerate import refuse_riskless
-from .limits import Array, long_only
-from .problem import Problem
-from .risk_target import best_within_risk, out_of_reach, risk_of
+from ..optimisation.degenerate import refuse_riskless
+from ..optimisation.limits import Array, long_only
+from ..optimisation.problem import Problem
+from ..optimisation.risk_target import best_within_risk, out_of_reach, risk_of
 from .views import Views, views_in_force
 
 TAU = 1 / 12

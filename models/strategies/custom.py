@@ -17,9 +17,9 @@ from ...schemas.errors import SettingsError, list_faults, suggest
 from ...schemas.settings.base import CASH
 from ...schemas.settings.strategies import SUM_TOLERANCE, Custom
 from ...schemas.strategy_input import StrategyInput
-from .loading import describe_failure, load_function
-from .names import members
-from .problem import Problem
+from ..optimisation.loading import describe_failure, load_function
+from ..optimisation.names import members
+from ..optimisation.problem import Problem
 from .simple import named_weights
 
 

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from ...schemas.decision import Target
 from ...schemas.settings.strategies import HierarchicalRiskParity
-from .degenerate import refuse_riskless, volatilities
-from .limits import Array
-from .nearest import nearest
-from .problem import Problem
+from ..optimisation.degenerate import refuse_riskless, volatilities
+from ..optimisation.limits import Array
+from ..optimisation.nearest import nearest
+from ..optimisation.problem import Problem
 
 
 def hierarchical_risk_parity(problem: Problem, settings: HierarchicalRiskParity) -> Target:

@@ -10,13 +10,12 @@ from ...schemas.decision import Target
 from ...schemas.errors import DataError
 from ...schemas.periods import LEAST_RISK_YEARS
 from ...schemas.settings.strategies import LogMeanVariance
+from ..optimisation.degenerate import refuse_riskless
+from ..optimisation.limits import Array, Limits
+from ..optimisation.problem import VARIANCE_SCALE, Problem
+from ..optimisation.risk_target import best_within_risk, least_risk, out_of_reach, risk_of
+from ..optimisation.solvers import minimise_quadratic
 from ..risk.annual import AnnualMoments
-from .degenerate import refuse_riskless
-from .limits import Array, Limits
-from .mean_variance import VARIANCE_SCALE
-from .problem import Problem
-from .risk_target import best_within_risk, least_risk, out_of_reach, risk_of
-from .solvers import minimise_quadratic
 
 _CURE = "Lengthen risk.window, or drop assets."
 

@@ -6,12 +6,9 @@ import numpy as np
 
 from ...schemas.decision import Target
 from ...schemas.settings.strategies import MeanVariance, MinVariance
-from .degenerate import refuse_riskless
-from .problem import Problem
-from .solvers import minimise_quadratic
-
-# The paper's gamma is for returns in percent, which in decimals puts this factor on the variance.
-VARIANCE_SCALE = 100.0
+from ..optimisation.degenerate import refuse_riskless
+from ..optimisation.problem import VARIANCE_SCALE, Problem
+from ..optimisation.solvers import minimise_quadratic
 
 
 def mean_variance(problem: Problem, settings: MeanVariance) -> Target:

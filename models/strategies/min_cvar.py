@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from ...schemas.decision import Target
 from ...schemas.settings.strategies import MinCvar
-from .problem import Problem
-from .solvers import minimise, trading_cost
+from ..optimisation.problem import Problem
+from ..optimisation.solvers import minimise, trading_cost
 
 
 def min_cvar(problem: Problem, settings: MinCvar) -> Target:

@@ -21,9 +21,9 @@ from ..multi_period.paths import Paths
 from ..multi_period.plan import Plan, make_plan
 from ..multi_period.scenarios import LARGEST_MOVE, Scenarios, Timetable, price_of_risk, simulate
 from ..multi_period.search import Programme
-from .limits import Array, Limits
-from .problem import Problem
-from .solvers import minimise_quadratic
+from ..optimisation.limits import Array, Limits
+from ..optimisation.problem import Problem
+from ..optimisation.solvers import minimise_quadratic
 
 FAN_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 MOST_ASSETS = 30

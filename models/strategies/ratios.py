@@ -10,13 +10,20 @@ from ...schemas.data import Note
 from ...schemas.decision import Target
 from ...schemas.errors import LimitsError
 from ...schemas.settings.strategies import MaxDiversification, MaxSharpe, MinVariance
-from .cash import least_cash
-from .degenerate import refuse_riskless, volatilities
-from .limits import Array, Limits, Rule
+from ..optimisation.cash import least_cash
+from ..optimisation.degenerate import refuse_riskless, volatilities
+from ..optimisation.limits import Array, Limits, Rule
+from ..optimisation.nearest import nearest
+from ..optimisation.problem import Problem
+from ..optimisation.solvers import (
+    conflict_error,
+    is_feasible,
+    minimise,
+    solve,
+    square_root,
+    trading_cost,
+)
 from .mean_variance import min_variance
-from .nearest import nearest
-from .problem import Problem
-from .solvers import conflict_error, is_feasible, minimise, solve, square_root, trading_cost
 
 
 def max_sharpe(problem: Problem, settings: MaxSharpe) -> Target:

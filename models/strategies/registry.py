@@ -15,19 +15,19 @@ from ...schemas.errors import LimitsError, list_faults
 from ...schemas.frames import check_weights
 from ...schemas.settings.base import CASH
 from ...schemas.settings.strategies import Strategy
+from ..optimisation.cash import reinvesting
+from ..optimisation.limits import Array, Limits
+from ..optimisation.problem import Problem
+from ..optimisation.solvers import without_dust
 from .black_litterman import black_litterman
-from .cash import reinvesting
 from .custom import custom
 from .hierarchical import hierarchical_risk_parity
-from .limits import Array, Limits
 from .log_mean_variance import log_mean_variance
 from .mean_variance import mean_variance, min_variance
 from .min_cvar import min_cvar
-from .problem import Problem
 from .ratios import max_diversification, max_sharpe
 from .risk_parity import risk_parity
 from .simple import equal_weight, fixed, inverse_volatility
-from .solvers import without_dust
 
 
 def optimise_weights(problem: Problem) -> Target:

@@ -8,11 +8,11 @@ import numpy as np
 
 from ...schemas.decision import Target
 from ...schemas.settings.strategies import RiskParity
-from .degenerate import refuse_riskless, singular_error, volatilities
-from .limits import Array
-from .names import Groups, members
-from .nearest import nearest
-from .problem import Problem
+from ..optimisation.degenerate import refuse_riskless, singular_error, volatilities
+from ..optimisation.limits import Array
+from ..optimisation.names import Groups, members
+from ..optimisation.nearest import nearest
+from ..optimisation.problem import Problem
 
 _MOST_STEPS = 500
 

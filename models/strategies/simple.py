@@ -11,10 +11,10 @@ from ...schemas.decision import Target
 from ...schemas.errors import DataError
 from ...schemas.settings.base import CASH
 from ...schemas.settings.strategies import EqualWeight, Fixed, InverseVolatility
-from .cash import reinvesting
-from .degenerate import volatilities
-from .nearest import nearest
-from .problem import Problem
+from ..optimisation.cash import reinvesting
+from ..optimisation.degenerate import volatilities
+from ..optimisation.nearest import nearest
+from ..optimisation.problem import Problem
 
 
 def equal_weight(problem: Problem, _: EqualWeight) -> Target:

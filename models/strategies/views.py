@@ -10,9 +10,9 @@ import numpy as np
 from ...schemas.data import History, Note
 from ...schemas.errors import DataError, SettingsError
 from ...schemas.settings.strategies import BlackLitterman, View
-from .limits import Array
-from .names import Groups, members
-from .problem import Problem
+from ..optimisation.limits import Array
+from ..optimisation.names import Groups, members
+from ..optimisation.problem import Problem
 
 
 @dataclass(frozen=True)

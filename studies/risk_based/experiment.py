@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ...models.optimisation.degenerate import volatilities
+from ...models.optimisation.limits import Array, long_only
+from ...models.optimisation.risk_target import best_within_risk, least_risk, risk_of
 from ...models.strategies.black_litterman import fitted_delta, least_delta, posterior
-from ...models.strategies.degenerate import volatilities
-from ...models.strategies.limits import Array, long_only
 from ...models.strategies.risk_parity import budgeted_weights
-from ...models.strategies.risk_target import best_within_risk, least_risk, risk_of
 from ...models.strategies.views import Views, momentum
 from ...schemas.errors import DataError
 from ..monthly import MONTHS

@@ -15,7 +15,7 @@ from arch.bootstrap import StationaryBootstrap
 
 from ...models.forecast.compiled import Array
 from ...models.forecast.fit import FittedModel, fit_models
-from ...models.strategies.frontier import frontier_weights
+from ...models.optimisation.frontier import frontier_weights
 from ...models.trading.fills import affordable, settle
 from ...schemas.decision import Horizon
 from ...schemas.errors import DataError

@@ -12,8 +12,8 @@ from samples import random_returns
 from stored import decision, result, rows
 
 from trimtab.flows.pulls import pull_sources
+from trimtab.models.books.live.advance import advance_live
 from trimtab.models.market.market import build_market
-from trimtab.models.trading.live import advance_live
 from trimtab.schemas.book import Order
 from trimtab.schemas.errors import SuspectData
 from trimtab.schemas.progress import Step

@@ -8,9 +8,9 @@ from markets import market
 from reports import Case, figure, rows, section, text
 from samples import portfolio, random_returns
 
-from trimtab.models.catch_up import walk_paper_book
+from trimtab.models.books.catch_up import walk_paper_book
 from trimtab.models.decision import decide
-from trimtab.models.timeline import extend
+from trimtab.models.performance.timeline import extend
 from trimtab.schemas.progress import Timeline
 
 RETURNS = random_returns(900)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from samples import history, portfolio
 
-from trimtab.models.strategies.limits import resolve_limits
-from trimtab.models.strategies.problem import Problem
+from trimtab.models.optimisation.limits import resolve_limits
+from trimtab.models.optimisation.problem import Problem
 from trimtab.models.strategies.registry import optimise_weights
 from trimtab.schemas.decision import Forecast, Horizon
 

@@ -13,7 +13,7 @@ from sklearn.covariance import ledoit_wolf
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from trimtab.models.forecast import dcc_likelihood, garch
-from trimtab.models.strategies.frontier import frontier_weights
+from trimtab.models.optimisation.frontier import frontier_weights
 from trimtab.schemas.decision import Horizon
 from trimtab.schemas.errors import FitError
 

@@ -9,7 +9,7 @@ import pytest
 from problems import problem, target, weights
 from samples import random_returns
 
-from trimtab.models.strategies.names import check_names
+from trimtab.models.optimisation.names import check_names
 from trimtab.models.strategies.registry import optimise_weights
 from trimtab.schemas.errors import SettingsError
 from trimtab.schemas.settings.load import validate
@@ -67,7 +67,7 @@ def test_a_worker_process_finds_the_function_and_the_files_that_it_imports(tmp_p
     (tmp_path / "rules/mine.py").write_text("from sibling import pick\n")
     (tmp_path / "sibling.py").write_text(ALL_IN.format("B"))
     script = (
-        "import pickle, sys; from trimtab.models.strategies.loading import load_function\n"
+        "import pickle, sys; from trimtab.models.optimisation.loading import load_function\n"
         "print(load_function(pickle.load(sys.stdin.buffer).strategy)(None))"
     )
     sent = pickle.dumps(in_workspace(tmp_path, "rules.mine:pick"))

@@ -13,7 +13,7 @@ from skfolio.optimization import HierarchicalRiskParity, MeanRisk
 from skfolio.seriation import HierarchicalSeriation
 
 from trimtab.models.forecast.fit import fit_models
-from trimtab.models.strategies.frontier import frontier_weights
+from trimtab.models.optimisation.frontier import frontier_weights
 from trimtab.schemas.decision import Horizon
 from trimtab.schemas.errors import DataError, LimitsError, SettingsError
 from trimtab.schemas.settings.forecast import ForecastSettings

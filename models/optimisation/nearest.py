@@ -7,8 +7,7 @@ import numpy as np
 from ...schemas.data import Note
 from ...schemas.decision import Target
 from .limits import Array, Limits
-from .mean_variance import VARIANCE_SCALE
-from .problem import Problem
+from .problem import VARIANCE_SCALE, Problem
 from .solvers import minimise_quadratic
 
 _MOST_LISTED = 3

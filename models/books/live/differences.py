@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from ...schemas.data import Note
-from ...schemas.live import AGREES, SPLIT, Difference, Reconciliation
-from ...schemas.settings.base import CASH
-from .live_marks import beyond, is_split_ratio
+from ....schemas.data import Note
+from ....schemas.live import AGREES, SPLIT, Difference, Reconciliation
+from ....schemas.settings.base import CASH
+from .marks import beyond, is_split_ratio
 
 CENT = 0.005
 

@@ -10,8 +10,8 @@ import numpy as np
 from ...schemas.book import Book, BookedDay, Fill, Order, OrderStatus
 from ...schemas.data import Close
 from ...schemas.errors import LimitsError
-from .fills import affordable, settle
-from .terms import Terms
+from ..trading.fills import affordable, settle
+from ..trading.terms import Terms
 
 _ROUNDING_ERROR = 1e-12  # of the NAV
 

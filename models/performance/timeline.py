@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..schemas.decision import Decision
-from ..schemas.progress import Step, Timeline
-from ..schemas.settings.base import CASH
+from ...schemas.decision import Decision
+from ...schemas.progress import Step, Timeline
+from ...schemas.settings.base import CASH
 
 
 def extend(past: Timeline, steps: Sequence[Step]) -> Timeline:

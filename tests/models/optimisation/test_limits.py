@@ -13,9 +13,9 @@ from problems import problem, target, weights
 from random_limits import ASSETS, random_limits
 from samples import portfolio, random_returns
 
-from trimtab.models.strategies.limits import resolve_limits
-from trimtab.models.strategies.names import check_names
-from trimtab.models.strategies.solvers import conflicting_settings, is_feasible, without_dust
+from trimtab.models.optimisation.limits import resolve_limits
+from trimtab.models.optimisation.names import check_names
+from trimtab.models.optimisation.solvers import conflicting_settings, is_feasible, without_dust
 from trimtab.schemas.errors import DataError, LimitsError, SettingsError
 from trimtab.schemas.settings.portfolio import PortfolioSettings
 

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..schemas.periods import PERIODS_PER_YEAR
-from ..schemas.settings.portfolio import PortfolioSettings
-from .backtest import Stretch
-from .market.market import Market
-from .risk.breaches import annual_breaches, christoffersen, kupiec
-from .trading.timing import holding_horizon
+from ...schemas.periods import PERIODS_PER_YEAR
+from ...schemas.settings.portfolio import PortfolioSettings
+from ..backtest import Stretch
+from ..market.market import Market
+from ..risk.breaches import annual_breaches, christoffersen, kupiec
+from ..trading.timing import holding_horizon
 
 
 @dataclass(frozen=True)

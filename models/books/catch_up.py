@@ -7,15 +7,15 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ..schemas.book import Book, Fill, Order
-from ..schemas.data import Close
-from ..schemas.decision import Decision
-from ..schemas.progress import Step
-from ..schemas.settings.portfolio import PortfolioSettings
-from .market.market import Market
-from .trading.paper import book_day, drift, fill_orders, statuses_after
-from .trading.terms import Terms
-from .trading.timing import fills_at_once
+from ...schemas.book import Book, Fill, Order
+from ...schemas.data import Close
+from ...schemas.decision import Decision
+from ...schemas.progress import Step
+from ...schemas.settings.portfolio import PortfolioSettings
+from ..market.market import Market
+from ..trading.terms import Terms
+from ..trading.timing import fills_at_once
+from .paper import book_day, drift, fill_orders, statuses_after
 
 
 def walk_paper_book(

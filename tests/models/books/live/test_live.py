@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from markets import Feed, market, market_data, prices_of
 from samples import portfolio, random_returns
 
+from trimtab.models.books.live.advance import advance_live
 from trimtab.models.market.market import build_market
-from trimtab.models.trading.live import advance_live
 from trimtab.schemas.errors import DataError, SuspectData
 from trimtab.schemas.live import Anchor, CashFlow, LiveRecords, RecordedFill, Snapshot
 from trimtab.schemas.progress import PortfolioState

@@ -17,6 +17,9 @@ from .limits import Array, Limits
 if TYPE_CHECKING:
     from ..forecast.fit import FittedModel
 
+# The paper's gamma is for returns in percent, which in decimals puts this factor on the variance.
+VARIANCE_SCALE = 100.0
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 
-from ...schemas.book import Book
-from ...schemas.data import Note
-from ...schemas.errors import DataError
-from ...schemas.live import (
+from ....schemas.book import Book
+from ....schemas.data import Note
+from ....schemas.errors import DataError
+from ....schemas.live import (
     OPENING,
     Anchor,
     CashFlow,
@@ -27,9 +27,9 @@ from ...schemas.live import (
     RecordedFill,
     Snapshot,
 )
-from ...schemas.settings.base import CASH
-from .live_differences import CENT, describe, explain, unpaid_splits
-from .live_marks import SPLIT_THRESHOLD, Marks, beyond, is_split_ratio
+from ....schemas.settings.base import CASH
+from .differences import CENT, describe, explain, unpaid_splits
+from .marks import SPLIT_THRESHOLD, Marks, beyond, is_split_ratio
 
 # A snapshot that moves the NAV by a greater share than this shows more than income and fees.
 TRANSFER_SHARE = 0.05

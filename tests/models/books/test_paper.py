@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from markets import Feed, market, prices_of
 from samples import portfolio, random_returns
 
-from trimtab.models.catch_up import walk_paper_book
+from trimtab.models.books.catch_up import walk_paper_book
 from trimtab.models.decision import decide
 from trimtab.models.trading.fills import affordable, settle
 from trimtab.models.trading.timing import closes_to_book, decision_dates, holding_horizon

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ...schemas.book import Book
-from ...schemas.data import Note
-from ...schemas.errors import DataError, SuspectData, list_faults
-from ...schemas.live import LiveAdvance, LiveDay, LiveRecords, Record
-from ...schemas.progress import PortfolioState, Step
-from ..market.market import Market
-from .live_ledger import Activity, Ledger
-from .live_marks import Marks
+from ....schemas.book import Book
+from ....schemas.data import Note
+from ....schemas.errors import DataError, SuspectData, list_faults
+from ....schemas.live import LiveAdvance, LiveDay, LiveRecords, Record
+from ....schemas.progress import PortfolioState, Step
+from ...market.market import Market
+from .ledger import Activity, Ledger
+from .marks import Marks
 
 
 def advance_live(state: PortfolioState, records: LiveRecords, market: Market) -> LiveAdvance:

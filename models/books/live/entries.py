@@ -10,11 +10,11 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from ...schemas.book import Side
-from ...schemas.data import Note, SeriesInfo
-from ...schemas.errors import DataError, list_faults, suggest
-from ...schemas.live import CashFlow, Record, RecordedFill, RecordKind, Snapshot
-from ...schemas.settings.base import CASH
+from ....schemas.book import Side
+from ....schemas.data import Note, SeriesInfo
+from ....schemas.errors import DataError, list_faults, suggest
+from ....schemas.live import CashFlow, Record, RecordedFill, RecordKind, Snapshot
+from ....schemas.settings.base import CASH
 
 Columns = Mapping[str, Literal["date", "number", "text"]]
 Row = Mapping[str, Any]

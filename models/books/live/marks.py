@@ -12,8 +12,8 @@ from fractions import Fraction
 
 import pandas as pd
 
-from ...schemas.live import RecordedFill
-from ..market.market import Market
+from ....schemas.live import RecordedFill
+from ...market.market import Market
 
 # A raw close that parts from the total return by more than this is no ordinary dividend.
 SPLIT_THRESHOLD = 1.05

@@ -10,9 +10,9 @@ from typing import TypeVar
 
 import pandas as pd
 
-from ...schemas.book import Order, OrderStatus
-from ...schemas.errors import DataError, list_faults
-from ...schemas.live import (
+from ....schemas.book import Order, OrderStatus
+from ....schemas.errors import DataError, list_faults
+from ....schemas.live import (
     OPENING,
     SPLIT,
     CashFlow,

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...schemas.errors import LimitsError
 from .limits import Array
-from .mean_variance import VARIANCE_SCALE
+from .problem import VARIANCE_SCALE
 from .solvers import DAQP_EQUALITY
 
 

@@ -1,0 +1,1 @@
+"""What a portfolio holds, from close to close: the paper book and the live one."""

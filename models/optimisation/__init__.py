@@ -1,0 +1,1 @@
+"""What every strategy works with: the problem, its limits, and the solvers."""
