@@ -23,8 +23,8 @@ from .models.performance import track_record as _track_record
 from .schemas.decision import with_cash as _with_cash
 from .schemas.errors import DataError, LimitsError, SettingsError, TrimtabError
 from .schemas.progress import no_progress as _no_progress
-from .schemas.settings.variants import variants as _variants
 from .schemas.strategy_input import StrategyInput
+from .settings.variants import variants as _variants
 
 __all__ = [
     "Backtest",

@@ -44,8 +44,8 @@ def backtest(
     """
     from ..flows.backtests.workers import open_workers
     from ..schemas.document import DataTable
-    from ..schemas.settings.load import load_settings
-    from ..schemas.settings.variants import parse_grid, variants
+    from ..settings.load import load_settings
+    from ..settings.variants import parse_grid, variants
     from .output import print_table, progress_bar, say
 
     settings = load_settings(config)

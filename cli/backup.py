@@ -13,7 +13,7 @@ def backup(file: Path | None = None, /, *, config: Config = DEFAULT_CONFIG) -> N
     Args:
         file: A new file, or a folder to put it in. Default: `backups/` beside the settings.
     """
-    from ..schemas.settings.load import load_settings
+    from ..settings.load import load_settings
     from ..warehouse import backups
     from .output import say
 
@@ -32,7 +32,7 @@ def restore(file: Path, /, *, config: Config = DEFAULT_CONFIG) -> None:
     Args:
         file: A zip file that `trimtab backup` wrote, or a copy of a published warehouse.
     """
-    from ..schemas.settings.load import load_settings
+    from ..settings.load import load_settings
     from ..warehouse import backups
     from .output import say
 

@@ -11,7 +11,7 @@ from .options import DEFAULT_CONFIG, Config, Format
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..schemas.settings.workspace import Settings
+    from ..settings.workspace import Settings
 
 _FORMATS = {"notional": ",.2f", "quantity": ",.10g", "price": ",.8g"}
 
@@ -27,7 +27,7 @@ def orders(
     Args:
         portfolio: The portfolio. Default: all.
     """
-    from ..schemas.settings.load import load_settings
+    from ..settings.load import load_settings
     from ..warehouse.snapshot import named_query
     from .output import print_table
     from .query import say_caveat, say_stopped

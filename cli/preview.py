@@ -61,7 +61,7 @@ def preview(
         The encoding of a text file, such as cp1250.
     """
     from ..schemas.settings.base import CASH
-    from ..schemas.settings.load import validate
+    from ..schemas.settings.validation import validate
     from ..sources.formats.files import read_bytes
     from ..sources.pull import series_name
     from ..sources.tables.reading import read_market_file

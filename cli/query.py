@@ -86,7 +86,7 @@ def report(
     import webbrowser
 
     from ..flows.report_files import save_report
-    from ..schemas.settings.load import load_settings
+    from ..settings.load import load_settings
     from ..warehouse.snapshot import named_query
 
     settings = load_settings(config)
@@ -129,7 +129,7 @@ def say_caveat(path: Path) -> None:
 
 
 def _warehouse(config: Path) -> Path:
-    from ..schemas.settings.load import load_settings
+    from ..settings.load import load_settings
 
     return load_settings(config).warehouse.path
 

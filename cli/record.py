@@ -56,7 +56,8 @@ def record(
     import pandas as pd
 
     from ..flows.live.record import record_file
-    from ..schemas.settings.load import load_settings, validate
+    from ..schemas.settings.validation import validate
+    from ..settings.load import load_settings
     from .output import print_table, say
 
     keys = {"sheet": sheet, "date_format": date_format, "decimal": decimal, "encoding": encoding}

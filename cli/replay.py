@@ -30,7 +30,7 @@ def replay(
     """
     from ..flows.rebalance.replay import replay_decision
     from ..schemas.errors import BUG_EXIT_CODE
-    from ..schemas.settings.load import load_settings
+    from ..settings.load import load_settings
     from .output import print_table, say
 
     table = replay_decision(load_settings(config), portfolio, as_of, latest_data)

@@ -16,7 +16,7 @@ from .options import DEFAULT_CONFIG, AsOf, Config, Format
 
 if TYPE_CHECKING:
     from ..schemas.progress import LogLine, RunResult
-    from ..schemas.settings.workspace import Settings
+    from ..settings.workspace import Settings
 
 _COLUMNS = ["portfolio", "as_of", "asset", "held", "target", "side", "notional", "quantity"]
 _FORMATS = {"held": ".2%", "target": ".2%", "notional": ",.2f"}
@@ -39,7 +39,7 @@ def run(
     redo
         Decide the latest close again, if its orders have not filled. The old decision is kept.
     """
-    from ..schemas.settings.load import load_settings
+    from ..settings.load import load_settings
     from .output import say
 
     with _alerting(config, not dry_run):

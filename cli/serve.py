@@ -24,7 +24,7 @@ def serve(
         The port to listen on (default: 4200), or 0 for any free one.
     """
     from ..flows.service.serve import serve_workspace
-    from ..schemas.settings.load import load_settings
+    from ..settings.load import load_settings
     from .output import say
 
     settings = load_settings(config)

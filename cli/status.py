@@ -14,7 +14,7 @@ def status(*, config: Config = DEFAULT_CONFIG, format: Format = "table") -> int:
     stale or refused, or the risk check blocks.
     """
     from ..flows.service.status import workspace_status
-    from ..schemas.settings.load import load_settings
+    from ..settings.load import load_settings
     from .output import print_table, say
 
     found = workspace_status(load_settings(config), datetime.now(UTC))

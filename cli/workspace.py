@@ -42,7 +42,7 @@ def demo(folder: Path = Path("trimtab-demo"), /) -> int:
     """
     from ..flows.report_files import report_path
     from ..flows.workspace import create_files, demo_files
-    from ..schemas.settings.load import load_settings
+    from ..settings.load import load_settings
     from ..warehouse.snapshot import query
     from .output import print_table
     from .run import run_flow
@@ -84,8 +84,8 @@ def init(folder: Path = Path(), /) -> None:
 def check(*, config: Config = DEFAULT_CONFIG) -> None:
     """Validate the settings, and the local files that they name. Downloads nothing."""
     from ..flows.workspace import check_workspace
-    from ..schemas.settings.load import load_settings
     from ..schemas.text import printable
+    from ..settings.load import load_settings
     from ..tasks.channels import unusable_addresses
     from .output import say
 

@@ -13,8 +13,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from trimtab.schemas.settings.load import tables_in
-from trimtab.schemas.settings.workspace import Settings
+from trimtab.schemas.settings.validation import tables_in
+from trimtab.settings.workspace import Settings
 from trimtab.warehouse.snapshot import query
 
 GENERATED = "<!-- Written by `make docs` from the code. Edit the code, not this page. -->"

@@ -19,8 +19,8 @@ from prefect.states import Completed, Failed
 
 from ..schemas.errors import LimitsError, TrimtabError
 from ..schemas.progress import RunResult
-from ..schemas.settings.load import load_settings
-from ..schemas.settings.workspace import Settings
+from ..settings.load import load_settings
+from ..settings.workspace import Settings
 from ..tasks.alerts import last_good_alerts, remember_alerts, send_alerts, send_failure
 from ..tasks.journal import log, log_notes
 from ..tasks.pull import pull_source

@@ -11,7 +11,7 @@ from ..schemas.data import Note, Pull, SeriesInfo
 from ..schemas.errors import SettingsError, TrimtabError, list_faults
 from ..schemas.settings.portfolio import PortfolioSettings
 from ..schemas.settings.sources import Source
-from ..schemas.settings.workspace import Settings
+from ..settings.workspace import Settings
 from ..sources.pull import pull_source
 from ..sources.revisions import find_changes
 from ..warehouse.store import Store

@@ -11,7 +11,7 @@ import pandas as pd
 from ..models.market.universe import resolve_assets, unknown_names
 from ..models.optimisation.names import check_names
 from ..schemas.errors import DataError, SettingsError, list_faults
-from ..schemas.settings.workspace import Settings
+from ..settings.workspace import Settings
 from ..sources.pull import pull_source
 from .pulls import refuse_shared_names
 

@@ -14,7 +14,6 @@ import pandas as pd
 from ..schemas.data import Note, Pull
 from ..schemas.errors import DataError, SettingsError
 from ..schemas.settings.base import CASH
-from ..schemas.settings.load import validate
 from ..schemas.settings.sources import (
     FileForm,
     FileSource,
@@ -23,6 +22,7 @@ from ..schemas.settings.sources import (
     Source,
     Values,
 )
+from ..schemas.settings.validation import validate
 from .formats.files import read_bytes
 from .tables.reading import Reading, read_market_file
 from .wording import some

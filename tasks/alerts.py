@@ -14,8 +14,8 @@ from pathlib import Path
 from ..schemas.book import Order
 from ..schemas.progress import PortfolioResult, RunResult
 from ..schemas.settings.operations import AlertSettings
-from ..schemas.settings.workspace import Settings
 from ..schemas.text import printable
+from ..settings.workspace import Settings
 from .channels import Message, deliver, ping
 
 PROBLEMS = {"stale": "Stale data", "suspect": "Suspect data", "breach": "Over the risk limit"}

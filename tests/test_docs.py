@@ -15,7 +15,7 @@ from mirror import Mirror
 from samples import SIX, random_returns
 
 from trimtab.cli.app import COMMANDS, app
-from trimtab.schemas.settings.load import load_settings
+from trimtab.settings.load import load_settings
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}

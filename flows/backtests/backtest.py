@@ -16,9 +16,9 @@ from ...reporting.document_page import render_document
 from ...schemas.document import Document
 from ...schemas.progress import Progress
 from ...schemas.settings.portfolio import PortfolioSettings
-from ...schemas.settings.stored import dump_settings
-from ...schemas.settings.workspace import Settings
 from ...schemas.text import slug
+from ...settings.stored import dump_settings
+from ...settings.workspace import Settings
 from ...warehouse.store import open_store
 from ..pulls import pull_sources
 from ..report_files import save_files

@@ -17,9 +17,9 @@ from ...schemas.data import MarketData
 from ...schemas.decision import Decision
 from ...schemas.errors import DataError, SettingsError
 from ...schemas.settings.base import CASH
-from ...schemas.settings.load import validate
 from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.settings.sources import FileSource, Source
+from ...schemas.settings.validation import validate
 from ...sources.feeds.frame import frame_data
 
 _SOURCE = "the DataFrame"

@@ -20,7 +20,7 @@ from ...schemas.errors import DataError, SettingsError, list_faults
 from ...schemas.live import Reconciliation, Record, RecordedFill, RecordKind, Snapshot
 from ...schemas.settings.base import CASH
 from ...schemas.settings.sources import FileForm
-from ...schemas.settings.workspace import Settings
+from ...settings.workspace import Settings
 from ...sources.statements.own_files import read_records
 from ...warehouse.opening import OnWait
 from ...warehouse.store import Store, open_store

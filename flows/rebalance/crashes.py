@@ -23,8 +23,8 @@ from prefect.logging.loggers import flow_run_logger
 from prefect.states import Crashed
 
 from ...schemas.errors import TrimtabError
-from ...schemas.settings.load import load_settings
 from ...schemas.text import slug
+from ...settings.load import load_settings
 from ...warehouse.opening import give_way
 from ...warehouse.store import open_store
 

@@ -11,8 +11,8 @@ from ...models.comparison import compare
 from ...models.decision import decide
 from ...models.market.market import build_market
 from ...schemas.errors import SettingsError
-from ...schemas.settings.stored import restore_settings
-from ...schemas.settings.workspace import Settings
+from ...settings.stored import restore_settings
+from ...settings.workspace import Settings
 from ...warehouse.store import open_store
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ...schemas.errors import TrimtabError
 from ...schemas.progress import PortfolioResult, RunResult
-from ...schemas.settings.stored import dump_settings
-from ...schemas.settings.workspace import Settings
+from ...settings.stored import dump_settings
+from ...settings.workspace import Settings
 from ...tasks import journal
 from ...tasks.artifacts import publish_artifacts
 from ...tasks.journal import log

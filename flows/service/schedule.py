@@ -28,9 +28,9 @@ from prefect.states import Cancelled
 from prefect.types.entrypoint import EntrypointType
 
 from ...schemas.errors import SettingsError
-from ...schemas.settings.load import load_settings
-from ...schemas.settings.workspace import Settings
 from ...schemas.text import slug
+from ...settings.load import load_settings
+from ...settings.workspace import Settings
 from ..daily import daily_rebalance
 from ..rebalance.crashes import crashed_in_warehouse, report_crashes
 from .server import ServerUnavailable

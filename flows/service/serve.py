@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from filelock import FileLock, Timeout
 
 from ...schemas.errors import SettingsError, list_faults
-from ...schemas.settings.workspace import Settings
+from ...settings.workspace import Settings
 from ...tasks.channels import unusable_addresses
 from .server import LOOPBACK, Address, check_address, prefect_server, without_password
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...schemas.errors import DataError, LimitsError
 from ...schemas.settings.operations import ScheduleSettings
-from ...schemas.settings.workspace import Settings
+from ...settings.workspace import Settings
 from ...warehouse.snapshot import named_query, portfolio_status
 
 COLUMNS = [

@@ -17,7 +17,7 @@ from trimtab.models.market.market import build_market
 from trimtab.schemas.book import Order
 from trimtab.schemas.errors import SuspectData
 from trimtab.schemas.progress import Step
-from trimtab.schemas.settings.load import load_settings
+from trimtab.settings.load import load_settings
 from trimtab.warehouse.store import open_store
 
 RETURNS = random_returns(60, ("A", "=B"), end="2024-03-28")

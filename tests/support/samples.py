@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from trimtab.schemas.data import History
-from trimtab.schemas.settings.load import validate
 from trimtab.schemas.settings.portfolio import PortfolioSettings
+from trimtab.schemas.settings.validation import validate
 
 SIX = "data/french/202406/6_Portfolios_2x3_daily_CSV.zip"
 

@@ -8,8 +8,8 @@ from listeners import dead_port, mailbox, webhook
 
 from trimtab.schemas.book import Order
 from trimtab.schemas.progress import PortfolioResult, RunResult
-from trimtab.schemas.settings.load import load_settings
 from trimtab.schemas.settings.operations import AlertSettings
+from trimtab.settings.load import load_settings
 from trimtab.tasks import alerts, channels
 from trimtab.tasks.alerts import last_good_alerts, remember_alerts, send_alerts, send_failure
 

@@ -9,7 +9,7 @@ import stored
 from commands import trimtab
 
 from trimtab.flows.service.status import workspace_status
-from trimtab.schemas.settings.load import load_settings
+from trimtab.settings.load import load_settings
 from trimtab.warehouse.store import open_store
 
 SETTINGS = """

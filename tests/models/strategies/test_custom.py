@@ -12,8 +12,8 @@ from samples import random_returns
 from trimtab.models.optimisation.names import check_names
 from trimtab.models.strategies.registry import optimise_weights
 from trimtab.schemas.errors import SettingsError
-from trimtab.schemas.settings.load import validate
 from trimtab.schemas.settings.portfolio import PortfolioSettings
+from trimtab.schemas.settings.validation import validate
 
 RETURNS = random_returns(100)
 ALL_IN = "def pick(inputs, asset={!r}):\n    return {{asset: 1.0}}\n"

@@ -4,7 +4,7 @@ import pytest
 
 from trimtab.schemas.errors import SettingsError
 from trimtab.schemas.settings.forecast import ForecastSettings
-from trimtab.schemas.settings.load import validate
+from trimtab.schemas.settings.validation import validate
 
 
 def settings(keys):

@@ -9,8 +9,8 @@ import pytest
 from prefect.server.schemas.schedules import CronSchedule
 
 from trimtab.schemas.errors import SettingsError
-from trimtab.schemas.settings.load import validate
 from trimtab.schemas.settings.operations import AlertSettings, ScheduleSettings
+from trimtab.schemas.settings.validation import validate
 
 
 def prefects_runs(schedule, start, count):

@@ -8,8 +8,8 @@ import pytest
 from exports import pull_file, random_prices, said, wide
 
 from trimtab.schemas.errors import DataError, SettingsError
-from trimtab.schemas.settings.load import validate
-from trimtab.schemas.settings.workspace import Settings
+from trimtab.schemas.settings.validation import validate
+from trimtab.settings.workspace import Settings
 from trimtab.sources.feeds.frame import frame_data
 from trimtab.sources.formats.limits import LIMITS
 

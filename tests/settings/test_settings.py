@@ -4,9 +4,9 @@ import pytest
 from samples import portfolio
 
 from trimtab.schemas.errors import SettingsError
-from trimtab.schemas.settings.load import load_settings
-from trimtab.schemas.settings.stored import dump_settings, restore_settings
-from trimtab.schemas.settings.variants import parse_grid, variants
+from trimtab.settings.load import load_settings
+from trimtab.settings.stored import dump_settings, restore_settings
+from trimtab.settings.variants import parse_grid, variants
 
 GOOD = """\
 [sources.funds]

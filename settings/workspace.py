@@ -7,11 +7,11 @@ from pathlib import Path
 
 from pydantic import Field
 
-from ..errors import SettingsError, suggest
-from .base import LocalPath, Table
-from .operations import AlertSettings, ScheduleSettings, WarehouseSettings
-from .portfolio import PortfolioSettings
-from .sources import Source
+from ..schemas.errors import SettingsError, suggest
+from ..schemas.settings.base import LocalPath, Table
+from ..schemas.settings.operations import AlertSettings, ScheduleSettings, WarehouseSettings
+from ..schemas.settings.portfolio import PortfolioSettings
+from ..schemas.settings.sources import Source
 
 
 class Settings(Table):

@@ -6,10 +6,10 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
-from .base import Table
-from .load import validate
-from .portfolio import PortfolioSettings
-from .sources import Source
+from ..schemas.settings.base import Table
+from ..schemas.settings.portfolio import PortfolioSettings
+from ..schemas.settings.sources import Source
+from ..schemas.settings.validation import validate
 
 
 class StoredSettings(Table):

@@ -10,9 +10,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..errors import SettingsError
-from .load import validate
-from .portfolio import PortfolioSettings
+from ..schemas.errors import SettingsError
+from ..schemas.settings.portfolio import PortfolioSettings
+from ..schemas.settings.validation import validate
 
 Grid = Mapping[str, Sequence[Any]]
 _NOT_IN_A_BACKTEST = ("start", "book")

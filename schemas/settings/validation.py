@@ -1,10 +1,8 @@
-"""Reads settings, and says in the file's own terms what is wrong with them."""
+"""Validates settings, and says in the file's own terms what is wrong with them."""
 
 from __future__ import annotations
 
-import codecs
 import re
-import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -13,25 +11,8 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from ..errors import SettingsError, list_faults, suggest
-from .workspace import Settings
 
 Model = TypeVar("Model", bound=BaseModel)
-
-
-def load_settings(path: Path) -> Settings:
-    """The validated settings in `path`, or one `SettingsError` that lists every fault."""
-    path = path.expanduser().absolute()
-    text = _read_text(path)
-    try:
-        document = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise SettingsError(
-            f"{path} is not valid TOML: {error}. Correct that line; text needs quotes, and so "
-            "does a key with a space or a dot in it."
-        ) from None
-    if "file" in document:
-        raise SettingsError(f'{path}: "file" is not a setting. Files go in [sources.NAME].')
-    return validate(Settings, {**document, "file": path}, str(path), path.parent, text)
 
 
 def validate(
@@ -52,25 +33,6 @@ def tables_in(annotation: Any) -> Iterator[type[BaseModel]]:
         yield annotation
     for argument in get_args(annotation):
         yield from tables_in(argument)
-
-
-def _read_text(path: Path) -> str:
-    try:
-        raw = path.read_bytes()
-    except FileNotFoundError:
-        raise SettingsError(
-            f"{path} does not exist. Write one with `trimtab init`, or name yours with --config."
-        ) from None
-    except OSError as error:
-        raise SettingsError(
-            f"{path} cannot be read: {error.strerror}. Give --config a readable settings file."
-        ) from None
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return raw.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = raw[: error.start].count(b"\n") + 1
-        raise SettingsError(f"{path}, line {line}: this is not UTF-8. Save it as UTF-8.") from None
 
 
 def _describe(
