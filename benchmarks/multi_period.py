@@ -24,12 +24,12 @@ from trimtab.models.forecast.compiled import one_thread
 from trimtab.models.forecast.fit import fit_models
 from trimtab.models.multi_period.fit import fit, score
 from trimtab.models.multi_period.objectives import Crra
-from trimtab.models.multi_period.paths import Array
 from trimtab.models.multi_period.rules import Family
 from trimtab.models.multi_period.search import Programme
 from trimtab.models.optimisation.limits import resolve_limits
 from trimtab.models.optimisation.problem import Problem
 from trimtab.models.strategies.registry import optimise_weights
+from trimtab.schemas.arrays import Array
 from trimtab.schemas.data import History
 from trimtab.schemas.decision import Horizon
 from trimtab.schemas.settings.portfolio import PortfolioSettings

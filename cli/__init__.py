@@ -1,1 +1,1 @@
-"""Internal. Arguments in; tables, progress bars and exit codes out."""
+"""Arguments in; tables, progress bars and exit codes out."""

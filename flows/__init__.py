@@ -1,1 +1,1 @@
-"""Internal. The order of work: the daily flow, its schedule, backtests and studies."""
+"""The order of work: the daily flow, its schedule, backtests and studies."""

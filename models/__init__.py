@@ -1,1 +1,1 @@
-"""Internal. Pure numerics: no I/O, clock, Prefect or DuckDB."""
+"""Pure numerics: no I/O, clock, Prefect or DuckDB."""

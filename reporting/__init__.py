@@ -1,1 +1,1 @@
-"""Internal. HTML and charts, from the records that it is handed."""
+"""HTML and charts, from the records that it is handed."""

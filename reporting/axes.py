@@ -7,11 +7,9 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..schemas.arrays import Array
 from .words import number
-
-Array = NDArray[np.float64]
 
 MOST_STEPS = 5
 MOST_DATE_TICKS = 5

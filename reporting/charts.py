@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .axes import Array, Axis, date_axis, number_axis
+from ..schemas.arrays import Array
+from .axes import Axis, date_axis, number_axis
 
 GRID = (1000, 500)
 BUCKETS = 100

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from .axes import Array
+from ..schemas.arrays import Array
 from .charts import BLUE, GREY, Curve, plot
 from .layout import Column, Panel, Table
 from .words import change, day, percent, short

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..schemas.arrays import Array
 from ..schemas.decision import Decision
 from ..schemas.progress import Timeline
-from .axes import Array
 from .charts import PALETTE
 
 MOST_ROWS = 12

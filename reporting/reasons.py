@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..schemas.arrays import Array
 from ..schemas.decision import Decision
 from ..schemas.progress import Timeline
 from ..schemas.settings.portfolio import PortfolioSettings
-from .axes import Array
 from .layout import Column, Panel, Table
 from .positions import VISIBLE, Positions, aligned, largest, row
 from .words import PERIOD, change, day, listing, money, number, percent, short

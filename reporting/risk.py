@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from ..schemas.arrays import Array
 from ..schemas.decision import Decision, Verdict
-from .axes import Array
 from .charts import BLUE, GREY, RED, TEAL, Curve, plot
 from .layout import Cell, Column, Panel, Table, bars
 from .positions import aligned, largest

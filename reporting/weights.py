@@ -7,8 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from ..schemas.arrays import Array
 from ..schemas.decision import Outcome
-from .axes import Array
 from .charts import BUCKETS, GREY, PALE, Band, plot
 from .layout import Cell, Column, Group, Panel, Table, bars
 from .positions import MOST_ROWS, VISIBLE, Positions

@@ -1,1 +1,1 @@
-"""Internal. Settings, frame schemas, the records passed between stages, and errors."""
+"""Settings, frame schemas, the records passed between stages, and errors."""

@@ -1,1 +1,1 @@
-"""Internal. French, FRED and users' files, as one tidy frame."""
+"""French, FRED and users' files, as one tidy frame."""

@@ -1,4 +1,4 @@
-"""Internal. One thin Prefect task for each stage.
+"""One thin Prefect task for each stage.
 
 Importing this package switches Prefect's telemetry off, so it must come before `import prefect`.
 """

@@ -1,1 +1,1 @@
-"""Internal. The DuckDB warehouse: all SQL, locking and publishing."""
+"""The DuckDB warehouse: all SQL, locking and publishing."""

@@ -1,1 +1,1 @@
-"""Internal. Means and covariances of coming returns."""
+"""Means and covariances of coming returns."""

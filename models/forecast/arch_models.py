@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from arch.univariate import EGARCH, GARCH, Normal, StudentsT, ZeroMean
 
-from .compiled import Array
+from ...schemas.arrays import Array
 from .volatility import Kind, Margins
 
 Distribution = Literal["normal", "t"]

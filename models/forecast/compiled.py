@@ -9,11 +9,8 @@ from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
-from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
-Array = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath: reordered sums would make a fit depend on how its arrays lie in memory.

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...schemas.arrays import Array
 from ...schemas.decision import Parameter
 from ...schemas.settings.forecast import ForecastSettings, StaticCovariance
 from . import moments
-from .compiled import Array
 from .dcc_likelihood import Groups, maximise_likelihood
 from .garch import fit_garch
 from .simulation import dcc_residuals, path_volatilities

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiled import Array, helper, kernel
+from ...schemas.arrays import Array
+from .compiled import helper, kernel
 from .jets import (
     PARTS,
     Jet,

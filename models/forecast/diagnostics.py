@@ -10,9 +10,10 @@ from scipy import special
 from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
 from statsmodels.tsa.vector_ar.var_model import VAR, is_stable
 
+from ...schemas.arrays import Array
 from ...schemas.data import Note
 from ...schemas.decision import Parameter
-from .compiled import Array, one_thread
+from .compiled import one_thread
 from .covariance import Dcc
 from .fit import FittedModel
 from .moments import collinear, sample_correlation

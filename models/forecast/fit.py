@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...schemas.arrays import Array
 from ...schemas.data import Note
 from ...schemas.decision import Forecast, Horizon, Parameter
 from ...schemas.errors import FitError
 from ...schemas.settings.forecast import ForecastSettings
-from .compiled import Array, one_thread
+from .compiled import one_thread
 from .covariance import Constant, Dcc, fit_constant, fit_dcc
 from .mean import Autoregression, fit_mean
 from .window import NotConverged, Window

@@ -7,7 +7,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiled import Array, helper, kernel
+from ...schemas.arrays import Array
+from .compiled import helper, kernel
 from .lanes import LOG_2, WIDTH, empty_lanes, load, split, spread, store
 from .newton import CONVERGED, RUNNING, advance, is_better, parameters, searches_from
 from .volatility import Margins

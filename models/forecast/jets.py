@@ -7,7 +7,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .compiled import Array, helper
+from ...schemas.arrays import Array
+from .compiled import helper
 from .lanes import Lanes, load, spread, sqrt, store
 
 PARTS = 6

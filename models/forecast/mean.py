@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...schemas.arrays import Array
 from ...schemas.settings.forecast import Criterion, ForecastSettings
-from .compiled import Array
 from .moments import collinear
 from .window import Window
 

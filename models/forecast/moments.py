@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiled import Array
+from ...schemas.arrays import Array
 
 # Below this eigenvalue of a correlation matrix, solving with it loses half the digits there are.
 SINGULAR = 1e-8

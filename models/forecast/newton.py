@@ -16,7 +16,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiled import Array, helper
+from ...schemas.arrays import Array
+from .compiled import helper
 
 MOST_PERSISTENCE = 0.9999
 LEAST_OMEGA = 1e-9  # of the series' variance

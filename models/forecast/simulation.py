@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from .compiled import Array, helper, kernel
+from ...schemas.arrays import Array
+from .compiled import helper, kernel
 from .volatility import LARGEST_NEWS, SCORES, Volatility, following_variance
 
 _LOWEST, _SPACING = float(SCORES[0]), float(SCORES[1] - SCORES[0])

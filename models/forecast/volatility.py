@@ -15,7 +15,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiled import Array, helper, kernel
+from ...schemas.arrays import Array
+from .compiled import helper, kernel
 
 Kind = Literal["garch", "gjr", "egarch"]
 

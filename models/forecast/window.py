@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...schemas.arrays import Array
 from ...schemas.errors import FitError, list_faults
-from .compiled import Array
 
 _MOST_NAMES = 12
 

@@ -1,1 +1,1 @@
-"""Internal. From stored observations to the aligned history that a decision may see."""
+"""From stored observations to the aligned history that a decision may see."""

@@ -7,12 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...schemas.arrays import Array
 from ...schemas.periods import PERIODS_PER_YEAR
 from .calendars import Days, iso, period_of
 from .faults import Fault
 from .feeds import is_late
 from .grid import Grid
-from .series import Array, Series
+from .series import Series
 
 DAYS_PER_YEAR = 365
 PLAUSIBLE_RATES = (-0.05, 1.0)  # a year

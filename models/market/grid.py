@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ...schemas.arrays import Array
 from ...schemas.periods import PERIODS_PER_YEAR, Frequency
 from .calendars import NEVER, Days, Mask, last_day_of, period_of, sessions_of
-from .series import Array, Series
+from .series import Series
 
 Rows = NDArray[np.intp]
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...schemas.arrays import Array
 from .calendars import Mask
 from .currencies import Route
 from .grid import Grid
-from .series import Array, Series
+from .series import Series
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...schemas.arrays import Array
 from ...schemas.data import MarketData, SeriesInfo
 from ...schemas.periods import Frequency
 from ...schemas.settings.market import MarketSettings
 from ...schemas.settings.sources import Source
 from .calendars import CALENDARS_START, NEVER, Days, Mask, Sessions, sessions_of, to_day, to_days
 from .faults import Fault
-
-Array = NDArray[np.float64]
 
 LONGEST_HOLIDAY = 4  # weekdays in a row, where no calendar says so: New York in September 2001
 

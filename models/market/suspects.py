@@ -11,9 +11,10 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
+from ...schemas.arrays import Array
 from .calendars import iso
 from .faults import Fault
-from .series import Array, Series, run_lengths
+from .series import Series, run_lengths
 
 LEAST_MOVE = 0.03  # nothing smaller is suspect
 LEAST_SIGMAS = 8.0  # nor anything less unusual, but for LARGEST_FACTOR

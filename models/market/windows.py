@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...schemas.arrays import Array
 from ...schemas.data import Note
 from ...schemas.periods import LEAST_RISK_YEARS
 from .calendars import NEVER, Mask, iso, period_of, to_dates
@@ -17,7 +18,6 @@ from .grid import Member, Rows, coarsest, compound, opens_period, share_dates
 from .inputs import Inputs
 from .panel import make_panel
 from .redundancy import find_redundant
-from .series import Array
 
 _A_MONTH = {"daily": 21, "weekly": 4, "monthly": 1}
 

@@ -1,1 +1,1 @@
-"""Internal. Decision rules optimised on simulated paths."""
+"""Decision rules optimised on simulated paths."""

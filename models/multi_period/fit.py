@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...schemas.arrays import Array
 from .objectives import Shortfall
-from .paths import Array
 from .recursion import walk
 from .rules import CONSTANT, Family, Rule
 from .search import Programme, descend

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from .paths import Array
+from ...schemas.arrays import Array
 
 
 class Loss(NamedTuple):

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-Array = NDArray[np.float64]
+from ...schemas.arrays import Array
+
 Seed = int | Sequence[int]
 Sampling = Literal["sobol", "random"]
 

@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...schemas.arrays import Array
 from ..forecast.compiled import helper, kernel
 from .objectives import Loss
-from .paths import Array, Paths
+from .paths import Paths
 from .rules import Indices, Rule
 
 _NO_SIGNAL = np.empty((0, 0))

@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from .paths import Array
+from ...schemas.arrays import Array
 
 Indices = NDArray[np.int64]
 FamilyName = Literal["Simratio", "hybridratio", "Simstate", "hybridstate", "piecewise"]

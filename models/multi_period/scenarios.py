@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .paths import Array, normal_shocks
+from ...schemas.arrays import Array
+from .paths import normal_shocks
 
 if TYPE_CHECKING:
     from ..forecast.fit import FittedModel

@@ -14,8 +14,9 @@ from typing import Protocol
 
 import numpy as np
 
+from ...schemas.arrays import Array
 from .objectives import Objective
-from .paths import Array, Paths
+from .paths import Paths
 from .recursion import Sensitivity, sensitivity, walk
 from .rules import Indices, Rule
 

@@ -13,9 +13,10 @@ from typing import ClassVar
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from ...schemas.arrays import Array
 from .fit import Fit, smoothed
 from .objectives import Loss
-from .paths import Array, Paths
+from .paths import Paths
 from .rules import Rule
 from .search import Programme, descend
 

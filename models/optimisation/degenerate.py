@@ -7,8 +7,8 @@ from itertools import compress
 
 import numpy as np
 
+from ...schemas.arrays import Array
 from ...schemas.errors import LimitsError
-from .limits import Array
 
 FORECAST_CURE = 'Lengthen forecast.window, set forecast.covariance = "ledoit_wolf", or drop assets.'
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import daqp
 import numpy as np
 
+from ...schemas.arrays import Array
 from ...schemas.errors import LimitsError
-from .limits import Array
 from .problem import VARIANCE_SCALE
 from .solvers import DAQP_EQUALITY
 

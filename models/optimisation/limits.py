@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from ...schemas.arrays import Array
 from ...schemas.data import History
 from ...schemas.frames import TOLERANCE
 from ...schemas.settings.base import CASH
@@ -23,7 +23,6 @@ from .names import check_names
 if TYPE_CHECKING:
     import cvxpy as cp
 
-Array = NDArray[np.float64]
 Subject = Literal["assets", "group", "cash", "leverage", "turnover"]
 
 _FULLY_INVESTED = "full investment (limits.max_cash is not set)"

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...schemas.arrays import Array
 from ...schemas.data import Note
 from ...schemas.decision import Target
-from .limits import Array, Limits
+from .limits import Limits
 from .problem import VARIANCE_SCALE, Problem
 from .solvers import minimise_quadratic
 

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ...schemas.arrays import Array
 from ...schemas.data import History, Note
 from ...schemas.decision import Forecast, Target
 from ...schemas.settings.portfolio import PortfolioSettings
-from .limits import Array, Limits
+from .limits import Limits
 
 if TYPE_CHECKING:
     from ..forecast.fit import FittedModel

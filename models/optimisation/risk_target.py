@@ -11,8 +11,9 @@ from typing import Any, cast
 
 import numpy as np
 
+from ...schemas.arrays import Array
 from ...schemas.errors import LimitsError
-from .limits import Array, Limits
+from .limits import Limits
 from .solvers import is_quick, minimise, minimise_quadratic, square_root, trading_cost
 
 

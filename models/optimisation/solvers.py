@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Any
 import daqp
 import numpy as np
 
+from ...schemas.arrays import Array
 from ...schemas.errors import LimitsError, list_faults
-from .limits import Array, Limits, Rule
+from .limits import Limits, Rule
 
 if TYPE_CHECKING:
     import cvxpy as cp

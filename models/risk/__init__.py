@@ -1,1 +1,1 @@
-"""Internal. Value at risk and the verdict on a set of weights."""
+"""Value at risk and the verdict on a set of weights."""

@@ -8,11 +8,9 @@ from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...schemas.arrays import Array
 from ...schemas.decision import RiskFigure
-
-Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)

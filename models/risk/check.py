@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from ...schemas.arrays import Array
 from ...schemas.data import History
 from ...schemas.decision import Forecast, Outcome, Verdict
 from ...schemas.errors import DataError
 from ...schemas.periods import LEAST_RISK_YEARS, PERIODS_PER_YEAR
 from ...schemas.settings.limits import RiskSettings
-from .annual import AnnualMoments, Array
+from .annual import AnnualMoments
 from .one_day import one_day_var
 
 _PARTS = pd.Index(["same_day", "lagged"])

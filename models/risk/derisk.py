@@ -8,12 +8,13 @@ from typing import Any
 
 import pandas as pd
 
+from ...schemas.arrays import Array
 from ...schemas.data import History
 from ...schemas.errors import LimitsError, list_faults
 from ...schemas.settings.limits import RiskSettings
 from ..optimisation.limits import Limits
 from ..optimisation.solvers import conflicting_settings, square_root, try_minimise, without_dust
-from .annual import AnnualMoments, Array
+from .annual import AnnualMoments
 from .check import risk_moments
 
 # How far inside the limit to aim: further only if the solver's rounding carries the weights over.

@@ -8,8 +8,9 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
+from ...schemas.arrays import Array
 from ...schemas.decision import Forecast, RiskFigure
-from .annual import Array, value_at_risk
+from .annual import value_at_risk
 
 
 def one_day_var(

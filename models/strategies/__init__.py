@@ -1,1 +1,1 @@
-"""Internal. Target weights from a forecast, within limits."""
+"""Target weights from a forecast, within limits."""

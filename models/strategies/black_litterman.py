@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ...schemas.arrays import Array
 from ...schemas.data import Note
 from ...schemas.decision import BlackLittermanDetail, Target
 from ...schemas.errors import LimitsError
 from ...schemas.settings.strategies import BlackLitterman, Strategy
 from ..optimisation.degenerate import refuse_riskless
-from ..optimisation.limits import Array, long_only
+from ..optimisation.limits import long_only
 from ..optimisation.problem import Problem
 from ..optimisation.risk_target import best_within_risk, out_of_reach, risk_of
 from .views import Views, views_in_force

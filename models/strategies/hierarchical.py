@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from ...schemas.arrays import Array
 from ...schemas.decision import Target
 from ...schemas.settings.strategies import HierarchicalRiskParity
 from ..optimisation.degenerate import refuse_riskless, volatilities
-from ..optimisation.limits import Array
 from ..optimisation.nearest import nearest
 from ..optimisation.problem import Problem
 

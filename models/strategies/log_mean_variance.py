@@ -6,12 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...schemas.arrays import Array
 from ...schemas.decision import Target
 from ...schemas.errors import DataError
 from ...schemas.periods import LEAST_RISK_YEARS
 from ...schemas.settings.strategies import LogMeanVariance
 from ..optimisation.degenerate import refuse_riskless
-from ..optimisation.limits import Array, Limits
+from ..optimisation.limits import Limits
 from ..optimisation.problem import VARIANCE_SCALE, Problem
 from ..optimisation.risk_target import best_within_risk, least_risk, out_of_reach, risk_of
 from ..optimisation.solvers import minimise_quadratic

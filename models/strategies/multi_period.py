@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ...schemas.arrays import Array
 from ...schemas.data import Note
 from ...schemas.decision import MultiPeriodDetail, Target
 from ...schemas.errors import LimitsError, SettingsError, list_faults
@@ -21,7 +22,7 @@ from ..multi_period.paths import Paths
 from ..multi_period.plan import Plan, make_plan
 from ..multi_period.scenarios import LARGEST_MOVE, Scenarios, Timetable, price_of_risk, simulate
 from ..multi_period.search import Programme
-from ..optimisation.limits import Array, Limits
+from ..optimisation.limits import Limits
 from ..optimisation.problem import Problem
 from ..optimisation.solvers import minimise_quadratic
 

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...schemas.arrays import Array
 from ...schemas.data import Note
 from ...schemas.decision import Target
 from ...schemas.errors import LimitsError
 from ...schemas.settings.strategies import MaxDiversification, MaxSharpe, MinVariance
 from ..optimisation.cash import least_cash
 from ..optimisation.degenerate import refuse_riskless, volatilities
-from ..optimisation.limits import Array, Limits, Rule
+from ..optimisation.limits import Limits, Rule
 from ..optimisation.nearest import nearest
 from ..optimisation.problem import Problem
 from ..optimisation.solvers import (

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...schemas.arrays import Array
 from ...schemas.decision import Target
 from ...schemas.errors import LimitsError, list_faults
 from ...schemas.frames import check_weights
 from ...schemas.settings.base import CASH
 from ...schemas.settings.strategies import Strategy
 from ..optimisation.cash import reinvesting
-from ..optimisation.limits import Array, Limits
+from ..optimisation.limits import Limits
 from ..optimisation.problem import Problem
 from ..optimisation.solvers import without_dust
 from .black_litterman import black_litterman

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ...schemas.arrays import Array
 from ...schemas.decision import Target
 from ...schemas.settings.strategies import RiskParity
 from ..optimisation.degenerate import refuse_riskless, singular_error, volatilities
-from ..optimisation.limits import Array
 from ..optimisation.names import Groups, members
 from ..optimisation.nearest import nearest
 from ..optimisation.problem import Problem

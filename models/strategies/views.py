@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...schemas.arrays import Array
 from ...schemas.data import History, Note
 from ...schemas.errors import DataError, SettingsError
 from ...schemas.settings.strategies import BlackLitterman, View
-from ..optimisation.limits import Array
 from ..optimisation.names import Groups, members
 from ..optimisation.problem import Problem
 

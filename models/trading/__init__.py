@@ -1,1 +1,1 @@
-"""Internal. Orders, fills and the book."""
+"""Orders, fills and the book."""

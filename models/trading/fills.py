@@ -6,9 +6,9 @@ Arrays may have leading axes, so that many books can be filled at once.
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array = NDArray[np.float64]
+from ...schemas.arrays import Array
 
 
 def affordable(trades: Array, cash: ArrayLike, cost_rates: ArrayLike) -> Array:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...schemas.arrays import Array
 from ...schemas.book import Book
 from ...schemas.data import History
-from .fills import Array, affordable
+from .fills import affordable
 from .terms import Terms
 
 _DUST = 1e-8  # of the NAV: a cent in a million

@@ -11,8 +11,9 @@ import pandas as pd
 
 from ...models.optimisation.limits import long_only
 from ...models.optimisation.risk_target import best_within_risk, least_risk, risk_of
-from ...models.risk.annual import AnnualMoments, Array
+from ...models.risk.annual import AnnualMoments
 from ...models.strategies.log_mean_variance import most_growth
+from ...schemas.arrays import Array
 from ..monthly import MONTHS
 
 WINDOW = 60

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy.special import ndtr
 
-from ...models.multi_period.paths import Array, Paths
+from ...models.multi_period.paths import Paths
+from ...schemas.arrays import Array
 from .paper import Market, Policy, myopic
 
 

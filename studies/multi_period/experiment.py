@@ -11,9 +11,10 @@ import pandas as pd
 
 from ...models.multi_period.fit import fit
 from ...models.multi_period.objectives import Crra, Objective, Shortfall
-from ...models.multi_period.paths import Array, Paths, Sampling
+from ...models.multi_period.paths import Paths, Sampling
 from ...models.multi_period.rules import CONSTANT, Family, Rule
 from ...models.multi_period.search import Programme, ShareRange
+from ...schemas.arrays import Array
 from . import paper
 from .baselines import monte_carlo_regression
 

@@ -14,7 +14,8 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.special import ndtr, ndtri
 
-from ...models.multi_period.paths import Array, Paths, Sampling, Seed, normal_shocks
+from ...models.multi_period.paths import Paths, Sampling, Seed, normal_shocks
+from ...schemas.arrays import Array
 
 # Shares (paths,) of the risky asset, from the step, the price of risk and wealth carried forward.
 Policy = Callable[[int, Array, Array], Array]

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 from arch.bootstrap import StationaryBootstrap
 
-from ...models.forecast.compiled import Array
 from ...models.forecast.fit import FittedModel, fit_models
 from ...models.optimisation.frontier import frontier_weights
 from ...models.trading.fills import affordable, settle
+from ...schemas.arrays import Array
 from ...schemas.decision import Horizon
 from ...schemas.errors import DataError
 from ...schemas.settings.forecast import ForecastSettings

@@ -7,7 +7,7 @@ from typing import Literal
 
 import pandas as pd
 
-from ...models.forecast.compiled import Array
+from ...schemas.arrays import Array
 from ...schemas.document import Chart, DataTable, Document, Finding, Line, Section
 from . import experiment as study
 from .experiment import BANDS, COST_BPS, GAMMAS, MODELS, Sample
