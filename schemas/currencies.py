@@ -1,0 +1,46 @@
+"""Currencies as files spell them, and the minor units that some markets quote in."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+
+class Unit(NamedTuple):
+    """What an amount is counted in: `per_major` of it make one of `currency`."""
+
+    currency: str
+    per_major: int = 1
+
+
+# Case matters: `GBp` is a hundredth of `GBP`.
+MINOR_UNITS = {
+    spelling: Unit(currency, per_major)
+    for currency, per_major, spellings in (
+        ("GBP", 100, "GBp GBX p pence"),
+        ("ZAR", 100, "ZAc ZAr ZAC ZAX"),
+        ("ILS", 100, "ILs ILA ILX agorot"),
+        ("USD", 100, "USd USc USX"),
+        ("EUR", 100, "EUr EUX"),
+        ("AUD", 100, "AUd"),
+        ("CAD", 100, "CAd"),
+        ("BWP", 100, "BWp"),
+        ("KWD", 1000, "KWd KWF fils"),
+    )
+    for spelling in spellings.split()
+}
+
+
+def unit_of(code: str) -> Unit | None:
+    """The unit that a currency's code names, such as `USD`, `usd` or `GBp`. None if it names none.
+
+    A code in small letters has lost its case, so `gbp` is taken as pounds.
+    """
+    code = code.strip()
+    for spelling in (code, code.upper(), code.lower()):
+        if spelling in MINOR_UNITS:
+            return MINOR_UNITS[spelling]
+    # Any other code with a small last letter is a minor unit whose size is not known here.
+    unknown_minor = code[:2].isupper() and code[2:].islower()
+    if len(code) == 3 and code.isascii() and code.isalpha() and not unknown_minor:
+        return Unit(code.upper())
+    return None
