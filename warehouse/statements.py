@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from functools import cache
+from itertools import groupby
 from pathlib import Path
 
 _FOLDER = Path(__file__).with_name("sql")
@@ -18,8 +19,12 @@ def statement(name: str) -> str:
 
 
 def migrations() -> list[str]:
-    """The scripts that lead from each format to the next, starting from an empty file."""
-    return _read("migrations")
+    """The scripts that lead from each format to the next, starting from an empty file.
+
+    The files that start with one number, such as `002_income.sql`, are together one script.
+    """
+    formats = groupby(_files("migrations"), key=lambda file: file.name.partition("_")[0])
+    return ["\n".join(file.read_text("utf-8") for file in files) for _, files in formats]
 
 
 @cache
@@ -35,8 +40,12 @@ def _statements() -> dict[str, str]:
     return dict(zip(parts[1::2], parts[2::2], strict=True))
 
 
+def _files(folder: str) -> list[Path]:
+    return sorted((_FOLDER / folder).glob("*.sql"))
+
+
 def _read(folder: str) -> list[str]:
-    return [file.read_text("utf-8") for file in sorted((_FOLDER / folder).glob("*.sql"))]
+    return [file.read_text("utf-8") for file in _files(folder)]
 
 
 def _comments(script: str) -> Iterator[str]:

@@ -13,10 +13,14 @@ import pytest
 from commands import trimtab
 from stored import rows
 
+from trimtab.warehouse import statements
+from trimtab.warehouse.files import Files
 from trimtab.warehouse.migrations import current_format, format_of
+from trimtab.warehouse.opening import locked
 from trimtab.warehouse.store import open_store
 
 FIXTURES = Path(__file__).with_name("fixtures")
+RELEASED = [1]
 SETTINGS = """
 [sources.funds]
 type = "file"
@@ -49,7 +53,7 @@ COUNTS = {
 }
 
 
-@pytest.fixture(scope="module", params=range(1, current_format() + 1))
+@pytest.fixture(scope="module", params=RELEASED)
 def restored(request, tmp_path_factory):
     """The settings file of a workspace into which one format's fixture was restored."""
     backup, folder = FIXTURES / f"format-{request.param}.zip", tmp_path_factory.mktemp("restored")
@@ -95,3 +99,40 @@ def test_its_live_book_carries_on(restored, tmp_path):
     with open_store(config.with_name("warehouse.duckdb")) as store:
         assert [flow.amount for flow in store.live_records("live").pending] == [5000, -70]
         assert store.portfolio_state("live").book.nav == 110252.31
+
+
+@pytest.fixture(params=RELEASED)
+def upgraded(request, tmp_path):
+    """The files of a workspace that an earlier release left, and this one has not yet opened."""
+    files = Files(tmp_path / "warehouse.duckdb")
+    files.folder.mkdir(parents=True)
+    with zipfile.ZipFile(FIXTURES / f"format-{request.param}.zip") as archive:
+        archive.extract("warehouse.duckdb", tmp_path)
+    for copy in (files.store, files.snapshot):
+        shutil.copyfile(files.published, copy)
+    (tmp_path / "trimtab.toml").write_text(SETTINGS)
+    return files
+
+
+def count_fills(files):
+    config = files.published.with_name("trimtab.toml")
+    ended = trimtab("sql", "select count(*) from fills", "--format", "csv", "-c", config)
+    return int(ended.out.split()[-1])
+
+
+def test_a_query_that_comes_first_backs_it_up_and_migrates_it(upgraded):
+    assert count_fills(upgraded) == COUNTS["fills"]
+    assert {format_of(upgraded.store), format_of(upgraded.published)} == {current_format()}
+    assert len(list(upgraded.backups.glob("*-format-*.zip"))) == 1
+
+
+def test_a_query_leaves_it_as_it_is_while_another_process_has_the_lock(upgraded):
+    before = upgraded.store.read_bytes()
+    with locked(upgraded):
+        assert count_fills(upgraded) == COUNTS["fills"]
+    assert upgraded.store.read_bytes() == upgraded.snapshot.read_bytes() == before
+
+
+def test_migrations_are_numbered_without_a_gap():
+    files = Path(statements.__file__).with_name("sql").glob("migrations/*.sql")
+    assert {int(file.name[:3]) for file in files} == set(range(1, current_format() + 1))
