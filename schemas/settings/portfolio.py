@@ -11,6 +11,7 @@ from .base import Date
 from .forecast import ForecastSettings
 from .limits import LimitSettings, RiskSettings
 from .market import MarketSettings
+from .statements import StatementSettings
 from .strategies import MeanVariance, Strategy
 from .trading import TradingSettings
 
@@ -40,6 +41,8 @@ class PortfolioSettings(MarketSettings):
     """The annual VaR check."""
     trading: TradingSettings = TradingSettings()
     """Costs, rounding and caps."""
+    statements: StatementSettings = StatementSettings()
+    """How a live book reads its broker's files."""
 
     @property
     def periods_per_year(self) -> int:

@@ -55,6 +55,7 @@ def _timezone(name: str) -> str:
     return name
 
 
+DateFormat = Annotated[str, AfterValidator(_date_format)]
 WebAddress = Annotated[str, AfterValidator(_web_address)]
 PublishersName = Annotated[str, AfterValidator(_publishers_name)]
 
@@ -94,7 +95,7 @@ class FileForm(Table):
     """Which of several tables, one below another: its number from 0, or words of its title."""
     sheet: str | None = None
     """Which sheet of a workbook, or which file of a zip. Default: the only one with dated rows."""
-    date_format: Annotated[str, AfterValidator(_date_format)] | None = None
+    date_format: DateFormat | None = None
     """How dates are written, such as `%d/%m/%Y`. Default: settled from the whole column."""
     timezone: Annotated[str, AfterValidator(_timezone)] | None = None
     """The market's time zone, for times stamped in another. Default: the date as written."""
