@@ -15,17 +15,17 @@ from prefect.futures import PrefectFuture
 from ...schemas.errors import SettingsError
 from ...schemas.progress import LogLine, no_progress
 from ..backtests.workers import DASK_MISSING, reaching_cluster
-from .job import Advance, Job
+from .job import Job
 from .portfolio import advance_portfolio
 
-Dispatch = Callable[[Iterable[Job]], Iterator[tuple[Job, Advance]]]
+Dispatch = Callable[[Iterable[Job]], Iterator[Job]]
 
 
 @contextmanager
 def dispatcher(dask: str | None) -> Iterator[Dispatch]:
     """A function that yields each job with its result, in order."""
     if dask is None:
-        yield lambda jobs: ((job, advance_portfolio(job)) for job in jobs)
+        yield lambda jobs: (advance_portfolio(job) for job in jobs)
         return
     try:
         from prefect_dask.task_runners import DaskTaskRunner
@@ -36,20 +36,20 @@ def dispatcher(dask: str | None) -> Iterator[Dispatch]:
         with reaching_cluster(dask):
             runner.client.wait_for_workers(1, timeout=60)
 
-        def submit(job: Job) -> PrefectFuture[Advance]:
+        def submit(job: Job) -> PrefectFuture[Job]:
             # As a `partial`, so that Prefect and Dask do not search its frames for futures.
             work = partial(advance_portfolio, job)
             return runner.submit(_on_worker, {"name": job.name, "work": work})
 
-        def dispatch(jobs: Iterable[Job]) -> Iterator[tuple[Job, Advance]]:
-            futures = [(job, submit(job)) for job in jobs]
-            return ((job, future.result()) for job, future in futures)
+        def dispatch(jobs: Iterable[Job]) -> Iterator[Job]:
+            futures = [submit(job) for job in jobs]
+            return (future.result() for future in futures)
 
         yield dispatch
 
 
 @task(name="portfolio", task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)
-def _on_worker(name: str, work: Callable[[], Advance]) -> Advance:
+def _on_worker(name: str, work: Callable[[], Job]) -> Job:
     lines: list[LogLine] = []
     with journal.writing(listeners=(lines.append,), progress=no_progress):
         advance = work()

@@ -1,25 +1,41 @@
-"""One portfolio's share of a run: all that it needs, and all that it gives back.
+"""One portfolio's share of a run: all that it needs, and how far it has got.
 
-Neither side holds the warehouse, so a job can run on a Dask worker while the driver alone writes.
+A job holds no warehouse, so it can run on a Dask worker while the driver alone writes.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 
 import pandas as pd
 
+from ...schemas.book import Book, OrderStatus
 from ...schemas.data import MarketData, Note
+from ...schemas.decision import Decision
+from ...schemas.errors import SettingsError
 from ...schemas.live import LiveRecords
 from ...schemas.progress import LogLine, PortfolioResult, PortfolioState, Step, Timeline
 from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.settings.sources import Source
+from ...tasks.journal import log_notes
 
 
 @dataclass(frozen=True)
+class Due:
+    """A decision that is to be made now, at the close of `book`."""
+
+    book: Book
+    steps_with: Callable[[Decision], Iterable[Step]]  # the steps that follow, once it is made
+    age: int = 0
+    revision: int = 0
+
+
+@dataclass
 class Job:
+    """The steps that were made before an error still count."""
+
     name: str
     portfolio: PortfolioSettings
     sources: Mapping[str, Source]
@@ -28,20 +44,51 @@ class Job:
     timeline: Timeline
     records: LiveRecords | None  # of a live book
     now: datetime
-    as_of: pd.Timestamp | None = None
-    redo: bool = False
-    notes: tuple[Note, ...] = ()  # of the pulls, for the report
-
-
-@dataclass
-class Advance:
-    """How far a job got. Steps that were made before an error still count."""
+    as_of: pd.Timestamp | None
+    redo: bool
 
     result: PortfolioResult
+    notes: list[Note]  # for the report
+    late: dict[str, str] = field(default_factory=dict)  # a sentence for each source that is late
+    cautions: list[str] = field(default_factory=list)  # to be said wherever its orders are
     steps: list[Step] = field(default_factory=list)
-    notes: list[Note] = field(default_factory=list)  # for the report
     closes_left: int = 0  # a long catch-up is stored in parts
     lines: list[LogLine] = field(default_factory=list)  # logged away from the driver
+
+    @property
+    def last_decided(self) -> pd.Timestamp | None:
+        """The date of its latest stored decision."""
+        return self.state.last_decision.as_of if self.state.last_decision else None
+
+    @property
+    def lateness(self) -> str:
+        return " ".join(self.late.values())
+
+    def note(self, *notes: Note) -> None:
+        """Say something in the log and in the report."""
+        log_notes(notes)
+        self.notes += notes
+
+    def due_at_booked_close(self, book: Book, age: int = 0) -> Due:
+        """A decision at a close that is booked already. Its orders replace the open ones."""
+        last, revision = self.state.last_decision, 0
+        if self.redo and last:
+            if self.as_of and self.as_of < book.date:
+                raise SettingsError(
+                    f"Only the latest close, {book.date:%Y-%m-%d}, can be decided again: the book "
+                    "has moved on from earlier ones. Leave --as-of out, or use `trimtab replay`."
+                )
+            if last.has_fills and (last.as_of == book.date or self.portfolio.book == "paper"):
+                raise SettingsError(
+                    f"The orders of {last.as_of:%Y-%m-%d} have filled, so that decision stands. "
+                    "Changed settings and data apply from the next one: run without --redo."
+                )
+            if last.as_of == book.date:
+                revision = last.revision + 1
+        replaced: dict[str, OrderStatus] = {
+            order.order_id: "cancelled" for order in self.state.open_orders
+        }
+        return Due(book, lambda decision: [Step(None, decision, replaced)], age, revision)
 
 
 def instruments_in_use(state: PortfolioState, records: LiveRecords | None) -> set[str]:

@@ -18,7 +18,7 @@ from ...warehouse.store import Store
 from ..pulls import Pulled
 from ..report_files import save_report
 from .dispatch import dispatcher
-from .job import Advance, Job, instruments_in_use
+from .job import Job, instruments_in_use
 from .portfolio import stopped
 
 
@@ -45,7 +45,7 @@ class Run:
             pending = names
             while pending:
                 jobs = (job for name in pending if (job := self._prepare(name)))
-                pending = [job.name for job, done in dispatch(jobs) if self._publish(job, done)]
+                pending = [job.name for job in dispatch(jobs) if self._publish(job)]
         results = tuple(self.results[name] for name in names)
         reported = {result.message for result in results}
         faults = tuple(str(e) for e in self.pulled.errors.values() if str(e) not in reported)
@@ -57,10 +57,10 @@ class Run:
         store, portfolio = self.store, self.settings.portfolios[name]
         state, records = store.portfolio_state(name), store.live_records(name)
         held = instruments_in_use(state, records)
+        as_of = state.last_decision.as_of if state.last_decision else None
         try:
             used = self.pulled.sources_for(portfolio, self.settings, held)
         except TrimtabError as error:
-            as_of = state.last_decision.as_of if state.last_decision else None
             with journal.writing(portfolio=name):
                 self._finish(stopped(PortfolioResult(name, "refused", "", as_of=as_of), error))
             return None
@@ -75,29 +75,30 @@ class Run:
             datetime.now(UTC),
             self.as_of,
             self.redo and name not in self.results,
-            tuple(note for source in sorted(used) for note in self.pulled.notes.get(source, ())),
+            PortfolioResult(name, "nothing_new", "", as_of=as_of),
+            [note for source in sorted(used) for note in self.pulled.notes.get(source, ())],
         )
 
-    def _publish(self, job: Job, advance: Advance) -> bool:
+    def _publish(self, job: Job) -> bool:
         """Store one job's work, and say whether the portfolio has further to go."""
-        journal.pass_on(advance.lines)
-        result, earlier = advance.result, self.results.get(job.name)
+        journal.pass_on(job.lines)
+        result, earlier = job.result, self.results.get(job.name)
         if earlier and earlier.decision and result.status == "nothing_new":
             result = earlier  # The last part of a catch-up held no decision date.
         with journal.writing(portfolio=job.name):
-            if advance.steps:
-                stage("publish")(self._save)(job, advance)
-            if advance.closes_left:
+            if job.steps:
+                stage("publish")(self._save)(job)
+            if job.closes_left:
                 self.results[job.name] = result
             else:
                 self._finish(result)
-        return advance.closes_left > 0
+        return job.closes_left > 0
 
-    def _save(self, job: Job, advance: Advance) -> None:
+    def _save(self, job: Job) -> None:
         self.store.save_steps(
             self.run_id,
             job.name,
-            advance.steps,
+            job.steps,
             kind=job.portfolio.book,
             settings=dump_settings(job.portfolio, job.sources),
             vintage=job.data.vintage,
@@ -107,13 +108,13 @@ class Run:
         try:
             paths = [
                 save_report(self.settings.folder, job.name, step.decision.as_of, step.report)
-                for step in advance.steps
+                for step in job.steps
                 if step.decision and step.report
             ]
         except TrimtabError as error:
             log(f"{error} The reports are in the warehouse: see `trimtab report`.", "WARNING")
         else:
-            if paths and not advance.closes_left:
+            if paths and not job.closes_left:
                 log(f"Report: {paths[-1]}")
 
     def _finish(self, result: PortfolioResult) -> None:

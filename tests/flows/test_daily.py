@@ -7,7 +7,7 @@ from commands import TRIMTAB
 from prefect_server import eventually, records
 from workspaces import DATES, FORECAST, PRICES, SOURCE, Workspace
 
-from trimtab.flows.rebalance import portfolio as portfolio_flow
+from trimtab.flows.rebalance import paper
 
 pytestmark = pytest.mark.usefixtures("prefect_api")
 
@@ -50,7 +50,7 @@ def test_a_catch_up_equals_single_runs(tmp_path, monkeypatch):
     for date in DATES[-20:]:
         single.set_prices(PRICES.loc[:date])
         single("run")
-    monkeypatch.setattr(portfolio_flow, "CLOSES_PER_PART", 8)
+    monkeypatch.setattr(paper, "CLOSES_PER_PART", 8)
     caught_up("run")
     assert caught_up.count("reports") == 20
     assert contents(caught_up) == contents(single)

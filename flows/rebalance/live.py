@@ -1,0 +1,56 @@
+"""What a run does for a live book alone: take in its records, and find whether to decide."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from ...models.books.live.advance import advance_live
+from ...models.market.market import Market
+from ...models.trading.timing import decision_dates
+from ...schemas.data import Note
+from ...schemas.errors import SettingsError, StaleData
+from .job import Due, Job
+
+
+def move_live_book(job: Job, market: Market) -> Due | None:
+    """Book the closes that are new. A live book decides only the latest."""
+    assert job.records is not None
+    portfolio, last, as_of = job.portfolio, job.last_decided, market.dates[-1]
+    if job.as_of and job.state.book and as_of < job.state.book.date:
+        raise SettingsError(
+            f"A live book decides only its latest close, {job.state.book.date:%Y-%m-%d}. "
+            "Leave --as-of out, or look back with `trimtab replay`."
+        )
+    live = advance_live(job.state, job.records, market)
+    job.steps += live.steps
+    job.note(*live.notes)
+    if job.late:
+        raise StaleData(f"{job.lateness} No orders were written.")
+    if portfolio.start and as_of < pd.Timestamp(portfolio.start):
+        return None
+    undecided = market.dates[market.dates > last] if last else market.dates[-1:]
+    if not (job.redo or decision_dates(market, undecided, portfolio.cadence, last)):
+        return None
+    age = market.sessions_closed_since(as_of, job.now)
+    if age > portfolio.trading.max_age:
+        raise StaleData(
+            f"{age} sessions have closed since its data ends on {as_of:%Y-%m-%d}, and "
+            f"trading.max_age allows {portfolio.trading.max_age}. No orders were written. "
+            "Bring the data up to date, or raise max_age."
+        )
+    _warn_of_unfilled_orders(job)
+    return job.due_at_booked_close(live.book, age)
+
+
+def _warn_of_unfilled_orders(job: Job) -> None:
+    """New orders may repeat trades that were never recorded."""
+    waiting = [order for order in job.state.open_orders if order.status == "open"]
+    if not waiting:
+        return
+    warning = (
+        f"The orders of {waiting[0].as_of:%Y-%m-%d} include {len(waiting)} with no recorded fills, "
+        "and the new orders replace them. If they were traded, do not send the new ones: run "
+        f"`trimtab record fills`, then `trimtab run {job.name} --redo`."
+    )
+    job.note(Note(warning, "warning"))
+    job.cautions.append(warning)
