@@ -45,7 +45,7 @@ $(BIN)/uv:
 .venv/installed: pyproject.toml constraints.txt $(wildcard models/forecast/*.py) | $(BIN)/uv
 	@rm -f models/*/__pycache__/*.nb[ic]
 	$(INSTALL) $(PINNED) --editable .
-	@$(BIN)/python -m compileall -q cli flows models reporting schemas settings sources studies tasks warehouse
+	@$(BIN)/python -m compileall -q brokers cli flows models reporting schemas settings sources studies tasks warehouse
 	@touch $@
 
 # The tests open the warehouse with a real DuckDB 1.1, the oldest client that is promised.
