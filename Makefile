@@ -41,9 +41,7 @@ $(BIN)/uv:
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINNED) uv
 
-# numba keeps a compiled kernel when only a helper in another file has changed, so drop them all.
-.venv/installed: pyproject.toml constraints.txt $(wildcard models/forecast/*.py) | $(BIN)/uv
-	@rm -f models/*/__pycache__/*.nb[ic]
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/uv
 	$(INSTALL) $(PINNED) --editable .
 	@$(BIN)/python -m compileall -q brokers cli flows models reporting schemas settings sources studies tasks warehouse
 	@touch $@

@@ -20,8 +20,8 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
-from trimtab.models.forecast.compiled import one_thread
 from trimtab.models.forecast.fit import fit_models
+from trimtab.models.forecast.threads import one_thread
 from trimtab.models.multi_period.fit import fit, score
 from trimtab.models.multi_period.objectives import Crra
 from trimtab.models.multi_period.rules import Family

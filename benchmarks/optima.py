@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from speed import data_folder, options_parser, panels
 
-from trimtab.models.forecast import dcc_likelihood, garch
-from trimtab.models.forecast.lanes import WIDTH
-from trimtab.models.forecast.newton import searches_from
-from trimtab.models.forecast.volatility import conditional_variances
+from trimtab.models.forecast.kernels import dcc_likelihood, garch
+from trimtab.models.forecast.kernels.lanes import WIDTH
+from trimtab.models.forecast.kernels.newton import searches_from
+from trimtab.models.forecast.kernels.variances import conditional_variances
 
 DRAWS = 450
 ALPHAS = (0, 0.003, 0.01, 0.03, 0.06, 0.1, 0.2, 0.4, 0.7)

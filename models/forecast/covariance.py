@@ -7,15 +7,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...schemas.arrays import Array
 from ...schemas.decision import Parameter
 from ...schemas.settings.forecast import ForecastSettings, StaticCovariance
 from . import moments
-from .dcc_likelihood import Groups, maximise_likelihood
-from .garch import fit_garch
-from .simulation import dcc_residuals, path_volatilities
-from .volatility import Margins, Volatility, conditional_variances
+from .volatility import Margins, Volatility
 from .window import Window
 
 LEAST_RESIDUALS = 20  # for a GARCH fit
@@ -78,10 +76,14 @@ class Dcc:
 
     def residuals(self, shocks: Array) -> Array:
         """Residuals (paths, steps, assets) from independent standard normal `shocks`."""
+        from .kernels.simulation import dcc_residuals
+
         return dcc_residuals(shocks, self.volatility, self.a, self.b, self.target, self.next_q)
 
     def volatilities(self, residuals: Array) -> Array:
         """The conditional volatility of each of the simulated `residuals`."""
+        from .kernels.simulation import path_volatilities
+
         return path_volatilities(residuals, self.volatility)
 
     def parameters(self, assets: Sequence[str]) -> Iterator[Parameter]:
@@ -121,6 +123,9 @@ def fit_constant(residuals: Array, kind: StaticCovariance, half_life: float) -> 
 
 def fit_dcc(window: Window, residuals: Array, settings: ForecastSettings) -> Dcc:
     """DCC-GARCH on `residuals` (assets, T): first each variance, then the correlations."""
+    from .kernels.dcc_likelihood import maximise_likelihood
+    from .kernels.variances import conditional_variances
+
     assets, periods = residuals.shape
     margins = _fit_volatility(window, residuals, settings)
     variances = conditional_variances(settings.volatility, margins.coefficients, residuals)
@@ -162,6 +167,8 @@ def _fit_volatility(window: Window, residuals: Array, settings: ForecastSettings
             'longer forecast.window, or forecast.covariance = "ledoit_wolf".'
         )
     if (settings.volatility, settings.distribution) == ("garch", "normal"):
+        from .kernels.garch import fit_garch
+
         margins = fit_garch(residuals)
     else:
         from .arch_models import fit_with_arch  # arch takes a second to import
@@ -173,7 +180,7 @@ def _fit_volatility(window: Window, residuals: Array, settings: ForecastSettings
     return margins
 
 
-def _pairs(assets: Sequence[str]) -> Groups:
+def _pairs(assets: Sequence[str]) -> NDArray[np.intp]:
     """Each asset with its next few in a ring. It goes by name, whatever the columns' order."""
     ring = np.array(sorted(range(len(assets)), key=assets.__getitem__))
     reach = min(math.ceil(LEAST_PAIRS / len(ring)), (len(ring) - 1) // 2)

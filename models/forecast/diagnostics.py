@@ -13,11 +13,10 @@ from statsmodels.tsa.vector_ar.var_model import VAR, is_stable
 from ...schemas.arrays import Array
 from ...schemas.data import Note
 from ...schemas.decision import Parameter
-from .compiled import one_thread
 from .covariance import Dcc
 from .fit import FittedModel
 from .moments import collinear, sample_correlation
-from .volatility import conditional_variances
+from .threads import one_thread
 from .window import list_names
 
 LEVEL = 0.01  # of each test, shared among the assets where each has its own
@@ -51,6 +50,8 @@ def _standardised(returns: pd.DataFrame, model: FittedModel) -> Array:
     residuals = np.ascontiguousarray(model.mean.residuals(np.ascontiguousarray(values)).T)
     if not isinstance(model.covariance, Dcc):
         return residuals / residuals.std(1, keepdims=True)
+    from .kernels.variances import conditional_variances
+
     fitted = model.covariance.volatility
     variances = conditional_variances(fitted.kind, fitted.coefficients, residuals)
     return residuals / np.sqrt(variances[:, :-1])

@@ -14,9 +14,9 @@ from ...schemas.data import Note
 from ...schemas.decision import Forecast, Horizon, Parameter
 from ...schemas.errors import FitError
 from ...schemas.settings.forecast import ForecastSettings
-from .compiled import one_thread
 from .covariance import Constant, Dcc, fit_constant, fit_dcc
 from .mean import Autoregression, fit_mean
+from .threads import one_thread
 from .window import NotConverged, Window
 
 MOST_LISTED_ASSETS = 12  # beyond this, only an asset's coefficients on its own past are listed

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...schemas.arrays import Array
-from ..forecast.compiled import helper, kernel
+from ..forecast.kernels.compiled import helper, kernel
 from .objectives import Loss
 from .paths import Paths
 from .rules import Indices, Rule

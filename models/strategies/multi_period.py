@@ -16,7 +16,7 @@ from ...schemas.decision import MultiPeriodDetail, Target
 from ...schemas.errors import LimitsError, SettingsError, list_faults
 from ...schemas.periods import PERIODS_PER_YEAR
 from ...schemas.settings.multi_period import MultiPeriod
-from ..forecast.compiled import one_thread
+from ..forecast.threads import one_thread
 from ..multi_period.objectives import Crra, Shortfall
 from ..multi_period.paths import Paths
 from ..multi_period.plan import Plan, make_plan

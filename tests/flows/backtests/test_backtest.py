@@ -15,7 +15,7 @@ from distributed import Client
 from workspaces import DATES, FORECAST, PRICES, Workspace
 
 from trimtab.models import backtest
-from trimtab.models.forecast import garch
+from trimtab.models.forecast.kernels import garch
 
 SPAN = ("--from", DATES[-120], "--to", DATES[-1])
 GRID = ("--vary", "strategy.gamma=0.1,0.9", "--vary", "fill=same_close,next_close")

@@ -12,7 +12,7 @@ from samples import SIX, french_daily, random_returns
 from sklearn.covariance import ledoit_wolf
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from trimtab.models.forecast import dcc_likelihood, garch
+from trimtab.models.forecast.kernels import dcc_likelihood, garch
 from trimtab.models.optimisation.frontier import frontier_weights
 from trimtab.schemas.decision import Horizon
 from trimtab.schemas.errors import FitError
@@ -134,7 +134,8 @@ def test_a_fit_is_the_same_bits_in_a_threaded_process_that_can_cache_no_kernel(t
     script = """
 import pickle, sys
 from concurrent.futures import ThreadPoolExecutor
-from trimtab.models.forecast import fit, garch
+from trimtab.models.forecast import fit
+from trimtab.models.forecast.kernels import garch
 assert garch._fit_each.stats.cache_path is None
 windows, settings = [pickle.load(sys.stdin.buffer)] * 3, [fit.ForecastSettings(ridge=5)] * 3
 with ThreadPoolExecutor(3) as pool:

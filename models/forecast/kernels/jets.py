@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ...schemas.arrays import Array
+from ....schemas.arrays import Array
 from .compiled import helper
 from .lanes import Lanes, load, spread, sqrt, store
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...schemas.arrays import Array
+from ....schemas.arrays import Array
 from .compiled import helper, kernel
 from .jets import (
     PARTS,

@@ -6,9 +6,10 @@ import math
 
 import numpy as np
 
-from ...schemas.arrays import Array
+from ....schemas.arrays import Array
+from ..volatility import LARGEST_NEWS, SCORES, Volatility
 from .compiled import helper, kernel
-from .volatility import LARGEST_NEWS, SCORES, Volatility, following_variance
+from .variances import following_variance
 
 _LOWEST, _SPACING = float(SCORES[0]), float(SCORES[1] - SCORES[0])
 

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from samples import SIX, french_daily, random_returns
 
-from trimtab.models.forecast import garch
-from trimtab.models.forecast.lanes import WIDTH, empty_lanes
-from trimtab.models.forecast.newton import MOST_PERSISTENCE
+from trimtab.models.forecast.kernels import garch
+from trimtab.models.forecast.kernels.lanes import WIDTH, empty_lanes
+from trimtab.models.forecast.kernels.newton import MOST_PERSISTENCE
 
 GARCH = ("omega", "alpha", "beta")
 

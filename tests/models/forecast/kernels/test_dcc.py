@@ -8,7 +8,7 @@ from fits import by_asset, dated, fit, of_model
 from samples import SIX, french_daily, random_returns
 from scipy.optimize import minimize
 
-from trimtab.models.forecast import dcc_likelihood
+from trimtab.models.forecast.kernels import dcc_likelihood
 from trimtab.models.forecast.moments import shrunk_correlation
 from trimtab.schemas.decision import Horizon
 

@@ -7,11 +7,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ...schemas.arrays import Array
+from ....schemas.arrays import Array
+from ..volatility import Margins
 from .compiled import helper, kernel
 from .lanes import LOG_2, WIDTH, empty_lanes, load, split, spread, store
 from .newton import CONVERGED, RUNNING, advance, is_better, parameters, searches_from
-from .volatility import Margins
 
 MOST_PASSES = 200
 # A search is not waited for once its log-likelihood trails an optimum by this much, unless a

@@ -17,7 +17,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.core.datamodel.models import PrimitiveModel
 
-from ...schemas.arrays import Array
+from ....schemas.arrays import Array
 
 WIDTH = 8
 LOG_2 = math.log(2)

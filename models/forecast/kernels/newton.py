@@ -16,7 +16,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ...schemas.arrays import Array
+from ....schemas.arrays import Array
 from .compiled import helper
 
 MOST_PERSISTENCE = 0.9999
