@@ -23,7 +23,7 @@ from trimtab.models.market.series import Observations, Series
 from trimtab.models.market.suspects import find_suspects
 from trimtab.schemas.data import MarketData
 from trimtab.schemas.settings.market import MarketSettings
-from trimtab.schemas.settings.sources import FileSource
+from trimtab.sources.feeds.file import FileSource
 from trimtab.sources.pull import pull_source
 
 PANELS = {

@@ -20,7 +20,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from trimtab.schemas.settings.sources import FileSource
+from trimtab.sources.feeds.file import FileSource
 from trimtab.sources.pull import pull_source
 from trimtab.sources.revisions import find_changes
 

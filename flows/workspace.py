@@ -59,7 +59,7 @@ def create_files(folder: Path, files: Mapping[str, str]) -> list[Path]:
 def check_workspace(settings: Settings) -> list[str]:
     """Read the local files and resolve every name. Returns a line on each part that is sound."""
     portfolios = settings.choose(None)
-    local = {name: s for name, s in settings.sources.items() if getattr(s, "path", None)}
+    local = {name: s for name, s in settings.sources.items() if s.is_local}
     series, faults = [], []
     for name, source in local.items():
         try:

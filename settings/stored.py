@@ -10,18 +10,20 @@ from ..schemas.settings.base import Table
 from ..schemas.settings.portfolio import PortfolioSettings
 from ..schemas.settings.sources import Source
 from ..schemas.settings.validation import validate
+from ..sources.feeds.registry import AnySource
 
 
 class StoredSettings(Table):
     """One portfolio and the sources that it used."""
 
     portfolio: PortfolioSettings
-    sources: dict[str, Source]
+    sources: dict[str, AnySource]
 
 
 def dump_settings(portfolio: PortfolioSettings, sources: Mapping[str, Source]) -> str:
     """As JSON. A mirror's address stays out: it may hold a password, and decides nothing."""
-    return StoredSettings(portfolio=portfolio, sources=dict(sources)).model_dump_json(
+    stored = StoredSettings.model_validate({"portfolio": portfolio, "sources": dict(sources)})
+    return stored.model_dump_json(
         exclude_unset=True, exclude={"sources": {"__all__": {"base_url"}}}
     )
 

@@ -11,7 +11,7 @@ from ..schemas.errors import SettingsError, suggest
 from ..schemas.settings.base import LocalPath, Table
 from ..schemas.settings.operations import AlertSettings, ScheduleSettings, WarehouseSettings
 from ..schemas.settings.portfolio import PortfolioSettings
-from ..schemas.settings.sources import Source
+from ..sources.feeds.registry import AnySource
 
 
 class Settings(Table):
@@ -20,7 +20,7 @@ class Settings(Table):
     warehouse: WarehouseSettings = Field(default_factory=dict, validate_default=True)  # pyright: ignore[reportAssignmentType]
     schedule: ScheduleSettings = ScheduleSettings()
     alerts: AlertSettings = AlertSettings()
-    sources: dict[str, Source] = Field(default_factory=dict)
+    sources: dict[str, AnySource] = Field(default_factory=dict)
     portfolios: dict[str, PortfolioSettings] = Field(default_factory=dict)
     file: LocalPath = Field(exclude=True)
     """The settings file itself: given by the loader, not a key."""

@@ -18,8 +18,9 @@ from ...schemas.decision import Decision
 from ...schemas.errors import DataError, SettingsError
 from ...schemas.settings.base import CASH
 from ...schemas.settings.portfolio import PortfolioSettings
-from ...schemas.settings.sources import FileSource, Source
+from ...schemas.settings.sources import Source
 from ...schemas.settings.validation import validate
+from ...sources.feeds.file import FileSource
 from ...sources.feeds.frame import frame_data
 
 _SOURCE = "the DataFrame"

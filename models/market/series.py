@@ -97,7 +97,8 @@ class Observations:
             returns[:1] = np.nan
         calendar = source.calendar or portfolio.calendar
         levels, prices = self._levels[rows], self._prices[rows]
-        series = Series(name, info, calendar, source.lag_limit, days, returns, levels, prices)
+        lag_limit = source.lag_limit(name)
+        series = Series(name, info, calendar, lag_limit, days, returns, levels, prices)
         if info.frequency != "daily" or info.kind == "yield":
             return series
         silent = (returns == 0) | (np.isnan(returns) & (info.kind == "returns"))

@@ -1,18 +1,22 @@
-"""`[sources.NAME]`: where series come from."""
+"""`[sources.NAME]`: the keys that sources share. Each type has its file in `sources/feeds/`."""
 
 from __future__ import annotations
 
 import re
+from abc import abstractmethod
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Annotated, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal
 from urllib.parse import urlsplit
 from zoneinfo import available_timezones
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field
 
 from ..errors import suggest
-from .base import Calendar, Currency, Date, LocalPath, Table
+from .base import Calendar, Currency, Date, Table
+
+if TYPE_CHECKING:
+    from ..data import Pull
 
 Values = Literal["prices", "returns", "percent", "yield"]
 DecimalMark = Literal[".", ","]
@@ -60,8 +64,8 @@ WebAddress = Annotated[str, AfterValidator(_web_address)]
 PublishersName = Annotated[str, AfterValidator(_publishers_name)]
 
 
-class _Source(Table):
-    default_lag_days: ClassVar[int] = 5
+class Source(Table):
+    """What every type of source has."""
 
     prefix: str = ""
     """Put before each series' name, to tell apart two series of one name."""
@@ -75,10 +79,25 @@ class _Source(Table):
     """Suspect values that are real, as `[["IEF", 2021-03-15]]`. One that can give no return, such
     as a negative price, is then taken as missing."""
 
+    @abstractmethod
+    def read(self, name: str) -> Pull:
+        """All of its history, validated. `name` is the source's own, and `prefix` comes later.
+
+        Every command loads the settings, so a source imports its libraries here and not above.
+        """
+
     @property
-    def lag_limit(self) -> int:
+    def is_local(self) -> bool:
+        """Whether reading it takes only files, so that `trimtab check` may."""
+        return False
+
+    def usual_lag(self, series: str) -> int:
+        """The most days that its publisher takes over one series, when all is well."""
+        return 5
+
+    def lag_limit(self, series: str) -> int:
         """Days of lateness allowed, or 0 for no limit."""
-        return self.default_lag_days if self.max_lag_days is None else self.max_lag_days
+        return self.usual_lag(series) if self.max_lag_days is None else self.max_lag_days
 
 
 class FileForm(Table):
@@ -103,58 +122,3 @@ class FileForm(Table):
     """The decimal mark. Default: settled from the whole table."""
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     """The encoding of a text file, such as `cp1250`. Default: detected."""
-
-
-class FrenchSource(_Source):
-    """Ken French's data library."""
-
-    default_lag_days: ClassVar[int] = 100
-
-    type: Literal["french"]
-    dataset: PublishersName | None = None
-    """The data set to download, such as `6_Portfolios_2x3_daily`."""
-    path: LocalPath | None = None
-    """A saved French file, in place of `dataset`."""
-    base_url: WebAddress | None = None
-    """A mirror of the library."""
-    table: int | str = 0
-    """Which table of the file: its number from 0, or words of its title."""
-
-    @model_validator(mode="after")
-    def _one_origin(self) -> Self:
-        if (self.dataset is None) == (self.path is None):
-            raise ValueError("give either dataset (to download) or path (a saved file)")
-        if self.path and self.base_url:
-            raise ValueError("a saved file needs no base_url. Remove it, or give dataset")
-        return self
-
-
-class FredSource(_Source):
-    """FRED, the St. Louis Fed's database."""
-
-    type: Literal["fred"]
-    series: list[PublishersName] = Field(min_length=1)
-    """FRED's names of the series."""
-    values: Values = "prices"
-    """What the numbers are, as for a file."""
-    trust_values: bool = False
-    """Take `values` at its word, as for a file."""
-    base_url: WebAddress | None = None
-    """A mirror of FRED."""
-
-    @model_validator(mode="after")
-    def _each_series_once(self) -> Self:
-        if len({name.upper() for name in self.series}) < len(self.series):
-            raise ValueError("series names one series twice. Remove one")
-        return self
-
-
-class FileSource(FileForm, _Source):
-    """A file of your own."""
-
-    type: Literal["file"]
-    path: LocalPath
-    """The file."""
-
-
-Source = Annotated[FrenchSource | FredSource | FileSource, Field(discriminator="type")]

@@ -1,1 +1,1 @@
-"""Where series come from: publishers, files and a notebook's frame."""
+"""One file for each type of source, with its settings; and what they share."""

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from trimtab.schemas.settings.sources import FileSource
+from trimtab.sources.feeds.file import FileSource
 from trimtab.sources.pull import pull_source
 
 

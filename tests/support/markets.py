@@ -8,8 +8,8 @@ from samples import portfolio
 
 from trimtab.models.market.market import build_market
 from trimtab.schemas.data import OBSERVATION_COLUMNS, MarketData, SeriesInfo
-from trimtab.schemas.settings.sources import FileSource
 from trimtab.schemas.settings.validation import validate
+from trimtab.sources.feeds.file import FileSource
 
 
 class Feed:

@@ -12,8 +12,9 @@ from pandas_datareader.famafrench import FamaFrenchReader
 from pandas_datareader.fred import FredReader
 
 from trimtab.schemas.errors import DataError, SourceUnavailable
-from trimtab.schemas.settings.sources import FredSource, FrenchSource
 from trimtab.sources.feeds import download, publishers
+from trimtab.sources.feeds.fred import FredSource
+from trimtab.sources.feeds.french import FrenchSource
 from trimtab.sources.formats.limits import LIMITS
 from trimtab.sources.pull import pull_source
 

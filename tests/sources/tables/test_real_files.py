@@ -10,8 +10,10 @@ from mirror import Mirror
 from samples import SIX, french_daily
 
 from trimtab.schemas.errors import DataError, SettingsError
-from trimtab.schemas.settings.sources import FileSource, FredSource, FrenchSource
 from trimtab.sources.feeds import publishers
+from trimtab.sources.feeds.file import FileSource
+from trimtab.sources.feeds.fred import FredSource
+from trimtab.sources.feeds.french import FrenchSource
 from trimtab.sources.pull import pull_source, returns_table
 
 # Each file's column of adjusted prices (None for all columns), and what pandas must be told.

@@ -1,0 +1,69 @@
+"""`type = "fred"`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ...schemas.errors import DataError
+from ...schemas.settings.sources import FileForm, PublishersName, Source, Values, WebAddress
+from ..wording import some
+
+if TYPE_CHECKING:
+    from ...schemas.data import Pull
+    from ..tables.reading import Reading
+
+
+class FredSource(Source):
+    """FRED, the St. Louis Fed's database."""
+
+    type: Literal["fred"]
+    series: list[PublishersName] = Field(min_length=1)
+    """FRED's names of the series."""
+    values: Values = "prices"
+    """What the numbers are, as for a file."""
+    trust_values: bool = False
+    """Take `values` at its word, as for a file."""
+    base_url: WebAddress | None = None
+    """A mirror of FRED."""
+
+    @model_validator(mode="after")
+    def _each_series_once(self) -> Self:
+        if len({name.upper() for name in self.series}) < len(self.series):
+            raise ValueError("series names one series twice. Remove one")
+        return self
+
+    def read(self, name: str) -> Pull:
+        from .parts import join_parts, read_part
+        from .publishers import check_agreement, download_fred
+
+        form = FileForm(values=self.values, trust_values=self.trust_values)
+        downloads = {series: download_fred(series, self.base_url) for series in self.series}
+        parts, faults = [], []
+        for series, downloaded in downloads.items():
+            try:
+                part = read_part(downloaded.payload, series, series, self, form)
+                check_agreement(downloaded, part.reading, series)
+                parts.append(part._replace(reading=_as_asked_for(part.reading, series)))
+            except DataError as error:
+                faults.append(str(error))
+        if faults:
+            raise DataError("\n".join(faults))
+        return join_parts(name, self, parts)
+
+
+def _as_asked_for(reading: Reading, name: str) -> Reading:
+    """FRED answers in capitals, however a series was asked for."""
+    observed = reading.observed
+    if [found.upper() for found in observed.spacings] != [name.upper()]:
+        raise DataError(
+            f"{name} was asked for, but {some(observed.spacings)} came. Check it and base_url."
+        )
+    renamed = replace(
+        observed,
+        observations=observed.observations.assign(asset=name),
+        spacings=dict(zip([name], observed.spacings.values(), strict=True)),
+    )
+    return replace(reading, observed=renamed)
