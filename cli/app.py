@@ -4,46 +4,34 @@ from __future__ import annotations
 
 import os
 import sys
+from functools import cache
 from importlib.metadata import version
 
 from cyclopts import App, CycloptsError, Parameter
 
 from ..schemas.errors import SettingsError, TrimtabError
-from . import (
-    backtest,
-    backup,
-    orders,
-    preview,
-    query,
-    record,
-    replay,
-    run,
-    serve,
-    status,
-    study,
-    workspace,
-)
 
-# A command returns its exit code, or None for 0. It imports what is heavy only when it runs.
+# Each command's `module:function`. It returns its exit code, or None for 0. The help loads every
+# module, so a command imports what is heavy only when it runs.
 COMMANDS = {
-    "demo": workspace.demo,
-    "init": workspace.init,
-    "check": workspace.check,
-    "preview": preview.preview,
-    "run": run.run,
-    "serve": serve.serve,
-    "status": status.status,
-    "orders": orders.orders,
-    "report": query.report,
-    "sql": query.sql,
-    "runs": query.runs,
-    "logs": query.logs,
-    "record": record.record,
-    "replay": replay.replay,
-    "backtest": backtest.backtest,
-    "study": study.study,
-    "backup": backup.backup,
-    "restore": backup.restore,
+    "demo": "workspace:demo",
+    "init": "workspace:init",
+    "check": "workspace:check",
+    "preview": "preview:preview",
+    "run": "run:run",
+    "serve": "serve:serve",
+    "status": "status:status",
+    "orders": "orders:orders",
+    "report": "query:report",
+    "sql": "query:sql",
+    "runs": "query:runs",
+    "logs": "query:logs",
+    "record": "record:record",
+    "replay": "replay:replay",
+    "backtest": "backtest:backtest",
+    "study": "study:study",
+    "backup": "backup:backup",
+    "restore": "backup:restore",
 }
 
 app = App(
@@ -54,16 +42,27 @@ app = App(
     result_action="return_value",
 )
 for _place, (_name, _command) in enumerate(COMMANDS.items()):
-    app.command(_command, name=_name, sort_key=_place)
-app.register_install_completion_command(add_to_startup=False)
+    app.command(f"{__package__}.{_command}", name=_name, sort_key=_place)
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit. Only a bug gets as far as a traceback."""
+    if arguments is None:
+        arguments = sys.argv[1:]
+    if not arguments or arguments[0] not in COMMANDS:
+        _load_every_command()
     sys.exit(_exit_code(arguments))
 
 
-def _exit_code(arguments: list[str] | None) -> int:
+@cache
+def _load_every_command() -> None:
+    """For the help and for tab completion. A command that is run loads only itself."""
+    for name in COMMANDS:
+        _ = app[name]
+    app.register_install_completion_command(add_to_startup=False)
+
+
+def _exit_code(arguments: list[str]) -> int:
     try:
         code = app(arguments, exit_on_error=False)
         sys.stdout.flush()

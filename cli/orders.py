@@ -3,16 +3,26 @@
 from __future__ import annotations
 
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..schemas.errors import StaleData
+from ..schemas.plain_table import PlainTable
 from .options import DEFAULT_CONFIG, Config, Format
 
 if TYPE_CHECKING:
-    import pandas as pd
+    from ..settings.outline import Outline
 
-    from ..settings.workspace import Settings
-
+_COLUMNS = [
+    "order_id",
+    "portfolio",
+    "as_of",
+    "asset",
+    "side",
+    "notional",
+    "quantity",
+    "price",
+    "status",
+]
 _FORMATS = {"notional": ",.2f", "quantity": ",.10g", "price": ",.8g"}
 
 
@@ -27,37 +37,41 @@ def orders(
     Args:
         portfolio: The portfolio. Default: all.
     """
-    from ..settings.load import load_settings
-    from ..warehouse.snapshot import named_query
+    from ..settings.load import load_outline
+    from ..warehouse.snapshot import reading
     from .output import print_table
     from .query import say_caveat, say_stopped
 
-    settings = load_settings(config)
+    settings = load_outline(config)
     if portfolio is not None:
         settings.portfolio(portfolio)
-    remaining = named_query(settings.warehouse.path, "remaining_orders")
-    say_caveat(settings.warehouse.path)
-    names = list(settings.portfolios) if portfolio is None else [portfolio]
-    remaining = remaining[remaining["portfolio"].isin(names)]
-    withheld = _too_old(remaining[remaining["kind"] == "live"], settings)
-    released = remaining[~remaining["portfolio"].isin(list(withheld))]
-    print_table(released.drop(columns=["kind", "source"]), format, _FORMATS)
-    advice = "See `trimtab status` before sending its orders."
-    say_stopped(settings.warehouse.path, set(released["portfolio"]), advice)
+    names = settings.portfolios if portfolio is None else [portfolio]
+    with reading(settings.warehouse) as database:
+        say_caveat(settings.warehouse)
+        remaining = [
+            row for row in database.mappings("remaining_orders") if row["portfolio"] in names
+        ]
+        withheld = _too_old([row for row in remaining if row["kind"] == "live"], settings)
+        released = [row for row in remaining if row["portfolio"] not in withheld]
+        print_table(PlainTable.of(released, _COLUMNS), format, _FORMATS)
+        advice = "See `trimtab status` before sending its orders."
+        say_stopped(database, {row["portfolio"] for row in released}, advice)
     if withheld:
         raise StaleData("\n".join(withheld.values()))
 
 
-def _too_old(live_orders: pd.DataFrame, settings: Settings) -> dict[str, str]:
+def _too_old(live_orders: list[dict[str, Any]], settings: Outline) -> dict[str, str]:
     """The portfolios whose orders may no longer be sent, each with the reason."""
-    from ..models.market.calendars import sessions_closed_since
-
     reasons, now = {}, datetime.now(UTC)
-    for name in live_orders["portfolio"].unique():
-        own, portfolio = live_orders[live_orders["portfolio"] == name], settings.portfolios[name]
-        sources = [settings.sources[each] for each in set(own["source"]) & settings.sources.keys()]
-        named = {portfolio.calendar} - {None} or {source.calendar for source in sources} - {None}
-        as_of, allowed = own["as_of"].min(), portfolio.trading.max_age
+    for name in dict.fromkeys(order["portfolio"] for order in live_orders):
+        from ..models.market.calendars import sessions_closed_since
+
+        own = [order for order in live_orders if order["portfolio"] == name]
+        portfolio = settings.portfolios[name]
+        named = {portfolio.calendar}
+        if portfolio.calendar is None:
+            named = {settings.source_calendars.get(order["source"]) for order in own} - {None}
+        as_of, allowed = min(order["as_of"] for order in own), portfolio.max_age
         age = max(sessions_closed_since(calendar, as_of, now) for calendar in named or [None])
         if age > allowed:
             # Between its rebalancing dates, a plain run decides nothing.

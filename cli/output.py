@@ -5,43 +5,46 @@ from __future__ import annotations
 import csv
 import json
 import math
-import re
+import shutil
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import pandas as pd
-from rich.console import Console
-from rich.measure import Measurement
-from rich.progress import Progress, TaskID, TextColumn
-from rich.table import Table
-from rich.text import Text
-
+from ..schemas.plain_table import PlainTable
 from ..schemas.text import printable, spreadsheet_safe
 from .options import TableFormat
+from .terminal import aligned_lines, styled
 
-_errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
-_UNBOUNDED = 100_000
+if TYPE_CHECKING:
+    import pandas as pd
+    from rich.console import Console
+
+# The console of each progress bar that is being drawn: a message must go above the bar.
+_drawing: list[Console] = []
 
 
 def say(message: str, style: str | None = None) -> None:
-    """Tell the person something, off standard output."""
-    _errors.print(printable(message), style=style)
+    """Tell the person something, off standard output. `terminal.STYLES` lists the styles."""
+    if _drawing:
+        _drawing[-1].print(printable(message), style=style)
+    else:
+        print(styled(printable(message), style, sys.stderr), file=sys.stderr, flush=True)
 
 
 def print_table(
-    frame: pd.DataFrame,
+    table: PlainTable | pd.DataFrame,
     format: TableFormat = "table",
     formats: Mapping[str, str] | None = None,
     title: str | None = None,
 ) -> None:
-    """Print `frame` without its index. `formats` and `title` shape only the `table` format."""
-    names = [str(name) for name in frame.columns]
-    columns = [_plain_column(frame.iloc[:, i]) for i in range(len(names))]
+    """Print `table`, a frame without its index. `formats` and `title` shape only the default."""
+    if not isinstance(table, PlainTable):
+        table = _without_pandas(table)
+    names = list(table.columns)
+    columns = [_plain_column(row[i] for row in table.rows) for i in range(len(names))]
     rows = list(zip(*columns, strict=True))
     if format == "json":
         keys = _distinct(names)
@@ -61,15 +64,19 @@ def print_table(
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     """A `progress(label, done, total)` callback that draws on a terminal, and only there."""
+    from rich.console import Console
+    from rich.progress import Progress, TaskID, TextColumn
+
+    console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     label = TextColumn("{task.description}", markup=False)
     columns = (label, *Progress.get_default_columns()[1:])
     bars: dict[str, TaskID] = {}
     with Progress(
         *columns,
-        console=_errors,
+        console=console,
         transient=True,
         redirect_stdout=False,
-        disable=not _errors.is_terminal,
+        disable=not console.is_terminal,
     ) as display:
 
         def progress(label: str, done: int, total: int) -> None:
@@ -77,11 +84,28 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
                 bars[label] = display.add_task(printable(label))
             display.update(bars[label], completed=done, total=total, visible=done < total)
 
-        yield progress
+        _drawing.append(console)
+        try:
+            yield progress
+        finally:
+            _drawing.remove(console)
 
 
-def _plain_column(column: pd.Series) -> list[Any]:
-    values = [_plain(value) for value in column.tolist()]
+def _without_pandas(frame: pd.DataFrame) -> PlainTable:
+    import numpy as np
+    import pandas as pd
+
+    def python_value(value: Any) -> Any:
+        if value is pd.NaT or value is pd.NA:
+            return None
+        return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+    columns = [map(python_value, column.tolist()) for _, column in frame.items()]
+    return PlainTable([str(name) for name in frame.columns], list(zip(*columns, strict=True)))
+
+
+def _plain_column(column: Iterable[Any]) -> list[Any]:
+    values = [_plain(value) for value in column]
     moments = [value for value in values if isinstance(value, datetime)]
     only_dates = all(m.tzinfo is None and m.time() == time() for m in moments)
     if only_dates:
@@ -90,17 +114,21 @@ def _plain_column(column: pd.Series) -> list[Any]:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
     if isinstance(value, Decimal):
         value = float(value)
-    if value is pd.NaT or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
-        return None
-    return str(value) if isinstance(value, float) and math.isinf(value) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, timedelta):
+        clock = datetime.min + (value - timedelta(days=value.days))
+        sign = "+" if value.days < 0 else ""
+        return f"{value.days} days {sign}{clock.time()}"
+    return value
 
 
 def _distinct(names: list[str]) -> list[str]:
-    """A query may give two columns one name, and a JSON object would drop one of them."""
+    """Two columns may have one name, and a JSON object would drop one of them."""
     keys: list[str] = []
     for name in names:
         while name in keys:
@@ -112,35 +140,17 @@ def _distinct(names: list[str]) -> list[str]:
 def _print_for_people(
     names: list[str], columns: list[list[Any]], formats: Mapping[str, str], title: str | None
 ) -> None:
-    table = Table(box=None, pad_edge=False)
-    for name, values in zip(names, columns, strict=True):
-        numeric = any(isinstance(v, int | float) and not isinstance(v, bool) for v in values)
-        words = any(isinstance(v, str) and len(v) > 40 and " " in v for v in values)
-        table.add_column(
-            Text(printable(name)),
-            justify="right" if numeric else "left",
-            no_wrap=not words,
-            overflow="fold",
-        )
-    for row in zip(*columns, strict=True):
-        table.add_row(*(Text(_cell(v, formats.get(n))) for n, v in zip(names, row, strict=True)))
-    console = Console(highlight=False)
-    # Prose may wrap to fit a terminal, but a number or a name is never cut short.
-    wide = console.options.update_width(_UNBOUNDED)
-    widths = [
-        Measurement.get(console, wide, cell).maximum
-        for column in table.columns
-        for cell in [max([column.header, *column.cells], key=lambda text: len(str(text)))]
+    cells = [
+        [printable(name), *(_cell(value, formats.get(name)) for value in values)]
+        for name, values in zip(names, columns, strict=True)
     ]
-    least = sum(
-        (w if c.no_wrap else min(w, 40)) + 2 for w, c in zip(widths, table.columns, strict=True)
-    )
-    console.width = max(console.width, least) if console.is_terminal else _UNBOUNDED
+    numeric = [any(type(value) in (int, float) for value in values) for values in columns]
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else None
     if title:
-        console.print(Text(printable(title), style="bold"), soft_wrap=True)
-    with console.capture() as capture:
-        console.print(table)
-    print(re.sub(r" +$", "", capture.get(), flags=re.MULTILINE), end="")
+        print(styled(printable(title), "bold", sys.stdout))
+    rows = aligned_lines(cells, numeric, width)
+    if rows:
+        print("\n".join([styled(rows[0], "bold", sys.stdout), *rows[1:]]))
 
 
 def _cell(value: Any, spec: str | None) -> str:

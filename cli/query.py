@@ -13,7 +13,7 @@ from ..schemas.errors import SettingsError
 from .options import DAY, DEFAULT_CONFIG, Config, Format
 
 if TYPE_CHECKING:
-    import pandas as pd
+    from ..warehouse.database import Database
 
 
 def sql(
@@ -33,7 +33,7 @@ def sql(
 
     path = _warehouse(config)
     try:
-        rows = snapshot.query(path, query)
+        rows = snapshot.plain_query(path, query)
     finally:
         say_caveat(path)
     print_table(rows, format)
@@ -61,7 +61,7 @@ def logs(
     from .output import print_table
 
     path = _warehouse(config)
-    known = named_query(path, "list_runs")["run_id"].tolist()
+    known = [run_id for run_id, *_ in named_query(path, "list_runs").rows]
     say_caveat(path)
     run_id = next(iter(known), "") if run is None else _find_run(run, known)
     print_table(named_query(path, "list_logs", run_id=run_id), format)
@@ -83,38 +83,34 @@ def report(
         portfolio: The portfolio. Default: each one that has a report.
         open: Also show it in the browser.
     """
-    import webbrowser
-
     from ..flows.report_files import save_report
-    from ..settings.load import load_settings
-    from ..warehouse.snapshot import named_query
+    from ..settings.load import load_outline
+    from ..warehouse.snapshot import reading
 
-    settings = load_settings(config)
-    path = settings.warehouse.path
-    stored = named_query(path, "list_reports")
-    say_caveat(path)
-    if portfolio is None:
-        stored = stored[stored["portfolio"].isin(list(settings.portfolios))]
-    else:
-        stored = stored[stored["portfolio"] == portfolio]
-        if stored.empty:
+    settings = load_outline(config)
+    with reading(settings.warehouse) as database:
+        say_caveat(settings.warehouse)
+        names = settings.portfolios if portfolio is None else [portfolio]
+        stored = [(name, day) for name, day in database.rows("list_reports") if name in names]
+        if portfolio is not None and not stored:
             settings.portfolio(portfolio)  # A misspelt name is the likelier fault.
-    chosen = _choose_reports(stored, as_of)
-    for name, day in chosen.items():
-        html = named_query(path, "report_html", portfolio=name, as_of=day)["html"].iloc[0]
-        file = save_report(settings.folder, name, day, html)
-        print(file)
-        if open:
-            webbrowser.open(file.as_uri())
-    say_stopped(path, chosen, "This report does not show that: see `trimtab status`.")
+        chosen = _choose_reports(stored, as_of)
+        for name, day in chosen.items():
+            html = database.value("report_html", portfolio=name, as_of=day)
+            file = save_report(settings.folder, name, day, html)
+            print(file)
+            if open:
+                import webbrowser
+
+                webbrowser.open(file.as_uri())
+        say_stopped(database, chosen, "This report does not show that: see `trimtab status`.")
 
 
-def say_stopped(path: Path, portfolios: Collection[str], advice: str) -> None:
+def say_stopped(database: Database, portfolios: Collection[str], advice: str) -> None:
     """Warn of each of `portfolios` for which a run has stopped since its last decision."""
-    from ..warehouse.snapshot import named_query
     from .output import say
 
-    for name in named_query(path, "stopped_portfolios")["portfolio"]:
+    for (name,) in database.rows("stopped_portfolios"):
         if name in portfolios:
             say(f"A later run of {name} stopped. {advice}", style="yellow")
 
@@ -129,9 +125,9 @@ def say_caveat(path: Path) -> None:
 
 
 def _warehouse(config: Path) -> Path:
-    from ..settings.load import load_settings
+    from ..settings.load import load_outline
 
-    return load_settings(config).warehouse.path
+    return load_outline(config).warehouse
 
 
 def _find_run(prefix: str, known: list[str]) -> str:
@@ -142,11 +138,10 @@ def _find_run(prefix: str, known: list[str]) -> str:
     raise SettingsError(f'{cause} with "{prefix}". `trimtab runs` lists the ids.')
 
 
-def _choose_reports(stored: pd.DataFrame, as_of: date | None) -> dict[str, date]:
+def _choose_reports(reports: list[tuple[str, date]], as_of: date | None) -> dict[str, date]:
     """Each portfolio's report of `as_of`, or its latest, from rows in order of date."""
-    if stored.empty:
+    if not reports:
         raise SettingsError("There is no report yet. `trimtab run` writes one with each decision.")
-    reports = list(zip(stored["portfolio"], stored["as_of"].dt.date, strict=True))
     chosen = {name: day for name, day in reports if as_of in (None, day)}
     if as_of and not chosen:
         nearest = min((day for _, day in reports), key=lambda day: abs(day - as_of))

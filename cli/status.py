@@ -14,10 +14,10 @@ def status(*, config: Config = DEFAULT_CONFIG, format: Format = "table") -> int:
     stale or refused, or the risk check blocks.
     """
     from ..flows.service.status import workspace_status
-    from ..settings.load import load_settings
+    from ..settings.load import load_outline
     from .output import print_table, say
 
-    found = workspace_status(load_settings(config), datetime.now(UTC))
+    found = workspace_status(load_outline(config), datetime.now(UTC))
     print_table(found.table, format)
     for trouble in found.troubles:
         say(trouble.message, style="red")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Iterable, Sequence
 
 BUG_EXIT_CODE = 1
@@ -54,8 +53,14 @@ class LimitsError(TrimtabError):
     exit_code = 4
 
 
+def unknown_portfolio(file_name: str, name: str, known: Iterable[str]) -> SettingsError:
+    return SettingsError(f'{file_name} has no portfolio "{name}". {suggest(name, known)}')
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else lists the first few."""
+    import difflib
+
     by_folded = {option.casefold(): option for option in known}
     nearest = difflib.get_close_matches(name.casefold(), by_folded, n=1)
     if nearest:

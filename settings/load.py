@@ -3,16 +3,30 @@
 from __future__ import annotations
 
 import codecs
-import tomllib
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..schemas.errors import SettingsError
-from ..schemas.settings.validation import validate
-from .workspace import Settings
+from .outline import Outline, outline_of, recall, remember
+
+if TYPE_CHECKING:
+    from .workspace import Settings
+
+
+def load_outline(path: Path) -> Outline:
+    """The outline of the settings in `path`. It raises what `load_settings` would, and is quick."""
+    path = path.expanduser().absolute()
+    return recall(path, _read_text(path)) or outline_of(load_settings(path))
 
 
 def load_settings(path: Path) -> Settings:
     """The validated settings in `path`, or one `SettingsError` that lists every fault."""
+    # Imported here, so that `load_outline` does without them.
+    import tomllib
+
+    from ..schemas.settings.validation import validate
+    from .workspace import Settings
+
     path = path.expanduser().absolute()
     text = _read_text(path)
     try:
@@ -24,7 +38,9 @@ def load_settings(path: Path) -> Settings:
         ) from None
     if "file" in document:
         raise SettingsError(f'{path}: "file" is not a setting. Files go in [sources.NAME].')
-    return validate(Settings, {**document, "file": path}, str(path), path.parent, text)
+    settings = validate(Settings, {**document, "file": path}, str(path), path.parent, text)
+    remember(settings, text)
+    return settings
 
 
 def _read_text(path: Path) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pydantic import Field
 
-from ..schemas.errors import SettingsError, suggest
+from ..schemas.errors import SettingsError, unknown_portfolio
 from ..schemas.settings.base import LocalPath, Table
 from ..schemas.settings.operations import AlertSettings, ScheduleSettings, WarehouseSettings
 from ..schemas.settings.portfolio import PortfolioSettings
@@ -32,9 +32,7 @@ class Settings(Table):
 
     def portfolio(self, name: str) -> PortfolioSettings:
         if name not in self.portfolios:
-            raise SettingsError(
-                f'{self.file.name} has no portfolio "{name}". {suggest(name, self.portfolios)}'
-            )
+            raise unknown_portfolio(self.file.name, name, self.portfolios)
         return self.portfolios[name]
 
     def choose(self, names: Sequence[str] | None) -> dict[str, PortfolioSettings]:

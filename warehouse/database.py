@@ -7,15 +7,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import duckdb
-import pandas as pd
 
 from ..schemas.errors import WarehouseError
 from .statements import statement
 
-Rows = pd.DataFrame | Sequence[Mapping[str, Any]]
+if TYPE_CHECKING:  # The commands that only read cannot wait for pandas to load.
+    import pandas as pd
+
+    Rows = pd.DataFrame | Sequence[Mapping[str, Any]]
 
 _CONFIG: dict[str, Any] = {
     "storage_compatibility_version": "v1.0.0",  # DuckDB 1.x refuses the default format
@@ -124,6 +126,8 @@ class Database:
 
     def run_over(self, incoming: Rows, name: str, /, **parameters: Any) -> None:
         """Run a statement that reads the table `incoming`, unless that has no rows."""
+        import pandas as pd
+
         if len(incoming):
             with self.connection() as connection:
                 connection.register("incoming", pd.DataFrame(incoming))
@@ -132,6 +136,8 @@ class Database:
 
     def insert(self, table: str, rows: Rows, /, **shared: Any) -> None:
         """Add `rows` in one go, each with the values in `shared`. NaN is stored as NULL."""
+        import pandas as pd
+
         if len(rows):
             with self.connection() as connection:
                 columns = connection.table(f"_store.{table}").columns

@@ -5,49 +5,49 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import duckdb
-import pandas as pd
 
 from ..schemas.errors import SettingsError, WarehouseError
+from ..schemas.plain_table import PlainTable
 from .database import Database
 from .files import Files
 from .migrations import current_format, has_current_views, migrate
-from .opening import give_way, published_copy
 from .statements import statement
-from .store import open_store
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Parameters = Sequence[Any] | Mapping[str, Any]
 
 
-def query(path: Path, sql: str, parameters: Sequence[Any] | Mapping[str, Any] = ()) -> pd.DataFrame:
-    """The rows of a read-only query. Before the first run, every view is empty."""
-    with _reading(Files(path)) as database, database.connection() as connection:
+@contextmanager
+def reading(path: Path) -> Iterator[Database]:
+    """The warehouse as last published, read-only. Before the first run, every view is empty."""
+    with _opened(Files(path)) as database:
         database.run("use_utc")
         database.run("lock_configuration")
-        try:
-            if not connection.extract_statements(sql):
-                raise SettingsError('The query is empty. Try "from latest_weights".')
-            return _as_frame(connection.execute(sql, parameters))
-        except (duckdb.FatalException, duckdb.IOException):
-            raise
-        except duckdb.Error as error:
-            raise SettingsError(
-                f'{error}\nQueries may only read the warehouse; "show tables" lists its views.'
-            ) from None
+        yield database
 
 
-def named_query(path: Path, name: str, **parameters: Any) -> pd.DataFrame:
+def query(path: Path, sql: str, parameters: Parameters = ()) -> pd.DataFrame:
+    """The rows of a read-only query."""
+    with _executed(path, sql, parameters) as result:
+        return _as_frame(result)
+
+
+def plain_query(path: Path, sql: str, parameters: Parameters = ()) -> PlainTable:
+    """The rows of a read-only query, without loading pandas."""
+    with _executed(path, sql, parameters) as result:
+        return PlainTable(
+            _numbered([column[0] for column in result.description]), result.fetchall()
+        )
+
+
+def named_query(path: Path, name: str, **parameters: Any) -> PlainTable:
     """The rows of a statement in `sql/statements/commands.sql`."""
-    return query(path, statement(name), parameters)
-
-
-def portfolio_status(path: Path) -> pd.DataFrame:
-    """A row for each portfolio that has run.
-
-    `as_of` and `outcome` are its last decision's. `status`, `message`, `problem`, `exit_code` and
-    `finished_at` (UTC) are its last result's. Then come `data_date` and the count `open_orders`.
-    """
-    return named_query(path, "portfolio_status")
+    return plain_query(path, statement(name), parameters)
 
 
 def caveat(path: Path) -> str | None:
@@ -58,6 +58,33 @@ def caveat(path: Path) -> str | None:
     if files.unpublished.exists():
         return "A run is under way, or could not publish. This shows the warehouse before it."
     return None
+
+
+@contextmanager
+def _executed(path: Path, sql: str, parameters: Parameters) -> Iterator[duckdb.DuckDBPyConnection]:
+    with reading(path) as database, database.connection() as connection:
+        try:
+            if not connection.extract_statements(sql):
+                raise SettingsError('The query is empty. Try "from latest_weights".')
+            yield connection.execute(sql, parameters)
+        except (duckdb.FatalException, duckdb.IOException):
+            raise
+        except duckdb.Error as error:
+            raise SettingsError(
+                f'{error}\nQueries may only read the warehouse; "show tables" lists its views.'
+            ) from None
+
+
+def _numbered(names: list[str]) -> list[str]:
+    """Names that repeat become `a`, `a_1`, `a_2`, as they do in DuckDB's frames."""
+    taken: dict[str, str] = {}
+    for name in names:
+        free, number = name, 0
+        while free.lower() in taken:
+            number += 1
+            free = f"{name}_{number}"
+        taken[free.lower()] = free
+    return list(taken.values())
 
 
 def _as_frame(result: duckdb.DuckDBPyConnection) -> pd.DataFrame:
@@ -71,7 +98,7 @@ def _as_frame(result: duckdb.DuckDBPyConnection) -> pd.DataFrame:
 
 
 @contextmanager
-def _reading(files: Files) -> Iterator[Database]:
+def _opened(files: Files) -> Iterator[Database]:
     if not files.exist():
         with Database(None) as database:
             migrate(database, 0)
@@ -86,6 +113,8 @@ def _reading(files: Files) -> Iterator[Database]:
         with snapshot:
             yield snapshot
     else:  # on a disk that this user cannot write, or while a first run or a migration begins
+        from .opening import published_copy
+
         with published_copy(files) as copy, copy.reopened_read_only() as database:
             yield database
 
@@ -102,5 +131,10 @@ def _open_snapshot(files: Files) -> Database | None:
 
 def _republish(files: Files) -> None:
     """Publish what a killed run left, unless a living one is at work."""
-    with suppress(WarehouseError), open_store(files.published, on_wait=give_way):
-        pass
+    from .opening import give_way, locked
+
+    with suppress(WarehouseError):
+        with locked(files, give_way):  # Asked first, since the store is slow to import.
+            from .store import open_store
+        with open_store(files.published, on_wait=give_way):
+            pass

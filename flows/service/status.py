@@ -1,4 +1,4 @@
-"""Judges from the warehouse alone whether a person is needed. Imports no Prefect."""
+"""Judges from the warehouse alone whether a person is needed. Imports nothing slow."""
 
 from __future__ import annotations
 
@@ -7,12 +7,12 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
-import pandas as pd
+from cronsim import CronSim
 
 from ...schemas.errors import DataError, LimitsError
-from ...schemas.settings.operations import ScheduleSettings
-from ...settings.workspace import Settings
-from ...warehouse.snapshot import named_query, portfolio_status
+from ...schemas.plain_table import PlainTable
+from ...settings.outline import Outline, ScheduleOutline
+from ...warehouse.snapshot import reading
 
 COLUMNS = [
     "portfolio",
@@ -41,7 +41,7 @@ class Trouble:
 
 @dataclass(frozen=True)
 class Status:
-    table: pd.DataFrame  # a row for each portfolio in the settings
+    table: PlainTable  # a row for each portfolio in the settings
     troubles: list[Trouble]
 
     @property
@@ -49,27 +49,35 @@ class Status:
         return min((trouble.exit_code for trouble in self.troubles), default=0)
 
 
-def workspace_status(settings: Settings, now: datetime) -> Status:
+def workspace_status(settings: Outline, now: datetime) -> Status:
     """Where each portfolio stands at `now`, which has a time zone."""
-    stored = _records(portfolio_status(settings.warehouse.path))
+    with reading(settings.warehouse) as database:
+        stored, runs = database.mappings("portfolio_status"), database.mappings("list_runs")
     by_name = {record["portfolio"]: record for record in stored}
     rows, troubles = [], []
     for name in settings.portfolios:
         record = by_name.get(name, {})
         trouble = _trouble(name, record, settings.schedule, now)
         rows.append(_row(name, record, trouble, settings.schedule, now))
-        troubles += [trouble] if trouble else []
-    troubles += _trouble_of_last_run(settings, troubles)
-    return Status(pd.DataFrame(rows, columns=COLUMNS, dtype=object), troubles)
+        if trouble:
+            troubles.append(trouble)
+    troubles += _trouble_of_last_run(runs, troubles)
+    return Status(PlainTable(COLUMNS, rows), troubles)
+
+
+def last_due(schedule: ScheduleOutline, moment: datetime) -> datetime:
+    """The latest time before `moment` at which a run was due, in UTC."""
+    local = moment.astimezone(ZoneInfo(schedule.timezone))
+    return next(CronSim(schedule.cron, local, reverse=True)).astimezone(UTC)
 
 
 def _trouble(
-    name: str, record: dict[str, Any], schedule: ScheduleSettings, now: datetime
+    name: str, record: dict[str, Any], schedule: ScheduleOutline, now: datetime
 ) -> Trouble | None:
     if record.get("finished_at") is None:
         return Trouble("never_run", f"{name}: no run has ended yet. Start one: `trimtab run`.")
-    due = schedule.last_due(now - timedelta(minutes=schedule.time_limit_minutes) - _TIME_TO_START)
-    if record["finished_at"].tz_localize(UTC) < due - _EARLY:
+    due = last_due(schedule, now - timedelta(minutes=schedule.time_limit_minutes) - _TIME_TO_START)
+    if record["finished_at"].replace(tzinfo=UTC) < due - _EARLY:
         return Trouble(
             "overdue",
             f"{name}: the run of {due.astimezone(ZoneInfo(schedule.timezone)):%F %H:%M %Z} has not "
@@ -87,14 +95,13 @@ def _trouble(
     return None
 
 
-def _trouble_of_last_run(settings: Settings, known: list[Trouble]) -> list[Trouble]:
+def _trouble_of_last_run(runs: list[dict[str, Any]], known: list[Trouble]) -> list[Trouble]:
     """A run can fail as a whole, and leave each portfolio's last result as good as it was."""
-    runs = named_query(settings.warehouse.path, "list_runs")
-    ended = runs[(runs["command"] == "run") & (runs["status"] != "running")]
+    ended = [run for run in runs if run["command"] == "run" and run["status"] != "running"]
     explained = any(each.state in ("refused", "failed", "stale", "suspect") for each in known)
     return [
         Trouble(run["status"], f"The last run, {run['run_id']}, {run['status']}: {run['message']}")
-        for run in _records(ended.head(1))
+        for run in ended[:1]
         if run["status"] == "crashed" or (run["status"] == "failed" and not explained)
     ]
 
@@ -103,22 +110,23 @@ def _row(
     name: str,
     record: dict[str, Any],
     trouble: Trouble | None,
-    schedule: ScheduleSettings,
+    schedule: ScheduleOutline,
     now: datetime,
 ) -> list[Any]:
     zone = ZoneInfo(schedule.timezone)
     data_date, finished_at = record.get("data_date"), record.get("finished_at")
+    data_age = last_run = None
+    if data_date:
+        data_age = (now.astimezone(zone).date() - data_date).days
+    if finished_at:
+        last_run = finished_at.replace(microsecond=0, tzinfo=UTC).astimezone(zone)
     return [
         name,
         trouble.state if trouble else "ok",
         record.get("as_of"),
         record.get("outcome"),
         data_date,
-        data_date and (now.astimezone(zone).date() - data_date.date()).days,
+        data_age,
         record.get("open_orders", 0),
-        finished_at and finished_at.floor("s").tz_localize(UTC).tz_convert(zone),
+        last_run,
     ]
-
-
-def _records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
-    return frame.astype(object).where(frame.notna(), None).to_dict("records")

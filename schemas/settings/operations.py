@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import re
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Self
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import available_timezones
 
 from cronsim import CronSim, CronSimError
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -74,11 +74,6 @@ class ScheduleSettings(Table):
     """A run that takes longer is stopped."""
     dask: str | None = None
     """The address of a Dask scheduler to spread portfolios over."""
-
-    def last_due(self, moment: datetime) -> datetime:
-        """The latest time before `moment` at which a run was due, in UTC."""
-        local = moment.astimezone(ZoneInfo(self.timezone))
-        return next(CronSim(self.cron, local, reverse=True)).astimezone(UTC)
 
 
 class AlertSettings(Table):

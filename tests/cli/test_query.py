@@ -11,7 +11,10 @@ import pytest
 from commands import trimtab
 from stored import HOSTILE, result, save, step
 
+from trimtab.cli.output import print_table
 from trimtab.schemas.progress import LogLine
+from trimtab.settings.load import load_settings
+from trimtab.warehouse.snapshot import query
 from trimtab.warehouse.store import open_store
 
 NAME = "../" + HOSTILE
@@ -41,6 +44,21 @@ def test_sql_gives_values_as_they_are(config):
     sql = "-- a comment\nselect max(as_of) as day, sum(revision) as n, 1e-20 as x from decisions;"
     assert json.dumps(table(config, "sql", sql)) == '[{"day": "2020-01-07", "n": 0, "x": 1e-20}]'
     assert table(config, "sql", "select current_setting('TimeZone') as z") == [{"z": "UTC"}]
+
+
+@pytest.mark.parametrize("form", ["table", "csv", "json"])
+def test_sql_prints_what_the_same_rows_in_a_frame_would(config, form, capsys):
+    sql = """
+        select *, 4 as a from (values
+            (1, 1.50, 'nan'::double, date '2020-01-02', timestamp '2020-01-02 03:04:05.06', true),
+            (null, null, '-inf'::double, null, null, null)
+        ) as cases(a, b, c, d, e, f), (select
+            2 as a, 3 as "A", [1.5, 2.5] as list, {'x': 1} as struct, time '10:00' as time,
+            interval 36 hour as long, interval '-1.5 second' as back, timestamp '2020-01-02' as day,
+            timestamptz '2020-01-02 03:00+01' as zoned
+        )"""
+    print_table(query(config.with_name("warehouse.duckdb"), sql), form)
+    assert trimtab("sql", sql, "-c", config, "--format", form).out == capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
@@ -109,15 +127,31 @@ def test_a_backup_restores_into_another_workspace(config, tmp_path):
     assert table(other, "orders") == table(config, "orders") != []
 
 
-def test_these_commands_start_without_prefect_cvxpy_or_numba(config):
+def slow_imports(config, *commands):
+    """The slow libraries that a new process imports, which runs each command in each format."""
     program = """
-import contextlib, sys
+import contextlib, json, sys
 from trimtab.cli.app import main
-import trimtab.flows.record, trimtab.warehouse.backups
-for command in (["sql", "from weights"], ["runs"], ["logs"], ["orders"], ["report"]):
-    with contextlib.suppress(SystemExit):
-        main([*command, "-c", sys.argv[1]])
-sys.exit(", ".join({"prefect", "cvxpy", "numba"} & sys.modules.keys()) or None)
+for command in json.loads(sys.argv[2]):
+    for form in [[]] if command == ["report"] else [[], ["--format=csv"], ["--format=json"]]:
+        with contextlib.suppress(SystemExit):
+            main([*command, *form, "-c", sys.argv[1]])
+print(*sys.modules)
 """
-    done = subprocess.run([sys.executable, "-c", program, config], capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
+    command = [sys.executable, "-c", program, config, json.dumps(commands)]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = set(done.stdout.splitlines()[-1].split())
+    assert "duckdb" in imported
+    return imported & {"numpy", "pandas", "pyarrow", "pydantic", "prefect", "rich.console"}
+
+
+def test_commands_that_only_read_import_nothing_slow_once_the_settings_were_loaded(config):
+    load_settings(config)  # as every run does
+    reading = (["status"], ["orders"], ["sql", "from weights"], ["report"], ["runs"], ["logs"])
+    assert not slow_imports(config, *reading)
+
+
+def test_nor_do_they_while_a_run_is_under_way(config):
+    load_settings(config)
+    with open_store(config.with_name("warehouse.duckdb")):
+        assert not slow_imports(config, ["status"])

@@ -14,7 +14,8 @@ from stored import DATES, HOSTILE, decision, details, pull, redo, result, rows, 
 from trimtab.schemas.errors import SettingsError
 from trimtab.schemas.progress import LastDecision, LogLine, PortfolioState, Step
 from trimtab.warehouse.files import Files
-from trimtab.warehouse.snapshot import portfolio_status, query
+from trimtab.warehouse.snapshot import query
+from trimtab.warehouse.statements import statement
 from trimtab.warehouse.store import open_store
 
 PROMISED = {
@@ -232,13 +233,13 @@ def test_a_run_that_never_reaches_a_portfolio_counts_against_it(path, status, re
 
 
 def test_the_status_has_portfolios_with_no_decision_and_remembers_the_data_date(path):
-    assert portfolio_status(path).empty
+    assert query(path, statement("portfolio_status")).empty
     with open_store(path) as store:
         save(store, [step(0)])
         store.save_result("run", result("decided", data_date=DATES[0]))
         store.save_result("run", result("refused", problem="stale", exit_code=3))
         store.save_result("run", result("failed", "other"))
-    other, own = portfolio_status(path).itertuples()
+    other, own = query(path, statement("portfolio_status")).itertuples()
     assert (own.as_of, own.data_date, own.open_orders) == (DATES[0], DATES[0], 2)
     assert (own.outcome, own.status, own.problem, own.exit_code) == ("pass", "refused", "stale", 3)
     assert (other.status, other.open_orders, other.as_of) == ("failed", 0, pd.NaT)

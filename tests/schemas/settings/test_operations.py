@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import pytest
 from prefect.server.schemas.schedules import CronSchedule
 
+from trimtab.flows.service.status import last_due
 from trimtab.schemas.errors import SettingsError
 from trimtab.schemas.settings.operations import AlertSettings, ScheduleSettings
 from trimtab.schemas.settings.validation import validate
@@ -56,7 +57,7 @@ def test_a_clock_change_neither_skips_nor_doubles_a_run(zone, time):
     # Status may expect the run of a skipped hour early, but never after it was really due.
     for run in runs:
         assert (
-            timedelta(0) <= run - schedule.last_due(run + timedelta(hours=2)) <= timedelta(hours=1)
+            timedelta(0) <= run - last_due(schedule, run + timedelta(hours=2)) <= timedelta(hours=1)
         )
 
 
@@ -77,5 +78,5 @@ def test_status_expects_runs_when_prefect_schedules_them(cron):
     schedule = ScheduleSettings(cron=cron)
     second = timedelta(seconds=1)
     for earlier, later in pairwise(prefects_runs(schedule, datetime(2025, 1, 1, tzinfo=UTC), 60)):
-        assert schedule.last_due(later - second) == earlier
-        assert schedule.last_due(later + second) == later
+        assert last_due(schedule, later - second) == earlier
+        assert last_due(schedule, later + second) == later

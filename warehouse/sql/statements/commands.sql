@@ -1,4 +1,5 @@
 -- name: portfolio_status
+-- A row for each portfolio that has run: its last decision, and its last result.
 SELECT
     coalesce(d.portfolio, r.portfolio) AS portfolio,
     d.as_of,

@@ -1,0 +1,77 @@
+import shutil
+
+import pytest
+
+from trimtab.schemas.errors import SettingsError
+from trimtab.settings import outline
+from trimtab.settings.load import load_outline, load_settings
+
+SETTINGS = """
+[schedule]
+cron = "0 9 * * 1"
+[sources.funds]
+type = "file"
+path = "funds.csv"
+[portfolios.second]
+assets = ["funds"]
+rebalance = "monthly"
+trading = { max_age = 4 }
+[portfolios.first]
+assets = ["funds"]
+"""
+
+
+@pytest.fixture
+def config(tmp_path):
+    """Settings whose outline is remembered."""
+    (tmp_path / "workspace/.trimtab").mkdir(parents=True)
+    path = tmp_path / "workspace/trimtab.toml"
+    path.write_text(SETTINGS)
+    load_settings(path)
+    return path
+
+
+def test_what_is_recalled_is_what_a_full_load_gives(config):
+    recalled = outline.recall(config, SETTINGS)
+    assert recalled == outline.outline_of(load_settings(config))
+    assert list(recalled.portfolios) == ["second", "first"]
+    assert (recalled.schedule.cron, recalled.portfolio("second").max_age) == ("0 9 * * 1", 4)
+
+
+def test_an_edit_is_seen_and_a_wrong_one_is_refused(config):
+    config.write_text(SETTINGS.replace("max_age = 4", "max_age = 5"))
+    assert load_outline(config).portfolio("second").max_age == 5
+    config.write_text(SETTINGS + "capital = -1")
+    with pytest.raises(SettingsError, match="capital"):
+        load_outline(config)
+
+
+def test_a_copy_of_a_workspace_reads_its_own_warehouse(config, tmp_path):
+    copy = shutil.copytree(config.parent, tmp_path / "copy")
+    assert load_outline(copy / config.name).warehouse == copy / "warehouse.duckdb"
+
+
+def test_a_change_to_trimtab_has_the_settings_validated_again(config, tmp_path, monkeypatch):
+    code = tmp_path / "package/models/strategies/simple.py"
+    code.parent.mkdir(parents=True)
+    code.write_text("old")
+    monkeypatch.setattr(outline, "_PACKAGE", tmp_path / "package")
+    load_settings(config)
+    assert outline.recall(config, SETTINGS)
+    code.write_text("newer")
+    assert outline.recall(config, SETTINGS) is None
+
+
+@pytest.mark.parametrize("damage", [b"", b"\xff", b"[]", b"{}"])
+def test_a_damaged_memory_is_replaced(config, damage):
+    [memory] = config.with_name(".trimtab").iterdir()
+    memory.write_bytes(damage)
+    assert load_outline(config) == outline.recall(config, SETTINGS)
+
+
+def test_a_memory_that_cannot_be_written_costs_only_time(config):
+    [memory] = config.with_name(".trimtab").iterdir()
+    memory.unlink()
+    memory.mkdir()
+    assert load_outline(config).warehouse == config.with_name("warehouse.duckdb")
+    assert list(memory.parent.iterdir()) == [memory]
