@@ -9,6 +9,8 @@ decides with VAR-DCC. "command" is a whole `trimtab run`; "work" leaves out Pyth
 from __future__ import annotations
 
 import argparse
+import json
+import os
 import subprocess
 import sys
 import time
@@ -22,15 +24,31 @@ import daily_rig as rig
 from trimtab.flows.service.server import prefect_server
 from trimtab.warehouse.snapshot import query
 
+DATA = f"202406/{rig.DATASET}_CSV.zip"
 EMPTY = "an empty warehouse"
 SHORT = "days of decisions"
 CATCH_UP = "catching up 250"
 
 
+ASSETS = [
+    ["ff6"],
+    ["SMALL LoBM", "SMALL HiBM", "BIG LoBM", "BIG HiBM"],
+    ["ME1 BM2", "SMALL HiBM", "BIG LoBM", "ME2 BM2", "BIG HiBM"],
+]
+STRATEGIES = [
+    'strategy = { type = "mean_variance" }',
+    'strategy = { type = "min_variance" }\nlimits = { max_weight = 0.4 }',
+    'strategy = { type = "mean_variance", gamma = 0.9 }\ntrading = { cost_bps = 5 }',
+    'strategy = { type = "risk_parity" }\nrisk = { max_annual_var = 0.6 }',
+    'strategy = { type = "max_diversification" }\nlimits = { max_weight = 0.5 }',
+]
+
+
 def portfolios(count: int, more: str = "") -> str:
-    """Windows differ, so that no fit can serve two portfolios."""
+    """Assets, strategies and limits go round. No two windows are equal, so no fit serves two."""
     return "".join(
-        f'[portfolios.p{i}]\nassets = ["ff6"]\nforecast = {{ window = {1000 + i} }}\n{more}\n'
+        f"[portfolios.p{i}]\nassets = {json.dumps(ASSETS[i % len(ASSETS)])}\n"
+        f"forecast = {{ window = {1000 + i} }}\n{STRATEGIES[i % len(STRATEGIES)]}\n{more}\n"
         for i in range(count)
     )
 
@@ -55,11 +73,29 @@ def _decisions(config: Path) -> int:
     return len(query(config.with_name("warehouse.duckdb"), sql))
 
 
+def fifty_portfolios(data: Path | None = None, repeats: int = 3) -> tuple[float, float]:
+    """Median seconds of a whole `trimtab run` for 50 portfolios, and for one, timed in turn."""
+    percent = rig.read_french(data or Path(os.environ["TRIMTAB_SHARED"], "data/french", DATA))
+    first = len(percent) - repeats
+    with (
+        TemporaryDirectory(prefix="trimtab-daily-") as name,
+        rig.mirror(Path(name)) as mirror,
+        prefect_server(Path(name)),
+    ):
+        fifty = rig.workspace(Path(name, "fifty"), mirror.source + portfolios(50))
+        one = rig.workspace(Path(name, "one"), mirror.source + portfolios(1))
+        seconds: dict[Path, list[float]] = {fifty: [], one: []}
+        for day in range(first, len(percent) + 1):
+            mirror.publish(percent.iloc[:day])
+            for config, times in seconds.items():
+                times.append(timed(config, "command"))
+    # The first day only fills the warehouses.
+    return median(seconds[fifty][1:]), median(seconds[one][1:])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    rig.add_data_option(
-        parser, "--data", f"202406/{rig.DATASET}_CSV.zip", f"French's {rig.DATASET}"
-    )
+    rig.add_data_option(parser, "--data", DATA, f"French's {rig.DATASET}")
     parser.add_argument("--years", type=int, default=10)
     parser.add_argument("--portfolios", type=int, default=50)
     parser.add_argument("--repeats", type=int, default=5)
