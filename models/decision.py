@@ -5,7 +5,7 @@ The daily run, a catch-up, a replay and a backtest all call `decide`.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import pandas as pd
@@ -69,6 +69,24 @@ def decide(
     revision: int = 0,
 ) -> Decision:
     """Decide at the book's close, from data up to that close alone."""
+    *_, decision = decide_in_stages(name, portfolio, market, book, stages, age, revision)
+    assert decision is not None
+    return decision
+
+
+def decide_in_stages(
+    name: str,
+    portfolio: PortfolioSettings,
+    market: Market,
+    book: Book,
+    stages: Stages,
+    age: int,
+    revision: int,
+) -> Iterator[Decision | None]:
+    """`decide`, with a pause after each of its five stages. The last one gives the decision.
+
+    The daily run takes all its portfolios through one stage before it starts the next.
+    """
     if book.nav <= 0:
         raise DataError(
             f"The book is worth {book.nav:,.2f} on {book.date:%Y-%m-%d}, so there is nothing to "
@@ -81,16 +99,20 @@ def decide(
             "model. Give it a longer series (see traded_as), shorten forecast.window, or take it "
             "out of assets to have it sold."
         )
+    yield None
     model, forecast = stages.refit_models(
         history, portfolio.forecast, holding_horizon(portfolio, age)
     )
+    yield None
     held = held_weights(book, {asset: history.instruments[asset] for asset in history.assets})
     limits = resolve_limits(portfolio, history, held, book.has_held)
     problem = Problem(history, forecast, model, held, book.nav, limits, portfolio)
     target = stages.optimise_weights(problem)
+    yield None
     clearance = stages.check_risk(target, problem, book)
+    yield None
     orders = stages.write_orders(clearance.amounts, history, portfolio.trading, name, revision)
-    return Decision(
+    yield Decision(
         as_of=book.date,
         forecast=forecast,
         proposal=target,
