@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterator, Mapping
+from copy import copy
 from dataclasses import replace
 from datetime import date, datetime
 
@@ -74,6 +75,13 @@ class Market:
         if portfolio.cash_rate is not None:
             rate = series[portfolio.cash_rate]
             self._cash_rates = known_rates(rate, grid.days, portfolio.periods_per_year)
+
+    def for_portfolio(self, portfolio: PortfolioSettings) -> Market:
+        """The market of another portfolio with the same `MarketSettings`, cut to its windows."""
+        market = copy(self)
+        market._inputs, market._portfolio = replace(self._inputs, portfolio=portfolio), portfolio
+        market._windows = self._windows.of(market._inputs)
+        return market
 
     @property
     def data_date(self) -> pd.Timestamp:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,6 +47,12 @@ class Windows:
         self._table = compound(self._returns, self._ends)
         self._dates = to_dates(self._grid.days[self._ends])
         self._first = self._first_periods()
+
+    def of(self, inputs: Inputs) -> Windows:
+        """The same returns, for `inputs` of another portfolio with the same `MarketSettings`."""
+        windows = copy(self)
+        windows._inputs, windows._portfolio = inputs, inputs.portfolio
+        return windows
 
     def at(self, day: int, ends_period: bool, tradable: Mask) -> Window:
         """The window of finished periods on `day`, for the assets whose instrument has started."""

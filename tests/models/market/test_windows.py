@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from markets import Feed, market, prices_of
-from samples import random_returns
+from samples import portfolio, random_returns
 
 from trimtab.schemas.errors import DataError
 
@@ -135,3 +135,17 @@ def test_an_asset_waits_for_its_fund_to_start():
 def test_a_fund_that_starts_after_its_series_ends_leaves_a_hole():
     with pytest.raises(DataError, match=f"Value on {FUNDS.index[0]:%Y-%m-%d} is nan"):
         traded(INDEX.iloc[:-130]).history(FUNDS.index[-1])
+
+
+@pytest.mark.parametrize("forecast", [{"window": 800}, {"window": 50, "expanding": True}])
+def test_a_shared_market_gives_each_portfolio_the_history_of_its_own(forecast):
+    frame = random_returns(1000)
+    frame.iloc[:220, 2] = np.nan
+    day, keys = frame.index[-1], {"forecast": forecast, "risk": {"window": 760}}
+    first = market(frame, forecast={"window": 100})
+    first.history(day)
+    shared = first.for_portfolio(portfolio(assets=["all"], **keys)).history(day)
+    own = market(frame, **keys).history(day)
+    assert shared.returns.equals(own.returns) and shared.risk_returns.equals(own.risk_returns)
+    assert (shared.waiting, shared.notes) == (own.waiting, own.notes)
+    assert first.history(day).returns.shape == (100, 3)
