@@ -92,7 +92,10 @@ def _day_labels(first: date, last: date) -> dict[date, str]:
 
 
 def _month_labels(first: date, last: date) -> dict[date, str]:
-    months = range(12 * first.year + first.month - (first.day == 1), 12 * last.year + last.month)
+    start = 12 * first.year + first.month - 1  # months since January of the year 0
+    if first.day > 1:
+        start += 1
+    months = range(start, 12 * last.year + last.month)
     for step in (1, 2, 3, 6, *(12 * years for years in (1, 2, 5, 10, 20, 50, 100, 500, 2000))):
         chosen = months[-months.start % step :: step]
         if len(chosen) <= MOST_DATE_TICKS:

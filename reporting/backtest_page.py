@@ -55,7 +55,9 @@ def backtest_document(
     )
     if len(variants) > 1:
         introduction += " The best of several variants owes part of its lead to luck."
-    shown = [f"The charts show the first {_MOST_LINES} variants."] * (len(variants) > _MOST_LINES)
+    shown = []
+    if len(variants) > _MOST_LINES:
+        shown.append(f"The charts show the first {_MOST_LINES} variants.")
     performance = (
         *shown,
         Chart("growth", "Growth of 1", "", "Value", _lines(drawn)),

@@ -74,11 +74,17 @@ def risk_sources(decision: Decision, period: str) -> Panel | None:
     others = int(risky.sum()) - len(places)
 
     def rows(values: Array) -> list[float]:
-        return [*values[places].tolist(), *[values.sum() - values[places].sum()] * bool(others)]
+        shown = values[places].tolist()
+        if others:
+            shown.append(values.sum() - values[places].sum())
+        return shown
 
     weights, shares = rows(aligned(decision.expected, names)), rows((same_day + lagged) / variance)
-    labels = [*(names[i] for i in places), *[Cell(count(others, "other"), "quiet")] * bool(others)]
-    blank = [np.nan] * bool(others)
+    labels: list[str | Cell] = [names[i] for i in places]
+    blank = []  # The others get no bar.
+    if others:
+        labels.append(Cell(count(others, "other"), "quiet"))
+        blank.append(np.nan)
     table = Table(
         [
             Column("Asset", labels, "text"),

@@ -75,12 +75,18 @@ def _table(positions: Positions, outcome: Outcome, most: int) -> Table:
     others = len(positions.names[most:])
     has_cash = any(abs(1 - each.sum()) >= VISIBLE for each in (positions.held, positions.target))
     names: list[str | Cell] = [*positions.names[:most]]
-    names += [Cell(count(others, "other"), "quiet")] * bool(others)
-    names += [Cell("Cash", "quiet")] * has_cash
+    if others:
+        names.append(Cell(count(others, "other"), "quiet"))
+    if has_cash:
+        names.append(Cell("Cash", "quiet"))
 
     def rows(weights: Array) -> list[float]:
-        rest = [weights[most:].sum()] * bool(others)
-        return [*weights[:most].tolist(), *rest, *[1 - weights.sum()] * has_cash]
+        shown = weights[:most].tolist()
+        if others:
+            shown.append(weights[most:].sum())
+        if has_cash:
+            shown.append(1 - weights.sum())
+        return shown
 
     def column(heading: str, weights: Array) -> Column:
         digits = 1 if len(positions.names) <= 50 else 2

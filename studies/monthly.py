@@ -70,8 +70,9 @@ def monthly_sample(
 def judged(claim: str, checks: Sequence[bool] | pd.Series, evidence: str) -> Finding:
     """A claim holds if every check of it does, and partly if at least half do."""
     share = sum(checks) / len(checks)
-    verdict = "holds" if share == 1 else "partly holds" if share >= 0.5 else "does not hold"
-    return Finding(claim, verdict, evidence)
+    if share == 1:
+        return Finding(claim, "holds", evidence)
+    return Finding(claim, "partly holds" if share >= 0.5 else "does not hold", evidence)
 
 
 def _unknown(returns: pd.Series, longest: int) -> pd.Series:

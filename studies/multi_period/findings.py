@@ -26,8 +26,9 @@ def findings(results: pd.DataFrame) -> tuple[Finding, ...]:
 
 
 def _judged(claim: str, checks: list[bool], evidence: str) -> Finding:
-    verdict = "holds" if all(checks) else "partly holds" if any(checks) else "does not hold"
-    return Finding(claim, verdict, evidence)
+    if all(checks):
+        return Finding(claim, "holds", evidence)
+    return Finding(claim, "partly holds" if any(checks) else "does not hold", evidence)
 
 
 def _row(results: pd.DataFrame, objective: str, comparison: str, rule: str, **keys: object) -> Any:
