@@ -124,7 +124,7 @@ def _print_decisions(result: RunResult, format: Format) -> None:
             held = decision.held.get(asset)
             target = None if held is None else decision.weights.get(asset, 0.0)
             order = orders.get(asset)
-            trade = (order.side, order.notional, order.quantity) if order else (None,) * 3
+            trade = (order.side, order.notional, order.quantity) if order else (None, None, None)
             rows.append((each.portfolio, decision.as_of, asset, held, target, *trade))
     if rows or format != "table":
         print_table(pd.DataFrame(rows, columns=_COLUMNS), format, _FORMATS)

@@ -91,7 +91,9 @@ class RunResult:
     def exit_code(self) -> int:
         """A bug outranks wrong settings, which outrank bad data, which outranks a block."""
         codes = [each.exit_code for each in self.portfolios if each.exit_code]
-        return min(codes + [DataError.exit_code] * len(self.source_faults), default=0)
+        if self.source_faults:
+            codes.append(DataError.exit_code)
+        return min(codes, default=0)
 
 
 @dataclass(frozen=True)

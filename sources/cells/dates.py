@@ -137,7 +137,7 @@ def _certain(shape: str, day: date | None) -> Written:
 
 def _month(year: int, month: int) -> Written:
     following = _day(year + month // 12, month % 12 + 1, 1) if 1 <= month <= 12 else None
-    return _certain("month", following and following - timedelta(1))
+    return _certain("month", following - timedelta(1) if following else None)
 
 
 def _open_order(a: str, b: str, c: str) -> Written:
@@ -212,9 +212,15 @@ def _as_given(text: str, date_format: str) -> Written | None:
 
 def _clock(time: re.Match[str]) -> tuple[timedelta, timedelta | None]:
     hour, minute, half, utc, sign, hours, minutes = time.groups()
-    hour = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
+    hour = int(hour)
+    if half:
+        hour %= 12
+        if half.upper() == "PM":
+            hour += 12
     offset = timedelta(hours=int(hours or 0), minutes=int(minutes or 0))
-    stated = (-offset if sign == "-" else offset) if utc or sign else None
+    if sign == "-":
+        offset = -offset
+    stated = offset if utc or sign else None
     return timedelta(hours=hour, minutes=int(minute)), stated
 
 

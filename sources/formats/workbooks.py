@@ -51,7 +51,7 @@ def read_xls(content: bytes, origin: str) -> dict[str, Grid]:
         if cell.ctype == xlrd.XL_CELL_BOOLEAN:
             return bool(cell.value), None
         style = book.format_map.get(book.xf_list[cell.xf_index or 0].format_key)
-        return cell.value, style and style.format_str
+        return cell.value, style.format_str if style else None
 
     return {
         sheet.name: _sheet(origin, "xls", sheet.name, (map(typed, r) for r in sheet.get_rows()))

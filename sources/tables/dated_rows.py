@@ -176,7 +176,12 @@ def check_rows(table: Table, header: int | None, findings: Findings) -> None:
                 findings.faults.append(
                     no_date(grid.lines[row], table.cells(row)[table.date_column])
                 )
-            place = "above" if row < first else "below" if row > last else "among"
+            if row < first:
+                place = "above"
+            elif row > last:
+                place = "below"
+            else:
+                place = "among"
             skipped.setdefault(place, []).append(grid.lines[row])
     findings.notes += [
         Note(f"Skipped {on_lines(lines)}: no date, {place} the dated rows.")

@@ -293,7 +293,7 @@ def _choose(
         raise _which_column(table, [value, *twins], whose)
     if unknown := [c.name for c in filled if c is not value and c.name and not field(c.name)]:
         findings.notes.append(Note(f"Read {value.name}{whose}, and not {some(unknown)}."))
-    unused = [c.name for c in columns if c.empty and (field(c.name) or "?")[0] == "adjusted"]
+    unused = [c.name for c in columns if c.empty and (f := field(c.name)) and f[0] == "adjusted"]
     if values == "prices" and unused and not value.empty:
         message = f"{unused[0]}{whose} is empty, so returns come from {value.name}."
         findings.notes.append(Note(f"{message} They may lack dividends.", "warning"))
@@ -304,7 +304,9 @@ def _choose(
                 f'{quoted(other.name)} is the price with them, rename it "Adj Close".'
             )
             findings.notes.append(Note(message, "warning"))
-    return Choice(name, value, (values == "prices" and best("close", "value")) or value)
+    if values == "prices" and (price := best("close", "value")):
+        return Choice(name, value, price)
+    return Choice(name, value, value)
 
 
 def _may_hold_dividends(column: Column) -> bool:

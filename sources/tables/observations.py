@@ -149,7 +149,9 @@ def _blank(frame: pd.DataFrame, where: np.ndarray | pd.Series) -> pd.DataFrame:
 def _blank_missing_codes(
     frame: pd.DataFrame, names: np.ndarray, values: Values, findings: Findings
 ) -> pd.DataFrame:
-    codes = MISSING_CODES + (DECIMAL_MISSING_CODES if values == "returns" else ())
+    codes = MISSING_CODES
+    if values == "returns":
+        codes += DECIMAL_MISSING_CODES
     negative = frame["value"][frame["value"] < -0.99]
     coded = negative.index[negative.round(6).isin(codes)]
     if coded.empty:
