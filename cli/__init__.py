@@ -1,1 +1,1 @@
-"""Arguments in; tables, progress bars and exit codes out."""
+"""The commands of `trimtab`: arguments in; tables, progress bars and exit codes out."""

@@ -1,1 +1,1 @@
-"""The order of work: the daily flow, its schedule, backtests and studies."""
+"""The order of work: the daily flow, its schedule, live books and backtests."""

@@ -1,1 +1,1 @@
-"""Orders, fills and the book."""
+"""Orders and their fills: sizes, costs and timing."""
