@@ -64,15 +64,15 @@ def _too_old(live_orders: list[dict[str, Any]], settings: Outline) -> dict[str, 
     """The portfolios whose orders may no longer be sent, each with the reason."""
     reasons, now = {}, datetime.now(UTC)
     for name in dict.fromkeys(order["portfolio"] for order in live_orders):
-        from ..models.market.calendars import sessions_closed_since
-
         own = [order for order in live_orders if order["portfolio"] == name]
         portfolio = settings.portfolios[name]
         named = {portfolio.calendar}
         if portfolio.calendar is None:
             named = {settings.source_calendars.get(order["source"]) for order in own} - {None}
         as_of, allowed = min(order["as_of"] for order in own), portfolio.max_age
-        age = max(sessions_closed_since(calendar, as_of, now) for calendar in named or [None])
+        if (now.date() - as_of).days < allowed:  # No calendar has more sessions than days.
+            continue
+        age = max(settings.sessions_closed_since(each, as_of, now) for each in named or [None])
         if age > allowed:
             # Between its rebalancing dates, a plain run decides nothing.
             redo = "" if portfolio.cadence == "daily" else " --redo"

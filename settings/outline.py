@@ -11,6 +11,8 @@ import hashlib
 import json
 import os
 from contextlib import suppress
+from datetime import UTC, date, datetime
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -35,12 +37,22 @@ class PortfolioOutline(NamedTuple):
     max_age: int
 
 
+class Closes(NamedTuple):
+    """The sessions of one calendar from `first` to `last`, and the POSIX time of each close."""
+
+    calendar: str | None
+    first: str
+    last: str
+    times: dict[str, float]
+
+
 class Outline(NamedTuple):
     file: Path
     warehouse: Path
     schedule: ScheduleOutline
     portfolios: dict[str, PortfolioOutline]
     source_calendars: dict[str, str | None]
+    closes: list[Closes]  # of the calendars by which the orders of live books age
 
     @property
     def folder(self) -> Path:
@@ -51,6 +63,17 @@ class Outline(NamedTuple):
         if name not in self.portfolios:
             raise unknown_portfolio(self.file.name, name, self.portfolios)
         return self.portfolios[name]
+
+    def sessions_closed_since(self, calendar: str | None, as_of: date, now: datetime) -> int:
+        """How many sessions after `as_of` have closed by `now`, which is in UTC."""
+        start, today = as_of.isoformat(), now.date().isoformat()
+        for known in self.closes:
+            if known.calendar == calendar and known.first <= start and today < known.last:
+                moment = now.timestamp()
+                return sum(day > start and close <= moment for day, close in known.times.items())
+        from ..models.market.calendars import sessions_closed_since
+
+        return sessions_closed_since(calendar, as_of, now)
 
 
 def outline_of(settings: Settings) -> Outline:
@@ -64,7 +87,23 @@ def outline_of(settings: Settings) -> Outline:
             for name, each in settings.portfolios.items()
         },
         {name: source.calendar for name, source in settings.sources.items()},
+        _closes(settings),
     )
+
+
+def _closes(settings: Settings) -> list[Closes]:
+    """From last year to the next, since a calendar takes a second or more to build."""
+    from ..models.market.calendars import closing_times
+
+    calendars = {each.calendar for each in settings.portfolios.values() if each.book == "live"}
+    if None in calendars:
+        calendars |= {source.calendar for source in settings.sources.values()}
+    year = datetime.now(UTC).year
+    first, last = date(year - 1, 1, 1), date(year + 1, 12, 31)
+    return [
+        Closes(calendar, str(first), str(last), closing_times(calendar, first, last))
+        for calendar in sorted(calendars, key=str)
+    ]
 
 
 def recall(file: Path, text: str) -> Outline | None:
@@ -78,6 +117,7 @@ def recall(file: Path, text: str) -> Outline | None:
                 ScheduleOutline(*stored["schedule"]),
                 {name: PortfolioOutline(*each) for name, each in stored["portfolios"].items()},
                 stored["source_calendars"],
+                [Closes(*each) for each in stored["closes"]],
             )
     return None
 
@@ -102,13 +142,12 @@ def _memory(file: Path) -> Path:
 
 
 def _key(file: Path, text: str) -> str:
-    """A digest of all that an outline depends on. A path in the settings may start with `~`."""
-    # The files themselves, since a checkout changes under one version number.
-    code = sorted(
-        (stat.st_size, stat.st_mtime_ns)
-        for package in _VALIDATING_CODE
-        for folder, _, names in os.walk(_PACKAGE / package)
-        for stat in (os.stat(f"{folder}/{name}") for name in names if name.endswith(".py"))  # noqa: PTH116
-    )
+    """A digest of all that an outline depends on."""
     home = os.path.expanduser("~")  # noqa: PTH111  (Path.home raises where there is none)
-    return hashlib.sha256(repr((str(file), text, home, code)).encode()).hexdigest()
+    # The code by its files, since a checkout changes under one version number.
+    code = [path for package in _VALIDATING_CODE for path in (_PACKAGE / package).rglob("*.py")]
+    if (calendars := find_spec("exchange_calendars")) and calendars.origin:
+        code.append(Path(calendars.origin))
+    stamps = sorted((stat.st_size, stat.st_mtime_ns) for stat in map(os.stat, code))
+    facts = (str(file), text, home, datetime.now(UTC).year, stamps)
+    return hashlib.sha256(repr(facts).encode()).hexdigest()

@@ -127,6 +127,21 @@ def sessions_closed_since(calendar: str | None, as_of: date, now: datetime) -> i
     return max(int(sessions.count(to_day(as_of), last_closed)), 0)
 
 
+def closing_times(calendar: str | None, first: date, last: date) -> dict[str, float]:
+    """Each session from `first` to `last`, and the POSIX time at which it closes.
+
+    Where no calendar reaches, each weekday closes at 16:00 UTC.
+    """
+    days = sessions_of(calendar).days
+    days = days[(to_day(first) <= days) & (days <= to_day(last))]
+    times = {iso(day): float(day * 24 + _CLOSING_HOUR) * 3600 for day in days}
+    if calendar is not None:
+        closes = _exchange(calendar).closes.loc[pd.Timestamp(first) : pd.Timestamp(last)]
+        for day, close in zip(to_days(closes.index), closes, strict=True):
+            times[iso(day)] = close.timestamp()
+    return times
+
+
 def last_closed_day(calendar: str | None, now: datetime) -> int:
     """The day before the next session to close. With no calendar, today where it is latest."""
     latest_today = to_day(now.astimezone(UTC) + timedelta(hours=14))

@@ -4,7 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
@@ -149,6 +149,20 @@ def test_commands_that_only_read_import_nothing_slow_once_the_settings_were_load
     load_settings(config)  # as every run does
     reading = (["status"], ["orders"], ["sql", "from weights"], ["report"], ["runs"], ["logs"])
     assert not slow_imports(config, *reading)
+
+
+@pytest.mark.parametrize(("days_old", "code"), [(1, 0), (30, 3)])
+def test_nor_does_judging_the_age_of_a_live_books_orders(tmp_path, days_old, code):
+    config = tmp_path / "trimtab.toml"
+    config.write_text(SETTINGS + 'book = "live"\ncalendar = "XNYS"')
+    with open_store(tmp_path / "warehouse.duckdb") as store:
+        save(store, [step(0)], NAME, "live")
+        as_of = datetime.now(UTC).date() - timedelta(days_old)
+        with store._database.connection() as connection:
+            connection.execute("UPDATE _store.orders SET as_of = ?", [as_of])
+    ended = trimtab("orders", "-c", config)
+    assert (ended.code, "buy" in ended.out) == (code, code == 0)
+    assert not slow_imports(config, ["orders"])
 
 
 def test_nor_do_they_while_a_run_is_under_way(config):

@@ -1,7 +1,10 @@
 import shutil
+from datetime import UTC, datetime, timedelta
+from random import Random
 
 import pytest
 
+from trimtab.models.market.calendars import sessions_closed_since
 from trimtab.schemas.errors import SettingsError
 from trimtab.settings import outline
 from trimtab.settings.load import load_outline, load_settings
@@ -75,3 +78,19 @@ def test_a_memory_that_cannot_be_written_costs_only_time(config):
     memory.mkdir()
     assert load_outline(config).warehouse == config.with_name("warehouse.duckdb")
     assert list(memory.parent.iterdir()) == [memory]
+
+
+@pytest.mark.parametrize("calendar", [None, "XNYS", "XNZE", "XSAU"])
+def test_remembered_closes_count_sessions_as_the_calendar_does(config, calendar):
+    named = f'calendar = "{calendar}"' if calendar else ""
+    text = f'{SETTINGS}book = "live"\n{named}'
+    config.write_text(text)
+    load_settings(config)
+    recalled, random = outline.recall(config, text), Random(0)
+    assert [each.calendar for each in recalled.closes] == [calendar]
+    new_year = datetime(datetime.now(UTC).year, 1, 1, tzinfo=UTC)
+    for _ in range(500):  # Some lie beyond what is remembered, and some fall right on a close.
+        now = new_year + timedelta(days=random.randint(-400, 760), hours=random.randrange(24))
+        as_of = now.date() - timedelta(random.randint(-1, 12))
+        expected = sessions_closed_since(calendar, as_of, now)
+        assert recalled.sessions_closed_since(calendar, as_of, now) == expected
