@@ -1,0 +1,160 @@
+"""HTTP to one host, with secrets that go nowhere else: no redirect, log or message gets them.
+
+It is built on urllib, which logs nothing. `requests` logs every address, and a token with it.
+"""
+
+from __future__ import annotations
+
+import ipaddress
+import os
+import ssl
+import time
+import urllib.error
+import urllib.request
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from email.message import Message
+from http.client import HTTPException
+from typing import Annotated, Any
+from urllib.parse import urlencode, urlsplit
+
+from pydantic import AfterValidator, BeforeValidator
+
+from ..schemas.errors import SettingsError
+from .base import BrokerError, NoAnswer
+
+# In seconds.
+TIMEOUT = 20.0
+WAITS = (0.5, 2.0, 4.0, 8.0)  # before each further try
+LONGEST_WAIT = 61.0  # for a rate limit to lift
+
+TOO_MANY = 429
+
+
+def _host_only(url: str) -> str:
+    parts = urlsplit(url)
+    is_host = parts.hostname and parts.port != 0 and "@" not in parts.netloc
+    if not is_host or url.rstrip("/") != f"{parts.scheme}://{parts.netloc}":
+        raise ValueError('give a scheme and a host alone, such as "https://example.com"')
+    if parts.scheme != "https" and not (parts.scheme == "http" and _is_local(url)):
+        raise ValueError("keys go to another machine only by https")
+    return url.rstrip("/")
+
+
+def _is_local(url: str) -> bool:
+    host = urlsplit(url).hostname or ""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _variable_name(name: Any) -> Any:
+    # The message leaves the value out, since a wrong one is most likely the secret itself.
+    if not (isinstance(name, str) and name.isascii() and name.isidentifier()):
+        raise ValueError("give the name of an environment variable, and put the secret in that")
+    return name
+
+
+BaseUrl = Annotated[str, AfterValidator(_host_only)]
+SecretName = Annotated[str, BeforeValidator(_variable_name)]
+
+
+def secret(variable: str, key: str) -> str:
+    """The value of `variable`, which the setting `key` names."""
+    value = os.environ.get(variable, "").strip()
+    if not (value and value.isascii() and value.isprintable()):
+        # A name with no underscore may be the secret itself, written into the settings.
+        named = variable if "_" in variable else "that it names"
+        fault = "holds characters that no key has" if value else "is not set"
+        raise SettingsError(
+            f"broker.{key}: the environment variable {named} {fault}. Set it where trimtab runs."
+        )
+    return value
+
+
+@dataclass(frozen=True)
+class Reply:
+    status: int
+    body: bytes
+    headers: Message
+
+    @property
+    def is_passing(self) -> bool:
+        """Whether it is a failure that a later try may not meet."""
+        return self.status in (408, TOO_MANY) or self.status >= 500
+
+
+class Connection:
+    def __init__(
+        self, name: str, base_url: str, secrets: Sequence[str], headers: Mapping[str, str]
+    ) -> None:
+        self.where = f"{name} ({urlsplit(base_url).netloc})"
+        self._base_url, self._secrets = base_url, secrets
+        self._headers = {"User-Agent": "trimtab", **headers}
+        # With no handler for redirects or errors, every status comes back as a reply.
+        self._opener = urllib.request.OpenerDirector()
+        if _is_local(base_url):
+            self._opener.add_handler(urllib.request.HTTPHandler())
+        else:
+            self._opener.add_handler(urllib.request.ProxyHandler())
+        self._opener.add_handler(urllib.request.HTTPSHandler())
+
+    def once(
+        self, method: str, path: str, query: Mapping[str, Any] = {}, body: bytes | None = None
+    ) -> Reply:
+        """One request, which is never repeated."""
+        url = self._base_url + path + (f"?{urlencode(query)}" if query else "")
+        headers = self._headers | ({"Content-Type": "application/json"} if body else {})
+        request = urllib.request.Request(url, body, headers, method=method)
+        try:
+            with self._opener.open(request, timeout=TIMEOUT) as response:
+                reply = Reply(response.status, response.read(), response.headers)
+        except (OSError, HTTPException) as error:
+            raise NoAnswer(f"{self.where} {_cause(error)}. Try again later.") from None
+        if 300 <= reply.status < 400:
+            raise BrokerError(
+                f"{self.where} redirects to another address, and keys are never sent on. "
+                "Check broker.base_url."
+            )
+        return reply
+
+    def ask(self, method: str, path: str, query: Mapping[str, Any] = {}) -> Reply:
+        """A request that does no harm twice, and so is repeated while its failure may pass."""
+        waits = iter(WAITS)
+        while True:
+            try:
+                reply = self.once(method, path, query)
+                if not reply.is_passing:
+                    return reply
+                failure = NoAnswer(f"{self.where} answers HTTP {reply.status}. Try again later.")
+                least = _seconds_to_wait(reply.headers) if reply.status == TOO_MANY else 0.0
+            except NoAnswer as error:
+                failure, least = error, 0.0
+            if (wait := next(waits, None)) is None:
+                raise failure
+            time.sleep(max(wait, min(least, LONGEST_WAIT)))
+
+    def quoted(self, words: object) -> str:
+        """The broker's own words, fit for a message: a server may repeat what it was sent."""
+        text = str(words)
+        for each in self._secrets:
+            text = text.replace(each, "***")
+        return " ".join(text.split())[:300].rstrip(".")
+
+
+def _cause(error: Exception) -> str:
+    """In our own words, since the library's may hold the address."""
+    reason = error.reason if isinstance(error, urllib.error.URLError) else error
+    if isinstance(reason, ssl.SSLCertVerificationError):
+        return "has a certificate that cannot be trusted"
+    if isinstance(reason, TimeoutError):
+        return f"gave no answer in {TIMEOUT:g} seconds"
+    return "could not be reached, or hung up"
+
+
+def _seconds_to_wait(headers: Message) -> float:
+    after, reset = headers.get("Retry-After", ""), headers.get("X-RateLimit-Reset", "")
+    if after.isdecimal():
+        return float(after)
+    return float(reset) - time.time() if reset.isdecimal() else 0.0

@@ -1,0 +1,63 @@
+"""Records of orders on their way to a broker, and of what became of them there."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from .book import Side
+
+BrokerStatus = Literal[
+    "waiting",  # for its hour, an approval or the proceeds of sales
+    "withheld",  # until a person has mended something
+    "skipped",  # it is less than one share
+    "sending",  # an intent: the broker may have it or not, and must be asked
+    "unsent",  # it was replaced before the broker had it
+    "working",
+    "filled",
+    "partial",  # it filled in part, and the rest never will
+    "ended",  # it was cancelled or expired with no fill
+    "rejected",
+]
+AT_THE_BROKER = ("working", "filled", "partial", "ended", "rejected")  # It is never sent again.
+UNSETTLED = ("sending", "working")  # It may yet trade.
+
+
+@dataclass(frozen=True)
+class Ticket:
+    """An order as a broker takes it. One that is not for the close has a limit."""
+
+    order_id: str
+    symbol: str
+    side: Side
+    quantity: float
+    limit_price: float | None = None
+    at_close: bool = True
+
+    def __str__(self) -> str:
+        return f"{self.side} {self.quantity:,.10g} {self.symbol}"
+
+
+@dataclass(frozen=True)
+class Sending:
+    """Where a ticket stands."""
+
+    ticket: Ticket
+    status: BrokerStatus
+    filled_quantity: float = 0.0
+    message: str = ""  # why it waits, or the broker's own words
+    broker_id: str | None = None
+    session: date | None = None  # that it was sent for
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What a broker says of the market and the account, just before orders go."""
+
+    now: datetime  # by its own clock
+    session: date  # in which an order sent now would trade
+    buying_power: float
+    not_now: str | None = None  # why the market takes no such orders at this hour
+    blocked: str | None = None  # why the account may not trade
