@@ -32,7 +32,7 @@ from trimtab.models.strategies.registry import optimise_weights
 from trimtab.schemas.arrays import Array
 from trimtab.schemas.data import History
 from trimtab.schemas.decision import Horizon
-from trimtab.schemas.settings.portfolio import PortfolioSettings
+from trimtab.settings.portfolio import Portfolio
 from trimtab.sources.pull import returns_table
 from trimtab.studies.multi_period.experiment import Case
 from trimtab.studies.multi_period.paper import Policy, follow
@@ -119,7 +119,7 @@ def paper() -> None:
 def problem(returns: pd.DataFrame, objective: str, name: str = "ff6", **keys: Any) -> Problem:
     """A VAR-DCC portfolio, all in cash, on the last date of `returns`. Its seed follows `name`."""
     strategy = {"type": "multi_period", "objective": objective, **STRATEGIES[objective], **keys}
-    portfolio = PortfolioSettings.model_validate({"assets": [name], "strategy": strategy})
+    portfolio = Portfolio.model_validate({"assets": [name], "strategy": strategy})
     window = returns.tail(portfolio.forecast_window).sort_index(axis=1)
     held = pd.Series(0.0, window.columns)
     history = History(window.index[-1], window, window, 252, {}, {})

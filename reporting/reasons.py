@@ -16,15 +16,6 @@ from .layout import Column, Panel, Table
 from .positions import VISIBLE, Positions, aligned, largest, row
 from .words import PERIOD, change, day, listing, money, number, percent, short
 
-# A forecast is offered as a reason only where the strategy reads it.
-_READS_MEAN = {"mean_variance", "max_sharpe"}
-_READS_VOLATILITY = _READS_MEAN | {
-    "min_variance",
-    "risk_parity",
-    "inverse_volatility",
-    "max_diversification",
-    "hierarchical_risk_parity",
-}
 _UNEXPLAINED = "Its own forecast is not the cause: look to correlations, limits and costs."
 
 
@@ -189,7 +180,7 @@ def _mover(portfolio: PortfolioSettings, positions: Positions, forecasts: Revisi
         return f"{sentence} It is no longer one of the assets."
     if not before:
         return f"{sentence} It has just joined."
-    if portfolio.strategy.type not in _READS_VOLATILITY:
+    if "volatility" not in portfolio.strategy.follows:
         return sentence
     causes = _causes(portfolio, positions, forecasts, i)
     return f"{sentence} {' '.join(causes) or _UNEXPLAINED}"
@@ -208,7 +199,7 @@ def _causes(
         return values[:, i], values[:, others] @ sizes[others] / sizes[others].sum()
 
     own, rest = own_and_rest(forecasts.means)
-    if portfolio.strategy.type in _READS_MEAN and positions.shift[i] * np.diff(own - rest) > 0:
+    if "mean" in portfolio.strategy.follows and positions.shift[i] * np.diff(own - rest) > 0:
         yield (
             f"Its forecast return went from {change(own[0], 3)} to {change(own[1], 3)} a "
             f"{PERIOD[portfolio.frequency]}, the others' from {change(rest[0], 3)} to "

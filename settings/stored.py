@@ -11,12 +11,13 @@ from ..schemas.settings.portfolio import PortfolioSettings
 from ..schemas.settings.sources import Source
 from ..schemas.settings.validation import validate
 from ..sources.feeds.registry import AnySource
+from .portfolio import Portfolio
 
 
 class StoredSettings(Table):
     """One portfolio and the sources that it used."""
 
-    portfolio: PortfolioSettings
+    portfolio: Portfolio
     sources: dict[str, AnySource]
 
 

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from ..schemas.errors import SettingsError
-from ..schemas.settings.portfolio import PortfolioSettings
 from ..schemas.settings.validation import validate
+from .portfolio import Portfolio
 
 Grid = Mapping[str, Sequence[Any]]
 _NOT_IN_A_BACKTEST = ("start", "book")
@@ -33,9 +33,7 @@ def parse_grid(arguments: Sequence[str]) -> dict[str, list[Any]]:
     return grid
 
 
-def variants(
-    portfolio: PortfolioSettings, grid: Grid, folder: Path
-) -> dict[str, PortfolioSettings]:
+def variants(portfolio: Portfolio, grid: Grid, folder: Path) -> dict[str, Portfolio]:
     """Every combination, under the JSON object of its varied keys. With no grid, that is `{}`."""
     for key, values in grid.items():
         if key in _NOT_IN_A_BACKTEST:
@@ -52,7 +50,7 @@ def variants(
             keys["strategy"] = {}  # One strategy's keys mean nothing, or worse, to another.
         for key, value in chosen.items():
             _assign(keys, key, value)
-        found[label] = validate(PortfolioSettings, keys, f"The variant {label}", folder)
+        found[label] = validate(Portfolio, keys, f"The variant {label}", folder)
     return found
 
 

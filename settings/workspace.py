@@ -10,8 +10,8 @@ from pydantic import Field
 from ..schemas.errors import SettingsError, unknown_portfolio
 from ..schemas.settings.base import LocalPath, Table
 from ..schemas.settings.operations import AlertSettings, ScheduleSettings, WarehouseSettings
-from ..schemas.settings.portfolio import PortfolioSettings
 from ..sources.feeds.registry import AnySource
+from .portfolio import Portfolio
 
 
 class Settings(Table):
@@ -21,7 +21,7 @@ class Settings(Table):
     schedule: ScheduleSettings = ScheduleSettings()
     alerts: AlertSettings = AlertSettings()
     sources: dict[str, AnySource] = Field(default_factory=dict)
-    portfolios: dict[str, PortfolioSettings] = Field(default_factory=dict)
+    portfolios: dict[str, Portfolio] = Field(default_factory=dict)
     file: LocalPath = Field(exclude=True)
     """The settings file itself: given by the loader, not a key."""
 
@@ -30,12 +30,12 @@ class Settings(Table):
         """The workspace."""
         return self.file.parent
 
-    def portfolio(self, name: str) -> PortfolioSettings:
+    def portfolio(self, name: str) -> Portfolio:
         if name not in self.portfolios:
             raise unknown_portfolio(self.file.name, name, self.portfolios)
         return self.portfolios[name]
 
-    def choose(self, names: Sequence[str] | None) -> dict[str, PortfolioSettings]:
+    def choose(self, names: Sequence[str] | None) -> dict[str, Portfolio]:
         """The portfolios of these names, or all of them."""
         if not self.portfolios:
             raise SettingsError(

@@ -17,9 +17,9 @@ from ...schemas.data import MarketData
 from ...schemas.decision import Decision
 from ...schemas.errors import DataError, SettingsError
 from ...schemas.settings.base import CASH
-from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.settings.sources import Source
 from ...schemas.settings.validation import validate
+from ...settings.portfolio import Portfolio
 from ...sources.feeds.file import FileSource
 from ...sources.feeds.frame import frame_data
 
@@ -28,13 +28,13 @@ _SOURCE = "the DataFrame"
 
 def prepare(
     returns: pd.DataFrame, settings: Mapping[str, Any]
-) -> tuple[PortfolioSettings, MarketData, dict[str, Source]]:
+) -> tuple[Portfolio, MarketData, dict[str, Source]]:
     """The portfolio, which by default holds every column, and its data."""
     if stateful := sorted(settings.keys() & {"start", "book"}):
         raise SettingsError(f"{stateful[0]} is for scheduled portfolios. Leave it out.")
     data = frame_data(returns, _SOURCE)
     defaults = {"assets": [_SOURCE], "frequency": next(iter(data.series.values())).frequency}
-    portfolio = validate(PortfolioSettings, {**defaults, **settings}, "The call", Path.cwd())
+    portfolio = validate(Portfolio, {**defaults, **settings}, "The call", Path.cwd())
     return portfolio, data, {_SOURCE: FileSource(type="file", path=Path(), values="returns")}
 
 

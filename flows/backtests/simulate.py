@@ -13,6 +13,7 @@ from ...models.backtest import Fits, Stretch, fit_dates, trade_dates
 from ...models.market.market import Market, build_market
 from ...models.optimisation.names import check_names
 from ...models.performance.track_record import TrackRecord, join_stretches
+from ...models.strategies.simple import EqualWeight
 from ...models.trading.timing import decision_dates, holding_horizon
 from ...schemas.data import MarketData
 from ...schemas.errors import DataError, SettingsError, TrimtabError
@@ -21,7 +22,6 @@ from ...schemas.settings.limits import LimitSettings
 from ...schemas.settings.market import MarketSettings
 from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.settings.sources import Source
-from ...schemas.settings.strategies import EqualWeight
 from ...schemas.settings.trading import TradingSettings
 from .workers import Parcel, Pending, Submit, Workers
 

@@ -14,10 +14,8 @@ import pandas as pd
 from ...schemas.arrays import Array
 from ...schemas.data import History
 from ...schemas.frames import TOLERANCE
-from ...schemas.settings.base import CASH
 from ...schemas.settings.limits import LimitSettings, Range
 from ...schemas.settings.portfolio import PortfolioSettings
-from ...schemas.settings.strategies import Strategy
 from .names import check_names
 
 if TYPE_CHECKING:
@@ -188,7 +186,7 @@ def resolve_limits(
         held=np.array([holdings.get(asset, 0.0) for asset in assets]),
         cost_rates=np.array([portfolio.trading.cost_rate(asset) for asset in assets]),
         sold=math.fsum(abs(weight) for name, weight in holdings.items() if name not in positions),
-        goes_to_cash=derisks or _own_cash(portfolio.strategy) > 0,
+        goes_to_cash=derisks or portfolio.strategy.own_cash > 0,
         has_held=has_held,
     )
     limits = limits.under(
@@ -199,7 +197,7 @@ def resolve_limits(
             *_trading_rules(portfolio, positions, limits),
         ]
     )
-    return limits.with_cash(_own_cash(portfolio.strategy))
+    return limits.with_cash(portfolio.strategy.own_cash)
 
 
 def long_only(assets: Sequence[str]) -> Limits:
@@ -255,15 +253,6 @@ def _range_rules(
         yield Rule(f"{key}.min = {bounds.min:g}{remark}", subject, low=bounds.min, members=members)
     if bounds.max is not None:
         yield Rule(f"{key}.max = {bounds.max:g}{remark}", subject, high=bounds.max, members=members)
-
-
-def _own_cash(strategy: Strategy) -> float:
-    """The share of cash that a strategy may choose when `max_cash` is not set."""
-    if strategy.type == "black_litterman":
-        return _own_cash(strategy.prior)
-    if strategy.type == "fixed":
-        return strategy.weights.get(CASH, 0.0) / math.fsum(strategy.weights.values())
-    return 1.0 if strategy.type in ("multi_period", "custom") else 0.0
 
 
 def _cash_rules(limits: LimitSettings, buffer: float) -> Iterator[Rule]:

@@ -1,7 +1,8 @@
-"""What every strategy is given."""
+"""What a strategy is, and what it is given."""
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ from ...schemas.arrays import Array
 from ...schemas.data import History, Note
 from ...schemas.decision import Forecast, Target
 from ...schemas.settings.portfolio import PortfolioSettings
+from ...schemas.settings.strategy import StrategySettings
 from .limits import Limits
 
 if TYPE_CHECKING:
@@ -60,3 +62,11 @@ class Problem:
     def target(self, weights: Array, *notes: Note) -> Target:
         """`weights` (assets,) with their labels."""
         return Target(pd.Series(weights, self.history.returns.columns), notes=notes)
+
+
+class Strategy(StrategySettings):
+    """A table of settings that can choose weights. Its fields are its keys in `trimtab.toml`."""
+
+    @abstractmethod
+    def propose(self, problem: Problem) -> Target:
+        """The weights as its solver gives them. They are then checked against every limit."""

@@ -2,61 +2,122 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Collection, Iterator
 from dataclasses import replace
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
+from pydantic import (
+    BeforeValidator,
+    Field,
+    TypeAdapter,
+    field_validator,
+)
 
 from ...schemas.arrays import Array
 from ...schemas.data import Note
 from ...schemas.decision import BlackLittermanDetail, Target
-from ...schemas.errors import LimitsError
-from ...schemas.settings.strategies import BlackLitterman, Strategy
+from ...schemas.errors import LimitsError, suggest
+from ...schemas.settings.strategy import Groups, members, unknown_names
 from ..optimisation.degenerate import refuse_riskless
 from ..optimisation.limits import long_only
-from ..optimisation.problem import Problem
+from ..optimisation.problem import Problem, Strategy
 from ..optimisation.risk_target import best_within_risk, out_of_reach, risk_of
-from .views import Views, views_in_force
+from .priors import Prior, as_table
+from .risk_parity import RiskParity
+from .simple import Fixed
+from .views import View, Views, views_in_force
 
 TAU = 1 / 12
 LEAST_SHARPE_RATIO = 0.1
 
 
-def black_litterman(
-    problem: Problem, settings: BlackLitterman, propose: Callable[[Problem, Strategy], Target]
-) -> Target:
-    """Maximise the posterior return at a target risk. `propose` gives the prior's weights."""
-    history, limits = problem.history, problem.limits
-    covariance = history.periods_per_year * problem.covariance
-    prior = propose(replace(problem, limits=long_only(limits.assets)), settings.prior)
-    prior_weights = prior.weights.to_numpy()
-    window_mean = history.periods_per_year * history.returns.to_numpy().mean(axis=0)
-    delta, delta_notes = _floored_delta(prior_weights, covariance, window_mean)
-    implied = delta * covariance @ prior_weights
+class BlackLitterman(Strategy):
+    """Tilts a prior portfolio toward views, at the prior's risk or at one that you set."""
 
-    views = views_in_force(problem, settings)
-    mean, predictive = posterior(implied, covariance, views)
-    invested = min(1.0, (1 - limits.min_cash) / prior_weights.sum())
-    target = settings.target_volatility or invested * risk_of(prior_weights, [predictive])
-    costs = history.periods_per_year * problem.costs(by_default=True)
-    weights = best_within_risk(limits, mean, costs, [predictive], target)
-    refuse_riskless(weights, covariance)
-
-    risk_notes = _judge_risk(settings, views, target, risk_of(weights, [predictive]))
-    assets = {"prior_weight": prior_weights, "implied_return": implied, "posterior_return": mean}
-    said = {
-        "view": pd.array(views.words, dtype=str),
-        "view_return": views.returns,
-        "implied_return": views.picks @ implied,
-        "confidence": views.confidences,
-    }
-    return replace(
-        problem.target(weights, *prior.notes, *delta_notes, *views.notes, *risk_notes),
-        detail=BlackLittermanDetail(
-            delta, pd.DataFrame(assets, history.returns.columns), pd.DataFrame(said)
-        ),
+    type: Literal["black_litterman"]
+    prior: Annotated[Prior, Field(discriminator="type"), BeforeValidator(as_table)] = RiskParity(
+        type="risk_parity"
     )
+    """The strategy whose weights are held with no views: its type, or its whole table."""
+    views: list[View] | Literal["momentum", "forecast"] = Field(default_factory=list)
+    """Your own views; or one for each asset, from its momentum or from the forecast mean."""
+    confidence: float = Field(default=0.5, ge=0, le=1)
+    """The confidence of views that state none."""
+    target_volatility: float | None = Field(default=None, gt=0, le=1)
+    """The most annual volatility to take. Default: the prior's."""
+
+    @field_validator("prior")
+    @classmethod
+    def _is_long_only(cls, prior: Prior) -> Prior:
+        weights = prior.weights if isinstance(prior, Fixed) else {}
+        if short := [asset for asset, weight in weights.items() if weight < 0]:
+            raise ValueError(
+                f"a prior is long-only, and this one is short of {', '.join(short)}. Give it "
+                "weights of 0 or more, and state the short position as a view"
+            )
+        return prior
+
+    @field_validator("views", mode="wrap")
+    @classmethod
+    def _one_kind_of_views(cls, views: Any, validate: Any) -> Any:
+        # Left to the union, each fault would be reported once for each kind.
+        if isinstance(views, list | tuple):
+            return TypeAdapter(list[View]).validate_python(views)
+        if views not in ("momentum", "forecast"):
+            cure = suggest(str(views), ["momentum", "forecast"])
+            raise ValueError(f"it must be a list of views, or name their source. {cure}")
+        return validate(views)
+
+    def propose(self, problem: Problem) -> Target:
+        """Maximise the posterior return at a target risk."""
+        history, limits = problem.history, problem.limits
+        covariance = history.periods_per_year * problem.covariance
+        prior = self.prior.propose(replace(problem, limits=long_only(limits.assets)))
+        prior_weights = prior.weights.to_numpy()
+        window_mean = history.periods_per_year * history.returns.to_numpy().mean(axis=0)
+        delta, delta_notes = _floored_delta(prior_weights, covariance, window_mean)
+        implied = delta * covariance @ prior_weights
+
+        views = views_in_force(problem, self.views, self.confidence)
+        mean, predictive = posterior(implied, covariance, views)
+        invested = min(1.0, (1 - limits.min_cash) / prior_weights.sum())
+        target = self.target_volatility or invested * risk_of(prior_weights, [predictive])
+        costs = history.periods_per_year * problem.costs(by_default=True)
+        weights = best_within_risk(limits, mean, costs, [predictive], target)
+        refuse_riskless(weights, covariance)
+
+        risk_notes = _judge_risk(self, views, target, risk_of(weights, [predictive]))
+        assets = {
+            "prior_weight": prior_weights,
+            "implied_return": implied,
+            "posterior_return": mean,
+        }
+        said = {
+            "view": pd.array(views.words, dtype=str),
+            "view_return": views.returns,
+            "implied_return": views.picks @ implied,
+            "confidence": views.confidences,
+        }
+        return replace(
+            problem.target(weights, *prior.notes, *delta_notes, *views.notes, *risk_notes),
+            detail=BlackLittermanDetail(
+                delta, pd.DataFrame(assets, history.returns.columns), pd.DataFrame(said)
+            ),
+        )
+
+    @property
+    def own_cash(self) -> float:
+        return self.prior.own_cash
+
+    def name_faults(self, key: str, assets: Collection[str], groups: Groups) -> Iterator[str]:
+        yield from self.prior.name_faults(f"{key}.prior", assets, groups)
+        for view in [] if isinstance(self.views, str) else self.views:
+            names = [view.asset] if view.over is None else [view.asset, view.over]
+            yield from unknown_names(f"{key}.views", names, {*assets, *groups}, "asset or group")
+            if view.over and members(view.asset, groups) == members(view.over, groups):
+                yield f"{key}.views: {view.asset} is compared with itself. Correct `over`."
 
 
 def fitted_delta(prior_weights: Array, covariance: Array, mean: Array) -> float:

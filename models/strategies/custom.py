@@ -3,49 +3,128 @@
 from __future__ import annotations
 
 import copy
+import json
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from numbers import Real
+from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Literal, Self
 
 import pandas as pd
+from pydantic import (
+    Field,
+    PrivateAttr,
+    ValidationInfo,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from ...schemas.decision import Target
 from ...schemas.errors import SettingsError, list_faults, suggest
 from ...schemas.settings.base import CASH
-from ...schemas.settings.strategies import SUM_TOLERANCE, Custom
+from ...schemas.settings.strategy import Groups, members
 from ...schemas.strategy_input import StrategyInput
-from ..optimisation.loading import describe_failure, load_function
-from ..optimisation.names import members
-from ..optimisation.problem import Problem
-from .simple import named_weights
+from ..optimisation.problem import Problem, Strategy
+from .loading import describe_failure, load_function
+from .simple import SUM_TOLERANCE, named_weights
 
 
-def custom(problem: Problem, settings: Custom) -> Target:
-    function, inputs = load_function(settings), _inputs(problem)
-    who = f"The strategy {settings.name}, on {problem.history.as_of:%Y-%m-%d},"
-    try:
-        answer = function(inputs, **copy.deepcopy(settings.options))
-    except (Exception, SystemExit) as error:
-        raise SettingsError(f"{who} failed. Correct it: {describe_failure(error)}.") from error
-    if not isinstance(answer, Mapping | pd.Series):
-        raise SettingsError(
-            f"{who} returned {type(answer).__name__}. It must return weights by asset's name, as "
-            "a dict or a pandas Series."
-        )
-    history = problem.history
-    faults = _faults(list(answer.items()), [*history.assets, *history.waiting, CASH])
-    if not faults:
-        weights = {str(name): float(weight) for name, weight in answer.items()}
-        rest = 1 - math.fsum(weights.values())
-        if abs(rest) <= SUM_TOLERANCE:
-            return named_weights(problem, weights)
-        if CASH not in weights and 0 < rest <= _stated_cash(problem) + SUM_TOLERANCE:
-            return named_weights(problem, {**weights, CASH: rest})
-        faults = [f"They sum to {1 - rest:g}, not 1. Give any rest to {CASH}."]
-    raise SettingsError(list_faults(f"{who} returned wrong weights:", faults))
+class Custom(Strategy):
+    """A function of your own. `strategy = "module:function"` is short for it."""
+
+    type: Literal["custom"]
+    function: str | Callable[..., Any]
+    """`module:function`, with the module beside the settings file or on the Python path."""
+    options: dict[str, Any] = Field(default_factory=dict)
+    """Keyword arguments for the function."""
+
+    _folder: Path | None = PrivateAttr(None)
+
+    @property
+    def folder(self) -> Path | None:
+        """Where the settings file is."""
+        return self._folder
+
+    @property
+    def name(self) -> str:
+        """`module:function`, for a callable too."""
+        function = self.function
+        if isinstance(function, str):
+            return function
+        return f"{function.__module__}:{getattr(function, '__qualname__', repr(function))}"
+
+    @field_validator("function", mode="before")
+    @classmethod
+    def _names_a_function(cls, function: Any) -> Any:
+        module, _, attribute = str(function).partition(":")
+        names = [*module.split("."), *attribute.split(".")]
+        if not callable(function) and not all(name.isidentifier() for name in names):
+            raise ValueError('write "module:function", such as "mine:weights" for mine.py')
+        return function
+
+    @model_validator(mode="after")
+    def _options_can_be_stored(self) -> Self:
+        # A replay reads the settings back from JSON, where a date would have turned into text.
+        if isinstance(self.function, str):
+            try:
+                json.dumps(self.options, allow_nan=False)
+            except (TypeError, ValueError):
+                raise ValueError(
+                    "options may hold text, finite numbers, switches, lists and tables. Put a "
+                    "date in quotes"
+                ) from None
+        return self
+
+    @field_serializer("function", when_used="json")
+    def _by_name(self, _: Any) -> str:
+        return self.name
+
+    @model_validator(mode="after")
+    def _remember_folder(self, info: ValidationInfo) -> Self:
+        folder = (info.context or {}).get("folder")
+        if folder is not None and self._folder is None:
+            self._folder = folder.absolute()
+        return self
+
+    def propose(self, problem: Problem) -> Target:
+        function, inputs = self.load(), _inputs(problem)
+        who = f"The strategy {self.name}, on {problem.history.as_of:%Y-%m-%d},"
+        try:
+            answer = function(inputs, **copy.deepcopy(self.options))
+        except (Exception, SystemExit) as error:
+            raise SettingsError(f"{who} failed. Correct it: {describe_failure(error)}.") from error
+        if not isinstance(answer, Mapping | pd.Series):
+            raise SettingsError(
+                f"{who} returned {type(answer).__name__}. It must return weights by asset's "
+                "name, as a dict or a pandas Series."
+            )
+        history = problem.history
+        faults = _faults(list(answer.items()), [*history.assets, *history.waiting, CASH])
+        if not faults:
+            weights = {str(name): float(weight) for name, weight in answer.items()}
+            rest = 1 - math.fsum(weights.values())
+            if abs(rest) <= SUM_TOLERANCE:
+                return named_weights(problem, weights)
+            if CASH not in weights and 0 < rest <= _stated_cash(problem) + SUM_TOLERANCE:
+                return named_weights(problem, {**weights, CASH: rest})
+            faults = [f"They sum to {1 - rest:g}, not 1. Give any rest to {CASH}."]
+        raise SettingsError(list_faults(f"{who} returned wrong weights:", faults))
+
+    @property
+    def own_cash(self) -> float:
+        return 1.0
+
+    def name_faults(self, key: str, assets: Collection[str], groups: Groups) -> Iterator[str]:
+        try:
+            self.load()
+        except SettingsError as error:
+            yield f"{key}: {error}"
+
+    def load(self) -> Callable[..., Any]:
+        return load_function(self.function, self.name, self.folder, self.options)
 
 
 def _inputs(problem: Problem) -> StrategyInput:

@@ -2,24 +2,34 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ...schemas.arrays import Array
 from ...schemas.decision import Target
-from ...schemas.settings.strategies import HierarchicalRiskParity
 from ..optimisation.degenerate import refuse_riskless, volatilities
 from ..optimisation.nearest import nearest
-from ..optimisation.problem import Problem
+from ..optimisation.problem import Problem, Strategy
 
 
-def hierarchical_risk_parity(problem: Problem, settings: HierarchicalRiskParity) -> Target:
-    """Order the assets so that like ones are adjacent, then halve the list again and again."""
-    scales = volatilities(problem.covariance, problem.limits.assets)
-    order = _cluster_order(problem.covariance / np.outer(scales, scales), settings.linkage)
-    weights = np.empty(len(order))
-    weights[order] = _bisect(problem.covariance[np.ix_(order, order)])
-    return nearest(problem, weights)
+class HierarchicalRiskParity(Strategy):
+    """Splits the weight down a tree of correlated clusters, by inverse variance."""
+
+    follows = ("volatility",)
+
+    type: Literal["hierarchical_risk_parity"]
+    linkage: Literal["single", "average", "complete", "ward"] = "single"
+    """How the distance between two clusters is measured."""
+
+    def propose(self, problem: Problem) -> Target:
+        """Order the assets so that like ones are adjacent, then halve the list again and again."""
+        scales = volatilities(problem.covariance, problem.limits.assets)
+        order = _cluster_order(problem.covariance / np.outer(scales, scales), self.linkage)
+        weights = np.empty(len(order))
+        weights[order] = _bisect(problem.covariance[np.ix_(order, order)])
+        return nearest(problem, weights)
 
 
 def _cluster_order(correlation: Array, linkage: str) -> NDArray[np.intp]:

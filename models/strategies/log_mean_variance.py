@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Literal, Self
 
 import numpy as np
+from pydantic import (
+    Field,
+    model_validator,
+)
 
 from ...schemas.arrays import Array
 from ...schemas.decision import Target
 from ...schemas.errors import DataError
 from ...schemas.periods import LEAST_RISK_YEARS
-from ...schemas.settings.strategies import LogMeanVariance
 from ..optimisation.degenerate import refuse_riskless
 from ..optimisation.limits import Limits
-from ..optimisation.problem import VARIANCE_SCALE, Problem
+from ..optimisation.problem import VARIANCE_SCALE, Problem, Strategy
 from ..optimisation.risk_target import best_within_risk, least_risk, out_of_reach, risk_of
 from ..optimisation.solvers import minimise_quadratic
 from ..risk.annual import AnnualMoments
@@ -21,33 +25,59 @@ from ..risk.annual import AnnualMoments
 _CURE = "Lengthen risk.window, or drop assets."
 
 
-def log_mean_variance(problem: Problem, settings: LogMeanVariance) -> Target:
-    """Weights from the risk window's sample moments, whatever the forecast model."""
-    history, limits = problem.history, problem.limits
-    year, target = history.periods_per_year, settings.target_volatility
-    moments = AnnualMoments(history.risk_returns[history.assets].to_numpy(), year)
-    variances = [moments.same_day]
-    if settings.lags and (target is not None or settings.objective == "least_variance"):
-        if moments.years < LEAST_RISK_YEARS:
-            raise DataError(
-                f"log_mean_variance needs {LEAST_RISK_YEARS} years to measure lagged variance, "
-                f"and the risk window holds {moments.years:.2f} on {history.as_of:%Y-%m-%d}. "
-                "Add history, lengthen risk.window, or set strategy.lags = false."
-            )
-        # An optimiser exploits the noise in the lagged variance, so it may only add to the risk.
-        variances.append(moments.with_lags / moments.bias)
+class LogMeanVariance(Strategy):
+    """Annual growth against annual variance, from the risk window's sample moments."""
 
-    if settings.objective == "least_variance":
-        costs = year * problem.costs(by_default=False) / VARIANCE_SCALE
-        weights = least_risk(limits, variances, costs)
-    else:
-        drift, costs = (
-            moments.drift - year * history.cash_rate,
-            year * problem.costs(by_default=True),
-        )
-        weights = most_growth(limits, drift, moments.same_day, variances, target, costs)
-    refuse_riskless(weights, moments.same_day, _CURE)
-    return problem.target(weights)
+    reads_forecast = False
+
+    type: Literal["log_mean_variance"]
+    objective: Literal["growth", "least_variance"] = "growth"
+    """The most expected log return, or the least annual variance."""
+    target_volatility: float | None = Field(default=None, gt=0, le=1)
+    """The most annual volatility that `growth` may take."""
+    lags: bool = True
+    """Whether annual variance counts the correlations between different periods."""
+
+    @model_validator(mode="after")
+    def _nothing_is_idle(self) -> Self:
+        has_target = self.target_volatility is not None
+        if self.objective == "least_variance" and has_target:
+            raise ValueError('target_volatility goes with objective = "growth". Remove one')
+        if self.objective == "growth" and not has_target and "lags" in self.model_fields_set:
+            raise ValueError(
+                "lags do not enter the growth-optimal portfolio. Remove lags, or add "
+                "target_volatility"
+            )
+        return self
+
+    def propose(self, problem: Problem) -> Target:
+        """Weights from the risk window's sample moments, whatever the forecast model."""
+        history, limits = problem.history, problem.limits
+        year, target = history.periods_per_year, self.target_volatility
+        moments = AnnualMoments(history.risk_returns[history.assets].to_numpy(), year)
+        variances = [moments.same_day]
+        if self.lags and (target is not None or self.objective == "least_variance"):
+            if moments.years < LEAST_RISK_YEARS:
+                raise DataError(
+                    f"log_mean_variance needs {LEAST_RISK_YEARS} years to measure lagged "
+                    f"variance, and the risk window holds {moments.years:.2f} on "
+                    f"{history.as_of:%Y-%m-%d}. Add history, lengthen risk.window, or set "
+                    "strategy.lags = false."
+                )
+            # An optimiser exploits the noise in the lagged variance, so that may only add risk.
+            variances.append(moments.with_lags / moments.bias)
+
+        if self.objective == "least_variance":
+            costs = year * problem.costs(by_default=False) / VARIANCE_SCALE
+            weights = least_risk(limits, variances, costs)
+        else:
+            drift, costs = (
+                moments.drift - year * history.cash_rate,
+                year * problem.costs(by_default=True),
+            )
+            weights = most_growth(limits, drift, moments.same_day, variances, target, costs)
+        refuse_riskless(weights, moments.same_day, _CURE)
+        return problem.target(weights)
 
 
 def most_growth(

@@ -2,26 +2,40 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
+from pydantic import (
+    Field,
+)
+
 from ...schemas.decision import Target
-from ...schemas.settings.strategies import MinCvar
-from ..optimisation.problem import Problem
+from ..optimisation.problem import Problem, Strategy
 from ..optimisation.solvers import minimise, trading_cost
 
 
-def min_cvar(problem: Problem, settings: MinCvar) -> Target:
-    """Minimise the average loss in the worst periods of the forecast window, plus costs."""
-    import cvxpy as cp
+class MinCvar(Strategy):
+    """The least average loss in the forecast window's worst periods."""
 
-    excess = problem.history.returns.to_numpy() - problem.history.cash_rate
-    size = excess.std() or 1.0
-    costs = problem.costs(by_default=False) / size
-    tail = (1 - settings.confidence) * len(excess)
-    threshold = cp.Variable()
+    reads_forecast = False
 
-    def cvar(w: cp.Variable) -> cp.Expression:
-        return threshold + cp.sum(cp.pos(-(excess / size) @ w - threshold)) / tail
+    type: Literal["min_cvar"]
+    confidence: float = Field(default=0.95, ge=0.5, lt=1)
+    """At 0.95, the worst 5% of periods are averaged."""
 
-    limits = problem.limits
-    return problem.target(
-        minimise(limits, lambda w: (cvar(w) + trading_cost(limits, w, costs), []))
-    )
+    def propose(self, problem: Problem) -> Target:
+        """Minimise the average loss in the worst periods of the forecast window, plus costs."""
+        import cvxpy as cp
+
+        excess = problem.history.returns.to_numpy() - problem.history.cash_rate
+        size = excess.std() or 1.0
+        costs = problem.costs(by_default=False) / size
+        tail = (1 - self.confidence) * len(excess)
+        threshold = cp.Variable()
+
+        def cvar(w: cp.Variable) -> cp.Expression:
+            return threshold + cp.sum(cp.pos(-(excess / size) @ w - threshold)) / tail
+
+        limits = problem.limits
+        return problem.target(
+            minimise(limits, lambda w: (cvar(w) + trading_cost(limits, w, costs), []))
+        )

@@ -2,237 +2,66 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from typing import Literal, Self
 
-import numpy as np
-import pandas as pd
+from pydantic import Field, field_validator, model_validator
 
-from ...schemas.arrays import Array
-from ...schemas.data import Note
-from ...schemas.decision import MultiPeriodDetail, Target
-from ...schemas.errors import LimitsError, SettingsError, list_faults
-from ...schemas.periods import PERIODS_PER_YEAR
-from ...schemas.settings.multi_period import MultiPeriod
-from ..forecast.threads import one_thread
-from ..multi_period.objectives import Crra, Shortfall
-from ..multi_period.paths import Paths
-from ..multi_period.plan import Plan, make_plan
-from ..multi_period.scenarios import LARGEST_MOVE, Scenarios, Timetable, price_of_risk, simulate
-from ..multi_period.search import Programme
-from ..optimisation.limits import Limits
-from ..optimisation.problem import Problem
-from ..optimisation.solvers import minimise_quadratic
+from ...schemas.decision import Target
+from ...schemas.settings.base import Date
+from ..optimisation.problem import Problem, Strategy
 
-FAN_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-MOST_ASSETS = 30
-MOST_RETURNS_A_PATH = 80_000  # periods times assets
-MOST_RETURNS_KEPT = 20_000_000  # paths times steps times assets
-_WEEKDAYS_PER_YEAR = 261
-_PROHIBITIVE_COST = 0.2  # counted any higher, the cost of one trade could exceed all wealth
+_KEYS_OF = {"crra": ("gamma", "horizon_years"), "shortfall": ("target_wealth", "target_date")}
 
 
-def multi_period(problem: Problem, settings: MultiPeriod) -> Target:
-    """The first weights of the best plan, with the plan and its scores on fresh paths."""
-    timetable = _timetable(problem, settings)
-    if timetable is None:
-        return _hold(problem)
-    _check_size(problem, settings, timetable)
-    seed = _seed(problem)
-    with one_thread():
-        seen = simulate(problem.model, timetable, settings.paths, [seed, 0], mirrored=True)
-        unseen = simulate(problem.model, timetable, settings.paths, [seed, 1], mirrored=False)
-        fresh = _programme(problem, settings, _paths(problem, timetable, unseen, seen))
-        programme = replace(
-            fresh, paths=_paths(problem, timetable, seen, seen), costs=_weighed_costs(problem)
-        )
-        plan = make_plan(programme, fresh, _is_funded(problem, settings, timetable))
-    if not np.isfinite([plan.score.mean, plan.score.standard_error]).all():
-        raise LimitsError(
-            f"On {problem.history.as_of:%Y-%m-%d} every plan loses all its wealth on some "
-            "simulated path, so none has an expected utility. Allow less leverage and shorting in "
-            "limits, or raise strategy.gamma, strategy.steps or strategy.paths."
-        )
-    target = problem.target(plan.rule.first, *_clipping(seen), *_remarks(plan))
-    return replace(target, detail=_detail(problem, settings, timetable, plan, fresh))
+class MultiPeriod(Strategy):
+    """Today's step of a rule optimised over simulated paths. It may hold cash."""
 
+    type: Literal["multi_period"]
+    objective: Literal["crra", "shortfall"] = "crra"
+    """Expected CRRA utility, or the expected shortfall below a target."""
+    gamma: float = Field(default=5.0, gt=0, le=50)
+    """For `crra`: relative risk aversion. 1 is log utility."""
+    horizon_years: float = Field(default=2.0, gt=0, le=50)
+    """For `crra`: how far ahead every decision plans."""
+    target_wealth: float | None = Field(default=None, gt=0)
+    """For `shortfall`, required: the NAV to reach, in the base currency."""
+    target_date: Date | None = None
+    """For `shortfall`, required: when to reach it."""
+    steps: int = Field(default=8, ge=1, le=40)
+    """How many times the plan trades on the way, at most: never more often than `rebalance`."""
+    paths: int = Field(default=4096, ge=1024, le=65_536)
+    """Paths to fit the rule on, a power of two. It is scored on as many fresh ones."""
 
-@dataclass(frozen=True)
-class _WithinLimits:
-    """The portfolio's limits as a search region. The cap on turnover binds today's trade alone."""
-
-    today: Limits
-    later: Limits
-
+    @field_validator("paths")
     @classmethod
-    def of(cls, limits: Limits) -> _WithinLimits:
-        return cls(limits, limits.under([r for r in limits.rules if r.subject != "turnover"]))
+    def _a_power_of_two(cls, paths: int) -> int:
+        if paths.bit_count() != 1:
+            below = 1 << (paths.bit_length() - 1)
+            raise ValueError(f"Sobol paths come in powers of two. Use {below} or {2 * below}")
+        return paths
 
-    def nearest(self, points: Array, metric: Array) -> Array:
-        nearest = [minimise_quadratic(self.later, metric, -metric @ point) for point in points]
-        return np.reshape(nearest, points.shape)
+    @model_validator(mode="after")
+    def _keys_suit_the_objective(self) -> Self:
+        faults = [
+            f'{key} belongs to objective = "{objective}". Remove it, or change the objective'
+            for objective, keys in _KEYS_OF.items()
+            for key in keys
+            if objective != self.objective and key in self.model_fields_set
+        ]
+        faults += [
+            f'objective = "{self.objective}" needs {key}'
+            for key in _KEYS_OF[self.objective]
+            if getattr(self, key) is None
+        ]
+        if faults:
+            raise ValueError("; ".join(faults))
+        return self
 
-    def nearest_today(self, point: Array, metric: Array, costs: Array) -> Array:
-        return minimise_quadratic(self.today, metric, -metric @ point, costs)
+    @property
+    def own_cash(self) -> float:
+        return 1.0
 
+    def propose(self, problem: Problem) -> Target:
+        from ..multi_period.today import Aim, first_step  # Its kernels take a while to load.
 
-def _timetable(problem: Problem, settings: MultiPeriod) -> Timetable | None:
-    """The plan's dates, or None if today's orders would fill too late to matter."""
-    as_of, per_year = problem.history.as_of, problem.history.periods_per_year
-    fill = problem.forecast.horizon.first - 1
-    if settings.target_date is None:
-        horizon = fill + max(round(settings.horizon_years * per_year), 1)
-    elif settings.target_date < as_of.date():
-        raise SettingsError(
-            f"strategy.target_date, {settings.target_date}, is in the past: this decision is as of "
-            f"{as_of:%Y-%m-%d}. Set a later date, or another objective."
-        )
-    else:
-        # The weekdays after as_of, up to and including the target date.
-        first, last = np.array([as_of.date(), settings.target_date], "M8[D]") + np.timedelta64(
-            1, "D"
-        )
-        horizon = round(int(np.busday_count(first, last)) * per_year / _WEEKDAYS_PER_YEAR)
-    if horizon <= fill:
-        return None
-    shortest = round(per_year / PERIODS_PER_YEAR[problem.portfolio.cadence])
-    return Timetable.of(fill, horizon, per_year, shortest, settings.steps)
-
-
-def _hold(problem: Problem) -> Target:
-    limits = problem.limits
-    message = (
-        "No order can earn a period's return by strategy.target_date, so the weights stay as near "
-        "to the holdings as the limits allow. Set the next target before that date has passed."
-    )
-    weights = minimise_quadratic(limits, np.eye(len(limits.held)), -limits.held)
-    return problem.target(weights, Note(message, "warning"))
-
-
-def _check_size(problem: Problem, settings: MultiPeriod, timetable: Timetable) -> None:
-    assets, periods, faults = len(problem.history.assets), timetable.dates[-1], []
-    if assets > MOST_ASSETS:
-        faults.append(f"It has {assets} assets, and takes {MOST_ASSETS}. Use broader assets.")
-    if periods * assets > MOST_RETURNS_A_PATH:
-        faults.append(
-            f"{periods:,} periods times {assets} assets is above {MOST_RETURNS_A_PATH:,}. Use a "
-            "nearer horizon or a slower frequency."
-        )
-    if settings.paths * timetable.steps * assets > MOST_RETURNS_KEPT:
-        faults.append(
-            f"{settings.paths:,} paths times {timetable.steps} steps times {assets} assets is "
-            f"above {MOST_RETURNS_KEPT:,}. Lower strategy.paths or strategy.steps."
-        )
-    if faults:
-        raise SettingsError(list_faults("The multi_period plan is too large:", faults))
-
-
-def _seed(problem: Problem) -> int:
-    """The same on every date, and for every variant of a backtest: all meet the same shocks."""
-    assets = json.dumps(sorted(problem.portfolio.assets))
-    return int.from_bytes(hashlib.sha256(assets.encode()).digest()[:4])
-
-
-def _clipping(scenarios: Scenarios) -> Iterator[Note]:
-    if share := float(scenarios.clipped.mean()):
-        message = (
-            f"On {share:.2%} of the simulated paths an asset moved by more than {LARGEST_MOVE:.0%} "
-            "in one period. Such moves were cut to that size, so the plan understates the tails."
-        )
-        yield Note(message, "warning" if share > 0.01 else "info")
-
-
-def _cash_growth(problem: Problem, timetable: Timetable) -> Array:
-    """What cash grows to (steps + 1,), from `as_of` to each of the plan's dates."""
-    return (1 + problem.history.cash_rate) ** np.array(timetable.dates)
-
-
-def _paths(problem: Problem, timetable: Timetable, scenarios: Scenarios, seen: Scenarios) -> Paths:
-    """`scenarios` for a wealth of 1 today, with the price of risk as it was learnt on `seen`.
-
-    Until today's orders fill, it is the holdings that earn.
-    """
-    cash, history = _cash_growth(problem, timetable), problem.history
-    excess = scenarios.growth * (cash[:-1] / cash[1:])[:, None, None] - 1
-    wealth = cash[-1] * (1 + problem.limits.held @ (scenarios.waiting / cash[0] - 1))
-    signal = price_of_risk(scenarios, seen, history.cash_rate) * np.sqrt(history.periods_per_year)
-    return Paths(np.ascontiguousarray(excess), wealth, np.ascontiguousarray(signal))
-
-
-def _programme(problem: Problem, settings: MultiPeriod, paths: Paths) -> Programme:
-    target, limits = settings.target_wealth, problem.limits
-    objective = Crra(settings.gamma) if target is None else Shortfall(target / problem.nav)
-    return Programme(objective, paths, _WithinLimits.of(limits), limits.cost_rates, limits.held)
-
-
-def _weighed_costs(problem: Problem) -> Array:
-    """The cost rates (assets,) that the fit counts. Scores are always net of the real ones."""
-    aversion = problem.portfolio.limits.cost_aversion
-    rates = problem.limits.cost_rates * (1.0 if aversion is None else aversion)
-    return np.minimum(rates, _PROHIBITIVE_COST)
-
-
-def _is_funded(problem: Problem, settings: MultiPeriod, timetable: Timetable) -> bool:
-    """Whether the cash from selling everything would grow to the target."""
-    if settings.target_wealth is None:
-        return False
-    cash = problem.nav * (1 - problem.limits.cost_rates @ np.abs(problem.limits.held))
-    return bool(cash * _cash_growth(problem, timetable)[-1] >= settings.target_wealth)
-
-
-def _remarks(plan: Plan) -> Iterator[Note]:
-    if plan.fitted_score is None:
-        yield Note("The target is within reach, so the plan takes the least risk that it may.")
-    if plan.used_constant:
-        yield Note("The fitted rule did worse on fresh paths, so the constant rule is used.")
-    if not plan.converged:
-        message = (
-            "The search for the plan was still improving when it stopped. The weights meet every "
-            "limit and the scores are theirs, but better ones may exist. Fewer strategy.steps help."
-        )
-        yield Note(message, "warning")
-
-
-def _detail(
-    problem: Problem, settings: MultiPeriod, timetable: Timetable, plan: Plan, fresh: Programme
-) -> MultiPeriodDetail:
-    # The first step is dated today, when its orders are written.
-    years = np.array([0, *timetable.dates[1:]]) / problem.history.periods_per_year
-    cash, carried = _cash_growth(problem, timetable), fresh.wealth(plan.rule)
-    in_money = problem.nav * cash[:, None] / cash[-1]
-    wealth = carried * in_money
-    wealth[0] = problem.nav
-    rule, target = plan.rule, settings.target_wealth
-    later = rule.family.anchor_states(rule.knots)
-    if target is None:
-        assert fresh.paths.signal is not None
-        unit, chance, states = 1.0, None, [[fresh.paths.signal[0].mean()], *later]
-    else:
-        unit, states = problem.nav, [[problem.nav], *later * in_money[1:-1]]
-        chance = float(np.mean(carried[-1] >= target / problem.nav))
-    dates = zip(years[:-1], states, [[rule.first], *rule.anchors], strict=True)
-    rows = [
-        (year, knot, state, asset, weight)
-        for year, at, anchors in dates
-        for knot, (state, weights) in enumerate(zip(at, anchors, strict=True))
-        for asset, weight in zip(problem.history.assets, np.round(weights, 12) + 0.0, strict=True)
-    ]
-    return MultiPeriodDetail(
-        rule=pd.DataFrame(rows, columns=["years", "knot", "state", "asset", "weight"]),
-        fan=_fan(years, wealth),
-        score=plan.score.mean * unit,
-        standard_error=plan.score.standard_error * unit,
-        constant_score=plan.constant_score.mean * unit,
-        used_constant=plan.used_constant,
-        target_wealth=target,
-        chance_of_target=chance,
-    )
-
-
-def _fan(years: Array, wealth: Array) -> pd.DataFrame:
-    """Quantiles of `wealth` (dates, paths), a row for each date and quantile."""
-    index = pd.MultiIndex.from_product([years, FAN_QUANTILES], names=["years", "quantile"])
-    quantiles = np.quantile(wealth, FAN_QUANTILES, axis=1).T
-    return pd.DataFrame({"wealth": quantiles.ravel()}, index).reset_index()
+        return first_step(problem, Aim(**self.model_dump(exclude={"type", "objective"})))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -10,12 +11,11 @@ from ...schemas.arrays import Array
 from ...schemas.data import Note
 from ...schemas.decision import Target
 from ...schemas.errors import LimitsError
-from ...schemas.settings.strategies import MaxDiversification, MaxSharpe, MinVariance
 from ..optimisation.cash import least_cash
 from ..optimisation.degenerate import refuse_riskless, volatilities
 from ..optimisation.limits import Limits, Rule
 from ..optimisation.nearest import nearest
-from ..optimisation.problem import Problem
+from ..optimisation.problem import Problem, Strategy
 from ..optimisation.solvers import (
     conflict_error,
     is_feasible,
@@ -24,43 +24,60 @@ from ..optimisation.solvers import (
     square_root,
     trading_cost,
 )
-from .mean_variance import min_variance
+from .mean_variance import MinVariance
 
 
-def max_sharpe(problem: Problem, settings: MaxSharpe) -> Target:
-    """Maximise `(expected return - cash rate - costs) / volatility`."""
-    excess = problem.mean - problem.history.cash_rate
-    weights = _best_ratio(problem, excess, problem.costs(by_default=True))
-    if weights is not None:
-        return problem.target(weights)
-    # A negative ratio is highest where volatility is, so its optimum is no answer.
-    cause = (
-        "No invested weights within the limits are expected to beat cash after costs, so none "
-        "has a positive Sharpe ratio."
-    )
-    if settings.fallback:
-        note = Note(f"{cause} The least-variance weights are used, as set.", "warning")
-        return replace(min_variance(problem, MinVariance(type="min_variance")), notes=(note,))
-    if problem.limits.max_cash >= 1:
-        note = Note(f"{cause} The portfolio moves to cash.", "warning")
-        return replace(nearest(problem, np.zeros_like(excess)), notes=(note,))
-    if problem.portfolio.strategy.type == "black_litterman":
-        raise LimitsError(f'{cause} Set strategy.prior.fallback = "min_variance".')
-    raise LimitsError(
-        f'{cause} Set strategy.fallback = "min_variance", or limits.max_cash = 1 to hold cash.'
-    )
+class MaxSharpe(Strategy):
+    """The highest forecast Sharpe ratio."""
 
+    follows = ("mean", "volatility")
 
-def max_diversification(problem: Problem, _: MaxDiversification) -> Target:
-    """Maximise `w'sigma / sqrt(w'Hw)`."""
-    sigma = volatilities(problem.covariance, problem.limits.assets)
-    weights = _best_ratio(problem, sigma, problem.costs(by_default=False))
-    if weights is None:
-        raise LimitsError(
-            "No weights within the limits have a positive diversification ratio. Let the "
-            "portfolio hold more long positions, or lower limits.cost_aversion."
+    type: Literal["max_sharpe"]
+    fallback: Literal["min_variance"] | None = None
+    """What to hold when no weights are expected to beat cash. Default: cash if the limits allow
+    it, and otherwise stop."""
+
+    def propose(self, problem: Problem) -> Target:
+        """Maximise `(expected return - cash rate - costs) / volatility`."""
+        excess = problem.mean - problem.history.cash_rate
+        weights = _best_ratio(problem, excess, problem.costs(by_default=True))
+        if weights is not None:
+            return problem.target(weights)
+        # A negative ratio is highest where volatility is, so its optimum is no answer.
+        cause = (
+            "No invested weights within the limits are expected to beat cash after costs, so none "
+            "has a positive Sharpe ratio."
         )
-    return problem.target(weights)
+        if self.fallback:
+            note = Note(f"{cause} The least-variance weights are used, as set.", "warning")
+            return replace(MinVariance(type="min_variance").propose(problem), notes=(note,))
+        if problem.limits.max_cash >= 1:
+            note = Note(f"{cause} The portfolio moves to cash.", "warning")
+            return replace(nearest(problem, np.zeros_like(excess)), notes=(note,))
+        if problem.portfolio.strategy.type == "black_litterman":
+            raise LimitsError(f'{cause} Set strategy.prior.fallback = "min_variance".')
+        raise LimitsError(
+            f'{cause} Set strategy.fallback = "min_variance", or limits.max_cash = 1 to hold cash.'
+        )
+
+
+class MaxDiversification(Strategy):
+    """The highest ratio of the assets' average volatility to the portfolio's."""
+
+    follows = ("volatility",)
+
+    type: Literal["max_diversification"]
+
+    def propose(self, problem: Problem) -> Target:
+        """Maximise `w'sigma / sqrt(w'Hw)`."""
+        sigma = volatilities(problem.covariance, problem.limits.assets)
+        weights = _best_ratio(problem, sigma, problem.costs(by_default=False))
+        if weights is None:
+            raise LimitsError(
+                "No weights within the limits have a positive diversification ratio. Let the "
+                "portfolio hold more long positions, or lower limits.cost_aversion."
+            )
+        return problem.target(weights)
 
 
 def _best_ratio(problem: Problem, reward: Array, costs: Array) -> Array | None:

@@ -2,25 +2,53 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import (
+    Field,
+)
 
 from ...schemas.arrays import Array
 from ...schemas.decision import Target
-from ...schemas.settings.strategies import RiskParity
+from ...schemas.settings.strategy import Groups, members, unknown_names
 from ..optimisation.degenerate import refuse_riskless, singular_error, volatilities
-from ..optimisation.names import Groups, members
 from ..optimisation.nearest import nearest
-from ..optimisation.problem import Problem
+from ..optimisation.problem import Problem, Strategy
 
 _MOST_STEPS = 500
 
 
-def risk_parity(problem: Problem, settings: RiskParity) -> Target:
-    assets = problem.limits.assets
-    budgets = _budgets(settings.budgets, assets, problem.portfolio.groups)
-    return nearest(problem, budgeted_weights(problem.covariance, budgets, assets))
+class RiskParity(Strategy):
+    """Each asset carries the same share of the variance, or the share that you give it."""
+
+    follows = ("volatility",)
+
+    type: Literal["risk_parity"]
+    budgets: dict[str, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
+    """Relative shares of the variance that cover every asset once. A group's assets share its
+    budget equally."""
+
+    def propose(self, problem: Problem) -> Target:
+        assets = problem.limits.assets
+        budgets = _budgets(self.budgets, assets, problem.portfolio.groups)
+        return nearest(problem, budgeted_weights(problem.covariance, budgets, assets))
+
+    def name_faults(self, key: str, assets: Collection[str], groups: Groups) -> Iterator[str]:
+        if not self.budgets:
+            return
+        yield from unknown_names(
+            f"{key}.budgets", self.budgets, {*assets, *groups}, "asset or group"
+        )
+        counts = Counter(asset for name in self.budgets for asset in members(name, groups))
+        for asset in sorted(assets):
+            if counts[asset] != 1:
+                yield (
+                    f"{key}.budgets: {asset} has {counts[asset] or 'no'} budgets. Give it one, by "
+                    "its own name or by a group's."
+                )
 
 
 def budgeted_weights(covariance: Array, budgets: Array, assets: Sequence[str]) -> Array:

@@ -3,32 +3,81 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
+from typing import Literal
 
 import numpy as np
+from pydantic import (
+    field_validator,
+)
 
 from ...schemas.decision import Target
 from ...schemas.errors import DataError
 from ...schemas.settings.base import CASH
-from ...schemas.settings.strategies import EqualWeight, Fixed, InverseVolatility
+from ...schemas.settings.strategy import Groups, unknown_names
 from ..optimisation.cash import reinvesting
 from ..optimisation.degenerate import volatilities
 from ..optimisation.nearest import nearest
-from ..optimisation.problem import Problem
+from ..optimisation.problem import Problem, Strategy
+
+# Weights typed to a few decimals, such as three of 0.3333, still count as summing to 1.
+SUM_TOLERANCE = 1e-3
 
 
-def equal_weight(problem: Problem, _: EqualWeight) -> Target:
-    count = len(problem.limits.assets)
-    return nearest(problem, np.full(count, 1 / count))
+class EqualWeight(Strategy):
+    """The same weight for every asset."""
+
+    reads_forecast = False
+
+    type: Literal["equal_weight"]
+
+    def propose(self, problem: Problem) -> Target:
+        count = len(problem.limits.assets)
+        return nearest(problem, np.full(count, 1 / count))
 
 
-def inverse_volatility(problem: Problem, _: InverseVolatility) -> Target:
-    inverse = 1 / volatilities(problem.covariance, problem.limits.assets)
-    return nearest(problem, inverse / inverse.sum())
+class InverseVolatility(Strategy):
+    """Weights in inverse proportion to forecast volatility."""
+
+    follows = ("volatility",)
+
+    type: Literal["inverse_volatility"]
+
+    def propose(self, problem: Problem) -> Target:
+        inverse = 1 / volatilities(problem.covariance, problem.limits.assets)
+        return nearest(problem, inverse / inverse.sum())
 
 
-def fixed(problem: Problem, settings: Fixed) -> Target:
-    return named_weights(problem, settings.weights)
+class Fixed(Strategy):
+    """Weights that you give."""
+
+    reads_forecast = False
+
+    type: Literal["fixed"]
+    weights: dict[str, float]
+    """Weights that sum to 1, by asset, and `CASH` if you want some. Other assets get none."""
+
+    @field_validator("weights")
+    @classmethod
+    def _sum_to_one(cls, weights: dict[str, float]) -> dict[str, float]:
+        total = sum(weights.values())
+        if abs(total - 1) > SUM_TOLERANCE:
+            raise ValueError(
+                f"they sum to {total:g}, not 1. Write 0.6 for 60%, and give any rest to CASH"
+            )
+        if weights.get(CASH, 0) < 0:
+            raise ValueError("CASH cannot be negative, since the book never borrows")
+        return weights
+
+    def propose(self, problem: Problem) -> Target:
+        return named_weights(problem, self.weights)
+
+    @property
+    def own_cash(self) -> float:
+        return self.weights.get(CASH, 0.0) / math.fsum(self.weights.values())
+
+    def name_faults(self, key: str, assets: Collection[str], groups: Groups) -> Iterator[str]:
+        return unknown_names(f"{key}.weights", self.weights, {*assets, CASH}, "asset")
 
 
 def named_weights(problem: Problem, weights: Mapping[str, float]) -> Target:

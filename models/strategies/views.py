@@ -4,15 +4,34 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
+from pydantic import (
+    Field,
+)
 
 from ...schemas.arrays import Array
 from ...schemas.data import History, Note
 from ...schemas.errors import DataError, SettingsError
-from ...schemas.settings.strategies import BlackLitterman, View
-from ..optimisation.names import Groups, members
+from ...schemas.settings.base import Date, Table
+from ...schemas.settings.strategy import Groups, members
 from ..optimisation.problem import Problem
+
+
+class View(Table):
+    """What you expect of an asset or a group, alone or against another."""
+
+    asset: str
+    """An asset, or a group: the average of its assets."""
+    over: str | None = None
+    """The asset or group that it is compared with, for a relative view."""
+    annual_return: float = Field(ge=-1, le=1)
+    """The expected return a year, or the margin over `over`, as a decimal."""
+    confidence: float | None = Field(default=None, ge=0, le=1)
+    """From 0 (ignored) to 1 (certain). Default: the strategy's `confidence`."""
+    expires: Date | None = None
+    """The last `as_of` on which the view counts."""
 
 
 @dataclass(frozen=True)
@@ -26,17 +45,19 @@ class Views:
     notes: tuple[Note, ...] = ()
 
 
-def views_in_force(problem: Problem, settings: BlackLitterman) -> Views:
+def views_in_force(
+    problem: Problem, views: list[View] | Literal["momentum", "forecast"], confidence: float
+) -> Views:
     """The views that count at this close."""
     history = problem.history
-    if not isinstance(settings.views, str):
-        return _stated(settings.views, settings.confidence, history, problem.portfolio.groups)
-    per_period = _momentum(history) if settings.views == "momentum" else problem.mean
+    if not isinstance(views, str):
+        return _stated(views, confidence, history, problem.portfolio.groups)
+    per_period = _momentum(history) if views == "momentum" else problem.mean
     return Views(
-        [f"{asset} ({settings.views})" for asset in history.assets],
+        [f"{asset} ({views})" for asset in history.assets],
         np.eye(len(per_period)),
         history.periods_per_year * per_period,
-        np.full(len(per_period), settings.confidence),
+        np.full(len(per_period), confidence),
     )
 
 

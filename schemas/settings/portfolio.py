@@ -1,4 +1,4 @@
-"""`[portfolios.NAME]`."""
+"""`[portfolios.NAME]`, as the models see it. `settings/portfolio.py` names the strategies."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from .forecast import ForecastSettings
 from .limits import LimitSettings, RiskSettings
 from .market import MarketSettings
 from .statements import StatementSettings
-from .strategies import MeanVariance, Strategy
+from .strategy import StrategySettings
 from .trading import TradingSettings
 
 
@@ -33,7 +33,7 @@ class PortfolioSettings(MarketSettings):
     """Named sets of assets, for limits and views."""
     forecast: ForecastSettings = ForecastSettings()
     """The forecast models."""
-    strategy: Strategy = MeanVariance(type="mean_variance")
+    strategy: StrategySettings
     """How weights are chosen."""
     limits: LimitSettings = LimitSettings()
     """What the weights must meet."""

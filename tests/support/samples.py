@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from trimtab.schemas.data import History
-from trimtab.schemas.settings.portfolio import PortfolioSettings
 from trimtab.schemas.settings.validation import validate
+from trimtab.settings.portfolio import Portfolio
 
 SIX = "data/french/202406/6_Portfolios_2x3_daily_CSV.zip"
 
@@ -41,7 +41,7 @@ def random_returns(days=900, assets=("A", "B", "C"), seed=0, end="2020-12-31"):
 
 def portfolio(**keys):
     """A portfolio's settings from the keys that a user would write."""
-    return validate(PortfolioSettings, {"assets": ["all"], **keys}, "test", Path())
+    return validate(Portfolio, {"assets": ["all"], **keys}, "test", Path())
 
 
 def history(returns, window=None, risk_window=2520, periods_per_year=252, **fields):

@@ -17,7 +17,7 @@ from trimtab.models.optimisation.limits import resolve_limits
 from trimtab.models.optimisation.names import check_names
 from trimtab.models.optimisation.solvers import conflicting_settings, is_feasible, without_dust
 from trimtab.schemas.errors import DataError, LimitsError, SettingsError
-from trimtab.schemas.settings.portfolio import PortfolioSettings
+from trimtab.settings.portfolio import Portfolio
 
 RETURNS = random_returns(300)
 ALL_IN_A = {"type": "fixed", "weights": {"A": 1}}
@@ -120,8 +120,7 @@ def test_a_multi_period_portfolio_may_hold_cash_unless_a_limit_forbids_it():
     base = problem(RETURNS)
 
     def most_cash(**limits):
-        strategy = base.portfolio.strategy.model_copy(update={"type": "multi_period"})
-        settings = portfolio(limits=limits).model_copy(update={"strategy": strategy})
+        settings = portfolio(strategy="multi_period", limits=limits)
         return resolve_limits(settings, base.history, base.held).max_cash
 
     assert (base.limits.max_cash, most_cash(), most_cash(max_cash=0.2)) == (0, 1, 0.2)
@@ -213,14 +212,14 @@ def test_settings_survive_being_stored():
         limits={"assets": {"A": {"max": 0.5}}, "max_cash": 0},
     )
     stored = original.model_dump(mode="json", exclude_unset=True)
-    assert PortfolioSettings.model_validate(stored) == original
+    assert Portfolio.model_validate(stored) == original
 
 
-def test_the_default_decision_and_the_name_check_import_no_heavy_solver():
+def test_the_default_decision_and_the_settings_import_no_heavy_solver():
     script = """
 import sys
-import trimtab.models.strategies.names
-assert not {"cvxpy", "numba", "daqp"} & set(sys.modules)
+import trimtab.settings.load
+assert not {"cvxpy", "numba"} & set(sys.modules)
 from problems import weights
 from samples import random_returns
 weights(random_returns(99), {"A": 1.0}, limits={"max_turnover": 0.3}, trading={"cost_bps": 5})

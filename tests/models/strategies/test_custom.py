@@ -12,8 +12,8 @@ from samples import random_returns
 from trimtab.models.optimisation.names import check_names
 from trimtab.models.strategies.registry import optimise_weights
 from trimtab.schemas.errors import SettingsError
-from trimtab.schemas.settings.portfolio import PortfolioSettings
 from trimtab.schemas.settings.validation import validate
+from trimtab.settings.portfolio import Portfolio
 
 RETURNS = random_returns(100)
 ALL_IN = "def pick(inputs, asset={!r}):\n    return {{asset: 1.0}}\n"
@@ -25,7 +25,7 @@ def own_path(monkeypatch):
 
 
 def in_workspace(folder, strategy):
-    return validate(PortfolioSettings, {"assets": ["all"], "strategy": strategy}, "test", folder)
+    return validate(Portfolio, {"assets": ["all"], "strategy": strategy}, "test", folder)
 
 
 def decided(settings):
@@ -66,10 +66,7 @@ def test_a_worker_process_finds_the_function_and_the_files_that_it_imports(tmp_p
     (tmp_path / "rules").mkdir()
     (tmp_path / "rules/mine.py").write_text("from sibling import pick\n")
     (tmp_path / "sibling.py").write_text(ALL_IN.format("B"))
-    script = (
-        "import pickle, sys; from trimtab.models.optimisation.loading import load_function\n"
-        "print(load_function(pickle.load(sys.stdin.buffer).strategy)(None))"
-    )
+    script = "import pickle, sys\nprint(pickle.load(sys.stdin.buffer).strategy.load()(None))"
     sent = pickle.dumps(in_workspace(tmp_path, "rules.mine:pick"))
     worker = subprocess.run([sys.executable, "-c", script], input=sent, capture_output=True)
     assert worker.stdout.strip() == b"{'B': 1.0}", worker.stderr

@@ -12,7 +12,6 @@ from plans import planning_problem
 from samples import SIX, french_daily, portfolio, random_returns
 from scipy import stats
 
-from trimtab.models.strategies.multi_period import multi_period
 from trimtab.schemas.errors import LimitsError, SettingsError
 
 PLAIN = {"mean": "sample", "covariance": "sample"}
@@ -30,7 +29,7 @@ both_objectives = pytest.mark.parametrize("strategy", [CRRA, SHORTFALL], ids=["c
 
 
 def solve(problem):
-    return multi_period(problem, problem.portfolio.strategy)
+    return problem.portfolio.strategy.propose(problem)
 
 
 def decide(strategy, held=None, returns=RETURNS, forecast=PLAIN, **keys):

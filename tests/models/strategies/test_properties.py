@@ -13,7 +13,10 @@ from random_limits import ASSETS, cost_rates, oracle, present, random_limits, wo
 from samples import random_returns
 
 from trimtab.models.strategies import registry
+from trimtab.models.strategies.mean_variance import MeanVariance
+from trimtab.models.strategies.multi_period import MultiPeriod
 from trimtab.schemas.errors import LimitsError
+from trimtab.schemas.settings.validation import tables_in
 
 RETURNS = random_returns(800, ASSETS, seed=3) + 2e-4
 SEEDS = st.integers(0, 10_000)
@@ -51,8 +54,8 @@ def can_be_met(seed):
 
 
 def test_these_tests_leave_out_no_single_period_strategy():
-    types = {problem(RETURNS, strategy=s).portfolio.strategy.type for s in STRATEGIES.values()}
-    assert types == set(registry.STRATEGIES) - {"multi_period"}
+    types = {problem(RETURNS, strategy=s).portfolio.strategy.__class__ for s in STRATEGIES.values()}
+    assert types == set(tables_in(registry.AnyStrategy)) - {MultiPeriod}
 
 
 @every_strategy
@@ -168,6 +171,6 @@ def test_an_asset_with_no_volatility_is_named(strategy):
 
 @pytest.mark.parametrize("answer", [[0.6, 0.4, 0, 0, 0], [np.nan, 0.5, 0.5, 0, 0], [0.1] * 5])
 def test_a_solvers_wrong_answer_is_refused(monkeypatch, answer):
-    monkeypatch.setitem(registry.STRATEGIES, "mean_variance", lambda p, _: p.target(answer))
+    monkeypatch.setattr(MeanVariance, "propose", lambda _, p: p.target(np.array(answer)))
     with pytest.raises(LimitsError, match="The weights of 2020-12-31 were refused"):
         weights(RETURNS, limits={"max_weight": 0.5})

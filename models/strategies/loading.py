@@ -7,7 +7,7 @@ import importlib
 import inspect
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import reduce
 from importlib.machinery import ModuleSpec
@@ -17,17 +17,18 @@ from types import ModuleType
 from typing import Any
 
 from ...schemas.errors import SettingsError, suggest
-from ...schemas.settings.strategies import Custom
 
 
-def load_function(settings: Custom) -> Callable[..., Any]:
-    """The function that `settings` name, once it is known to take their options."""
-    function = _find(settings) if isinstance(settings.function, str) else settings.function
+def load_function(
+    given: str | Callable[..., Any], name: str, folder: Path | None, options: Mapping[str, Any]
+) -> Callable[..., Any]:
+    """The function that is `given` or named, once it is known to take these options."""
+    function = _find(given, folder) if isinstance(given, str) else given
     try:
-        inspect.signature(function).bind(None, **settings.options)
+        inspect.signature(function).bind(None, **options)
     except (TypeError, ValueError) as error:
         raise SettingsError(
-            f"{settings.name} cannot be called with its inputs and options: {error}. It must take "
+            f"{name} cannot be called with its inputs and options: {error}. It must take "
             "one argument, and then each key of strategy.options by name."
         ) from None
     return function
@@ -43,10 +44,10 @@ def describe_failure(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{place}"
 
 
-def _find(settings: Custom) -> Any:
-    module_name, _, attribute = settings.name.partition(":")
+def _find(name: str, folder: Path | None) -> Any:
+    module_name, _, attribute = name.partition(":")
     try:
-        module = _import(module_name, settings.folder)
+        module = _import(module_name, folder)
     except (Exception, SystemExit) as error:
         missing = isinstance(error, ModuleNotFoundError) and error.name
         if missing and f"{module_name}.".startswith(f"{missing}."):
