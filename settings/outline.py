@@ -143,7 +143,8 @@ def _memory(file: Path) -> Path:
 
 def _key(file: Path, text: str) -> str:
     """A digest of all that an outline depends on."""
-    home = os.path.expanduser("~")  # noqa: PTH111  (Path.home raises where there is none)
+    # Only where a path may start with it, so that a monitor's user can share a run's outline.
+    home = os.environ.get("HOME") if "~" in text else None
     # The code by its files, since a checkout changes under one version number.
     code = [path for package in _VALIDATING_CODE for path in (_PACKAGE / package).rglob("*.py")]
     if (calendars := find_spec("exchange_calendars")) and calendars.origin:

@@ -94,3 +94,12 @@ def test_remembered_closes_count_sessions_as_the_calendar_does(config, calendar)
         as_of = now.date() - timedelta(random.randint(-1, 12))
         expected = sessions_closed_since(calendar, as_of, now)
         assert recalled.sessions_closed_since(calendar, as_of, now) == expected
+
+
+def test_users_share_an_outline_unless_a_path_starts_at_their_home(config, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "monitor"))
+    assert outline.recall(config, SETTINGS)
+    config.write_text(SETTINGS + '[warehouse]\npath = "~/own.duckdb"')
+    for user in ("first", "second"):
+        monkeypatch.setenv("HOME", str(tmp_path / user))
+        assert load_outline(config).warehouse == tmp_path / user / "own.duckdb"
