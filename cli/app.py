@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import sys
 from functools import cache
@@ -49,6 +51,8 @@ def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit. Only a bug gets as far as a traceback."""
     if arguments is None:
         arguments = sys.argv[1:]
+        # At exit Python would search every module for garbage: a tenth of a quick command's time.
+        atexit.register(gc.freeze)
     if not arguments or arguments[0] not in COMMANDS:
         _load_every_command()
     sys.exit(_exit_code(arguments))
