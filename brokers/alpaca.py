@@ -106,6 +106,10 @@ class Alpaca(Dealer):
             )
         return Reading(statement, json.dumps(mark | {"seen": [each["id"] for each in activities]}))
 
+    def account(self) -> str:
+        with self._understanding():
+            return _number(self._get("/v2/account"))
+
     def conditions(self) -> Conditions:
         with self._understanding():
             clock, account = self._get("/v2/clock"), self._get("/v2/account")
@@ -178,7 +182,7 @@ class Alpaca(Dealer):
         account, shares = self._get("/v2/account"), {}
         for each in self._get("/v2/positions"):
             shares[each["symbol"]] = abs(float(each["qty"])) * (1 if each["side"] == "long" else -1)
-        return account.get("account_number") or account["id"], float(account["cash"]), shares
+        return _number(account), float(account["cash"]), shares
 
     def _entries(self, new: list[Json], reader: Reader, today: pd.Timestamp) -> Iterator[st.Entry]:
         legs: dict[tuple, list[tuple[Json, Json]]] = defaultdict(list)
@@ -306,6 +310,10 @@ def _not_understood(code: str, head: Json) -> BrokerError:
         "shares in a way that trimtab does not know. Nothing was recorded. Say what it is in "
         f'statements.kinds; or write {code} = "ignore" there, and record the holdings.'
     )
+
+
+def _number(account: Json) -> str:
+    return account.get("account_number") or account["id"]
 
 
 def _in_new_york(moment: str) -> datetime:

@@ -55,6 +55,10 @@ class Dealer(Broker):
     currency: str  # of its accounts and prices
 
     @abstractmethod
+    def account(self) -> str:
+        """The number of the account that the keys open."""
+
+    @abstractmethod
     def conditions(self) -> Conditions: ...
 
     @abstractmethod

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 BrokerStatus = Literal[
     "waiting",  # for its hour, an approval or the proceeds of sales
     "withheld",  # until a person has mended something
-    "skipped",  # it is less than one share
+    "skipped",  # it is less than one share, or there is no cash for one
     "sending",  # an intent: the broker may have it or not, and must be asked
     "unsent",  # it was replaced before the broker had it
     "working",
@@ -21,7 +21,8 @@ BrokerStatus = Literal[
     "ended",  # it was cancelled or expired with no fill
     "rejected",
 ]
-AT_THE_BROKER = ("working", "filled", "partial", "ended", "rejected")  # It is never sent again.
+SETBACKS = ("partial", "ended", "rejected")
+FINAL_OR_SENT = ("skipped", "working", "filled", *SETBACKS)  # It is never sent again.
 UNSETTLED = ("sending", "working")  # It may yet trade.
 
 
@@ -39,6 +40,11 @@ class Ticket:
     def __str__(self) -> str:
         return f"{self.side} {self.quantity:,.10g} {self.symbol}"
 
+    @property
+    def terms(self) -> str:
+        when = "at the close" if self.at_close else "for the day"
+        return when if self.limit_price is None else f"{when}, limit {self.limit_price:,.10g}"
+
 
 @dataclass(frozen=True)
 class Sending:
@@ -50,6 +56,20 @@ class Sending:
     message: str = ""  # why it waits, or the broker's own words
     broker_id: str | None = None
     session: date | None = None  # that it was sent for
+
+    @property
+    def outcome(self) -> str:
+        """In a sentence, for a person."""
+        filled = f"filled {self.filled_quantity:,.10g} only, and the rest is {self.message}"
+        words = {
+            "working": "is working",
+            "filled": "has filled",
+            "partial": filled,
+            "ended": f"is {self.message}, with no fill",
+            "rejected": f"was rejected ({self.message})",
+        }
+        unsent = f"is not sent. {self.message.rstrip('.')}"
+        return f"The order to {self.ticket} {words.get(self.status, unsent)}."
 
 
 @dataclass(frozen=True)

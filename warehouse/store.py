@@ -20,6 +20,7 @@ from . import market, portfolios, publishing, records
 from .database import Database, utc_now
 from .files import Files
 from .opening import OnWait, connect, locked, scratch_copy
+from .outbox import Outbox
 from .steps import check_follows, set_statuses, write_steps
 
 RunStatus = Literal["running", "completed", "blocked", "failed", "crashed"]
@@ -196,6 +197,10 @@ class Store:
 
     def set_statuses(self, name: str, statuses: Mapping[str, OrderStatus]) -> None:
         set_statuses(self._database, name, statuses)
+
+    def outbox(self, name: str) -> Outbox:
+        """A portfolio's dealings with its broker."""
+        return Outbox(self._database, name)
 
     def retire_portfolios(self, run_id: str, keep: Collection[str]) -> list[str]:
         """Cancel the orders of portfolios not in `keep`, and mark their weights as not current.

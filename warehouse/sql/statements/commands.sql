@@ -56,7 +56,7 @@ SELECT
         ELSE o.notional * (o.quantity - o.filled_quantity) / o.quantity
     END AS notional,
     o.quantity - o.filled_quantity AS quantity,
-    o.price, o.status, d.kind,
+    o.price, o.status, o.broker_status, o.broker_message, d.kind,
     (
         SELECT arg_max(source, vintage) FROM _store.series s
         WHERE s.asset = o.asset AND s.until IS NULL

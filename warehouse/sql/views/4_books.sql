@@ -38,8 +38,11 @@ SELECT
     o.price, -- The raw close of as_of, in the base currency. NULL if there is none.
     coalesce(f.notional, 0) AS filled_notional, -- The value traded so far, in the base currency.
     CASE WHEN o.quantity IS NOT NULL THEN coalesce(f.quantity, 0) END
-        AS filled_quantity -- Units traded so far. NULL with no price.
+        AS filled_quantity, -- Units traded so far. NULL with no price.
+    s.status AS broker_status, -- Its status in sent_orders. NULL if trimtab does not send it.
+    s.message AS broker_message -- Why it waits, or the words of the broker.
 FROM _store.orders o
+LEFT JOIN _store.sendings s ON s.portfolio = o.portfolio AND s.order_id = o.order_id
 LEFT JOIN (
     SELECT portfolio, order_id, sum(notional) AS notional, sum(quantity) AS quantity
     FROM main.fills
