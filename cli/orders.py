@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
-from ..schemas.errors import StaleData
+from ..schemas.errors import SettingsError, StaleData
 from ..schemas.plain_table import PlainTable
-from .options import DEFAULT_CONFIG, Config, Format
+from .options import DEFAULT_CONFIG, Config
 
 if TYPE_CHECKING:
     from ..settings.outline import Outline
@@ -27,7 +27,13 @@ _FORMATS = {"notional": ",.2f", "quantity": ",.10g", "price": ",.8g"}
 
 
 def orders(
-    portfolio: str | None = None, /, *, config: Config = DEFAULT_CONFIG, format: Format = "table"
+    portfolio: str | None = None,
+    /,
+    *,
+    config: Config = DEFAULT_CONFIG,
+    format: Literal["table", "csv", "json", "ibkr", "fidelity"] = "table",
+    account: str | None = None,
+    limit_bps: float | None = None,
 ) -> None:
     """List the open orders, sells first. Of a partly filled one, only what remains.
 
@@ -36,12 +42,20 @@ def orders(
 
     Args:
         portfolio: The portfolio. Default: all.
+        format: How to print them. ibkr and fidelity are the files that those brokers import.
+        account: The account to name in a broker's file. Default: statements.account.
+        limit_bps: In a broker's file, a limit this many basis points from the last close.
+            Default: 100 for fidelity, and for ibkr orders for the close.
     """
     from ..settings.load import load_outline
     from ..warehouse.snapshot import reading
     from .output import print_table
     from .query import say_caveat, say_stopped
 
+    if format in ("ibkr", "fidelity") and portfolio is None:
+        raise SettingsError(f"Name one portfolio: `trimtab orders PORTFOLIO --format {format}`.")
+    if format not in ("ibkr", "fidelity") and (account or limit_bps is not None):
+        raise SettingsError("--account and --limit-bps need --format ibkr or --format fidelity.")
     settings = load_outline(config)
     if portfolio is not None:
         settings.portfolio(portfolio)
@@ -53,7 +67,14 @@ def orders(
         ]
         withheld = _too_old([row for row in remaining if row["kind"] == "live"], settings)
         released = [row for row in remaining if row["portfolio"] not in withheld]
-        print_table(PlainTable.of(released, _COLUMNS), format, _FORMATS)
+        if format in ("ibkr", "fidelity"):
+            from .basket import basket
+
+            print_table(basket(config, str(portfolio), released, format, account, limit_bps), "csv")
+        else:
+            sent = any(row["broker_status"] for row in remaining)
+            columns = [*_COLUMNS, "broker_status", "broker_message"] if sent else _COLUMNS
+            print_table(PlainTable.of(released, columns), format, _FORMATS)
         advice = "See `trimtab status` before sending its orders."
         say_stopped(database, {row["portfolio"] for row in released}, advice)
     if withheld:
