@@ -3,6 +3,7 @@
 python benchmarks/optima.py [--data FOLDER]
 """
 
+import math
 from collections.abc import Iterator
 from unittest.mock import patch
 
@@ -11,7 +12,6 @@ import pandas as pd
 from speed import data_folder, options_parser, panels
 
 from trimtab.models.forecast.kernels import dcc_likelihood, garch
-from trimtab.models.forecast.kernels.lanes import WIDTH
 from trimtab.models.forecast.kernels.newton import searches_from
 from trimtab.models.forecast.kernels.variances import conditional_variances
 
@@ -33,7 +33,8 @@ def windows(sources: list[pd.DataFrame], length: int) -> Iterator[np.ndarray]:
 
 def garch_shortfalls(residuals: np.ndarray) -> np.ndarray:
     found = best = garch.fit_garch(residuals).loglik
-    for starts in np.resize(GRID, (-(-len(GRID) // WIDTH), WIDTH, 3)):
+    # Eight at a time, as in a fit: among more, a search that starts badly is sooner given up.
+    for starts in np.resize(GRID, (math.ceil(len(GRID) / 8), 8, 3)):
         with patch.object(garch, "_SEARCHES", searches_from(starts, logarithmic=False)):
             best = np.maximum(best, garch.fit_garch(residuals).loglik)
     return best - found
@@ -42,7 +43,7 @@ def garch_shortfalls(residuals: np.ndarray) -> np.ndarray:
 def dcc_shortfall(residuals: np.ndarray) -> float:
     variances = conditional_variances("garch", garch.fit_garch(residuals).coefficients, residuals)
     z = residuals / np.sqrt(variances[:, :-1])
-    problem = z, np.corrcoef(z), np.arange(len(z))[None]
+    problem = z, np.corrcoef(z)
     found = dcc_likelihood.maximise_likelihood(*problem).objective
     starts = searches_from(GRID[GRID[:, 1] > 0][::2], logarithmic=True)
     with patch.multiple(dcc_likelihood, _SEARCHES=starts, DECISIVE_GAIN=np.inf):

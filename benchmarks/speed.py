@@ -1,9 +1,9 @@
-"""Times trimtab's DCC-GARCH fits and the var-dcc study beside multigarch and cvxpy.
+"""Times trimtab's DCC-GARCH fits beside multigarch's, and compares their likelihoods.
 
-    python benchmarks/speed.py [--data FOLDER] [--every N]
+    python benchmarks/speed.py [--data FOLDER] [--every N] [--avx2]
 
 Everything runs in this process, on one thread, after compilation. Times are CPU seconds, and the
-two sides take turns of 50 windows, so that a busy machine slows both alike.
+two sides take turns, so that a busy machine slows both alike.
 """
 
 import os
@@ -11,14 +11,14 @@ import os
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
 
 import argparse
+import platform
 import resource
 import sys
 import time
 import warnings
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,34 +34,47 @@ from samples import french_daily
 SIX = "french/202406/6_Portfolios_2x3_daily_CSV.zip"
 INDUSTRIES = "french/202605/30_Industry_Portfolios_daily_CSV.zip"
 STOCKS = "panels/cvxportfolio_sp500_returns.csv.gz"
+PEER = "multigarch"
+NARROW = ForecastSettings(mean="var", covariance="dcc")
 WIDE = ForecastSettings(mean="sample")
-REPEATS = 7
-TURN = 50
+REPEATS = 7  # of a wide refit
+TURN = 50  # windows
 
 
-def timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+class Row(NamedTuple):
+    """The time that each side takes over one piece of work."""
+
+    work: str
+    peer: str
+    seconds: float
+    peer_seconds: float
+
+
+def compile_for_avx2() -> None:
+    """Keep both sides' kernels from using AVX-512. numba reads this once, as it is imported."""
+    if "numba" in sys.modules:
+        raise RuntimeError("numba is already imported: choose AVX2 before the first fit")
+    os.environ.update(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx2,+fma")
+
+
+def processor() -> str:
+    """The processor's name, and the vector instructions that the kernels are compiled for."""
+    from trimtab.models.forecast.kernels.lanes import FEATURES
+
+    name, info = platform.processor() or platform.machine(), Path("/proc/cpuinfo")
+    if info.exists():
+        lines = [line for line in info.read_text().splitlines() if line.startswith("model name")]
+        name = lines[0].partition(":")[2].strip() if lines else name
+    for feature, unit in [("+avx512f", "AVX-512"), ("+avx2", "AVX2")]:
+        if feature in FEATURES:
+            return f"{name}, compiled for {unit}"
+    return name
+
+
+def timed(function: Callable[..., Any], *arguments: Any) -> float:
     start = time.process_time()
-    return function(*arguments), time.process_time() - start
-
-
-def report(work: str, ours: float, theirs: float, target: int) -> None:
-    ratio = theirs / ours
-    verdict = "met" if ratio >= target else "MISSED"
-    print(f"{work:<40}{ours:>9.3f} s{theirs:>9.3f} s{ratio:>8.1f}x{target:>7}x {verdict}")
-
-
-def race(
-    work: str, target: int, own: Callable, inputs: list, peer: Callable, peer_inputs: list
-) -> tuple[list, list]:
-    """Report the time that each side takes over its inputs, and return both sides' results."""
-    results, seconds = ([], []), [0.0, 0.0]
-    for start in range(0, len(inputs), TURN):
-        for side, (function, given) in enumerate([(own, inputs), (peer, peer_inputs)]):
-            done, spent = timed(list, map(function, given[start : start + TURN]))
-            results[side].extend(done)
-            seconds[side] += spent
-    report(work, *seconds, target)
-    return results
+    function(*arguments)
+    return time.process_time() - start
 
 
 def peer_fit(residuals: np.ndarray) -> Any:
@@ -71,44 +84,6 @@ def peer_fit(residuals: np.ndarray) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return DCC(n_jobs=1, low_memory=True).fit(residuals)
-
-
-def peer_solver(assets: int) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-    """One parametrised cvxpy problem, compiled once, that gives a frontier in percent."""
-    import cvxpy as cp
-
-    weights = cp.Variable(assets, nonneg=True)
-    root, reward = cp.Parameter((assets, assets)), cp.Parameter(assets)
-    objective = cp.Minimize(cp.sum_squares(root @ weights) - reward @ weights)
-    problem = cp.Problem(objective, [cp.sum(weights) == 1])
-
-    def frontier(mean: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        upper, rows = np.linalg.cholesky(covariance).T, []
-        for gamma in study.GAMMAS:
-            root.value, reward.value = np.sqrt(gamma) * upper, (1 - gamma) * mean
-            problem.solve(solver=cp.CLARABEL)
-            rows.append(weights.value)
-        return np.array(rows)
-
-    return frontier
-
-
-def peer_decision(window: pd.DataFrame, frontier: Callable[..., np.ndarray]) -> np.ndarray:
-    """The study's three frontiers on one window, without trimtab."""
-    returns = 100 * window.to_numpy()
-    design = np.column_stack([np.ones(len(returns)), returns])
-    fitted = design @ np.linalg.lstsq(design[:-1], returns[1:])[0]
-    residuals = returns[1:] - fitted[:-1]
-    forecasts = [
-        (returns.mean(0), np.cov(returns.T, ddof=0)),
-        (fitted[-1], np.cov(residuals.T, ddof=0)),
-        (fitted[-1], peer_fit(residuals).forecast(1)[0]),
-    ]
-    return np.array([frontier(*each) for each in forecasts])
-
-
-def own_decision(window: pd.DataFrame) -> np.ndarray:
-    return study.weights_of(study.fit_all(window), step=1)
 
 
 def likelihood_gains(residuals: np.ndarray, ours: FittedModel, theirs: Any) -> dict[str, Any]:
@@ -130,43 +105,68 @@ def likelihood_gains(residuals: np.ndarray, ours: FittedModel, theirs: Any) -> d
     }
 
 
-def time_refits(windows: list[pd.DataFrame]) -> pd.DataFrame:
-    """trimtab's time includes the VAR; multigarch is handed its residuals."""
+def study_windows(six: pd.DataFrame, every: int = 1) -> list[pd.DataFrame]:
+    """The windows of the var-dcc study: 250 dates, at each of three lengths."""
+    sample = study.choose_sample(six, SIX)
+    return [each for length in study.WINDOWS for each in list(sample.windows(length))[1::every]]
+
+
+def time_refits(windows: list[pd.DataFrame]) -> tuple[Row, list[tuple]]:
+    """The row, and each window's residuals with both sides' fits.
+
+    trimtab's time includes the VAR; multigarch is handed its residuals.
+    """
     residuals = [plain.var_residuals(100 * window.to_numpy()) for window in windows]
-    fit = partial(fit_models, settings=study.MODELS["VAR-DCC"])
-    ours, theirs = race(f"{len(windows)} DCC-GARCH refits", 5, fit, windows, peer_fit, residuals)
-    gains = {}
-    for each in zip(residuals, ours, theirs, strict=True):
-        for stage, values in likelihood_gains(*each).items():
-            gains.setdefault(stage, []).extend(values)
-    rows = {
-        stage: (len(x), sum(x > 0.01), sum(x < -0.01), x.min(), x.mean(), x.max())
-        for stage, x in ((stage, np.array(values)) for stage, values in gains.items())
-    }
-    columns = ["fits", "better", "worse", "least", "mean", "most"]
-    return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+    fit_models(windows[0], NARROW)
+    peer_fit(residuals[0])
+    ours, theirs, seconds, peer_seconds = [], [], 0.0, 0.0
+    for start in range(0, len(windows), TURN):
+        began = time.process_time()
+        ours += [fit_models(each, NARROW) for each in windows[start : start + TURN]]
+        between = time.process_time()
+        theirs += [peer_fit(each) for each in residuals[start : start + TURN]]
+        seconds += between - began
+        peer_seconds += time.process_time() - between
+    row = Row(f"{len(windows)} DCC-GARCH refits", PEER, seconds, peer_seconds)
+    return row, list(zip(residuals, ours, theirs, strict=True))
 
 
-def time_wide(name: str, window: pd.DataFrame) -> None:
+def time_wide(name: str, returns: pd.DataFrame) -> Row:
+    """Medians of `REPEATS` refits on the last 1,000 days, after one that loads the kernels."""
+    window = returns.tail(1000)
     residuals = 100 * (window - window.mean()).to_numpy()
     times = [
-        (timed(fit_models, window, WIDE)[1], timed(peer_fit, residuals)[1]) for _ in range(REPEATS)
+        (timed(fit_models, window, WIDE), timed(peer_fit, residuals)) for _ in range(1 + REPEATS)
     ]
-    report(f"One refit of {window.shape[1]} {name}", *np.median(times, axis=0), 3)
+    medians = np.median(times[1:], axis=0).tolist()
+    return Row(f"One refit of {window.shape[1]} {name}", PEER, *medians)
 
 
-def time_study(windows: list[pd.DataFrame]) -> float:
-    """Returns the largest gap between the two sides' weights, for the models with no GARCH."""
-    frontier = peer_solver(windows[0].shape[1])
-    peer_decision(windows[0], frontier)
-    programmes = len(windows) * len(study.MODELS) * len(study.GAMMAS)
-    work, peer = (
-        f"Those fits and {programmes:,} programmes",
-        partial(peer_decision, frontier=frontier),
-    )
-    ours, theirs = race(work, 10, own_decision, windows, peer, windows)
-    # Not at gamma 0: there two assets can tie for the highest mean, and any mix is then the best.
-    return np.abs(np.array(ours) - theirs)[:, :2, 1:].max()
+def rows(folder: Path | None = None) -> list[Row]:
+    """The three comparisons, on the data in `folder`, or else under `TRIMTAB_SHARED`."""
+    six, industries, stocks = panels(folder or Path(os.environ["TRIMTAB_SHARED"]) / "data")
+    refits, _ = time_refits(study_windows(six))
+    return [refits, time_wide("industries", industries), time_wide("stocks", stocks)]
+
+
+def report(row: Row, target: int) -> None:
+    ratio = row.peer_seconds / row.seconds
+    verdict = "met" if ratio >= target else "MISSED"
+    times = f"{row.seconds:>9.3f} s{row.peer_seconds:>9.3f} s"
+    print(f"{row.work:<40}{times}{ratio:>8.1f}x{target:>7}x {verdict}")
+
+
+def likelihood_table(fits: list[tuple]) -> pd.DataFrame:
+    gains = {}
+    for each in fits:
+        for stage, values in likelihood_gains(*each).items():
+            gains.setdefault(stage, []).extend(values)
+    table = {}
+    for stage, values in gains.items():
+        x = np.array(values)
+        table[stage] = (len(x), sum(x > 0.01), sum(x < -0.01), x.min(), x.mean(), x.max())
+    columns = ["fits", "better", "worse", "least", "mean", "most"]
+    return pd.DataFrame.from_dict(table, orient="index", columns=columns)
 
 
 def peak_megabytes() -> float:
@@ -188,7 +188,7 @@ def time_without_peer(window: pd.DataFrame) -> None:
     }
     print(f"\n{window.shape[1]} assets, {len(window):,} sessions")
     for name, work in works.items():
-        print(f"{name:<40}{1000 * min(timed(*work)[1] for _ in range(3)):>8.1f} ms")
+        print(f"{name:<40}{1000 * min(timed(*work) for _ in range(3)):>8.1f} ms")
 
 
 def options_parser(description: str) -> argparse.ArgumentParser:
@@ -220,26 +220,24 @@ def panels(folder: Path) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
 def main() -> None:
     parser = options_parser(__doc__)
     parser.add_argument("--every", type=int, default=1, help="take every Nth date of the study")
+    parser.add_argument("--avx2", action="store_true", help="do not use AVX-512 in the kernels")
+    options = parser.parse_args()
+    if options.avx2:
+        compile_for_avx2()
     six, industries, stocks = panels(data_folder(parser))
-    sample, every = study.choose_sample(six, SIX), parser.parse_args().every
-    windows = [w for n in study.WINDOWS for w in list(sample.windows(n))[1::every]]
-    industries, stocks = industries.tail(1000), stocks.tail(1000)
+    windows = study_windows(six, options.every)
+    fit_models(stocks.tail(1000), WIDE)
+    memory = peak_megabytes()  # before the peer is loaded
 
-    fit_models(stocks, WIDE)
-    memory = peak_megabytes()  # before any peer is loaded
-    own_decision(windows[0])
-    for window in (windows[0], industries):
-        peer_fit(100 * window.to_numpy())
-
-    print(f"{'Work':<40}{'trimtab':>11}{'peer':>11}{'ratio':>9}{'target':>8}")
-    gains = time_refits(windows)
-    time_wide("industries", industries)
-    time_wide("stocks", stocks)
-    gap = time_study(windows)
+    print(processor())
+    print(f"{'Work':<40}{'trimtab':>11}{PEER:>11}{'ratio':>9}{'target':>8}")
+    refits, fits = time_refits(windows)
+    report(refits, target=8)
+    report(time_wide("industries", industries), target=4)
+    report(time_wide("stocks", stocks), target=4)
     print(f"\nPeak memory of the process after fitting the stocks: {memory:,.0f} MB")
-    print(f"Largest gap from cvxpy's weights, mean-cov and VAR-cov: {gap:.1e}")
     print("\nLog-likelihood, trimtab less multigarch (better and worse: by more than 0.01)")
-    print(gains.to_string(float_format="{:.6f}".format))
+    print(likelihood_table(fits).to_string(float_format="{:.6f}".format))
     time_without_peer(windows[-1])
 
 

@@ -100,7 +100,8 @@ class Dcc:
         }
         for name, values in by_asset.items():
             if values is not None:
-                yield from map(Parameter, assets, [name] * len(assets), values.tolist())
+                for asset, value in zip(assets, values.tolist(), strict=True):
+                    yield Parameter(asset, name, value)
         if len(assets) > 1:
             shared = {
                 "a": self.a,
@@ -109,7 +110,9 @@ class Dcc:
                 "shrinkage": self.shrinkage,
                 "converged": 1.0,
             }
-            yield from (Parameter(None, k, v) for k, v in shared.items() if v is not None)
+            for name, value in shared.items():
+                if value is not None:
+                    yield Parameter(None, name, value)
 
 
 def fit_constant(residuals: Array, kind: StaticCovariance, half_life: float) -> Constant:
@@ -142,15 +145,15 @@ def fit_dcc(window: Window, residuals: Array, settings: ForecastSettings) -> Dcc
 
     jointly = assets <= min(MOST_ASSETS_JOINTLY, periods / 2)
     if jointly:
-        target, shrinkage, groups = moments.sample_correlation(z), None, np.arange(assets)[None]
+        target, shrinkage, pairs = moments.sample_correlation(z), None, None
     else:
-        (target, shrinkage), groups = moments.shrunk_correlation(z), _pairs(window.assets)
+        (target, shrinkage), pairs = moments.shrunk_correlation(z), _pairs(window.assets)
     if len(tied := moments.collinear(target)):
         raise window.refusal(
             f"the returns of {window.names(tied)} are collinear, so DCC has no likelihood. Take "
             'one of them out of the assets, or set forecast.covariance = "ledoit_wolf".'
         )
-    a, b, objective, converged = maximise_likelihood(z, target, groups)
+    a, b, objective, converged = maximise_likelihood(z, target, pairs)
     if not converged:
         raise window.not_converged(f"the DCC correlations of {window.names(range(assets))}")
 
@@ -181,7 +184,9 @@ def _fit_volatility(window: Window, residuals: Array, settings: ForecastSettings
 
 
 def _pairs(assets: Sequence[str]) -> NDArray[np.intp]:
-    """Each asset with its next few in a ring. It goes by name, whatever the columns' order."""
+    """(2, pairs): each asset with its next few in a ring, which goes by name and not by column."""
     ring = np.array(sorted(range(len(assets)), key=assets.__getitem__))
     reach = min(math.ceil(LEAST_PAIRS / len(ring)), (len(ring) - 1) // 2)
-    return np.vstack([np.column_stack([ring, np.roll(ring, -k)]) for k in range(1, reach + 1)])
+    first = np.tile(np.arange(len(ring)), reach)
+    distance = np.repeat(np.arange(1, reach + 1), len(ring))
+    return ring[np.array([first, (first + distance) % len(ring)])]

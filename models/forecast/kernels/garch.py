@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ....schemas.arrays import Array
 from ..volatility import Margins
 from .compiled import helper, kernel
-from .lanes import LOG_2, WIDTH, empty_lanes, load, split, spread, store
+from .lanes import LOG_2, WIDTH, Indices, empty_lanes, gather, load, split, spread, store
 from .newton import CONVERGED, RUNNING, advance, is_better, parameters, searches_from
 
 MOST_PASSES = 200
@@ -18,7 +18,7 @@ MOST_PASSES = 200
 # squared residual is this many times the average: outliers put deep valleys between optima.
 HOPELESS, OUTLIER = 8.0, 50.0
 
-# (alpha, beta), one for each lane. Rival optima lie on the faces alpha = 0 and beta = 0.
+# (alpha, beta). Rival optima lie on the faces alpha = 0 and beta = 0.
 _STARTS = np.array(
     [
         (0.08, 0.89),
@@ -33,6 +33,9 @@ _STARTS = np.array(
 )
 _SEARCHES = searches_from(np.column_stack([1 - _STARTS.sum(1), _STARTS]), logarithmic=False)
 
+# The rows of a table of lanes: what `_evaluate` is given, what it finds, and its scratch row.
+_PARAMETERS, _VALUE, _PRODUCT, _ROWS = 0, 3, 13, 14
+
 
 def fit_garch(residuals: Array) -> Margins:
     """Fit `h[t] = omega + alpha u[t-1]² + beta h[t-1]` to each row of `residuals` (assets, T).
@@ -43,8 +46,10 @@ def fit_garch(residuals: Array) -> Margins:
     squares = residuals * residuals
     scale = squares.mean(1)
     squares /= scale[:, None]
-    found = np.empty((5, assets))
-    _fit_each(squares, _SEARCHES, _SEARCHES.copy(), MOST_PASSES, empty_lanes(14), found)
+    patience = np.where(squares.max(1) > OUTLIER, np.inf, 2 * HOPELESS)
+    searches = _SEARCHES[None].repeat(assets, 0)
+    queue, found = np.empty((2, searches.size + WIDTH), np.intp), np.empty((5, assets))
+    _fit_all(squares, patience, searches, MOST_PASSES, queue, empty_lanes(_ROWS), found)
     omega, alpha, beta, objective, status = found
     return Margins(
         np.array([omega * scale, alpha, np.zeros(assets), beta]),
@@ -55,24 +60,25 @@ def fit_garch(residuals: Array) -> Margins:
 
 
 @helper
-def _evaluate(squares: Array, table: Array) -> None:
-    """`sum(log h + u²/h)` with its exact derivatives, for the parameters in each lane.
+def _evaluate(squares: Array, assets: Indices, table: Array) -> None:
+    """`f = sum(log h + u²/h)` with its exact derivatives, for each lane's asset and parameters.
 
-    Rows 0 to 2 of `table` give omega, alpha and beta. Row 3 receives the value, rows 4 to 6 the
-    gradient and rows 7 to 12 the Hessian. A suffix names what a variable is differentiated by.
+    `table` gives omega, alpha and beta, and receives the value, the gradient and the Hessian.
+    A suffix names what a variable is differentiated by: `h_ob` is `d²h / d omega d beta`, and
+    `f_h = (1 - u²/h) / h` and `f_hh = (2 u²/h - 1) / h²` are those of one period's term by `h`.
     """
-    omega, alpha, beta = load(table, 0), load(table, 1), load(table, 2)
-    h = product = spread(1.0)
+    omega, alpha = load(table, _PARAMETERS), load(table, _PARAMETERS + 1)
+    beta = load(table, _PARAMETERS + 2)
+    h = square = product = spread(1.0)
     h_o = h_a = h_b = h_ob = h_ab = h_bb = exponent = ratios = spread(0.0)
     f_o = f_a = f_b = f_oo = f_oa = f_ob = f_aa = f_ab = f_bb = spread(0.0)
-    before = 1.0
-    for t in range(len(squares)):
+    for t in range(squares.shape[1]):
         h_ob, h_ab, h_bb = beta * h_ob + h_o, beta * h_ab + h_a, beta * h_bb + (h_b + h_b)
-        h_o, h_a, h_b = beta * h_o + 1.0, beta * h_a + before, beta * h_b + h
-        h = beta * h + (alpha * before + omega)
-        before = squares[t]
+        h_o, h_a, h_b = beta * h_o + 1.0, beta * h_a + square, beta * h_b + h
+        h = beta * h + (alpha * square + omega)
+        square = gather(squares, assets, t)
         inverse = 1.0 / h
-        ratio = before * inverse
+        ratio = square * inverse
         f_h = inverse - ratio * inverse
         f_hh = (ratio * inverse - f_h) * inverse
         f_ho, f_ha, f_hb = f_hh * h_o, f_hh * h_a, f_hh * h_b
@@ -88,54 +94,73 @@ def _evaluate(squares: Array, table: Array) -> None:
             exponent += power
     results = (ratios + LOG_2 * exponent, f_o, f_a, f_b, f_oo, f_oa, f_ob, f_aa, f_ab, f_bb)
     for row in range(len(results)):
-        store(table, 3 + row, results[row])
-    store(table, 13, product)
+        store(table, _VALUE + row, results[row])
+    store(table, _PRODUCT, product)
     for lane in range(WIDTH):
-        table[3, lane] += math.log(table[13, lane])
+        table[_VALUE, lane] += math.log(table[_PRODUCT, lane])
 
 
 @helper
-def _run(squares: Array, searches: NDArray[np.void], most_passes: int, table: Array) -> None:
-    """Run `WIDTH` searches, with one pass over the data for a step of each."""
-    patience = 2 * HOPELESS
-    for square in squares:
-        patience = np.inf if square > OUTLIER else patience
-    for _ in range(most_passes):
-        cutoff, running = np.inf, False
-        for search in searches:
-            if search.status == CONVERGED:
-                cutoff = min(cutoff, search.value + patience)
-        for lane in range(WIDTH):
-            search = searches[lane]
-            table[0, lane], table[1, lane], table[2, lane] = parameters(search)
-            running |= search.status == RUNNING and search.value <= cutoff
-        if not running:
-            break
-        _evaluate(squares, table)
-        for lane in range(WIDTH):
-            search, f = searches[lane], table[3:, lane]
-            if search.status == RUNNING:
-                advance(search, f[0], (f[1], f[2], f[3]), (f[4], f[5], f[6], f[7], f[8], f[9]))
+def _has_hope(searches: NDArray[np.void], patience: float) -> bool:
+    """Whether one of an asset's searches still runs, within `patience` of the best optimum."""
+    best_ended = best_running = np.inf
+    running = False
+    for search in searches:
+        if search.status == CONVERGED:
+            best_ended = min(best_ended, search.value)
+        elif search.status == RUNNING:
+            running, best_running = True, min(best_running, search.value)
+    return running and best_running <= best_ended + patience
+
+
+@helper
+def _fill_queue(searches: NDArray[np.void], patience: Array, queue: Indices) -> int:
+    """List the asset and the start of each search that takes another step, and count them."""
+    count = 0
+    for asset in range(len(searches)):
+        if _has_hope(searches[asset], patience[asset]):
+            for start in range(searches.shape[1]):
+                if searches[asset, start].status == RUNNING:
+                    queue[0, count], queue[1, count] = asset, start
+                    count += 1
+    for spare in range(count, count + WIDTH):  # Lanes with no search repeat the first.
+        queue[0, spare], queue[1, spare] = queue[0, 0], queue[1, 0]
+    return count
 
 
 @kernel
-def _fit_each(
+def _fit_all(
     squares: Array,
-    starts: NDArray[np.void],
+    patience: Array,
     searches: NDArray[np.void],
     most_passes: int,
+    queue: Indices,
     table: Array,
     found: Array,
 ) -> None:
-    """Fill each asset's column of `found`: omega, alpha, beta, objective, status."""
-    for asset in range(len(squares)):
-        for i in range(len(starts)):
-            searches[i] = starts[i]
-        _run(squares[asset], searches, most_passes, table)
-        best = searches[0]
-        for search in searches:
+    """Run `searches` (assets, starts), and fill `found`: omega, alpha, beta, objective, status.
+
+    Searches end at different times, so each pass deals those that are left to the lanes anew.
+    Lanes never mix, so an asset's result does not depend on which others were beside it.
+    """
+    for _ in range(most_passes):
+        count = _fill_queue(searches, patience, queue)
+        if count == 0:
+            break
+        for first in range(0, count, WIDTH):
+            assets, starts = queue[0, first:], queue[1, first:]
+            for lane in range(WIDTH):
+                trial = parameters(searches[assets[lane], starts[lane]])
+                for i in range(3):
+                    table[_PARAMETERS + i, lane] = trial[i]
+            _evaluate(squares, assets, table)
+            for lane in range(min(WIDTH, count - first)):
+                search, f = searches[assets[lane], starts[lane]], table[_VALUE:, lane]
+                advance(search, f[0], (f[1], f[2], f[3]), (f[4], f[5], f[6], f[7], f[8], f[9]))
+    for asset in range(len(searches)):
+        best = searches[asset, 0]
+        for search in searches[asset]:
             if is_better(search, best):
                 best = search
-        omega, alpha, beta = parameters(best)
-        found[0, asset], found[1, asset], found[2, asset] = omega, alpha, beta
+        found[0, asset], found[1, asset], found[2, asset] = parameters(best)
         found[3, asset], found[4, asset] = best.value, best.status

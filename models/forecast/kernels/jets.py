@@ -5,13 +5,16 @@ A formula written on jets yields its exact gradient and Hessian along with its v
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+from typing import NamedTuple, TypeAlias
 
 from ....schemas.arrays import Array
 from .compiled import helper
-from .lanes import Lanes, load, spread, sqrt, store
+from .lanes import LOG_2, Lanes, load, spread, sqrt, store
 
 PARTS = 6
+
+Derivatives: TypeAlias = tuple[float, float, float, float, float, float]  # in a jet's order
 
 
 class Jet(NamedTuple):
@@ -68,6 +71,11 @@ def plus_scaled(x: Jet, factor: Lanes, y: Jet) -> Jet:
 
 
 @helper
+def minus(x: Jet, y: Jet) -> Jet:
+    return plus_scaled(x, spread(-1.0), y)
+
+
+@helper
 def plus_product(total: Jet, x: Jet, y: Jet) -> Jet:
     """`total + x y`."""
     return Jet(
@@ -116,7 +124,35 @@ def scaled_root(x: Jet, factor: Lanes) -> Jet:
 
 
 @helper
+def inverse_root(x: Jet) -> Jet:
+    """`1 / sqrt(x)`."""
+    inverse = 1.0 / x.value
+    value = sqrt(x.value) * inverse
+    slope = -0.5 * inverse * value
+    return chain(x, value, slope, -1.5 * inverse * slope)
+
+
+@helper
 def log_slopes(x: Jet) -> Jet:
     """The derivatives of `log x`, with 0 for its value: a product of values is cheaper."""
     slope = 1.0 / x.value
     return chain(x, spread(0.0), slope, -1.0 * slope * slope)
+
+
+@helper
+def store_sum(sums: Array, total: Jet, product: Lanes, exponent: Lanes) -> None:
+    """Put the jet `total + log(product 2**exponent)` into `sums`, which has one row to spare."""
+    store_jet(sums, 0, total)
+    store(sums, 0, total.value + LOG_2 * exponent)
+    store(sums, PARTS, product)
+    for lane in range(sums.shape[1]):
+        sums[0, lane] += math.log(sums[PARTS, lane])
+
+
+@helper
+def add_lanes(f: Derivatives, sums: Array, lanes: int) -> Derivatives:
+    """`f` plus the first `lanes` lanes of the jet in `sums`."""
+    for lane in range(lanes):
+        x = sums[:, lane]
+        f = (f[0] + x[0], f[1] + x[1], f[2] + x[2], f[3] + x[3], f[4] + x[4], f[5] + x[5])
+    return f

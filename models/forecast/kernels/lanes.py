@@ -1,7 +1,7 @@
-"""Eight numbers that kernels treat as one, in the processor's vector registers.
+"""Several numbers that kernels treat as one, in the processor's vector registers.
 
 A compiler cannot vectorise a recursion over time. With `Lanes`, a kernel written for one recursion
-runs eight. LLVM splits them over narrower registers on processors that have no wider ones.
+runs `WIDTH` of them.
 """
 
 from __future__ import annotations
@@ -9,20 +9,27 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.core.datamodel.models import PrimitiveModel
+from numba.core.registry import cpu_target
+from numpy.typing import NDArray
 
 from ....schemas.arrays import Array
 
-WIDTH = 8
+# Lanes that take two registers each would push a kernel's variables out into memory. numba keys its
+# cache on the same features, so a kernel is never loaded at another width than it was compiled for.
+FEATURES = cast(Any, cpu_target).target_context.codegen().magic_tuple()[2].split(",")
+WIDTH = 8 if "+avx512f" in FEATURES else 4
 LOG_2 = math.log(2)
 
 Lanes: TypeAlias = Any  # exists only inside kernels; + - * / work with other lanes and with floats
+
+Indices: TypeAlias = NDArray[np.intp]
 
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(64), WIDTH)
@@ -43,7 +50,7 @@ def _intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def empty_lanes(rows: int) -> Array:
-    """An array (rows, WIDTH) whose rows each fill one cache line, and so load in one go."""
+    """An array (rows, WIDTH) in which no row straddles two cache lines."""
     memory = np.empty((rows + 1) * WIDTH)
     skip = -memory.__array_interface__["data"][0] // memory.itemsize % WIDTH
     return memory[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
@@ -114,6 +121,25 @@ def store(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
 
 
 @_intrinsic
+def gather(typing: Any, array: Any, rows: Any, column: Any) -> Any:
+    """`array[rows, column]`, for an array of `WIDTH` rows' numbers."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def element(argument: int, *indices: Any) -> Any:
+            kind = signature.args[argument]
+            given = context.make_array(kind)(context, builder, values[argument])
+            return builder.load(cgutils.get_item_pointer(context, builder, kind, given, indices))
+
+        lanes = _FLOATS(ir.Undefined)
+        for lane in range(WIDTH):
+            row = element(1, cgutils.intp_t(lane))
+            lanes = builder.insert_element(lanes, element(0, row, values[2]), cgutils.int32_t(lane))
+        return lanes
+
+    return _LANES(array, rows, types.intp), emit
+
+
+@_intrinsic
 def sqrt(typing: Any, lanes: Any) -> Any:
     """The square root of each lane."""
 
@@ -139,6 +165,8 @@ def split(typing: Any, lanes: Any) -> Any:
         bits = builder.bitcast(values[0], _BITS)
         mantissa = builder.or_(builder.and_(bits, each(2**52 - 1)), each(1023 << 52))
         exponent = builder.sub(builder.lshr(bits, each(52)), each(1023))
+        # AVX2 turns integers of 32 bits into floats in one instruction, but not those of 64.
+        exponent = builder.trunc(exponent, ir.VectorType(cgutils.int32_t, WIDTH))
         parts = [builder.bitcast(mantissa, _FLOATS), builder.sitofp(exponent, _FLOATS)]
         return context.make_tuple(builder, signature.return_type, parts)
 

@@ -136,7 +136,7 @@ import pickle, sys
 from concurrent.futures import ThreadPoolExecutor
 from trimtab.models.forecast import fit
 from trimtab.models.forecast.kernels import garch
-assert garch._fit_each.stats.cache_path is None
+assert garch._fit_all.stats.cache_path is None
 windows, settings = [pickle.load(sys.stdin.buffer)] * 3, [fit.ForecastSettings(ridge=5)] * 3
 with ThreadPoolExecutor(3) as pool:
     pickle.dump(list(pool.map(fit.fit_models, windows, settings)), sys.stdout.buffer)

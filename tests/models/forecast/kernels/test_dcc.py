@@ -1,4 +1,5 @@
 import tracemalloc
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ from fits import by_asset, dated, fit, of_model
 from samples import SIX, french_daily, random_returns
 from scipy.optimize import minimize
 
-from trimtab.models.forecast.kernels import dcc_likelihood
+from trimtab.models.forecast.kernels import composite, joint
 from trimtab.models.forecast.moments import shrunk_correlation
 from trimtab.schemas.decision import Horizon
 
@@ -16,18 +17,6 @@ from trimtab.schemas.decision import Horizon
 def standardised(returns, model):
     coefficients = by_asset(model, "omega", "alpha", "beta").to_numpy()
     return plain.standardise((returns - returns.mean()).to_numpy(), coefficients)
-
-
-@pytest.fixture(scope="module")
-def evaluate():
-    from numba import njit
-
-    compiled = njit(lambda *given: dcc_likelihood._evaluate(*given))
-
-    def call(z, target, groups, a, b):
-        return compiled(dcc_likelihood._lay_out(z.T, groups.shape[1]), target, groups, a, b)
-
-    return call
 
 
 def test_the_published_toyota_and_nissan_estimates_are_reached(shared):
@@ -38,18 +27,19 @@ def test_the_published_toyota_and_nissan_estimates_are_reached(shared):
 
 
 @pytest.mark.parametrize("periods", [21, 64, 203])
-@pytest.mark.parametrize("groups", [[[0, 1, 2, 3]], [[0, 1], [3, 1], [2, 0]]])
+@pytest.mark.parametrize("pairs", [None, [[0, 1], [3, 1], [2, 0]], list(combinations(range(5), 2))])
 @pytest.mark.parametrize("point", [(0.03, 0.95), (0.2, 0.0)])
-def test_the_kernels_derivatives_are_those_of_the_plain_likelihood(
-    evaluate, periods, groups, point
-):
-    z = random_returns(periods, tuple("ABCD")).to_numpy() / 0.01
-    target = np.corrcoef(z.T)
+def test_the_kernels_derivatives_are_those_of_the_plain_likelihood(periods, pairs, point):
+    z = random_returns(periods, tuple("ABCDE")).to_numpy() / 0.01
+    target, groups = np.corrcoef(z.T), pairs or [range(5)]
 
     def objective(x):
         return sum(np.sum(z[:, g] ** 2) - 2 * plain.dcc_loglik(z[:, g], *x) for g in groups)
 
-    found = evaluate(z, target, np.array(groups), *point)
+    if pairs:
+        found = composite.composite_objective(z.T.copy(), target, np.transpose(pairs))(*point)
+    else:
+        found = joint.joint_objective(z.T, target)(*point)
     gradient, hessian = plain.derivatives(objective, np.array(point))
     assert found[0] == pytest.approx(objective(point), rel=1e-11)
     assert found[1:3] == pytest.approx(gradient, rel=1e-4, abs=1e-4)

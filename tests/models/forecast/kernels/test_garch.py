@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import plain_models as plain
@@ -47,17 +49,19 @@ def test_the_estimates_agree_with_arch_on_a_long_window(shared):
 def test_the_kernels_derivatives_are_those_of_the_plain_likelihood():
     from numba import njit
 
-    u = random_returns(203)["A"].to_numpy()
-    u = u / np.sqrt(np.mean(u**2))
+    series = random_returns(203).to_numpy().T.copy()
+    series /= np.sqrt(np.mean(series**2, axis=1, keepdims=True))
+    assets = np.resize([2, 0, 0, 1], WIDTH)
     points = np.random.default_rng(0).uniform([0.02, 0.02, 0.1], [0.5, 0.2, 0.75], (WIDTH, 3))
     table = empty_lanes(14)
     table[:3] = points.T
-    njit(lambda squares, table: garch._evaluate(squares, table))(u**2, table)
+    njit(lambda *given: garch._evaluate(*given))(series**2, assets, table)
 
-    def objective(x):
+    def objective_of(u, x):
         return -2 * plain.garch_loglik(u, *x) - len(u) * np.log(2 * np.pi)
 
-    for point, found in zip(points, table[3:13].T, strict=True):
+    for asset, point, found in zip(assets, points, table[3:13].T, strict=True):
+        objective = partial(objective_of, series[asset])
         gradient, hessian = plain.derivatives(objective, point)
         assert found[0] == pytest.approx(objective(point), rel=1e-12)
         assert found[1:4] == pytest.approx(gradient, rel=1e-5, abs=1e-4)
