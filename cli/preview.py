@@ -30,6 +30,7 @@ def preview(
     timezone: str | None = None,
     decimal: DecimalMark | None = None,
     encoding: str | None = None,
+    ignore_columns: Annotated[list[str] | None, Parameter(consume_multiple=True)] = None,
     format: Format = "table",
     config: Annotated[Config, Parameter(show=False)] = DEFAULT_CONFIG,
 ) -> None:
@@ -59,6 +60,8 @@ def preview(
         The decimal mark.
     encoding
         The encoding of a text file, such as cp1250.
+    ignore_columns
+        Columns that look as if they changed what a row means, and do not.
     """
     from ..schemas.settings.base import CASH
     from ..schemas.settings.validation import validate
@@ -69,6 +72,7 @@ def preview(
 
     keys = {"values": values, "trust_values": trust_values, "columns": columns, "table": table}
     keys |= {"sheet": sheet, "date_format": date_format, "timezone": timezone}
+    keys |= {"ignore_columns": ignore_columns or []}
     form = validate(FileForm, keys | {"decimal": decimal, "encoding": encoding}, "preview", Path())
     reading = read_market_file(read_bytes(file.expanduser()), file.name, series_name(file), form)
     observations = reading.observed.observations

@@ -11,6 +11,16 @@ class Unit(NamedTuple):
     currency: str
     per_major: int = 1
 
+    def __str__(self) -> str:
+        return next((code for code, unit in MINOR_UNITS.items() if unit == self), self.currency)
+
+    def joined(self, other: Unit) -> Unit | None:
+        """The unit that both may be, or None if they differ."""
+        currency = same_currency(self.currency, other.currency)
+        if currency is None or self.per_major != other.per_major:
+            return None
+        return Unit(currency, self.per_major)
+
 
 # Case matters: `GBp` is a hundredth of `GBP`.
 MINOR_UNITS = {
@@ -28,6 +38,19 @@ MINOR_UNITS = {
     )
     for spelling in spellings.split()
 }
+# Where a file has only such a sign, it stands in for the currency until the settings say which.
+SHARED_SIGNS = {
+    "$": ("USD", "CAD", "AUD", "NZD", "HKD", "SGD", "TWD", "MXN", "ARS", "CLP", "COP"),
+    "¥": ("JPY", "CNY"),
+    "kr": ("SEK", "NOK", "DKK", "ISK"),
+}
+
+
+def same_currency(one: str, other: str) -> str | None:
+    """The currency that two codes or signs may both name, or None if they differ."""
+    if one == other or one in SHARED_SIGNS.get(other, ()):
+        return one
+    return other if other in SHARED_SIGNS.get(one, ()) else None
 
 
 def unit_of(code: str) -> Unit | None:

@@ -8,7 +8,7 @@ An *observations* frame is tidy, ordered by asset and date, with one row for eac
 | `simple_return` | Decimal. NaN on a first price, for a yield, and for a return marked missing |
 | `since` | The date of the price that the return runs from; NaT in a series of returns |
 | `level` | The adjusted price that the return comes from, or a yield as an annual decimal |
-| `price` | The raw close, which sizes orders. NaN in a series of returns or yields |
+| `price` | The raw close, which sizes orders: in pounds, never pence. NaN for returns or yields |
 
 A price that is missing has no row. A return that is missing, within its series' span, has one.
 Read back from the warehouse, the frame has a `source` column too.
@@ -43,6 +43,17 @@ class SeriesInfo:
     kind: Literal["prices", "returns", "yield"]
     frequency: Frequency | Literal["yearly"]
     origin: str  # the file's or data set's name, for messages
+    currency: str | None = None  # what the data is marked as: a code, or a sign such as $
+
+
+@dataclass(frozen=True, order=True)
+class Action:
+    """A split or a dividend that a source announces, on its first close without it."""
+
+    asset: str
+    date: pd.Timestamp
+    dividend: float = 0.0  # for each share as of that close, in the series' own currency
+    split: float = 1.0  # new shares for each old one
 
 
 @dataclass(frozen=True)
@@ -55,6 +66,8 @@ class Pull:
     payloads: tuple[bytes, ...]  # as downloaded or read from disk
     identity: str  # the settings that decide what the numbers mean
     notes: tuple[Note, ...] = ()
+    actions: tuple[Action, ...] = ()
+    divisors: Mapping[str, int] = field(default_factory=dict)  # of prices quoted in a minor unit
 
 
 @dataclass(frozen=True)
@@ -74,6 +87,7 @@ class MarketData:
     observations: pd.DataFrame
     series: Mapping[str, SeriesInfo]  # the series of each source's latest pull
     vintage: int = 0  # the warehouse's number for the latest pull that counts
+    actions: tuple[Action, ...] = ()
 
 
 @dataclass(frozen=True)

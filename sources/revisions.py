@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 from ..schemas.data import OBSERVATION_COLUMNS, Changes, Note, Pull
+from .feeds.parts import in_major_units
 from .wording import some
 
 EXACT = 1e-12  # returns this close differ only by arithmetic
@@ -21,9 +24,38 @@ def find_changes(stored: pd.DataFrame, pull: Pull, same_identity: bool) -> Chang
 
     `stored` is the latest vintage of the source's observations.
     """
-    new = pull.observations
     if stored.empty:
-        return Changes(new.assign(withdrawn=False), len(new), 0)
+        return Changes(pull.observations.assign(withdrawn=False), len(pull.observations), 0)
+    divisors = _stored_in_minor_units(stored, pull)
+    if not divisors:
+        return _compare(stored, pull, same_identity)
+    stored = in_major_units(stored, divisors)
+    changes = _compare(stored, pull, same_identity)
+    corrected = stored.loc[stored["asset"].isin(divisors), OBSERVATION_COLUMNS]
+    corrected = corrected.astype(changes.rows.dtypes[OBSERVATION_COLUMNS].to_dict())
+    rows = pd.concat([changes.rows, corrected.assign(withdrawn=False)])
+    rows = rows.drop_duplicates(["asset", "date"]).sort_values(["asset", "date"], ignore_index=True)
+    note = Note(
+        f"The stored prices of {some(divisors)} were in a minor unit, such as pence, and were "
+        "taken for whole ones. They are corrected. Orders that were sized on them are wrong: "
+        "replace any that are open with `trimtab run --redo`.",
+        "warning",
+    )
+    return replace(changes, rows=rows, notes=(*changes.notes, note))
+
+
+def _stored_in_minor_units(stored: pd.DataFrame, pull: Pull) -> dict[str, int]:
+    """The pull's divisors of those series whose stored prices have not been divided."""
+    if not pull.divisors:
+        return {}
+    new = pull.observations[pull.observations["asset"].isin(pull.divisors)]
+    both = new.merge(stored, on=["asset", "date"], suffixes=("", "_old"))
+    ratios = (both["price_old"] / both["price"]).groupby(both["asset"]).last()
+    return {n: by for n, by in pull.divisors.items() if 0.5 < ratios.get(n, 1) / by < 2}
+
+
+def _compare(stored: pd.DataFrame, pull: Pull, same_identity: bool) -> Changes:
+    new = pull.observations
     old = stored[OBSERVATION_COLUMNS].astype(new.dtypes[OBSERVATION_COLUMNS].to_dict())
     rows = new.assign(pulled=True).merge(
         old.assign(stored=True), "outer", ["asset", "date"], suffixes=("", "_old"), sort=True
@@ -131,9 +163,13 @@ def _keep_rebased(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _printed_unit(levels: pd.Series, assets: pd.Series) -> pd.Series:
-    """On each row, the last decimal place that its asset's prices are printed to, such as 0.01."""
+    """On each row, the last decimal place that its asset's prices are printed to, such as 0.01.
+
+    Some vendors print more places of a smaller price, so each power of ten has its own.
+    """
     unit = pd.Series(0.0, levels.index)
+    alike = [assets, np.floor(np.log10(levels.where(levels > 0, 1).to_numpy()))]
     for decimals in range(_MOST_DECIMALS, -1, -1):
         off = (levels - levels.round(decimals)).abs() > 1e-13 * levels
-        unit = unit.mask(~off.groupby(assets).transform("any"), 10.0**-decimals)
-    return unit
+        unit = unit.mask(~off.groupby(alike).transform("any"), 10.0**-decimals)
+    return unit.clip(lower=unit.groupby(assets).shift())  # a return has the row before in it

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..schemas.data import Changes, MarketData, Pull, SeriesInfo
+from ..schemas.data import Action, Changes, MarketData, Pull, SeriesInfo
 from .database import Database, utc_now
 from .files import replacing
 
@@ -41,6 +41,24 @@ def add_pull(database: Database, run_id: str, pull: Pull, changes: Changes) -> N
     if len(rows := changes.rows):
         database.run_over(rows[["asset", "date"]], "end_observations", **stamp)
         database.insert("observations", rows.loc[~rows["withdrawn"]], **stamp, until=None)
+    _add_actions(database, pull, vintage)
+
+
+def _add_actions(database: Database, pull: Pull, vintage: int) -> None:
+    """An action that the pull lacks is withdrawn, if the pull has the close of its date."""
+    stamp = {"source": pull.source, "vintage": vintage}
+    stored, pulled = set(_actions_at(database, [pull.source], vintage)), set(pull.actions)
+    if lacking := [asdict(action) for action in stored - pulled]:
+        closes = pull.observations[["asset", "date"]]
+        restated = pd.DataFrame([asdict(action) for action in pulled], columns=closes.columns)
+        spoken_for = pd.concat([closes, restated]) if pulled else closes
+        database.run_over(pd.DataFrame(lacking).merge(spoken_for), "end_actions", **stamp)
+    database.insert("actions", [asdict(a) for a in sorted(pulled - stored)], **stamp, until=None)
+
+
+def _actions_at(database: Database, sources: Collection[str], vintage: int) -> tuple[Action, ...]:
+    rows = database.rows("actions_at", sources=list(sources), vintage=vintage)
+    return tuple(Action(asset, pd.Timestamp(day), *terms) for asset, day, *terms in rows)
 
 
 def keep_payloads(folder: Path, pull: Pull) -> None:
@@ -58,7 +76,8 @@ def market_data(database: Database, sources: Collection[str], vintage: int | Non
     observations: pd.DataFrame = database.frame(
         "observations_at", sources=list(sources), vintage=known
     )
-    return MarketData(observations, series_at(database, sources, known), known)
+    series = series_at(database, sources, known)
+    return MarketData(observations, series, known, _actions_at(database, sources, known))
 
 
 def series_at(database: Database, sources: Collection[str], vintage: int) -> dict[str, SeriesInfo]:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
-from ...schemas.errors import SettingsError, list_faults
+from ...schemas.currencies import MINOR_UNITS, SHARED_SIGNS, same_currency
+from ...schemas.data import SeriesInfo
+from ...schemas.errors import DataError, SettingsError, list_faults
 from ...schemas.settings.market import MarketSettings
 from ...schemas.settings.sources import Source
 
@@ -12,28 +14,35 @@ Route = Mapping[str, bool]  # each exchange rate on the way: true to multiply, f
 
 
 def find_routes(
-    portfolio: MarketSettings, sources: Mapping[str, Source], source_of: Mapping[str, str]
+    portfolio: MarketSettings,
+    sources: Mapping[str, Source],
+    series: Mapping[str, SeriesInfo],
+    valued: Collection[str],
 ) -> dict[str, Route]:
-    """The route of each series in `source_of` that is not in the base currency."""
-    currencies = {source: sources[source].currency for source in sorted(source_of.values())}
+    """The route of each of the `valued` series that is not in the base currency."""
+    stated = {name: _currency(name, series, sources, portfolio) for name in valued}
     base = portfolio.currency
     if base is None:
-        if len(set(currencies.values())) > 1:
-            stated = ", ".join(f"{name} in {code}" for name, code in currencies.items() if code)
-            raise SettingsError(
-                f"The portfolio's sources do not all state one currency ({stated}). Give the "
-                'portfolio its base currency, as in currency = "USD".'
-            )
+        _check_all_alike(stated, series, sources)
         return {}
     routes = _routes_to(base, portfolio.currency_pairs)
-    faults = [
-        f"The source {name} is in {code}, and no rate leads from {code} to {base}. Add one, as "
-        f'in exchange_rates = {{ SERIES = "{code} per {base}" }}.'
-        for name, code in currencies.items()
-        if code and code not in routes
+    codes = {name: _meant(code or base, base, routes) for name, code in stated.items()}
+    lost = {name: code for name, code in codes.items() if code not in routes}
+    marked = [
+        _unconverted(name, series[name], code, base)
+        for name, code in lost.items()
+        if sources[series[name].source].currency is None
     ]
-    # Any source counts, so that a rate may stay until the last holding that needs it is sold.
-    useful = {rate for s in sources.values() for rate in routes.get(s.currency or base, {})}
+    if marked:
+        raise DataError(list_faults(f"Prices in another currency than {base}:", marked))
+    faults = [
+        f"The source {source} is in {code}, and no rate leads from {code} to {base}. Add one, as "
+        f'in exchange_rates = {{ SERIES = "{code} per {base}" }}.'
+        for source, code in sorted({(series[name].source, code) for name, code in lost.items()})
+    ]
+    # Any series counts, so that a rate may stay until the last holding that needs it is sold.
+    known = {each.currency for each in (*sources.values(), *series.values())}
+    useful = {r for code in known for r in routes.get(_meant(code or base, base, routes), {})}
     faults += [
         f"{rate} ({quote}) converts nothing. Give the foreign source its currency, or remove it."
         for rate, quote in portfolio.exchange_rates.items()
@@ -41,8 +50,70 @@ def find_routes(
     ]
     if faults:
         raise SettingsError(list_faults("The portfolio's exchange_rates do not fit:", faults))
-    codes = {name: currencies[source] or base for name, source in source_of.items()}
     return {name: routes[code] for name, code in codes.items() if code != base}
+
+
+def price_scale(info: SeriesInfo, source: Source, portfolio: MarketSettings) -> int:
+    """Prices are stored in whole units, so this is 1 unless the portfolio counts in pence."""
+    pairs = portfolio.currency_pairs.values()
+    counted = source.currency == portfolio.currency or any(source.currency in p for p in pairs)
+    unit = MINOR_UNITS.get(source.currency or "")
+    return unit.per_major if unit and counted and info.currency else 1
+
+
+def _currency(
+    name: str,
+    series: Mapping[str, SeriesInfo],
+    sources: Mapping[str, Source],
+    portfolio: MarketSettings,
+) -> str | None:
+    info = series[name]
+    source = sources[info.source]
+    if info.currency is None or price_scale(info, source, portfolio) > 1:
+        return source.currency
+    return info.currency
+
+
+def _meant(mark: str, base: str, routes: Collection[str]) -> str:
+    """A sign such as $ means the base currency, or else the only one of its kind with a rate."""
+    reached = [code for code in SHARED_SIGNS.get(mark, ()) if code in routes]
+    if base in reached:
+        return base
+    return reached[0] if len(reached) == 1 else mark
+
+
+def _check_all_alike(
+    stated: Mapping[str, str | None],
+    series: Mapping[str, SeriesInfo],
+    sources: Mapping[str, Source],
+) -> None:
+    """With no base currency nothing is converted."""
+    cure = 'Give the portfolio its base currency, as in currency = "USD"'
+    by_source = {series[name].source: code for name, code in stated.items()}
+    by_settings = {name: code for name, code in by_source.items() if sources[name].currency}
+    if by_settings and (len(set(by_settings.values())) > 1 or None in stated.values()):
+        said = ", ".join(f"{name} in {code}" for name, code in sorted(by_settings.items()))
+        raise SettingsError(
+            f"The portfolio's sources do not all state one currency ({said}). {cure}."
+        )
+    examples = {code: name for name, code in stated.items() if code}
+    if not all(same_currency(one, other) for one in examples for other in examples):
+        said = ", ".join(f"{series[n].origin} has {n} in {code}" for code, n in examples.items())
+        raise DataError(
+            f"The portfolio's prices are in several currencies: {said}. {cure}, and exchange_rates."
+        )
+
+
+def _unconverted(name: str, info: SeriesInfo, mark: str, base: str) -> str:
+    if mark in SHARED_SIGNS:
+        code = SHARED_SIGNS[mark][0]
+        cure = f'Say which that is, as in currency = "{code}" in [sources.{info.source}], and add'
+    else:
+        code, cure = mark, "Add"
+    return (
+        f"{info.origin} has {name} in {mark}. {cure} a rate that converts it, as in "
+        f'exchange_rates = {{ SERIES = "{code} per {base}" }}.'
+    )
 
 
 def _routes_to(base: str, pairs: Mapping[str, tuple[str, str]]) -> dict[str, Route]:

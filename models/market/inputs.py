@@ -80,7 +80,7 @@ def read_inputs(
     instruments = {asset: portfolio.traded_as.get(asset, asset) for asset in assets}
     peers = sorted({*assets, *instruments.values()})
     valued = sorted({*peers, *held, *filter(None, [portfolio.benchmark])})
-    routes = find_routes(portfolio, sources, {name: data.series[name].source for name in valued})
+    routes = find_routes(portfolio, sources, data.series, valued)
     moving = sorted({*valued, *(rate for route in routes.values() for rate in route)})
     rates = sorted(rates_of(portfolio))
 

@@ -16,6 +16,7 @@ from ...schemas.periods import Frequency
 from ...schemas.settings.market import MarketSettings
 from ...schemas.settings.sources import Source
 from .calendars import CALENDARS_START, NEVER, Days, Mask, Sessions, sessions_of, to_day, to_days
+from .currencies import price_scale
 from .faults import Fault
 
 LONGEST_HOLIDAY = 4  # weekdays in a row, where no calendar says so: New York in September 2001
@@ -96,7 +97,10 @@ class Observations:
             returns[1:][self._since[rows][1:] != days[:-1]] = np.nan
             returns[:1] = np.nan
         calendar = source.calendar or portfolio.calendar
-        levels, prices = self._levels[rows], self._prices[rows]
+        levels, prices = (
+            self._levels[rows],
+            self._prices[rows] * price_scale(info, source, portfolio),
+        )
         lag_limit = source.lag_limit(name)
         series = Series(name, info, calendar, lag_limit, days, returns, levels, prices)
         if info.frequency != "daily" or info.kind == "yield":

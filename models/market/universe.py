@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 
+from ...schemas.currencies import same_currency
 from ...schemas.data import SeriesInfo
 from ...schemas.errors import SettingsError, list_faults, suggest
 from ...schemas.periods import PERIODS_PER_YEAR
@@ -114,8 +115,9 @@ def _unfit(
     for name in (name for name, count in instruments.items() if count > 1):
         yield f"traded_as: {name} would be traded for two assets. Give each a fund of its own."
     if portfolio.cash_rate is not None:
-        code = sources[series[portfolio.cash_rate].source].currency
-        if code and portfolio.currency and code != portfolio.currency:
+        rate = series[portfolio.cash_rate]
+        code = sources[rate.source].currency or rate.currency
+        if code and portfolio.currency and not same_currency(code, portfolio.currency):
             yield (
                 f"cash_rate: {portfolio.cash_rate} is a rate in {code}, but cash is held in "
                 f"{portfolio.currency}. Name a rate in {portfolio.currency}."

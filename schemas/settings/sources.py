@@ -12,8 +12,9 @@ from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, Field
 
+from ..currencies import MINOR_UNITS
 from ..errors import suggest
-from .base import Calendar, Currency, Date, Table
+from .base import Calendar, Date, Table
 
 if TYPE_CHECKING:
     from ..data import Pull
@@ -35,6 +36,12 @@ def _publishers_name(name: str) -> str:
     if not re.fullmatch(r"\w[\w.+()-]*", name, re.ASCII):
         raise ValueError("give the publisher's name for it, with no spaces or slashes")
     return name
+
+
+def _quoted_in(code: str) -> str:
+    if not (re.fullmatch("[A-Z]{3}", code) or code in MINOR_UNITS):
+        raise ValueError("a currency is three capital letters, such as USD. Pence are GBp")
+    return code
 
 
 def _date_format(pattern: str) -> str:
@@ -71,8 +78,9 @@ class Source(Table):
     """Put before each series' name, to tell apart two series of one name."""
     calendar: Calendar | None = None
     """The market's calendar, such as `XNYS`."""
-    currency: Currency | None = None
-    """The currency of the series. Default: the portfolio's."""
+    currency: Annotated[str, AfterValidator(_quoted_in)] | None = None
+    """The currency of the series, or its minor unit, such as `GBp` for pence. Default: what the
+    data is marked as, or else the portfolio's."""
     max_lag_days: int | None = Field(default=None, ge=0)
     """How many days late the data may be; 0 for no limit. Default: 5, and 100 for French."""
     accept: list[tuple[str, Date]] = Field(default_factory=list)
@@ -100,8 +108,8 @@ class Source(Table):
         return self.usual_lag(series) if self.max_lag_days is None else self.max_lag_days
 
 
-class FileForm(Table):
-    """What settles how a file is read, where the file itself leaves that open."""
+class TableForm(Table):
+    """What settles how a table is read, where the table itself leaves that open."""
 
     values: Values = "prices"
     """What the numbers are: prices, decimal returns, returns in percent, or annual yields in
@@ -110,15 +118,22 @@ class FileForm(Table):
     """Take `values` at its word, though the numbers look like something else."""
     columns: list[str] | None = Field(default=None, min_length=1)
     """The only columns to read, or the only series. Default: all."""
-    table: int | str | None = None
-    """Which of several tables, one below another: its number from 0, or words of its title."""
-    sheet: str | None = None
-    """Which sheet of a workbook, or which file of a zip. Default: the only one with dated rows."""
+    ignore_columns: list[str] = Field(default_factory=list)
+    """Columns that look as if they changed what a row means, such as `Unit`, and do not."""
     date_format: DateFormat | None = None
     """How dates are written, such as `%d/%m/%Y`. Default: settled from the whole column."""
     timezone: Annotated[str, AfterValidator(_timezone)] | None = None
     """The market's time zone, for times stamped in another. Default: the date as written."""
     decimal: DecimalMark | None = None
     """The decimal mark. Default: settled from the whole table."""
+
+
+class FileForm(TableForm):
+    """The same for a file, which must first become a table."""
+
+    table: int | str | None = None
+    """Which of several tables, one below another: its number from 0, or words of its title."""
+    sheet: str | None = None
+    """Which sheet of a workbook, or which file of a zip. Default: the only one with dated rows."""
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     """The encoding of a text file, such as `cp1250`. Default: detected."""

@@ -13,7 +13,7 @@ import pyarrow as pa
 from ...schemas.errors import DataError
 from ...schemas.settings.sources import DecimalMark
 from ..wording import quoted, setting
-from .vocabulary import CURRENCIES
+from .money import SIGN
 
 MISSING = (
     r"(?i:|\.{1,3}|[-–—－]{1,3}|\?|n/?a|n\.[ad]\.?|n/?d|k\.a\.|nan|nat|null|none|nil|<na>|\\n|missing"
@@ -21,9 +21,6 @@ MISSING = (
 )
 _EXPONENT = r"([eE][+-]?[0-9]+)?"
 _PLAIN = rf"-?[0-9]+(\.[0-9]+)?{_EXPONENT}"
-_MONEY = rf"[A-Z]{{0,2}}[$€£¥₹₩₽₺₪]|{CURRENCIES}|GB[Xp]|p|円|zł|kr\.?|Fr\."
-_SIGN = rf"^.*?({_MONEY}).*$"
-_SAME_MONEY = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "円": "¥", "kr.": "kr"}
 
 
 def _grammar(decimal: str, thousands: str) -> str:
@@ -43,7 +40,7 @@ class Numbers:
     comma: np.ndarray
     missing: np.ndarray  # empty, or marked as missing
     percent: np.ndarray  # written with a percent sign
-    currencies: np.ndarray | None = None  # each cell's sign or "", if the column has several
+    currencies: np.ndarray | None = None  # each cell's sign or "", if any has one
 
     def values(self, decimal: DecimalMark) -> np.ndarray:
         return self.point if decimal == "." else self.comma
@@ -69,10 +66,10 @@ def scan(texts: pd.Series, typed: np.ndarray | None = None) -> Numbers:
         missing = _matches(distinct, MISSING)[codes]
         percent = distinct.str.contains("[%％]").to_numpy()[codes]
         point, comma = _read(bare, ".", ",")[codes], _read(bare, ",", ".")[codes]
-        signs = distinct.str.normalize("NFKC").str.replace(_SIGN, r"\1", regex=True)
-        signs = signs.where(_matches(signs, _MONEY), "").replace(_SAME_MONEY)
-        if signs[signs != ""].nunique() > 1:
-            currencies = signs.to_numpy()[codes]
+        signs = distinct.str.normalize("NFKC").str.replace(rf"^.*?({SIGN}).*$", r"\1", regex=True)
+        signed = _matches(signs, SIGN)[codes] & ~(np.isnan(point) & np.isnan(comma))
+        if signed.any():
+            currencies = np.where(signed, signs.to_numpy()[codes], "")
     if typed is not None:
         comma = np.where(typed, point, comma)
     return Numbers(texts, point, comma, missing, percent, currencies)
@@ -115,8 +112,8 @@ def _undress(texts: pd.Series) -> pd.Series:
         texts = texts.str.normalize("NFKC")
     for pattern, replacement in (
         ("[−–‐▲△]", "-"),
-        (rf"^'?([-+(]?) ?(?:{_MONEY}|%)? *", r"\1"),
-        (rf" *(?:{_MONEY}|%)([-)]?)$", r"\1"),
+        (rf"^'?([-+(]?) ?(?:{SIGN}|%)? *", r"\1"),
+        (rf" *(?:{SIGN}|%)([-)]?)$", r"\1"),
         (r"^\+", ""),
         (r"^\( ?([^()]*?) ?\)$", r"-\1"),
         (r"^([^-]+)-$", r"-\1"),

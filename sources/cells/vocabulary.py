@@ -7,6 +7,8 @@ import unicodedata
 from functools import lru_cache
 from typing import Literal
 
+from .money import CURRENCIES
+
 Role = Literal["adjusted", "close", "value", "return", "range", "other"]
 
 
@@ -72,7 +74,8 @@ _FIELDS: dict[Role, dict[str, int]] = {
         ausgabepreis, 分配金, 純資産総額, 純資産, 前日比"""),
 }
 _COUNTERS = _ranks("index, unnamed 0, no, nr, row, id, year, month, day, week, weekday, quarter")
-_CURRENCY_COLUMNS = _ranks("currency, ccy, crncy, curcdd, währung, devise, valuta, moneda, 通貨")
+_DIVIDENDS = _ranks("dividend, dividends, div cash, dividend amount, ex dividend, ex dividends")
+_SPLITS = _ranks("split, splits, stock splits, split factor, split coefficient, split ratio")
 # Vendors join these words in every order. No other is allowed: it may be a ticker, or "inflation".
 _ADJUSTED = re.compile(
     r"(?=.*(adj|reinvested))(?=.*(clos|price|nav|index))"
@@ -80,10 +83,7 @@ _ADJUSTED = re.compile(
     r"|dividends?|distributions?|splits?|fully|for|and|with)+"
 )
 
-CURRENCIES = (
-    "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|CNY|HKD|SGD|KRW|TWD|INR|BRL|MXN|ZAR"
-)
-_UNIT = re.compile(rf"(?:^| )(?:in )?(?:{CURRENCIES.lower()})$")
+_UNIT = re.compile(rf"(?:^| )(?:in )?(?:{CURRENCIES.lower()}|pence|(?<= )gbx|(?<= )zac)$")
 
 _MONTHS = [
     fold(names).split()
@@ -147,8 +147,12 @@ def is_counter(header: str) -> bool:
     return header == "#" or _rank(header, _COUNTERS) is not None
 
 
-def names_currency(header: str) -> bool:
-    return _rank(header, _CURRENCY_COLUMNS) is not None
+def names_dividends(header: str) -> bool:
+    return _rank(header, _DIVIDENDS) is not None
+
+
+def names_splits(header: str) -> bool:
+    return _rank(header, _SPLITS) is not None
 
 
 def _says_adjusted(header: str) -> bool:

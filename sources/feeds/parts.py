@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
 
 import pandas as pd
 
-from ...schemas.data import Note, Pull
+from ...schemas.currencies import MINOR_UNITS, Unit, same_currency
+from ...schemas.data import Note, Pull, SeriesInfo
+from ...schemas.errors import DataError
 from ...schemas.settings.sources import FileForm, Source
 from ..tables.reading import Reading, read_market_file
+from ..wording import some
 
 # Beside its `values`, these decide what any source's numbers mean.
 _MEANING = {"type", "prefix", "columns", "table", "sheet", "date_format", "timezone", "decimal"}
@@ -40,21 +44,58 @@ def accepted(source: Source) -> list[tuple[str, date]]:
 
 def join_parts(name: str, source: Source, parts: Sequence[Part], /, **meaning: object) -> Pull:
     """`meaning` is what else says which data this is. When it changes, history is replaced."""
-    series = {
-        asset: info
-        for origin, _, reading in parts
-        for asset, info in reading.observed.series(name, origin).items()
-    }
+    series: dict[str, SeriesInfo] = {}
+    divisors: dict[str, int] = {}
+    for origin, _, reading in parts:
+        for asset, info in reading.observed.series(name, origin).items():
+            unit = _unit(reading.observed.units.get(asset), asset, info, source)
+            series[asset] = replace(info, currency=unit.currency) if unit else info
+            if unit and unit.per_major > 1 and info.kind == "prices":
+                divisors[asset] = unit.per_major
     frames = [part.reading.observed.observations for part in parts]
     frames.sort(key=lambda frame: frame["asset"].iloc[0])
-    notes = tuple(
+    observations = pd.concat(frames, ignore_index=True)
+    actions = tuple(
+        replace(action, dividend=action.dividend / divisors.get(action.asset, 1))
+        for part in parts
+        for action in part.reading.observed.actions
+    )
+    notes = [
         Note(f"{origin}: {note.message}", note.level)
         for origin, _, reading in parts
         for note in reading.notes
-    )
+    ]
+    if divisors:
+        observations = in_major_units(observations, divisors)
+        whole = some(sorted({str(series[asset].currency) for asset in divisors}))
+        notes.append(Note(f"{name}: prices in minor units are taken to {whole}: {some(divisors)}."))
     payloads = tuple(payload for part in parts for payload in part.payloads)
     identity = _identity(source, parts[0].reading, meaning)
-    return Pull(name, pd.concat(frames, ignore_index=True), series, payloads, identity, notes)
+    return Pull(name, observations, series, payloads, identity, tuple(notes), actions, divisors)
+
+
+def in_major_units(observations: pd.DataFrame, divisors: Mapping[str, int]) -> pd.DataFrame:
+    by = observations["asset"].map(divisors).astype(float).fillna(1)
+    return observations.assign(level=observations["level"] / by, price=observations["price"] / by)
+
+
+def _unit(marked: Unit | None, asset: str, info: SeriesInfo, source: Source) -> Unit | None:
+    """What a series is quoted in, if there is more to say than the source's plain `currency`."""
+    if source.currency is None:
+        return marked
+    stated = MINOR_UNITS.get(source.currency)
+    if marked is None:
+        return stated
+    stated = stated or Unit(source.currency)
+    currency = same_currency(marked.currency, stated.currency)
+    if currency is None:
+        raise DataError(
+            f"{info.origin} marks {asset} as {marked}, but [sources.{info.source}] says currency = "
+            f'"{source.currency}". Correct one of them. With no `currency`, each series is in what '
+            "it is marked as, and the portfolio's exchange_rates convert it."
+        )
+    # Custodians write GBP beside prices in pence, and only the settings can say so.
+    return Unit(currency, max(marked.per_major, stated.per_major))
 
 
 def _identity(source: Source, reading: Reading, own: dict[str, object]) -> str:

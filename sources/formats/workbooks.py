@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ..cells.money import is_mark
 from .grid import Grid, build_grid, join_cells
 from .limits import check_limit
 
@@ -106,6 +107,10 @@ def _write(value: object, style: str | None) -> str:
     if style and "%" in re.sub(r'"[^"]*"|[\\_*].', "", style):
         return f"{Decimal(repr(value)).scaleb(2):f}%"
     digits = repr(value).removesuffix(".0")
+    # A currency that was chosen, as in [$€-407] or 0.00"p". A bare $ is only the program's own.
+    for shown in re.findall(r'\[\$([^]-]+)|"([^"]+)"|\\(p)', style or ""):
+        if is_mark(mark := "".join(shown).strip()) and mark != "$":
+            return f"{digits} {mark}"
     # The format 0000 shows the ticker 700 as 0700.
     return digits.zfill(len(style)) if style and set(style) == {"0"} else digits
 

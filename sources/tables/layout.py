@@ -27,6 +27,7 @@ from ..cells.vocabulary import (
 from ..wording import quoted, setting, some
 from .columns import Column, header_cells, named
 from .dated_rows import Findings, Table
+from .labels import Label, find_labels
 
 _CLOSES: tuple[Role, ...] = ("adjusted", "close")
 _PRICES: tuple[Role, ...] = (*_CLOSES, "value")
@@ -40,6 +41,7 @@ class Choice:
     name: str | Column | None  # a column of names in a long table; None to take the source's
     value: Column  # what the returns come from
     price: Column  # what sizes orders
+    fields: Sequence[Column] = ()  # all of an export's columns
 
 
 @dataclass(frozen=True)
@@ -48,17 +50,29 @@ class Layout:
     header: int | None
     choices: list[Choice]
     series_wanted: list[str]  # the entries of `columns` that name no column
+    labels: list[Label]
+    names: list[str]  # of the series that have columns of their own, chosen or not
 
 
 def find_layout(
-    table: Table, columns: list[Column], form: FileForm, findings: Findings, only_wide: bool
+    table: Table,
+    columns: list[Column],
+    form: FileForm,
+    findings: Findings,
+    only_wide: bool,
+    name_by_ticker: bool,
 ) -> Layout:
     header = _header_row(table, columns, form.values)
     if header is not None:
         columns = named(columns, header_cells(table, header))
+    ignored = {fold(name) for name in form.ignore_columns}
+    columns = [column for column in columns if fold(column.name) not in ignored]
     dates = table.grid.column(table.date_column, table.rows)
     tickers = None if only_wide else _ticker_column(columns, form, dates)
-    numeric = _numeric(table, [c for c in columns if c is not tickers], header, findings)
+    others = [column for column in columns if column is not tickers]
+    labels = [] if only_wide else find_labels(others, is_long=tickers is not None)
+    others = [c for c in others if all(c is not label.column for label in labels)]
+    numeric = _numeric(table, others, header, findings)
     groups = {} if tickers or only_wide else _instruments(table, header, numeric, form.values)
     listed = {fold(name) for name in form.columns or ()}
     every = [column for group in groups.values() for column in group] or numeric
@@ -72,17 +86,19 @@ def find_layout(
     one_value = len(kept(numeric)) == 1 or _is_export(numeric, form.values)
     if tickers and (one_value or not dates.is_unique):
         alone = tickers.numbers.texts.nunique() == 1 and "range" in _roles(numeric)
-        choice = _choose(None if alone else tickers, kept(numeric), table, form.values, findings)
-        return Layout("a price export" if alone else "long", header, [choice], wanted)
+        name = None if alone and not name_by_ticker else tickers
+        choice = _choose(name, kept(numeric), table, form.values, findings)
+        return Layout("a price export" if alone else "long", header, [choice], wanted, labels, [])
     chosen = kept(numeric)
     # Columns that are asked for by name are series, unless they are an export's own.
     if groups and (len(groups) > 1 or len(chosen) == 1 or _roles(chosen)[None] == 0 or not listed):
         choices = [_choose(n, kept(g), table, form.values, findings) for n, g in groups.items()]
-        return Layout("a price export", header, choices, wanted)
+        return Layout("a price export", header, choices, wanted, labels, [*filter(None, groups)])
     _check_names(table, chosen)
     if form.values == "prices" and not listed and _has_high_and_low(chosen):
         raise _which_column(table, chosen, " of this one instrument")
-    return Layout("wide", header, [Choice(c.name or None, c, c) for c in chosen], wanted)
+    choices = [Choice(c.name or None, c, c) for c in chosen]
+    return Layout("wide", header, choices, wanted, labels, [c.name for c in numeric if c.name])
 
 
 def _roles(columns: Iterable[Column]) -> Counter[Role | None]:
@@ -304,9 +320,8 @@ def _choose(
                 f'{quoted(other.name)} is the price with them, rename it "Adj Close".'
             )
             findings.notes.append(Note(message, "warning"))
-    if values == "prices" and (price := best("close", "value")):
-        return Choice(name, value, price)
-    return Choice(name, value, value)
+    price = best("close", "value") if values == "prices" else None
+    return Choice(name, value, price or value, filled)
 
 
 def _may_hold_dividends(column: Column) -> bool:

@@ -11,7 +11,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ...schemas.data import OBSERVATION_COLUMNS, Note, SeriesInfo
+from ...schemas.currencies import Unit
+from ...schemas.data import OBSERVATION_COLUMNS, Action, Note, SeriesInfo
 from ...schemas.errors import DataError
 from ...schemas.settings.sources import FileForm, Values
 from ..wording import on_lines, some
@@ -42,6 +43,8 @@ class Quotes:
     in_percent: set[str] = field(default_factory=set)  # series written with percent signs
     whole_months: bool = False
     headers: dict[str, str] = field(default_factory=dict)  # of each series' column of values
+    units: dict[str, Unit] = field(default_factory=dict)  # of the series that are marked
+    actions: list[Action] = field(default_factory=list)
 
     @staticmethod
     def join(parts: Sequence[Quotes]) -> Quotes:
@@ -52,14 +55,25 @@ class Quotes:
             ]
             for part in parts
         ]
+        faults = [fault for part in parts for fault in part.faults]
+        units: dict[str, Unit] = {}
+        for part in parts:
+            for name, unit in part.units.items():
+                if same := unit.joined(units.get(name, unit)):
+                    units[name] = same
+                else:
+                    change = f"the currency changes from {units[name]} to {unit}"
+                    faults.append((name, f"line {part.frame['line'].min()}: {name}: {change}."))
         frame = pd.concat([part.frame for part in parts], ignore_index=True)
         return Quotes(
             frame.assign(code=np.concatenate(recoded)),
             list(codes),
-            [fault for part in parts for fault in part.faults],
+            faults,
             {name for part in parts for name in part.in_percent},
             all(part.whole_months for part in parts),
             {name: header for part in parts for name, header in part.headers.items()},
+            units,
+            [action for part in parts for action in part.actions],
         )
 
     def only(self, names: Collection[str]) -> Quotes:
@@ -80,6 +94,8 @@ class Observed:
     observations: pd.DataFrame
     spacings: Mapping[str, Spacing]  # in the file's order
     values: Values
+    units: Mapping[str, Unit]  # of the series that are marked. Prices are still as they were quoted
+    actions: Sequence[Action]
 
     def series(self, source: str, origin: str) -> dict[str, SeriesInfo]:
         kind = _KINDS[self.values]
@@ -123,7 +139,11 @@ def observe(
     if empty := [name for name in names if name and name not in spacings]:
         findings.notes.append(Note(f"Skipped series with no values: {some(empty)}.", "warning"))
     in_order: dict[str, Spacing] = {name: spacings[name] for name in names if name in kept}
-    return Observed(_observations(frame, names, values), in_order, values)
+    units = {name: unit for name, unit in quotes.units.items() if name in kept}
+    # A monthly row does not say on which day a split fell.
+    actions = {(a.asset, a.date): a for a in quotes.actions if in_order.get(a.asset) == "daily"}
+    observations = _observations(frame, names, values)
+    return Observed(observations, in_order, values, units, sorted(actions.values()))
 
 
 def _by_series(

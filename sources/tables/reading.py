@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -13,14 +13,17 @@ import pandas as pd
 from ...schemas.data import Note
 from ...schemas.errors import DataError, SettingsError, suggest
 from ...schemas.settings.sources import DecimalMark, FileForm, Values
-from ..cells.vocabulary import fold, month_number, names_currency
+from ..cells.vocabulary import fold, month_number
 from ..formats.files import read_grid
+from ..formats.grid import Grid
 from ..wording import quoted, setting, some
-from .columns import Column, header_cells, scan_columns, table_dates, table_decimal
+from .actions import find_actions
+from .columns import Column, scan_columns, table_dates, table_decimal
 from .dated_rows import Findings, Table, check_rows, find_tables
 from .french import french_table, is_french
 from .layout import Choice, Layout, find_layout
 from .observations import Observed, Quotes, observe
+from .units import Marks
 
 _MOST_FAULTS = 10_000  # of one column
 
@@ -44,49 +47,85 @@ def read_market_file(
     french: bool = False,
 ) -> Reading:
     """Read and validate a file. `name` is for a series that the file does not name."""
-    grid, findings = read_grid(content, origin, form), Findings()
-    facts, place = dict(grid.facts), None
-    signed = is_french(grid)
+    return read_grids([read_grid(content, origin, form)], origin, name, form, accepted, french)
+
+
+def read_grids(
+    grids: Sequence[Grid],
+    origin: str,
+    name: str,
+    form: FileForm,
+    accepted: Collection[tuple[str, date]] = (),
+    french: bool = False,
+    name_by_ticker: bool = False,
+) -> Reading:
+    """Read and validate one file's grid, or those of several as if they were one.
+
+    With `name_by_ticker`, even an export of one instrument goes by its ticker, and not by `name`.
+    """
+    findings, facts, place = Findings(), dict(grids[0].facts), None
+    signed = len(grids) == 1 and is_french(grids[0])
     if french or signed:
-        table, number, count = french_table(grid, form)
-        tables, place = [table], (number, count)
+        table, number, count = french_table(grids[0], form)
+        sheets, place = [[table]], (number, count)
         facts["table"] = f"{number} of French's 0 to {count - 1}. {table.title[:80]}".rstrip(". ")
         if signed and not form.trust_values:
             if form.values != "percent":
                 findings.notes.append(Note("This is a French file, so its values are percent."))
             form = form.model_copy(update={"values": "percent", "trust_values": True})
     else:
-        tables = find_tables(grid, form)
+        sheets = [find_tables(grid, form) for grid in grids]
 
     parts, columns, wanted = [], {}, {fold(entry): entry for entry in form.columns or ()}
-    for table in tables:
-        scanned = scan_columns(table)
-        layout = find_layout(table, scanned, form, findings, only_wide=place is not None)
-        check_rows(table, layout.header, findings)
-        dates = table_dates(table, form, findings, market=True)
-        if dates.description == "year" and layout.header is not None:
-            _check_dates_are_whole(table.cells(layout.header), origin)
-        decimal = table_decimal(table, scanned, form)
-        facts |= {"layout": layout.kind, "dates": dates.description, "decimal mark": decimal}
-        wanted = {key: entry for key, entry in wanted.items() if entry in layout.series_wanted}
-        stated = _stated_currencies(table, layout, scanned)
-        for choice in layout.choices:
-            part = _quotes(table, choice, name, dates.days, decimal, form.values, findings)
-            if form.values == "prices":
-                signs = [choice.value.numbers.currencies, choice.price.numbers.currencies, stated]
-                if (currencies := next((s for s in signs if s is not None), None)) is not None:
-                    part.faults.extend(_currency_changes(part, currencies))
-            headers = dict.fromkeys(part.names, choice.value.name)
-            parts.append(replace(part, whole_months=dates.whole_months, headers=headers))
-            columns |= dict.fromkeys(part.names, (choice.value.name, choice.price.name))
+    for tables in sheets:
+        first = len(parts)
+        for table in tables:
+            scanned = scan_columns(table)
+            layout = find_layout(table, scanned, form, findings, place is not None, name_by_ticker)
+            if len(grids) > 1 and layout.kind == "wide" and layout.series_wanted == form.columns:
+                raise SettingsError(f"{table.grid.origin} has none of {some(form.columns or ())}.")
+            wanted = {key: entry for key, entry in wanted.items() if entry in layout.series_wanted}
+            for choice, part in _read_table(table, scanned, layout, name, form, findings, facts):
+                parts.append(part)
+                columns |= dict.fromkeys(part.names, (choice.value.name, choice.price.name))
+        if len(tables) > 1:
+            _check_each_is_named(parts[first:], origin)
     if facts.get("encoding") == "cp1252" and not form.encoding and not "".join(columns).isascii():
         cure = f"If a name looks wrong, set another, as {setting('encoding', 'cp1250')}."
         findings.notes.append(Note(f"The file states no encoding, and was read as cp1252. {cure}"))
-    if len(tables) > 1:
-        _check_each_is_named(parts, origin)
     quotes = Quotes.join(parts).only(_series_wanted(wanted, columns, origin))
     observed = observe(quotes, origin, form, accepted, findings)
-    return Reading(observed, form.values, facts, columns, place, tuple(findings.notes))
+    if observed.units:
+        facts["marked as"] = some(sorted({str(unit) for unit in observed.units.values()}))
+    notes = tuple(dict.fromkeys(findings.notes))
+    return Reading(observed, form.values, facts, columns, place, notes)
+
+
+def _read_table(
+    table: Table,
+    scanned: list[Column],
+    layout: Layout,
+    name: str,
+    form: FileForm,
+    findings: Findings,
+    facts: dict[str, str],
+) -> Iterator[tuple[Choice, Quotes]]:
+    check_rows(table, layout.header, findings)
+    dates = table_dates(table, form, findings, market=True)
+    if dates.description == "year" and layout.header is not None:
+        _check_dates_are_whole(table.cells(layout.header), table.grid.origin)
+    decimal = table_decimal(table, scanned, form)
+    facts |= {"layout": layout.kind, "dates": dates.description, "decimal mark": decimal}
+    marks = Marks(table, layout, form)
+    for choice in layout.choices:
+        part = _quotes(table, choice, name, dates.days, decimal, form.values, findings)
+        part = replace(
+            marks.applied_to(choice, part),
+            whole_months=dates.whole_months,
+            headers=dict.fromkeys(part.names, choice.value.name),
+            actions=find_actions(choice, part, decimal) if form.values == "prices" else [],
+        )
+        yield choice, part
 
 
 def _quotes(
@@ -151,31 +190,6 @@ def _check_dates_are_whole(header: list[str], origin: str) -> None:
             f"{origin} has its years and its months in different columns. Give each date a row, "
             "and write it in one cell, as 2024-01 or 2024-01-31."
         )
-
-
-def _stated_currencies(table: Table, layout: Layout, columns: list[Column]) -> np.ndarray | None:
-    """Each row's currency, where a column gives it and the row has one price for it to apply to."""
-    if layout.header is None or len(layout.choices) > 1:
-        return None
-    names = header_cells(table, layout.header)
-    stated = (c.numbers for c in columns if names_currency(names[c.index]))
-    return next((numbers.texts.mask(numbers.missing, "").to_numpy() for numbers in stated), None)
-
-
-def _currency_changes(quotes: Quotes, currencies: np.ndarray) -> list[tuple[str, str]]:
-    """A fault for each series' first change of currency, which would pass for a return."""
-    rows = quotes.frame.assign(currency=currencies[quotes.frame.index])
-    rows = rows[rows["value"].notna() & (rows["currency"] != "")]
-    rows = rows.drop_duplicates(["code", "currency"])
-    rows = rows.assign(before=rows.groupby("code")["currency"].shift()).dropna(subset="before")
-    return [
-        (
-            name := quotes.names[row["code"]],
-            f"line {row['line']}: {name} on {row['date']:%Y-%m-%d}: the currency changes from "
-            f"{row['before']} to {row['currency']}. Give all of a series' prices in one currency.",
-        )
-        for row in rows.drop_duplicates("code").to_dict("records")
-    ]
 
 
 def _series_of_rows(

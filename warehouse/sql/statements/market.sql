@@ -21,7 +21,7 @@ WHERE list_contains($sources::VARCHAR[], s.source)
 ORDER BY o.asset, o.date;
 
 -- name: series_at
-SELECT asset, source, kind, frequency, origin
+SELECT asset, source, kind, frequency, origin, currency
 FROM _store.series
 WHERE list_contains($sources::VARCHAR[], source)
     AND vintage <= $vintage AND (until IS NULL OR until > $vintage)
@@ -35,6 +35,21 @@ UPDATE _store.observations o SET until = $vintage
 FROM incoming
 WHERE o.source = $source AND o.until IS NULL
     AND o.asset = incoming.asset::VARCHAR AND o.date = incoming.date::DATE;
+
+-- name: actions_at
+SELECT a.asset, a.date, a.dividend, a.split
+FROM _store.actions a
+JOIN _store.series s ON s.source = a.source AND s.asset = a.asset
+WHERE list_contains($sources::VARCHAR[], s.source)
+    AND s.vintage <= $vintage AND (s.until IS NULL OR s.until > $vintage)
+    AND a.vintage <= $vintage AND (a.until IS NULL OR a.until > $vintage)
+ORDER BY a.asset, a.date;
+
+-- name: end_actions
+UPDATE _store.actions a SET until = $vintage
+FROM incoming
+WHERE a.source = $source AND a.until IS NULL
+    AND a.asset = incoming.asset::VARCHAR AND a.date = incoming.date::DATE;
 
 -- name: retire_sources
 INSERT INTO _store.retirements

@@ -35,6 +35,21 @@ LEFT JOIN _store.observations later
 WHERE earlier.simple_return IS NOT NULL
     AND earlier.simple_return IS DISTINCT FROM later.simple_return;
 
+-- Each split and dividend that a source announces, as last pulled.
+CREATE OR REPLACE VIEW main.corporate_actions AS
+SELECT
+    a.date, -- The ex-date: the first close without the dividend, or after the split.
+    a.asset, -- The series' name.
+    a.dividend, -- For each share, in the series' own currency. 0 if there is none.
+    a.split, -- New shares for each old one. 1 if there is no split.
+    a.source, -- The source's name in the settings.
+    p.seen_at -- When this row was first pulled, in UTC.
+FROM _store.actions a
+JOIN _store.series s ON s.source = a.source AND s.asset = a.asset AND s.until IS NULL
+JOIN _store.pulls p ON p.vintage = a.vintage
+WHERE a.until IS NULL
+    AND a.source NOT IN (SELECT source FROM _store.retirements WHERE returned_at IS NULL);
+
 -- Each time that a source was read.
 CREATE OR REPLACE VIEW main.pulls AS
 SELECT

@@ -1,0 +1,139 @@
+"""Columns that change what a row means. Each is understood, or the file is refused."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...schemas.currencies import Unit
+from ...schemas.errors import DataError
+from ...schemas.settings.sources import Values
+from ..cells.money import is_mark, read_unit
+from ..cells.vocabulary import fold
+from ..wording import quoted, setting
+from .columns import Column
+from .dated_rows import Table
+
+Meaning = Literal["currency", "unit", "multiplier", "kind"]
+
+_NAMES: dict[Meaning, str] = {
+    "multiplier": r"(.* )?(multiplier|multiplikator|multiplicateur)|price (factor|scale|divisor)"
+    r"|(quote|quotation|scale|scaling|pricing) factor|contract size|point value|qunit|unit mult",
+    "currency": r"(?!.*hedg)(.* )?(currency|ccy|crncy|curr?|curcdd?|wahrung|devise|valuta|moneda"
+    r"|通貨)( .*)?",
+    "unit": r"((price|quote|quotation) )?(units?|basis)( of measure| measure)?|uom|quoted in"
+    r"|einheit|unite|unidad|単位",
+    "kind": r"(.* )?(type|kind)|(.* )?account( .*)?|acct( .*)?|portfolio|konto|depot|compte"
+    r"|level of detail|levelofdetail|data discriminator|measure|field|side|(share )?class",
+}
+# Beside the prices' own currency, these are of other columns.
+_OF_THE_ACCOUNT = re.compile(r"\b(base|account|portfolio|reporting|settlement|commission)\b")
+_PLAIN_UNITS = re.compile(r"(index|points?|pts|level|price|nav)\b.*|(per )?(share|unit)s?")
+_PERCENT = re.compile(r"(%|percent|per cent|pct|pc|pcpa)( (per )?(annum|year|p a|pa))?")
+_NO_PRICES = re.compile(
+    r"(cash )?(dividend|distribution)s?|(stock )?splits?|volume|yield|(daily |monthly )?returns?"
+)
+
+
+class Label(NamedTuple):
+    meaning: Meaning
+    column: Column
+
+
+def meaning_of(name: str) -> Meaning | None:
+    words = re.sub(r" \d+$", "", fold(name[:200]))  # pandas calls a second one "Currency.1"
+    return next((meaning for meaning, names in _NAMES.items() if re.fullmatch(names, words)), None)
+
+
+def find_labels(columns: list[Column], is_long: bool) -> list[Label]:
+    """Those of `columns` that say what the others mean. Numbers may as well be a series."""
+    labels = []
+    for column in (column for column in columns if not column.empty):
+        meaning = meaning_of(column.name)
+        if column.is_text:
+            if meaning is None and _texts(column)[:50].map(is_mark).all():
+                meaning = "currency"
+        elif meaning != "multiplier" and not (is_long and _holds_codes(column, meaning)):
+            meaning = None
+        if meaning:
+            labels.append(Label(meaning, column))
+    currencies = [label for label in labels if label.meaning == "currency"]
+    others = {c.index for _, c in currencies if _OF_THE_ACCOUNT.search(fold(c.name))}
+    if len(others) == len(currencies):
+        return labels
+    return [label for label in labels if label.column.index not in others]
+
+
+def unit_in(meaning: Meaning | None, text: str) -> Unit | None:
+    """The money that a cell names. Only under a currency's header do any three letters count."""
+    is_money = meaning == "currency" or is_mark(re.split("/| per ", text)[0])
+    return read_unit(text) if is_money else None
+
+
+def check_label_cells(table: Table, label: Label, values: Values) -> None:
+    """Refuse a column with a cell that is not understood."""
+    texts = _texts(label.column).drop_duplicates()
+    for line, text in zip(table.grid.lines[table.rows[texts.index]], texts, strict=True):
+        check_cell(table, line, label.column.name, label.meaning, text, values)
+
+
+def check_cell(
+    table: Table, line: int, name: str, meaning: Meaning, text: str, values: Values
+) -> None:
+    if cause := _fault_of(name, meaning, text, values):
+        raise DataError(
+            f"{table.grid.origin}, line {line}: {quoted(name)} is {quoted(text)}, {cause}. If it "
+            f"changes nothing, set {setting('ignore_columns', [name])}."
+        )
+
+
+def mixed_kinds(label: Label, rows: pd.DataFrame, names: list[str]) -> Iterator[tuple[str, str]]:
+    """A fault for each series that is pieced together from rows of several kinds or accounts.
+
+    Rows that only repeat those of another kind do no harm: if they differ, they conflict.
+    """
+    texts = label.column.numbers.texts
+    if texts.nunique() == 1:
+        return
+    rows = rows.assign(kind=texts.str.casefold().to_numpy()[rows.index]).dropna(subset="value")
+    fullest = rows.groupby(["code", "kind"])["date"].nunique().groupby("code").max()
+    for code in fullest.index[fullest < rows.groupby("code")["date"].nunique()]:
+        first, other = rows[rows["code"] == code].drop_duplicates("kind").index[:2]
+        name = label.column.name
+        fault = (
+            f"line {rows['line'][other]}: {names[code]} has rows whose {quoted(name)} is "
+            f"{quoted(texts[first])} and others where it is {quoted(texts[other])}. Keep one, or "
+            f"if they are one series, set {setting('ignore_columns', [name])}."
+        )
+        yield names[code], fault
+
+
+def _texts(column: Column) -> pd.Series:
+    return column.numbers.texts[~column.numbers.missing]
+
+
+def _holds_codes(column: Column, meaning: Meaning | None) -> bool:
+    """Such as an account's number. Numbers of units are a holding."""
+    return meaning != "unit" and column.whole
+
+
+def _fault_of(name: str, meaning: Meaning, text: str, values: Values) -> str | None:
+    words = fold(text)
+    if meaning == "multiplier":
+        one = 0 if fold(name) == "unit mult" else 1  # SDMX gives the power of ten
+        is_one = np.isclose(pd.to_numeric(text.replace(",", "."), errors="coerce"), one)
+        if not (is_one or words in ("one", "units")):
+            return "and trimtab applies no multiplier. Give the price of one share or unit"
+    elif meaning == "kind":
+        if values == "prices" and _NO_PRICES.fullmatch(words):
+            return "so this row holds no price. Delete such rows, or correct `values`"
+    elif meaning == "unit" and _PERCENT.fullmatch(words):
+        if values in ("prices", "returns"):
+            return f'but values is "{values}". Correct that, or give the price of one unit'
+    elif not (unit_in(meaning, text) or (meaning == "unit" and _PLAIN_UNITS.fullmatch(words))):
+        return f"which is no {meaning} that trimtab knows. Write a code, such as USD or GBp"
+    return None
