@@ -17,8 +17,9 @@ from pydantic import model_validator
 
 from ..schemas import statements as st
 from ..schemas.sending import BrokerStatus, Conditions, Sending, Ticket
+from ..schemas.settings.secrets import BaseUrl, SecretName, secret
 from .base import BrokerError, Dealer, DealerSettings, NoAnswer, Reader, Reading
-from .connection import BaseUrl, Connection, Reply, SecretName, secret
+from .connection import Connection, Reply
 
 PAPER_HOST, REAL_HOST = "https://paper-api.alpaca.markets", "https://api.alpaca.markets"
 

@@ -5,8 +5,6 @@ It is built on urllib, which logs nothing. `requests` logs every address, and a 
 
 from __future__ import annotations
 
-import ipaddress
-import os
 import ssl
 import time
 import urllib.error
@@ -15,12 +13,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from email.message import Message
 from http.client import HTTPException
-from typing import Annotated, Any
+from typing import Any
 from urllib.parse import urlencode, urlsplit
 
-from pydantic import AfterValidator, BeforeValidator
-
-from ..schemas.errors import SettingsError
+from ..schemas.settings.secrets import is_loopback
 from .base import BrokerError, NoAnswer
 
 # In seconds.
@@ -29,48 +25,6 @@ WAITS = (0.5, 2.0, 4.0, 8.0)  # before each further try
 LONGEST_WAIT = 61.0  # for a rate limit to lift
 
 TOO_MANY = 429
-
-
-def _host_only(url: str) -> str:
-    parts = urlsplit(url)
-    is_host = parts.hostname and parts.port != 0 and "@" not in parts.netloc
-    if not is_host or url.rstrip("/") != f"{parts.scheme}://{parts.netloc}":
-        raise ValueError('give a scheme and a host alone, such as "https://example.com"')
-    if parts.scheme != "https" and not (parts.scheme == "http" and _is_local(url)):
-        raise ValueError("keys go to another machine only by https")
-    return url.rstrip("/")
-
-
-def _is_local(url: str) -> bool:
-    host = urlsplit(url).hostname or ""
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
-
-
-def _variable_name(name: Any) -> Any:
-    # The message leaves the value out, since a wrong one is most likely the secret itself.
-    if not (isinstance(name, str) and name.isascii() and name.isidentifier()):
-        raise ValueError("give the name of an environment variable, and put the secret in that")
-    return name
-
-
-BaseUrl = Annotated[str, AfterValidator(_host_only)]
-SecretName = Annotated[str, BeforeValidator(_variable_name)]
-
-
-def secret(variable: str, key: str) -> str:
-    """The value of `variable`, which the setting `key` names."""
-    value = os.environ.get(variable, "").strip()
-    if not (value and value.isascii() and value.isprintable()):
-        # A name with no underscore may be the secret itself, written into the settings.
-        named = variable if "_" in variable else "that it names"
-        fault = "holds characters that no key has" if value else "is not set"
-        raise SettingsError(
-            f"broker.{key}: the environment variable {named} {fault}. Set it where trimtab runs."
-        )
-    return value
 
 
 @dataclass(frozen=True)
@@ -94,7 +48,7 @@ class Connection:
         self._headers = {"User-Agent": "trimtab", **headers}
         # With no handler for redirects or errors, every status comes back as a reply.
         self._opener = urllib.request.OpenerDirector()
-        if _is_local(base_url):
+        if is_loopback(base_url):
             self._opener.add_handler(urllib.request.HTTPHandler())
         else:
             self._opener.add_handler(urllib.request.ProxyHandler())

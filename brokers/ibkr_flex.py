@@ -8,8 +8,9 @@ from xml.etree import ElementTree
 
 from pydantic import BeforeValidator, Field
 
+from ..schemas.settings.secrets import BaseUrl, SecretName, secret
 from .base import Broker, BrokerError, BrokerSettings, Reader, Reading
-from .connection import BaseUrl, Connection, SecretName, secret
+from .connection import Connection
 
 HOST = "https://ndcdyn.interactivebrokers.com"
 # Seconds before each further try. It allows one request a second, and ten a minute.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import inspect
 import json
 import math
 from collections import Counter
@@ -27,8 +28,8 @@ from ...schemas.errors import SettingsError, list_faults, suggest
 from ...schemas.settings.base import CASH
 from ...schemas.settings.strategy import Groups, members
 from ...schemas.strategy_input import StrategyInput
+from ...schemas.user_code import check_name, describe_failure, find_function
 from ..optimisation.problem import Problem, Strategy
-from .loading import describe_failure, load_function
 from .simple import SUM_TOLERANCE, named_weights
 
 
@@ -59,11 +60,7 @@ class Custom(Strategy):
     @field_validator("function", mode="before")
     @classmethod
     def _names_a_function(cls, function: Any) -> Any:
-        module, _, attribute = str(function).partition(":")
-        names = [*module.split("."), *attribute.split(".")]
-        if not callable(function) and not all(name.isidentifier() for name in names):
-            raise ValueError('write "module:function", such as "mine:weights" for mine.py')
-        return function
+        return function if callable(function) else check_name(str(function))
 
     @model_validator(mode="after")
     def _options_can_be_stored(self) -> Self:
@@ -124,7 +121,17 @@ class Custom(Strategy):
             yield f"{key}: {error}"
 
     def load(self) -> Callable[..., Any]:
-        return load_function(self.function, self.name, self.folder, self.options)
+        """The function, once it is known to take the options."""
+        given = self.function
+        function = find_function(given, self.folder) if isinstance(given, str) else given
+        try:
+            inspect.signature(function).bind(None, **self.options)
+        except (TypeError, ValueError) as error:
+            raise SettingsError(
+                f"{self.name} cannot be called with its inputs and options: {error}. It must take "
+                "one argument, and then each key of strategy.options by name."
+            ) from None
+        return function
 
 
 def _inputs(problem: Problem) -> StrategyInput:

@@ -1,4 +1,4 @@
-"""Finds a user's own strategy, and says where it failed."""
+"""Finds a user's own function, of a strategy or a source, and says where it failed."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ import importlib
 import inspect
 import sys
 import traceback
-from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import reduce
 from importlib.machinery import ModuleSpec
@@ -16,22 +15,14 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ...schemas.errors import SettingsError, suggest
+from .errors import SettingsError, suggest
 
 
-def load_function(
-    given: str | Callable[..., Any], name: str, folder: Path | None, options: Mapping[str, Any]
-) -> Callable[..., Any]:
-    """The function that is `given` or named, once it is known to take these options."""
-    function = _find(given, folder) if isinstance(given, str) else given
-    try:
-        inspect.signature(function).bind(None, **options)
-    except (TypeError, ValueError) as error:
-        raise SettingsError(
-            f"{name} cannot be called with its inputs and options: {error}. It must take "
-            "one argument, and then each key of strategy.options by name."
-        ) from None
-    return function
+def check_name(name: str) -> str:
+    module, _, attribute = name.partition(":")
+    if not all(part.isidentifier() for part in [*module.split("."), *attribute.split(".")]):
+        raise ValueError('write "module:function", such as "mine:weights" for mine.py')
+    return name
 
 
 def describe_failure(error: BaseException) -> str:
@@ -44,7 +35,8 @@ def describe_failure(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{place}"
 
 
-def _find(name: str, folder: Path | None) -> Any:
+def find_function(name: str, folder: Path | None) -> Any:
+    """What `module:function` names, with the module in `folder` or on the Python path."""
     module_name, _, attribute = name.partition(":")
     try:
         module = _import(module_name, folder)
