@@ -75,6 +75,8 @@ class LayoutSettings(Table):
     """Which column holds what."""
     every_row: RowKind | None = None
     """What every row is, in a file with no `kind` column."""
+    amounts: Literal["signed", "unsigned"] = "signed"
+    """Whether money that goes out is negative. If not, the kind of row gives the direction."""
     ignore: list[str] = Field(default_factory=list)
     """Columns that seem to change what a row means, and do not."""
     currency: Currency | None = None

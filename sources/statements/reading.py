@@ -2,13 +2,37 @@
 
 from __future__ import annotations
 
+import re
+
 import pandas as pd
 
 from ...schemas.errors import DataError
 from ...schemas.live import RecordKind
 from ...schemas.settings.sources import FileForm
 from ...schemas.settings.statements import StatementSettings
-from ...schemas.statements import Statement
+from ...schemas.statements import Exchange, Flow, Income, Statement, Trade
+from ..formats.limits import check_limit
+from . import described, own_columns
+from .brokers import fidelity, ibkr_activity, ibkr_flex, ofx, schwab, vanguard
+from .draft import Draft
+from .sheets import File
+
+# Each reads the file into the draft if the layout is its own, and says whether it was.
+READERS = (
+    ofx.read,
+    ibkr_flex.read_xml,
+    described.read,
+    ibkr_activity.read,
+    ibkr_flex.read_csv,
+    schwab.read,
+    fidelity.read,
+    vanguard.read,
+)
+_RECORDED_BY: dict[RecordKind, tuple[type, ...]] = {
+    "fills": (Trade, Exchange, Income),
+    "cash": (Flow, Exchange, Income),
+    "holdings": (),
+}
 
 
 def read_statement(
@@ -24,6 +48,26 @@ def read_statement(
 
     `form` settles what the file leaves open. `held_on` (the flag `--date`) dates positions that
     the file does not date, as Vanguard's. `only` is for `record fills`, `record cash` and `record
-    holdings`: a file in trimtab's own columns is then taken to be of that kind.
+    holdings`: a file in trimtab's own columns is then taken to be of that kind, and a broker's
+    file that holds more is refused.
     """
-    raise DataError(f"{origin} is in no layout that trimtab knows.")
+    check_limit(origin, "bytes", len(payload))
+    if re.search(rb'[,;]"[^"\r\n]*\Z', payload[-500:]) and payload.count(b'"') % 2:
+        raise DataError(f"{origin} ends within a cell, so it is cut short. Export it again.")
+    file, draft = File(payload, origin, form or FileForm()), Draft(origin, settings, held_on)
+    if not any(read(file, draft) for read in READERS):
+        own_columns.read(file, draft, only)
+    statement = draft.finish()
+    if only:
+        _check_holds_only(statement, only)
+    return statement
+
+
+def _check_holds_only(statement: Statement, only: RecordKind) -> None:
+    others = [entry for entry in statement.entries if not isinstance(entry, _RECORDED_BY[only])]
+    if others or (statement.holdings and only != "holdings"):
+        place = f", as on line {others[0].line}" if others else ""
+        raise DataError(
+            f"{statement.origin} holds more than {only}{place}. Record it whole, with "
+            "`trimtab record statement`."
+        )

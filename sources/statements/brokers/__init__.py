@@ -1,0 +1,1 @@
+"""One reader for each broker's layout. `reading.READERS` lists them."""
