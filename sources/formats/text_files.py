@@ -27,6 +27,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SPLIT_NAMES = re.compile(r'(?:[,;]"?[A-Za-z][^,;]*){4}')
 _HEAD = 1 << 20  # characters that are looked at to find the separator
 
 
@@ -121,7 +122,9 @@ def _detect_separator(head: str, date_format: str | None, origin: str) -> str | 
     }
     best = max(scores.values())
     spaced = dated([word[0] for word in words(line, date_format)] for line in sample)
-    if spaced > 2 * best:
+    # A broker's positions have their only date in a remark, below names that are clearly split.
+    has_names = best == 0 and any(_SPLIT_NAMES.search(line) for line in sample[:5])
+    if spaced > 2 * best and not has_names:
         return None
     if best == 0:
         counts = Counter("".join(sample))
