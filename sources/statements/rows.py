@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,27 +11,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...schemas.currencies import Unit, unit_of
+from ...schemas.currencies import SHARED_SIGNS, Unit
 from ...schemas.errors import DataError
 from ...schemas.settings.sources import DecimalMark, FileForm
 from ..cells.dates import read_dates, recognise
+from ..cells.money import read_unit
 from ..cells.numbers import Numbers, scan, settle_decimal
 from ..wording import quoted
 
 # The fields that settle the decimal mark.
 NUMERIC = ("quantity", "price", "fee", "other_fee", "gross", "amount", "value", "balance")
 
-_SIGNS = {"€": "EUR", "£": "GBP", "円": "JPY", "₹": "INR", "₩": "KRW", "₪": "ILS", "zł": "PLN"}
-_SIGNS |= {"₽": "RUB", "₺": "TRY", "Fr": "CHF", "US$": "USD", "C$": "CAD", "CA$": "CAD"}
-_SIGNS |= {"A$": "AUD", "AU$": "AUD", "HK$": "HKD", "NZ$": "NZD", "S$": "SGD", "R$": "BRL"}
-# Signs that several currencies share. They name none, but they rule the others out.
-_SHARED_SIGNS = {
-    "$": ("USD", "CAD", "AUD", "NZD", "HKD", "SGD", "MXN", "TWD"),
-    "¥": ("JPY", "CNY", "CNH"),
-    "￥": ("JPY", "CNY", "CNH"),
-    "kr": ("SEK", "NOK", "DKK", "ISK"),
-}
-_NOT_A_SIGN = re.compile(r"(?<=\d)[eE](?=[-+]?\d)|[\d\s.,'’()+\-−–‐▲△，．－（）]")
 _LARGEST = 1e15
 
 
@@ -45,14 +34,6 @@ class Money(NamedTuple):
 
     amount: float
     currency: str | None
-
-
-def read_unit(text: str) -> Unit | None:
-    return Unit(_SIGNS[text]) if text in _SIGNS else unit_of(text)
-
-
-def is_currency_sign(text: str) -> bool:
-    return text in _SHARED_SIGNS or read_unit(text) is not None
 
 
 @dataclass
@@ -159,9 +140,9 @@ class Row:
     def unit(self, name: str = "currency") -> Unit | None:
         """What a column of currencies says. Failing that, the section's currency."""
         if text := self.text(name, "currency"):
-            if (unit := read_unit(text)) is None and text not in _SHARED_SIGNS:
+            if (unit := read_unit(text)) is None:
                 raise RowFault(f"the currency is {quoted(text)}. Write it as a code, such as USD")
-            if unit:
+            if unit.currency not in SHARED_SIGNS:
                 return unit
         return Unit(self.section.currency) if self.section.currency else None
 
@@ -170,15 +151,17 @@ class Row:
         amount, unit = self.number(name), self.unit(currency)
         if amount is None:
             return None
-        for sign in (self.section.signs.get(name), _NOT_A_SIGN.sub("", self.text(name))):
-            if not sign:
-                continue
+        in_cells = self.section.numbers(name).currencies
+        signs = self.section.signs.get(name), None if in_cells is None else in_cells[self.index]
+        for sign in filter(None, signs):
             marked = read_unit(sign)
-            possible = (marked.currency,) if marked else _SHARED_SIGNS.get(sign, ())
-            if not possible or (unit and unit.currency not in possible):
+            # A sign that several currencies share names none, but rules the others out.
+            possible = SHARED_SIGNS.get(marked.currency, (marked.currency,)) if marked else ()
+            if not marked or (unit and unit.currency not in possible):
                 stated = f"the row is in {unit.currency}" if unit else "that is no known currency"
                 raise RowFault(
                     f"the {name} is marked {quoted(sign)}, but {stated}. Give the row one currency"
                 )
-            unit = marked or unit
+            if marked.currency not in SHARED_SIGNS:
+                unit = marked
         return Money(amount / unit.per_major, unit.currency) if unit else Money(amount, None)

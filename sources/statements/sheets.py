@@ -9,13 +9,14 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from ...schemas.settings.sources import FileForm
+from ..cells.money import is_mark, mark_in_header
 from ..cells.numbers import looks_numeric
-from ..cells.vocabulary import CURRENCIES, fold, names_currency, spellings
+from ..cells.vocabulary import fold, spellings
 from ..formats.files import read_grid
 from ..formats.grid import Grid
 from ..wording import quoted
 from .draft import Draft
-from .rows import NUMERIC, Section, is_currency_sign
+from .rows import NUMERIC, Section
 
 # Each field, with the headings that it goes by, closed up and in small letters. The first wins.
 Fields = Mapping[str, str]
@@ -25,7 +26,8 @@ MOST_TITLE_ROWS = 100
 
 # Words in a heading that say that the column can change what a row means.
 _MEANINGS = {
-    "currency": r"currency|currencies|ccy|curr|cur|fx|exchange rate|wahrung|devise|valuta|divisa",
+    "currency": r"currency|currencies|ccy|crncy|curr|cur|fx|exchange rate|wahrung|devise|valuta|"
+    r"divisa|moneda|通貨",
     "unit": r"unit$|unit of|scale|denomination|quoted in",
     "multiplier": r"mult|multiplier|factor|contract size|lot size|point value",
     "account": r"account|acct|portfolio|konto|depot|compte",
@@ -34,8 +36,6 @@ _MEANINGS = {
     r"transaction$|debit|credit|dr cr|cr dr|d c|in out|long short|cancell?ed|reversal|reversed",
 }
 _SCALES = re.compile(r"\b(0{3}s?|thousands?|millions?|k|m|mm|mn|bn|cents|per 100|bps?)\b|%")
-_CURRENCY_CELL = re.compile(rf"{CURRENCIES}|GB[Xp]|ZAc|ILA")
-_HEADING_SIGN = re.compile(r"[(\[](?:in )?([^()\[\]]+)[)\]]\W*$|[ _]([A-Za-z]{3}|[$€£¥])$")
 
 
 class Line(NamedTuple):
@@ -178,7 +178,7 @@ def fill_section(
     draft.pass_over(header.number, "a header")
     for name in set(NUMERIC) & set(places):
         heading = header.cells[places[name]]
-        if sign := _heading_sign(heading):
+        if sign := mark_in_header(heading, is_field=True):
             section.signs[name] = sign
         elif _SCALES.search(fold(heading)):
             draft.fault(
@@ -201,7 +201,7 @@ def unread_meanings(
             continue
         words = fold(heading)
         found = (m for m, pattern in _MEANINGS.items() if re.search(rf"\b({pattern})\b", words))
-        if names_currency(heading) or all(map(_CURRENCY_CELL.fullmatch, cells)):
+        if all(map(is_mark, cells)):
             yield index, "currency"
         elif meaning := next(found, None):
             yield index, meaning
@@ -217,18 +217,6 @@ def column_cells(rows: Sequence[Line], index: int) -> set[str]:
 
 def column_name(header: Line, index: int) -> str:
     return quoted(header.cells[index] or f"#{index + 1}")
-
-
-def _heading_sign(heading: str) -> str | None:
-    match = _HEADING_SIGN.search(heading)
-    if match and match[1]:
-        is_word = match[1].isalpha() and len(match[1]) == 3 and not match[1][:2].isupper()
-        if is_word and _CURRENCY_CELL.fullmatch(match[1].upper()) is None:  # "Amount (net)"
-            return None
-        return match[1] if is_currency_sign(match[1]) else None
-    if match and (len(match[2]) == 1 or _CURRENCY_CELL.fullmatch(match[2].upper())):
-        return match[2]
-    return None
 
 
 @lru_cache(maxsize=4096)
