@@ -8,6 +8,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
+from typing import Self
 
 import httpx
 from prefect.artifacts import create_markdown_artifact
@@ -16,6 +19,30 @@ from ..schemas.decision import Decision
 from ..schemas.settings.base import CASH
 from ..schemas.text import printable, slug
 from .journal import log
+
+
+class Artifacts:
+    """Publishes in the background, so that the run does not wait for Prefect's server each time."""
+
+    def __init__(self) -> None:
+        self._sender = ThreadPoolExecutor(1, "artifacts")
+        self._sent: list[Future[None]] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        """Wait until all are sent, unless the run is being stopped."""
+        try:
+            if error is None:
+                for each in self._sent:
+                    each.result()
+        finally:
+            self._sender.shutdown(wait=False, cancel_futures=True)
+
+    def publish(self, name: str, decision: Decision) -> None:
+        context = copy_context()  # of the flow run, and of its log
+        self._sent.append(self._sender.submit(context.run, publish_artifacts, name, decision))
 
 
 def publish_artifacts(name: str, decision: Decision) -> None:

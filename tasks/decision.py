@@ -1,4 +1,4 @@
-"""The stages of a decision as Prefect tasks, each of which logs what it found."""
+"""The stages of a decision for the daily run, each of which logs what it found."""
 
 from __future__ import annotations
 
@@ -21,7 +21,6 @@ from ..schemas.decision import Forecast, Horizon, Target, with_cash
 from ..schemas.settings.forecast import ForecastSettings
 from ..schemas.settings.trading import TradingSettings
 from .journal import log, log_notes
-from .stage import stage
 
 _MOST_LISTED = 12
 _HEADLINE_PARAMETERS = ("a", "b", "alpha", "beta")
@@ -38,7 +37,6 @@ def refit_and_diagnose(
     )
 
 
-@stage("validate")
 def load_history(market: Market, as_of: pd.Timestamp) -> History:
     history = market.history(as_of)
     log(
@@ -49,7 +47,6 @@ def load_history(market: Market, as_of: pd.Timestamp) -> History:
     return history
 
 
-@stage("forecast")
 def refit_models(
     history: History, settings: ForecastSettings, horizon: Horizon
 ) -> tuple[FittedModel, Forecast]:
@@ -66,7 +63,6 @@ def refit_models(
     return model, forecast
 
 
-@stage("optimise")
 def optimise_weights(problem: Problem) -> Target:
     target = registry.optimise_weights(problem)
     log(f"Weights by {problem.portfolio.strategy.type}: {_weights(target.weights)}")
@@ -74,7 +70,6 @@ def optimise_weights(problem: Problem) -> Target:
     return target
 
 
-@stage("check risk")
 def check_risk(target: Target, problem: Problem, book: Book) -> clearance.Clearance:
     cleared = clearance.clear_for_trading(target, problem, book)
     verdict = cleared.verdict
@@ -89,7 +84,6 @@ def check_risk(target: Target, problem: Problem, book: Book) -> clearance.Cleara
     return cleared
 
 
-@stage("order")
 def write_orders(
     amounts: Mapping[str, float],
     history: History,
@@ -103,8 +97,8 @@ def write_orders(
     return written
 
 
-TASKS = decision.Stages(load_history, refit_models, optimise_weights, check_risk, write_orders)
-# The earlier dates of a catch-up: the same work, without thousands of task records.
+LOGGED = decision.Stages(load_history, refit_models, optimise_weights, check_risk, write_orders)
+# The earlier dates of a catch-up: the same work, without thousands of lines in the log.
 QUIET = decision.Stages(refit_models=refit_and_diagnose)
 
 

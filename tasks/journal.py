@@ -26,6 +26,7 @@ class Journal:
     portfolio: str | None = None
     listeners: tuple[Callable[[LogLine], None], ...] = ()
     progress: Progress = no_progress
+    flush: Callable[[], None] = lambda: None  # called as each stage starts
 
 
 _journal: ContextVar[Journal] = ContextVar("journal", default=Journal())  # noqa: B039  (frozen)
@@ -46,15 +47,21 @@ def writing(**changes: Any) -> Iterator[None]:
 
 
 def log(message: str, level: Literal["INFO", "WARNING", "ERROR"] = "INFO") -> None:
-    with suppress(MissingContextError):
-        get_run_logger().log(logging.getLevelNamesMapping()[level], "%s", printable(message))
     journal = current()
+    text = message if journal.portfolio is None else f"{journal.portfolio}: {message}"
+    with suppress(MissingContextError):
+        get_run_logger().log(logging.getLevelNamesMapping()[level], "%s", printable(text))
     pass_on([LogLine(datetime.now(UTC), level, journal.task, message, journal.portfolio)])
 
 
 def log_notes(notes: Iterable[Note]) -> None:
     for note in notes:
         log(note.message, "WARNING" if note.level == "warning" else "INFO")
+
+
+def log_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        log(warning, "WARNING")
 
 
 def pass_on(lines: Iterable[LogLine]) -> None:

@@ -12,10 +12,8 @@ from ..schemas.data import Note
 from ..schemas.progress import Step, Timeline
 from ..schemas.settings.portfolio import PortfolioSettings
 from . import journal
-from .stage import stage
 
 
-@stage("report")
 def write_reports(
     name: str,
     portfolio: PortfolioSettings,

@@ -18,7 +18,7 @@ R = TypeVar("R")
 
 
 def stage(name: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
-    """Run the function as the task `name`, whose runs are named by portfolio.
+    """Run the function as the task `name`, named by portfolio if it is one portfolio's.
 
     Arguments and results stay in a closure: Prefect would walk through every frame in search of
     futures. A `TrimtabError` fails the task with its message and no traceback, and is raised again.
@@ -39,6 +39,7 @@ def stage(name: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
                     return Failed(message=str(error))
                 return None
 
+            journal.current().flush()
             portfolio = journal.current().portfolio
             Task(
                 work,

@@ -1,9 +1,14 @@
-"""Reads a portfolio back: where it stands, its past, and any one decision."""
+"""Reads portfolios back: where they stand, their past, and any one decision.
+
+A statement costs much the same for fifty portfolios as for one, so they are read together.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Collection, Iterable
 from datetime import date
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,32 +21,56 @@ from ..schemas.stored import StoredDecision
 from .database import Database
 
 
-def portfolio_state(database: Database, name: str) -> PortfolioState:
-    book = last_decision = kind = None
-    corrections = {}
-    for day, cash, day_kind, vintage in database.rows("last_day", portfolio=name):
-        positions = database.rows("positions", portfolio=name, date=day)
-        book = _book(day, cash, positions, database.value("has_held", portfolio=name, date=day))
-        corrections = dict(database.rows("corrected_closes", date=day, vintage=vintage))
-        kind = day_kind
-    for as_of, revision, outcome, decision_kind, has_fills in database.rows(
-        "last_decision", portfolio=name
-    ):
-        last_decision = LastDecision(pd.Timestamp(as_of), revision, outcome, has_fills)
-        kind = decision_kind
-    open_orders = as_orders(database.rows("open_orders", portfolio=name))
-    return PortfolioState(book, open_orders, last_decision, kind, corrections)
+def portfolio_states(database: Database, names: Collection[str]) -> dict[str, PortfolioState]:
+    def by_portfolio(statement: str) -> dict[str, list[tuple[Any, ...]]]:
+        found = defaultdict(list)
+        for row in database.rows(statement, portfolios=list(names)):
+            found[row[0]].append(row[1:])
+        return found
+
+    @cache
+    def corrected_closes(day: date, vintage: int) -> dict[str, float]:
+        return dict(database.rows("corrected_closes", date=day, vintage=vintage))
+
+    days, positions = by_portfolio("last_days"), by_portfolio("last_positions")
+    decisions, orders = by_portfolio("last_decisions"), by_portfolio("open_orders")
+    states = {}
+    for name in names:
+        book = last_decision = kind = None
+        corrections = {}
+        if name in days:
+            day, cash, kind, vintage, has_held = days[name][0]
+            book = _book(day, cash, positions[name], has_held)
+            corrections = corrected_closes(day, vintage)
+        if name in decisions:
+            as_of, revision, outcome, kind, has_fills = decisions[name][0]
+            last_decision = LastDecision(pd.Timestamp(as_of), revision, outcome, has_fills)
+        open_orders = as_orders(orders[name])
+        states[name] = PortfolioState(book, open_orders, last_decision, kind, corrections)
+    return states
 
 
-def timeline(database: Database, name: str) -> Timeline:
-    forecasts = database.frame("timeline_forecasts", portfolio=name)
-    return Timeline(
-        performance=database.frame("timeline_performance", portfolio=name).set_index("date"),
-        weights=_wide(database.frame("timeline_weights", portfolio=name), "weight").fillna(0.0),
-        annual_var=database.frame("timeline_annual_var", portfolio=name).set_index("as_of"),
-        means=_wide(forecasts, "mean"),
-        volatilities=_wide(forecasts, "volatility"),
-    )
+def timelines(database: Database, names: Collection[str]) -> dict[str, Timeline]:
+    def by_portfolio(statement: str, dates: str) -> dict[str, pd.DataFrame]:
+        frame = database.frame(statement, portfolios=list(names)).set_index(dates)
+        rows = frame.groupby("portfolio").indices
+        frame = frame.drop(columns="portfolio")
+        return {name: frame.take(np.asarray(rows.get(name, []), int)) for name in names}
+
+    performance = by_portfolio("timeline_performance", "date")
+    weights = by_portfolio("timeline_weights", "as_of")
+    annual_var = by_portfolio("timeline_annual_var", "as_of")
+    forecasts = by_portfolio("timeline_forecasts", "as_of")
+    return {
+        name: Timeline(
+            performance=performance[name],
+            weights=_wide(weights[name], "weight", missing=0.0),
+            annual_var=annual_var[name],
+            means=_wide(forecasts[name], "mean"),
+            volatilities=_wide(forecasts[name], "volatility"),
+        )
+        for name in names
+    }
 
 
 def stored_decision(database: Database, name: str, as_of: pd.Timestamp) -> StoredDecision | None:
@@ -84,8 +113,13 @@ def _book(day: date, cash: float, holdings: list[tuple[Any, ...]], has_held: boo
     return Book(pd.Timestamp(day), cash, values, quantities, has_held)
 
 
-def _wide(frame: pd.DataFrame, column: str) -> pd.DataFrame:
-    return frame.pivot(index="as_of", columns="asset", values=column).rename_axis(columns=None)
+def _wide(frame: pd.DataFrame, column: str, missing: float = np.nan) -> pd.DataFrame:
+    """One row for each date and one column for each asset. `pivot` takes several times as long."""
+    rows, dates = frame.index.factorize(sort=True)
+    columns, assets = frame["asset"].factorize(sort=True)
+    table = np.full((len(dates), len(assets)), missing)
+    table[rows, columns] = frame[column].to_numpy()
+    return pd.DataFrame(table, dates, assets)
 
 
 def _symmetric(triangle: pd.DataFrame, assets: pd.Index) -> pd.DataFrame:

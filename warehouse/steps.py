@@ -1,11 +1,12 @@
-"""Writes a portfolio's steps: each table's rows are gathered, and inserted in one go."""
+"""Writes portfolios' steps: each table's rows are gathered, and inserted in one go."""
 
 from __future__ import annotations
 
 import hashlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,17 @@ from .records import book_records
 
 Row = dict[str, Any]
 _ROWS_AT_ONCE = 500_000  # of covariances; bounds the memory of a wide catch-up
+
+
+@dataclass(frozen=True)
+class Advance:
+    """One portfolio's new steps, and what they were made with."""
+
+    portfolio: str
+    steps: Sequence[Step]
+    kind: Literal["paper", "live"]
+    settings: str
+    vintage: int
 
 
 def check_follows(name: str, state: PortfolioState, steps: Sequence[Step]) -> None:
@@ -38,41 +50,57 @@ def check_follows(name: str, state: PortfolioState, steps: Sequence[Step]) -> No
         )
 
 
-def write_steps(
-    database: Database, name: str, steps: Sequence[Step], settings: str, **stamp: Any
-) -> None:
-    """Write `steps`, inside a transaction. `stamp` holds their run_id, kind and vintage."""
-    digest = hashlib.sha256(settings.encode()).hexdigest()
+def write_steps(database: Database, run_id: str, advances: Sequence[Advance]) -> None:
+    """Write the steps of all `advances`, inside a transaction."""
     first_id: int = database.value("next_decision_id")
-    decided = [(step.decision, step.report) for step in steps if step.decision]
     tables: dict[str, list[Row]] = defaultdict(list)
-    for day in (step.day for step in steps if step.day):
-        for table, rows in _day_rows(day):
-            tables[table] += rows
-    for decision_id, (decision, report) in enumerate(decided, first_id):
-        for table, rows in _decision_rows(decision, report):
-            tables[table] += [{**row, "decision_id": decision_id} for row in rows]
+    decisions: list[Decision] = []
+    settings: list[Row] = []
+    for advance in advances:
+        digest = hashlib.sha256(advance.settings.encode()).hexdigest()
+        stamp = {"portfolio": advance.portfolio, "kind": advance.kind, "vintage": advance.vintage}
+        for step in advance.steps:
+            if step.day:
+                for table, rows in _day_rows(step.day):
+                    tables[table] += [row | stamp for row in rows]
+            if step.decision:
+                keys = {"decision_id": first_id + len(decisions), "settings_digest": digest}
+                for table, rows in _decision_rows(step.decision, step.report):
+                    tables[table] += [row | stamp | keys for row in rows]
+                decisions.append(step.decision)
+                settings.append({"digest": digest, "settings": advance.settings})
 
-    shared = {"portfolio": name, "settings_digest": digest, "decided_at": utc_now(), **stamp}
+    now = utc_now()
     for table, rows in tables.items():
-        database.insert(table, rows, **shared)
-    if decided:
-        database.run("keep_settings", digest=digest, settings=settings)
-        _write_covariances(database, [decision for decision, _ in decided], first_id)
+        database.insert(table, rows, run_id=run_id, decided_at=now)
+    database.run_over(settings, "keep_settings")
+    _write_covariances(database, decisions, first_id)
     if tables["reports"]:
         database.run("seal_reports")
-    book_records(database, name, [step.day for step in steps if isinstance(step.day, LiveDay)])
-    set_statuses(database, name, _statuses(steps))
-    for decision, _ in decided:
-        if decision.revision:
-            redone = {"as_of": decision.as_of.date(), "revision": decision.revision}
-            database.run("supersede", portfolio=name, **redone)
+    for advance in advances:
+        live_days = [step.day for step in advance.steps if isinstance(step.day, LiveDay)]
+        book_records(database, advance.portfolio, live_days)
+    set_statuses(database, {each.portfolio: _statuses(each.steps) for each in advances})
+    for advance in advances:
+        _supersede(database, advance)
+
+
+def set_statuses(database: Database, statuses: Mapping[str, Mapping[str, OrderStatus]]) -> None:
+    """`statuses` are by portfolio, and then by order id."""
+    rows = [
+        {"portfolio": portfolio, "order_id": order_id, "status": status}
+        for portfolio, orders in statuses.items()
+        for order_id, status in orders.items()
+    ]
+    database.run_over(rows, "set_statuses")
+
+
+def _supersede(database: Database, advance: Advance) -> None:
+    for step in advance.steps:
+        if step.decision and step.decision.revision:
+            redone = {"as_of": step.decision.as_of.date(), "revision": step.decision.revision}
+            database.run("supersede", portfolio=advance.portfolio, **redone)
             database.run("cancel_superseded_orders")
-
-
-def set_statuses(database: Database, name: str, statuses: Mapping[str, OrderStatus]) -> None:
-    rows = [{"order_id": order_id, "status": status} for order_id, status in statuses.items()]
-    database.run_over(rows, "set_statuses", portfolio=name)
 
 
 def _statuses(steps: Sequence[Step]) -> dict[str, OrderStatus]:
@@ -154,13 +182,14 @@ def _weights(decision: Decision) -> list[Row]:
 
 def _write_covariances(database: Database, decisions: Sequence[Decision], first_id: int) -> None:
     """As arrays: a row at a time would be too slow for hundreds of assets."""
+    last_id = first_id + len(decisions) - 1
     parts: list[tuple[np.ndarray, ...]] = []
     for decision_id, decision in enumerate(decisions, first_id):
         matrix = decision.forecast.covariance
         a, b = np.triu_indices(len(matrix))
         names = matrix.index.to_numpy(object)
         parts.append((np.full(len(a), decision_id), names[a], names[b], matrix.to_numpy()[a, b]))
-        if len(parts) * len(a) >= _ROWS_AT_ONCE or decision is decisions[-1]:
+        if sum(len(part[0]) for part in parts) >= _ROWS_AT_ONCE or decision_id == last_id:
             columns = map(np.concatenate, zip(*parts, strict=True))
             headings = ("decision_id", "asset_a", "asset_b", "covariance")
             database.insert("covariances", pd.DataFrame(dict(zip(headings, columns, strict=True))))

@@ -21,7 +21,7 @@ from .database import Database, utc_now
 from .files import Files
 from .opening import OnWait, connect, locked, scratch_copy
 from .outbox import Outbox
-from .steps import check_follows, set_statuses, write_steps
+from .steps import Advance, check_follows, set_statuses, write_steps
 
 RunStatus = Literal["running", "completed", "blocked", "failed", "crashed"]
 _RETIRED = "It is no longer in the settings."
@@ -142,12 +142,15 @@ class Store:
                 self._database.run(statement, keep=list(keep), now=utc_now())
 
     def portfolio_state(self, name: str) -> PortfolioState:
-        with self._database.connection():
-            return portfolios.portfolio_state(self._database, name)
+        return self.portfolio_states([name])[name]
 
-    def timeline(self, name: str) -> Timeline:
+    def portfolio_states(self, names: Collection[str]) -> dict[str, PortfolioState]:
         with self._database.connection():
-            return portfolios.timeline(self._database, name)
+            return portfolios.portfolio_states(self._database, names)
+
+    def timelines(self, names: Collection[str]) -> dict[str, Timeline]:
+        with self._database.connection():
+            return portfolios.timelines(self._database, names)
 
     def stored_decision(self, name: str, as_of: pd.Timestamp) -> StoredDecision | None:
         """The decision that stands for `as_of`, if there is one."""
@@ -164,12 +167,15 @@ class Store:
         settings: str,
         vintage: int,
     ) -> None:
-        """Store `steps`, all or none. They must come after those that are stored."""
+        self.save_advances(run_id, [Advance(name, steps, kind, settings, vintage)])
+
+    def save_advances(self, run_id: str, advances: Sequence[Advance]) -> None:
+        """Store several portfolios' steps, all or none. They must follow those that are stored."""
         with self._database.transaction():
-            check_follows(name, self.portfolio_state(name), steps)
-            write_steps(
-                self._database, name, steps, settings, run_id=run_id, kind=kind, vintage=vintage
-            )
+            states = self.portfolio_states([each.portfolio for each in advances])
+            for each in advances:
+                check_follows(each.portfolio, states[each.portfolio], each.steps)
+            write_steps(self._database, run_id, advances)
 
     def live_records(self, name: str) -> LiveRecords:
         with self._database.connection():
@@ -196,7 +202,7 @@ class Store:
             records.withdraw_records(self._database, name, wrong, origin)
 
     def set_statuses(self, name: str, statuses: Mapping[str, OrderStatus]) -> None:
-        set_statuses(self._database, name, statuses)
+        set_statuses(self._database, {name: statuses})
 
     def outbox(self, name: str) -> Outbox:
         """A portfolio's dealings with its broker."""
@@ -220,11 +226,15 @@ class Store:
         with self._database.transaction():
             records.save_intakes(self._database, name, intakes)
 
-    def save_result(self, run_id: str, result: PortfolioResult) -> None:
-        fields = ("portfolio", "status", "exit_code", "as_of", "data_date", "problem")
-        values = {field: getattr(result, field) for field in fields}
-        values["message"] = _text(result.message)
-        self._database.run("add_result", run_id=run_id, now=utc_now(), **values)
+    def save_result(self, run_id: str, *results: PortfolioResult) -> None:
+        with self._database.transaction():
+            [(last_id, decision_id)] = self._database.rows("latest_ids")
+            rows = [
+                {**vars(result), "result_id": result_id, "message": _text(result.message)}
+                for result_id, result in enumerate(results, last_id + 1)
+            ]
+            stamp = {"decision_id": decision_id, "run_id": run_id, "finished_at": utc_now()}
+            self._database.insert("results", rows, **stamp)
 
     def save_backtest(
         self,

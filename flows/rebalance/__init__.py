@@ -1,1 +1,1 @@
-"""One run's portfolios: their jobs, the limit on their time, crashes and replays."""
+"""The stages of the daily run, its portfolios' jobs, the limit on its time, crashes and replays."""

@@ -5,7 +5,7 @@ A job holds no warehouse, so it can run on a Dask worker while the driver alone 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -16,7 +16,7 @@ from ...schemas.data import MarketData, Note
 from ...schemas.decision import Decision
 from ...schemas.errors import SettingsError
 from ...schemas.live import LiveRecords
-from ...schemas.progress import LogLine, PortfolioResult, PortfolioState, Step, Timeline
+from ...schemas.progress import PortfolioResult, PortfolioState, Step, Timeline
 from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.settings.sources import Source
 from ...tasks.journal import log_notes
@@ -41,7 +41,6 @@ class Job:
     sources: Mapping[str, Source]
     data: MarketData
     state: PortfolioState
-    timeline: Timeline
     records: LiveRecords | None  # of a live book
     now: datetime
     as_of: pd.Timestamp | None
@@ -53,7 +52,9 @@ class Job:
     cautions: list[str] = field(default_factory=list)  # to be said wherever its orders are
     steps: list[Step] = field(default_factory=list)
     closes_left: int = 0  # a long catch-up is stored in parts
-    lines: list[LogLine] = field(default_factory=list)  # logged away from the driver
+    timeline: Timeline = field(init=False)  # read for a whole batch at once
+    due: Due | None = None  # while that decision is on its way through `stages`
+    stages: Iterator[Decision | None] = field(default_factory=lambda: iter(()))
 
     @property
     def last_decided(self) -> pd.Timestamp | None:

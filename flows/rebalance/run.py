@@ -1,126 +1,134 @@
-"""One run's portfolios: each gets a job, and what comes back is stored."""
+"""One run as a whole: its lock and its record in the warehouse, its pull, and its alert."""
 
 from __future__ import annotations
 
-from datetime import UTC, date, datetime
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import date
 
-import pandas as pd
-
-from ...schemas.errors import TrimtabError
-from ...schemas.progress import PortfolioResult, RunResult
-from ...settings.stored import dump_settings
+from ...schemas.errors import LimitsError, TrimtabError
+from ...schemas.live import LiveRecords
+from ...schemas.progress import LogLine, PortfolioResult, RunResult
 from ...settings.workspace import Settings
 from ...tasks import journal
-from ...tasks.artifacts import publish_artifacts
-from ...tasks.journal import log
-from ...tasks.stage import stage
-from ...warehouse.store import Store
-from ..pulls import Pulled
-from ..report_files import save_report
-from .dispatch import dispatcher
-from .job import Job, instruments_in_use
-from .portfolio import stopped
+from ...tasks.alerts import send_alerts
+from ...tasks.artifacts import Artifacts
+from ...tasks.journal import log, log_notes, log_warnings
+from ...tasks.pull import pull_source
+from ...warehouse.store import RunStatus, Store, open_store
+from ..pulls import Pulled, pull_sources
+from .crashes import report_crashes
+from .job import instruments_in_use
+from .time_limit import time_limit
+
+_STATUSES: dict[int, RunStatus] = {0: "completed", LimitsError.exit_code: "blocked"}
 
 
+@dataclass(frozen=True)
+class Request:
+    """The flow's parameters."""
+
+    portfolios: list[str] | None
+    as_of: date | None
+    dry_run: bool
+    redo: bool
+
+
+@dataclass
 class Run:
-    """A long catch-up goes in parts, each of which is stored before the next is handed out."""
+    """What the stages share."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        store: Store,
-        run_id: str,
-        pulled: Pulled,
-        as_of: date | None,
-        redo: bool,
-        dry_run: bool,
-    ) -> None:
-        self.settings, self.store, self.run_id, self.pulled = settings, store, run_id, pulled
-        self.as_of = pd.Timestamp(as_of) if as_of else None
-        self.redo, self.dry_run = redo, dry_run
-        self.results: dict[str, PortfolioResult] = {}
+    id: str
+    settings: Settings
+    request: Request
+    names: list[str]  # of its portfolios
+    store: Store
+    artifacts: Artifacts
+    pulled: Pulled = field(default_factory=lambda: Pulled({}, {}, {}))
+    results: dict[str, PortfolioResult] = field(default_factory=dict)
 
-    def rebalance(self, names: list[str]) -> RunResult:
-        with dispatcher(self.settings.schedule.dask) as dispatch:
-            pending = names
-            while pending:
-                jobs = (job for name in pending if (job := self._prepare(name)))
-                pending = [job.name for job in dispatch(jobs) if self._publish(job)]
-        results = tuple(self.results[name] for name in names)
+    @property
+    def result(self) -> RunResult:
+        results = tuple(self.results[name] for name in self.names)
         reported = {result.message for result in results}
         faults = tuple(str(e) for e in self.pulled.errors.values() if str(e) not in reported)
-        for fault in faults:
-            log(fault, "ERROR")
-        return RunResult(self.run_id, results, faults)
+        return RunResult(self.id, results, faults)
 
-    def _prepare(self, name: str) -> Job | None:
-        store, portfolio = self.store, self.settings.portfolios[name]
-        state, records = store.portfolio_state(name), store.live_records(name)
-        held = instruments_in_use(state, records)
-        as_of = state.last_decision.as_of if state.last_decision else None
-        try:
-            used = self.pulled.sources_for(portfolio, self.settings, held)
-        except TrimtabError as error:
-            with journal.writing(portfolio=name):
-                self._finish(stopped(PortfolioResult(name, "refused", "", as_of=as_of), error))
-            return None
-        return Job(
-            name,
-            portfolio,
-            {source: self.settings.sources[source] for source in sorted(used)},
-            store.market_data(used),
-            state,
-            store.timeline(name),
-            records if portfolio.book == "live" else None,
-            datetime.now(UTC),
-            self.as_of,
-            self.redo and name not in self.results,
-            PortfolioResult(name, "nothing_new", "", as_of=as_of),
-            [note for source in sorted(used) for note in self.pulled.notes.get(source, ())],
-        )
+    def live_records(self, name: str) -> LiveRecords | None:
+        if self.settings.portfolios[name].book == "live":
+            return self.store.live_records(name)
+        return None
 
-    def _publish(self, job: Job) -> bool:
-        """Store one job's work, and say whether the portfolio has further to go."""
-        journal.pass_on(job.lines)
-        result, earlier = job.result, self.results.get(job.name)
-        if earlier and earlier.decision and result.status == "nothing_new":
-            result = earlier  # The last part of a catch-up held no decision date.
-        with journal.writing(portfolio=job.name):
-            if job.steps:
-                stage("publish")(self._save)(job)
-            if job.closes_left:
-                self.results[job.name] = result
-            else:
-                self._finish(result)
-        return job.closes_left > 0
 
-    def _save(self, job: Job) -> None:
-        self.store.save_steps(
-            self.run_id,
-            job.name,
-            job.steps,
-            kind=job.portfolio.book,
-            settings=dump_settings(job.portfolio, job.sources),
-            vintage=job.data.vintage,
-        )
-        if self.dry_run:
-            return
-        try:
-            paths = [
-                save_report(self.settings.folder, job.name, step.decision.as_of, step.report)
-                for step in job.steps
-                if step.decision and step.report
-            ]
-        except TrimtabError as error:
-            log(f"{error} The reports are in the warehouse: see `trimtab report`.", "WARNING")
-        else:
-            if paths and not job.closes_left:
-                log(f"Report: {paths[-1]}")
+@contextmanager
+def open_run(run_id: str, settings: Settings, request: Request) -> Iterator[Run]:
+    """Lock the warehouse, clear up after earlier runs, and record how this one ends."""
+    names = list(settings.choose(request.portfolios))
+    with (
+        open_store(settings.warehouse.path, scratch=request.dry_run, on_wait=log) as store,
+        _recorded(store, run_id),
+        time_limit(settings.schedule.time_limit_minutes),
+        Artifacts() as artifacts,
+    ):
+        if not request.dry_run:
+            log_warnings(report_crashes(settings.file, store.crashed_runs))
+        for name in store.retire_portfolios(run_id, settings.portfolios):
+            log(f"{name} is no longer in the settings. Its open orders are cancelled.", "WARNING")
+        run = Run(run_id, settings, request, names, store, artifacts)
+        yield run
+        result = run.result
+        store.finish_run(run_id, _STATUSES.get(result.exit_code, "failed"), summary(result))
 
-    def _finish(self, result: PortfolioResult) -> None:
-        self.results[result.portfolio] = result
-        self.store.save_result(self.run_id, result)
-        if result.decision and not self.dry_run:
-            publish_artifacts(result.portfolio, result.decision)
-        if result.status not in ("refused", "failed"):
-            log(result.message, "WARNING" if result.exit_code or result.problem else "INFO")
+
+def pull(run: Run) -> None:
+    """Store what is new in the sources. One that fails stops only the portfolios that use it."""
+    held: set[str] = set()
+    for name, state in run.store.portfolio_states(run.names).items():
+        held |= instruments_in_use(state, run.live_records(name))
+    chosen = None
+    if run.request.portfolios:
+        chosen = [run.settings.portfolios[name] for name in run.names]
+    run.pulled = pull_sources(run.store, run.id, run.settings, chosen, pull_source, held)
+    for notes in run.pulled.notes.values():
+        log_notes(notes)
+
+
+def alert(run: Run) -> None:
+    """Tell a person of all that needs one, in one message."""
+    result = run.result
+    for fault in result.source_faults:
+        log(fault, "ERROR")
+    if not run.request.dry_run:
+        journal.current().flush()
+        log_warnings(send_alerts(run.settings.alerts, result))
+
+
+def summary(result: RunResult) -> str:
+    lines = [f"{each.portfolio}: {each.message}" for each in result.portfolios]
+    return "\n".join([*lines, *result.source_faults])
+
+
+@contextmanager
+def _recorded(store: Store, run_id: str) -> Iterator[None]:
+    """Keep the run and its log in the warehouse, however it ends: the log a stage at a time."""
+    store.begin_run(run_id, "run")
+    unsaved: list[LogLine] = []
+
+    def flush() -> None:
+        lines = unsaved[:]
+        del unsaved[: len(lines)]  # Another thread may be adding one.
+        store.log(run_id, lines)
+
+    try:
+        with journal.writing(listeners=(*journal.current().listeners, unsaved.append), flush=flush):
+            yield
+    except Exception as error:
+        text = str(error) if isinstance(error, TrimtabError) else traceback.format_exc()
+        with journal.writing(listeners=(unsaved.append,)):
+            log(text, "ERROR")
+        store.finish_run(run_id, "failed", str(error))
+        raise
+    finally:
+        flush()

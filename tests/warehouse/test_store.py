@@ -89,7 +89,7 @@ def test_a_decision_comes_back_to_the_last_bit(filled):
 
 def test_the_state_and_timeline_are_those_of_the_standing_decisions(filled):
     with open_store(filled, scratch=True) as store:
-        state, timeline = store.portfolio_state(HOSTILE), store.timeline(HOSTILE)
+        state, timeline = store.portfolio_state(HOSTILE), store.timelines([HOSTILE])[HOSTILE]
         assert store.portfolio_state("other") == PortfolioState()
     again = decision(4, revision=1, invested=0.75)
     last = LastDecision(DATES[4], 1, "pass", has_fills=False)

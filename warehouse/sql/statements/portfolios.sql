@@ -3,7 +3,8 @@ SELECT coalesce(max(decision_id), 0) + 1 FROM _store.decisions;
 
 -- name: keep_settings
 INSERT INTO _store.settings
-SELECT $digest, $settings WHERE $digest NOT IN (SELECT digest FROM _store.settings);
+SELECT DISTINCT digest, settings FROM incoming
+WHERE digest NOT IN (SELECT digest FROM _store.settings);
 
 -- name: supersede
 UPDATE _store.decisions SET superseded = true
@@ -17,7 +18,7 @@ WHERE status = 'open'
 -- name: set_statuses
 UPDATE _store.orders o SET status = incoming.status
 FROM incoming
-WHERE o.portfolio = $portfolio AND o.order_id = incoming.order_id;
+WHERE o.portfolio = incoming.portfolio AND o.order_id = incoming.order_id;
 
 -- name: seal_reports
 -- DuckDB rewrites the whole of a table's last row group, up to 122,880 rows, whenever it has
@@ -28,9 +29,16 @@ SELECT NULL, NULL
 FROM range(122880) AS padding(place), (SELECT count(*) % 122880 AS used FROM _store.reports)
 WHERE used >= 64 AND place >= used;
 
--- name: last_day
-SELECT date, cash, kind, vintage FROM _store.days
-WHERE portfolio = $portfolio ORDER BY date DESC LIMIT 1;
+-- name: last_days
+SELECT
+    portfolio, date, cash, kind, vintage,
+    EXISTS (
+        SELECT 1 FROM _store.positions p
+        WHERE p.portfolio = d.portfolio AND p.date < d.date AND p.asset <> 'CASH'
+    ) AS has_held
+FROM _store.days d
+WHERE list_contains($portfolios::VARCHAR[], portfolio)
+QUALIFY date = max(date) OVER (PARTITION BY portfolio);
 
 -- name: has_held
 SELECT count(*) > 0 FROM _store.positions
@@ -47,49 +55,57 @@ WHERE booked.date = $date AND booked.vintage <= $vintage AND booked.until > $vin
     AND abs((1 + latest.simple_return) / (1 + booked.simple_return) - factor)
         < abs(factor - 1) / 100;
 
--- name: positions
-SELECT asset, value, quantity FROM _store.positions
-WHERE portfolio = $portfolio AND date = $date ORDER BY asset;
+-- name: last_positions
+SELECT portfolio, asset, value, quantity
+FROM _store.positions
+JOIN (
+    SELECT portfolio, max(date) AS date FROM _store.days
+    WHERE list_contains($portfolios::VARCHAR[], portfolio) GROUP BY portfolio
+) USING (portfolio, date)
+ORDER BY asset;
 
--- name: last_decision
+-- name: last_decisions
 SELECT
-    as_of, revision, outcome, kind,
+    portfolio, as_of, revision, outcome, kind,
     EXISTS (
         SELECT 1 FROM _store.orders o
         WHERE o.decision_id = d.decision_id
             AND (
                 o.status IN ('partial', 'filled')
-                OR o.order_id IN (SELECT order_id FROM main.fills WHERE portfolio = $portfolio)
+                OR o.order_id IN (SELECT order_id FROM main.fills f WHERE f.portfolio = o.portfolio)
             )
     ) AS has_fills
 FROM _store.latest_decisions d
-WHERE portfolio = $portfolio;
+WHERE list_contains($portfolios::VARCHAR[], portfolio);
 
 -- name: open_orders
-SELECT order_id, as_of, asset, side, notional, quantity, price, status FROM _store.orders
-WHERE portfolio = $portfolio AND status IN ('open', 'partial')
+SELECT portfolio, order_id, as_of, asset, side, notional, quantity, price, status FROM _store.orders
+WHERE list_contains($portfolios::VARCHAR[], portfolio) AND status IN ('open', 'partial')
 ORDER BY decision_id, place;
 
 -- name: timeline_performance
-SELECT date, nav, simple_return, benchmark_return FROM _store.days
-WHERE portfolio = $portfolio ORDER BY date;
+SELECT portfolio, date, nav, simple_return, benchmark_return FROM _store.days
+WHERE list_contains($portfolios::VARCHAR[], portfolio) ORDER BY date;
 
 -- name: timeline_weights
-SELECT as_of, asset, weight FROM main.weights WHERE portfolio = $portfolio AND asset <> 'CASH';
+SELECT portfolio, as_of, asset, weight FROM main.weights
+WHERE list_contains($portfolios::VARCHAR[], portfolio) AND asset <> 'CASH';
 
 -- name: timeline_forecasts
-SELECT as_of, asset, mean, volatility FROM main.forecasts WHERE portfolio = $portfolio;
+SELECT portfolio, as_of, asset, mean, volatility FROM main.forecasts
+WHERE list_contains($portfolios::VARCHAR[], portfolio);
 
 -- name: timeline_annual_var
 SELECT
+    portfolio,
     as_of,
     max(value_at_risk) FILTER (method = 'sqrt_time') AS sqrt_time,
     max(value_at_risk) FILTER (method = 'lagged') AS lagged,
     max(value_at_risk) FILTER (method = 'guarded') AS guarded,
     max(max_allowed) AS max_allowed
 FROM main.risk_checks
-WHERE portfolio = $portfolio AND horizon = 'year'
-GROUP BY as_of ORDER BY as_of;
+WHERE list_contains($portfolios::VARCHAR[], portfolio) AND horizon = 'year'
+GROUP BY portfolio, as_of ORDER BY as_of;
 
 -- name: decision
 SELECT d.decision_id, s.settings, d.vintage, d.book_date, d.cash, d.age, d.revision, d.outcome

@@ -25,12 +25,10 @@ INSERT INTO _store.runs VALUES ($run_id, $command, 'running', $now, NULL, NULL, 
 UPDATE _store.runs SET status = $status, message = $message, finished_at = $now
 WHERE run_id = $run_id;
 
--- name: add_result
-INSERT INTO _store.results
+-- name: latest_ids
 SELECT
-    (SELECT coalesce(max(result_id), 0) + 1 FROM _store.results),
-    (SELECT coalesce(max(decision_id), 0) FROM _store.decisions),
-    $run_id, $portfolio, $status, $message, $exit_code, $as_of, $data_date, $problem, $now;
+    (SELECT coalesce(max(result_id), 0) FROM _store.results),
+    (SELECT coalesce(max(decision_id), 0) FROM _store.decisions);
 
 -- name: forget_backtests
 DELETE FROM _store.backtests WHERE backtest = $backtest;

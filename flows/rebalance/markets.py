@@ -1,0 +1,63 @@
+"""Opens each job's market, and checks that its data is fit for today."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import pandas as pd
+
+from ...models.market.market import Market, build_market
+from ...models.market.universe import resolve_assets
+from ...models.optimisation.names import check_names
+from ...schemas.data import Note
+from ...schemas.errors import DataError
+from ...schemas.settings.market import MarketSettings
+from ...tasks.journal import log
+from .job import Job, instruments_in_use
+
+Markets = dict[Hashable, Market]
+"""Those that are built already, by all that they were built from."""
+
+
+def open_market(job: Job, markets: Markets) -> Market:
+    """The market up to the last session that has closed, or to the date that was asked for."""
+    book = job.state.book
+    market = _shared(job, markets, until=job.as_of)
+    if market.dates[-1] > (closed := market.last_closed_day(job.now)):
+        log(f"Rows after {closed:%Y-%m-%d} are left out: their session has not closed.")
+        market = _shared(job, markets, until=closed)
+    check_names(job.portfolio, market.assets)
+    market.check_feeds()
+    latest = market.dates[-1]
+    if job.as_of and job.as_of != latest:
+        end_of_day = (job.as_of + pd.Timedelta(hours=23)).tz_localize("UTC")
+        holiday = not market.sessions_closed_since(latest, end_of_day.to_pydatetime())
+        if not (book and (book.date > job.as_of or (holiday and book.date == latest))):
+            raise DataError(
+                f"Its assets have no close on {job.as_of:%Y-%m-%d}. The last one before it is "
+                f"{latest:%Y-%m-%d}: give --as-of {latest:%Y-%m-%d}, or leave --as-of out."
+            )
+    return market
+
+
+def check_age(job: Job, market: Market) -> None:
+    """Say how old the data is, and which sources are late."""
+    today, latest = pd.Timestamp(job.now.date()), market.dates[-1]
+    log(f"The data ends on {latest:%Y-%m-%d}, {(today - latest).days:,} days ago.")
+    # A paper run for a past date asks for old data on purpose.
+    late = {} if job.as_of and job.portfolio.book == "paper" else market.late_sources(today)
+    job.late = late
+    job.note(*(Note(sentence, "warning") for sentence in late.values()))
+    job.result = replace(job.result, data_date=latest, problem="stale" if late else None)
+
+
+def _shared(job: Job, markets: Markets, until: pd.Timestamp | None) -> Market:
+    portfolio, held = job.portfolio, instruments_in_use(job.state, job.records)
+    assets = resolve_assets(portfolio, job.sources, job.data.series)
+    traded = {portfolio.traded_as.get(asset, asset) for asset in assets}
+    settings = portfolio.model_dump_json(include=set(MarketSettings.model_fields))
+    key = (settings, tuple(job.sources), frozenset(held | traded), until)
+    if key not in markets:
+        markets[key] = build_market(job.data, portfolio, job.sources, held, until)
+    return markets[key].for_portfolio(portfolio)
