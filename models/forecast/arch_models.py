@@ -78,7 +78,8 @@ def _fits(series: Array, kind: Kind, distribution: Distribution) -> Iterator[Any
             "gjr": [1 - alpha - beta, alpha, 0.0, beta],
             "egarch": [0.0, 2 * alpha, 0.0, beta],
         }[kind]
-        starts.append(np.array(variance + [8.0] * (distribution == "t")))
+        degrees_of_freedom = [8.0] if distribution == "t" else []
+        starts.append(np.array(variance + degrees_of_freedom))
     for start in starts:
         yield model.fit(
             starting_values=start,

@@ -84,7 +84,8 @@ def _whiteness(residuals: Array, model: FittedModel) -> Result:
         tests = [acorr_ljungbox(series, [lags], model_df=own) for series in residuals]
         p_values = [float(test["lb_pvalue"].iloc[0]) for test in tests]
         yield from _by_asset(model, "whiteness_p_value", p_values)
-        failed = (names := _rejected(model, p_values)) and f" of {names}"
+        names = _rejected(model, p_values)
+        failed = f" of {names}" if names else ""
     if failed:
         yield Note(f"The residuals{failed} are autocorrelated: the mean misses some structure.")
 
@@ -104,7 +105,8 @@ def _clustering(residuals: Array, model: FittedModel) -> Result:
 
 
 def _by_asset(model: FittedModel, name: str, values: list[float]) -> Iterator[Parameter]:
-    return map(Parameter, model.assets, [name] * len(values), values)
+    for asset, value in zip(model.assets, values, strict=True):
+        yield Parameter(asset, name, value)
 
 
 def _rejected(model: FittedModel, p_values: list[float]) -> str:

@@ -44,7 +44,8 @@ def make_plan(programme: Programme, fresh: Programme, funded: bool) -> Plan:
         if (funded and can_lock_in) or score(programme, careful).mean == 0:
             scored = score(fresh, careful)
             return Plan(careful, scored, scored)
-        ceiling = objective.target if can_lock_in else np.inf
+        if can_lock_in:
+            ceiling = objective.target
     constant = fit(programme, CONSTANT)
     fitted = fit(programme, FAMILY, constant.rule, ceiling)
     if isinstance(objective, Shortfall):

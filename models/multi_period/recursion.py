@@ -5,6 +5,9 @@ At each date, with weights `w`, drifted holdings `h` and excess returns `x`:
     W' = W (1 - costs . |w - h|) (1 + w . x),     h' = w (1 + x) / (1 + w . x)
 
 A path that has lost everything invests no more. The first date's cost is the caller's to charge.
+
+In the kernels `t` is a date, `a` an asset and `p` a path. Paths are the innermost loop, which the
+compiler vectorises. A node's number is made unsigned, to spare the test for a negative index.
 """
 
 from __future__ import annotations
@@ -19,6 +22,7 @@ from .objectives import Loss
 from .paths import Paths
 from .rules import Indices, Rule
 
+_LANES = 8
 _NO_SIGNAL = np.empty((0, 0))
 _NO_NODES = np.empty((0, 0), dtype=np.int64)
 
@@ -112,6 +116,7 @@ def _forward(
     costs: Array,
     rounding: float,
 ) -> tuple[Array, Array, Indices, Array, Array, Array]:
+    """The fields of a `Walk`. The state is `signal`, or wealth if that is empty."""
     steps, assets, count = excess.shape
     wealth, weights = np.empty((steps + 1, count)), np.empty((steps, assets, count))
     nodes = pinned if len(pinned) else np.zeros((steps, count), dtype=np.int64)
@@ -120,15 +125,16 @@ def _forward(
     for t in range(steps):
         node, place = nodes[t], along[t]
         if t > 0:
-            state, edges = signal[t] if len(signal) else wealth[t], knots[t - 1]
+            state = signal[t] if len(signal) else wealth[t]
+            edges = knots[t - 1]
             if not len(pinned):
                 for edge in edges[1:-1]:
                     for p in range(count):
-                        node[p] += state[p] > edge
+                        node[p] += 1 if state[p] > edge else 0
             per_state = _reciprocal_spans(edges)
             for p in range(count):
-                k = np.uint64(node[p])
-                place[p] = min(max((state[p] - edges[k]) * per_state[k], 0.0), 1.0)
+                own = np.uint64(node[p])
+                place[p] = min(max((state[p] - edges[own]) * per_state[own], 0.0), 1.0)
         for a in range(assets):
             weight = weights[t, a]
             if t == 0:
@@ -137,8 +143,8 @@ def _forward(
                 lower = anchors[t - 1, :, a][ends[0]]
                 rise = anchors[t - 1, :, a][ends[1]] - lower
                 for p in range(count):
-                    k = np.uint64(node[p])
-                    weight[p] = lower[k] + place[p] * rise[k]
+                    own = np.uint64(node[p])
+                    weight[p] = lower[own] + place[p] * rise[own]
             for p in range(count):
                 growth[t, p] += weight[p] * excess[t, a, p]
             if t > 0 and costs[a] > 0:
@@ -165,6 +171,10 @@ def _backward(
     slope: Array,
     bend: Array,
 ) -> tuple[Array, Array, float]:
+    """The fields of a `Sensitivity`: the chain rule through the recursion, from its last date.
+
+    `slope` and `bend` are the loss's first two derivatives in each path's final wealth.
+    """
     wealth, weights, nodes, along, growth, kept = walked
     steps, assets, count = excess.shape
     gradient = np.zeros((steps, anchors.shape[1], assets))
@@ -176,7 +186,7 @@ def _backward(
     for t in range(steps - 1, -1, -1):
         for p in range(count):
             alive = wealth[t, p] > 0
-            stake = by_wealth[p] * wealth[t, p] if alive else 0.0
+            stake = by_wealth[p] * wealth[t, p] if alive else 0.0  # the derivative in log wealth
             by_growth[p], by_kept[p] = stake * kept[t, p], stake * growth[t, p]
             by_wealth[p] *= kept[t, p] * growth[t, p] if alive else 1.0
             term[p], by_state[p] = bend[p] * stake * stake, 0.0
@@ -194,7 +204,7 @@ def _backward(
                 cost, before, earned = costs[a], weights[t - 1, a], excess[t - 1, a]
                 for p in range(count):
                     trade = _trade(weights[t, a, p], before[p], earned[p], growth[t - 1, p])
-                    side = trade / np.sqrt(trade * trade + rounding**2)
+                    side = trade / np.sqrt(trade * trade + rounding**2)  # a rounded sign
                     by_holding[a, p] = by_kept[p] * cost * side
                     by_weight[p] -= by_holding[a, p]
             for p in range(count):
@@ -214,9 +224,9 @@ def _backward(
 def _share_out(values: Array, nodes: Indices, along: Array, ends: Indices, sums: Array) -> None:
     """Add each path's value to `sums` (anchors,), split as its weights are between two anchors."""
     # Paths take turns among lanes, so that no addition has to wait for the one before it.
-    lanes = np.zeros((ends.shape[1], 8, 2))
+    lanes = np.zeros((ends.shape[1], _LANES, 2))
     for p in range(len(values)):
-        node, lane = np.uint64(nodes[p]), p & 7
+        node, lane = np.uint64(nodes[p]), p % _LANES
         lanes[node, lane, 0] += values[p] * (1 - along[p])
         lanes[node, lane, 1] += values[p] * along[p]
     for node in range(ends.shape[1]):

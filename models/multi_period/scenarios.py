@@ -65,7 +65,8 @@ def simulate(
     summed shocks, the first step's first, and pseudo-random numbers fill in the periods between.
     Paths that are `mirrored` fit today's weights with less noise, but give no standard error.
     """
-    assets, copies = len(model.assets), 4 if mirrored else 1
+    assets = len(model.assets)
+    copies = 4 if mirrored else 1
     sums = normal_shocks(count // copies, timetable.most_steps * assets, seed)
     batches, reflection = [], _reflection(model)
     for batch, each in enumerate(sums.reshape(-1, _BATCH // copies, timetable.most_steps, assets)):
@@ -81,7 +82,8 @@ def _mirror(shocks: Array, timetable: Timetable, reflection: Array) -> Array:
     A good and a bad first step then meet the same future, whose luck cannot favour either.
     """
     both = np.concatenate([shocks, shocks])
-    both[len(shocks) :, slice(*timetable.dates[:2])] *= -1
+    start, end = timetable.dates[:2]
+    both[len(shocks) :, start:end] *= -1
     return np.concatenate([both, both @ reflection])
 
 
@@ -107,11 +109,11 @@ def bridged_shocks(sums: Array, timetable: Timetable, seed: list[int]) -> Array:
     """
     paths, _, assets = sums.shape
     shocks = np.empty((timetable.dates[-1], paths, assets))
-    for step, (start, end) in enumerate(pairwise((0, *timetable.dates)), start=-1):
+    np.random.default_rng([*seed, 1]).standard_normal(out=shocks[: timetable.dates[0]])
+    for step, (start, end) in enumerate(pairwise(timetable.dates)):
         within = shocks[start:end]
         np.random.default_rng([*seed, step + 2]).standard_normal(out=within)
-        if step >= 0:
-            within += sums[:, step] / np.sqrt(end - start) - within.mean(axis=0)
+        within += sums[:, step] / np.sqrt(end - start) - within.mean(axis=0)
     return shocks.transpose(1, 0, 2)
 
 

@@ -75,7 +75,8 @@ class Programme:
 
     def cost_today(self, weights: Array) -> float:
         """The share of wealth that today's trade to `weights` costs."""
-        return float(self.cost_rates @ np.abs(weights - (0 if self.held is None else self.held)))
+        trade = weights if self.held is None else weights - self.held
+        return float(self.cost_rates @ np.abs(trade))
 
     def after_trade(self, weights: Array) -> Paths:
         """The paths, with today's cost paid."""
@@ -125,7 +126,8 @@ def descend(programme: Programme, rule: Rule, nodes: Indices | None = None) -> t
         length = min(max(assumed / met, 1e-6), 100.0) if met > 0 else min(2 * length, 100.0)
         rule, slopes = trial, trial_slopes
         recent.append(loss)
-        best = rule if loss < records[-1] else best
+        if loss < records[-1]:
+            best = rule
         records.append(min(loss, records[-1]))
     return best, False
 

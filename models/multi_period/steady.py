@@ -31,12 +31,15 @@ class _Prospects:
     sign: ClassVar[int] = -1
     tolerance: ClassVar[float] = 1e-8
 
+    def _within_grid(self, wealth: Array) -> Array:
+        return wealth.clip(self.curve.x[0], self.curve.x[-1])
+
     def outcomes(self, wealth: Array) -> Array:
-        inside = wealth.clip(*self.curve.x[[0, -1]])
+        inside = self._within_grid(wealth)
         return self.curve(inside) + self.curve(inside, 1) * (wealth - inside)
 
     def loss(self, wealth: Array) -> Loss:
-        inside, count = wealth.clip(*self.curve.x[[0, -1]]), len(wealth)
+        inside, count = self._within_grid(wealth), len(wealth)
         slope, curvature = self.curve(inside, 1), np.abs(self.curve(inside, 2))
         return Loss(float(self.outcomes(wealth).mean()), slope / count, curvature / count)
 

@@ -65,6 +65,7 @@ def searches_from(starts: Array, *, logarithmic: bool) -> NDArray[np.void]:
 
 @helper
 def _trial(search: Search, i: int) -> float:
+    """Coordinate `i` of the point on trial."""
     value = search.point[i] + search.length * search.step[i]
     # A step that ends on a face must land on it, whatever the rounding.
     if value < _LOWER[i] + 1e-14:
@@ -74,7 +75,10 @@ def _trial(search: Search, i: int) -> float:
 
 @helper
 def _share(search: Search) -> Triple:
-    """Beta on trial, as a share of its room, with the share's two derivatives by the memory."""
+    """Beta on trial, as a share of its room, with the share's two derivatives by the memory.
+
+    The share is the memory itself, or `_OVERSHOOT (1 - exp(-_STRETCH memory))`, which ends at 1.
+    """
     memory = _trial(search, 2)
     if not search.logarithmic:
         return memory, 1.0, 0.0
@@ -91,22 +95,31 @@ def parameters(search: Search) -> Triple:
 
 @helper
 def _solve(g: Triple, h: Hessian, free: Triple) -> Triple:
-    """The Newton step in the coordinates where `free` is 1, with negative curvature reversed."""
-    h01, h02, h12 = h[1] * free[0] * free[1], h[2] * free[0] * free[2], h[4] * free[1] * free[2]
-    r0 = free[0] / (abs(h[0]) + 1e-30)
-    l10, l20 = h01 * r0, h02 * r0
-    r1 = free[1] / (abs(h[3] - l10 * h01) + 1e-12 * abs(h[3]) + 1e-30)
-    c21 = h12 - l20 * h01
-    l21 = c21 * r1
-    r2 = free[2] / (abs(h[5] - l20 * h02 - l21 * c21) + 1e-12 * abs(h[5]) + 1e-30)
-    y1 = g[1] - l10 * g[0]
-    d2 = -(g[2] - l20 * g[0] - l21 * y1) * r2
-    d1 = -y1 * r1 - l21 * d2
-    return -g[0] * r0 - l10 * d1 - l20 * d2, d1, d2
+    """The Newton step `-h^-1 g` in the coordinates where `free` is 1, and 0 in the others.
+
+    It factorises `h = L D L'`, solves `L y = g`, and then `L' step = -y / D`. Each pivot of `D`
+    counts by its size, which reverses negative curvature, and has a floor.
+    """
+    h00, h01, h02, h11, h12, h22 = h
+    h01, h02, h12 = h01 * free[0] * free[1], h02 * free[0] * free[2], h12 * free[1] * free[2]
+    per_pivot0 = free[0] / (abs(h00) + 1e-30)
+    l10, l20 = h01 * per_pivot0, h02 * per_pivot0
+    per_pivot1 = free[1] / (abs(h11 - l10 * h01) + 1e-12 * abs(h11) + 1e-30)
+    rest12 = h12 - l20 * h01
+    l21 = rest12 * per_pivot1
+    per_pivot2 = free[2] / (abs(h22 - l20 * h02 - l21 * rest12) + 1e-12 * abs(h22) + 1e-30)
+    y0 = g[0]
+    y1 = g[1] - l10 * y0
+    y2 = g[2] - l20 * y0 - l21 * y1
+    step2 = -y2 * per_pivot2
+    step1 = -y1 * per_pivot1 - l21 * step2
+    step0 = -y0 * per_pivot0 - l10 * step1 - l20 * step2
+    return step0, step1, step2
 
 
 @helper
 def _is_free(search: Search, gradient: Triple, i: int) -> float:
+    """0 if coordinate `i` is on a face of the box and the gradient holds it there, else 1."""
     at = search.point[i]
     held = (at <= _LOWER[i] and gradient[i] >= 0) or (at >= _UPPER[i] and gradient[i] <= 0)
     return 0.0 if held else 1.0
@@ -134,7 +147,11 @@ def _plan_step(search: Search, gradient: Triple, hessian: Hessian) -> None:
         if face < 0:
             break
         left -= reach
-        free = (free[0] * (face != 0), free[1] * (face != 1), free[2] * (face != 2))
+        free = (
+            0.0 if face == 0 else free[0],
+            0.0 if face == 1 else free[1],
+            0.0 if face == 2 else free[2],
+        )
     search.slope = gradient[0] * step[0] + gradient[1] * step[1] + gradient[2] * step[2]
     # More than one e-fold would leap from the slopes of one optimum to those of another.
     search.length = 1 / max(_STRETCH * abs(step[2]), 1.0) if search.logarithmic else 1.0
@@ -142,25 +159,33 @@ def _plan_step(search: Search, gradient: Triple, hessian: Hessian) -> None:
 
 @helper
 def _in_box(search: Search, g: Triple, h: Hessian) -> tuple[Triple, Hessian]:
-    """Derivatives by omega, alpha and beta, turned into those by omega, alpha and memory."""
-    share, rate, bend = _share(search)
+    """Derivatives by omega, alpha and beta, turned into those by omega, alpha and memory.
+
+    This is the chain rule for `beta = share(memory) (MOST_PERSISTENCE - alpha)`. A suffix names
+    what a variable is differentiated by.
+    """
+    f_o, f_a, f_b = g
+    f_oo, f_oa, f_ob, f_aa, f_ab, f_bb = h
+    share, share_m, share_mm = _share(search)
     room = MOST_PERSISTENCE - _trial(search, 1)
-    reach = room * rate
-    return (g[0], g[1] - share * g[2], reach * g[2]), (
-        h[0],
-        h[1] - share * h[2],
-        reach * h[2],
-        h[3] - 2 * share * h[4] + share * share * h[5],
-        reach * (h[4] - share * h[5]) - rate * g[2],
-        reach * reach * h[5] + room * bend * g[2],
+    beta_m = room * share_m
+    gradient = (f_o, f_a - share * f_b, beta_m * f_b)
+    hessian = (
+        f_oo,
+        f_oa - share * f_ob,
+        beta_m * f_ob,
+        f_aa - 2 * share * f_ab + share * share * f_bb,
+        beta_m * (f_ab - share * f_bb) - share_m * f_b,
+        beta_m * beta_m * f_bb + room * share_mm * f_b,
     )
+    return gradient, hessian
 
 
 @helper
 def advance(search: Search, value: float, gradient: Triple, hessian: Hessian) -> None:
     """Take in the objective and its derivatives at `parameters(search)`, and choose the next."""
     promised = -search.slope * search.length
-    if not value <= search.value - 1e-4 * promised:
+    if not value <= search.value - 1e-4 * promised:  # Armijo's test, which NaN fails too
         # Back off to the bottom of the parabola through what is known.
         bottom = 0.5 * promised / (value - search.value + promised)
         search.length *= bottom if bottom > 0.2 else 0.2

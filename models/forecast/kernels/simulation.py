@@ -41,6 +41,7 @@ def path_volatilities(residuals: Array, volatility: Volatility) -> Array:
 
 @helper
 def _cholesky(matrix: Array, root: Array) -> None:
+    """Fill the lower triangle of `root`, so that `root root' = matrix`."""
     for j in range(len(matrix)):
         inverse = 0.0
         for i in range(j, len(matrix)):
@@ -56,7 +57,10 @@ def _cholesky(matrix: Array, root: Array) -> None:
 def _correlate(
     values: Array, a: float, b: float, target: Array, next_q: Array, q: Array, root: Array
 ) -> None:
-    """Give independent normals the correlations of the DCC recursion, in place."""
+    """Give independent normals the correlations of the DCC recursion, in place.
+
+    With `Q = root root'`, `z = root shocks / sqrt(diag Q)`, and `Q` moves on by `z z'`.
+    """
     paths, steps, assets = values.shape
     for path in range(paths):
         for i in range(assets):
@@ -84,10 +88,9 @@ def _look_up(values: Array, errors: Array) -> None:
         for step in range(steps):
             for i in range(assets):
                 place = (values[path, step, i] - _LOWEST) / _SPACING
-                k = min(max(int(place), 0), errors.shape[1] - 2)
-                values[path, step, i] = errors[i, k] + (place - k) * (
-                    errors[i, k + 1] - errors[i, k]
-                )
+                below = min(max(int(place), 0), errors.shape[1] - 2)
+                rise = errors[i, below + 1] - errors[i, below]
+                values[path, step, i] = errors[i, below] + (place - below) * rise
 
 
 @kernel
@@ -117,6 +120,7 @@ def _follow(values: Array, coefficients: Array, exponential: bool, variances: Ar
 
 @helper
 def _following(coefficients: Array, exponential: bool, i: int, h: float, u: float) -> float:
+    """`following_variance`, with EGARCH's news cut to `LARGEST_NEWS`."""
     if exponential:
         largest = LARGEST_NEWS * math.sqrt(h)
         u = min(max(u, -largest), largest)
