@@ -27,7 +27,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SPLIT_NAMES = re.compile(r'(?:[,;]"?[A-Za-z][^,;]*){4}')
+_SPLIT_NAMES = re.compile(r'(?:[,;\t] ?"?[A-Za-z][^,;\t]*){4}')
 _HEAD = 1 << 20  # characters that are looked at to find the separator
 
 

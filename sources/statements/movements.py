@@ -19,6 +19,7 @@ from .reorganisations import Leg, pair_legs
 from .rows import Money, Row, RowFault
 
 OPTION, BOND = 100.0, 0.01  # what quantity times price is multiplied by
+REORGANISATIONS = ("split", "reverse_split", "spin_off", "ticker_change")
 # As the exchanges, Schwab and Fidelity write an option's symbol.
 _OPTION_SYMBOL = re.compile(r".+\d{6}[CP][\d.]+|.+ \d\d/\d\d/\d{4} [\d.]+ [CP]")
 _CUSIP = re.compile(r"\d{3}[\dA-Z]{5}\d")
@@ -40,7 +41,7 @@ def unknown_kind(words: str) -> RowFault:
         return RowFault("the row does not say what it is. Fill in its kind")
     return RowFault(
         f"{quoted(words)} is not a kind of row that trimtab knows. Say what it is under "
-        f'statements.kinds, as {quoted(words)} = "flow"'
+        "statements.kinds: a flow, a dividend, interest, a fee, or one to ignore"
     )
 
 
@@ -78,7 +79,7 @@ class Movements:
             self._income(row, cast(IncomeKind, kind))
         elif kind in ("deposit", "withdrawal", "flow", "transfer"):
             self._flow(row, kind)
-        elif kind in ("split", "reverse_split", "spin_off", "ticker_change"):
+        elif kind in REORGANISATIONS:
             self.leg(row, kind)
         else:
             self.position(row, row.date(), is_cash=kind == "cash")
@@ -93,8 +94,10 @@ class Movements:
         if asset == CASH:
             self.draft.pass_over(row.line, "a sweep fund, which is cash")
             return self.income(row, "fee", Money(-fee.amount, fee.currency), "fee")
-        if not written or (written < 0 and kind == "buy"):
-            raise RowFault(f"the quantity is {written or 0:g}, and must be positive")
+        if written is None:
+            raise RowFault("quantity is missing")
+        if written == 0 or (written < 0 and kind == "buy"):
+            raise RowFault(f"the quantity is {written:g}, and must be positive")
         quantity = abs(written) * _DIRECTIONS[kind] if kind in _DIRECTIONS else written
         price = Money(0.0, None) if kind == "expiry" else row.money("price")
         accrued = row.number("accrued") or 0.0

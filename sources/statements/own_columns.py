@@ -10,13 +10,14 @@ import numpy as np
 
 from ...schemas.errors import DataError, list_faults, suggest
 from ...schemas.live import RecordKind
+from ..cells.money import CURRENCIES
 from ..cells.numbers import looks_numeric
 from ..cells.vocabulary import date_rank, fold
 from ..tables.dated_rows import Findings, Table, check_rows, stacked_tables
 from ..wording import quoted, some
 from .draft import Draft
 from .movements import Movements, kinds_of
-from .rows import Row, RowFault
+from .rows import Row, RowFault, Section
 from .sheets import (
     MOST_TITLE_ROWS,
     File,
@@ -90,6 +91,9 @@ def read(file: File, draft: Draft, only: RecordKind | None) -> None:
     rows = _dated_rows(file, header, places["date"], draft)
     _check_unread_columns(header, rows, places, draft, is_told=only is not None)
     section = fill_section(file.section(), header, rows, places, draft)
+    named = set(re.findall(rf"\b({CURRENCIES})\b", " ".join(line.text for line in rows)))
+    if sort == "cash" and len(named) > 1 and not _states_currencies(section):
+        draft.fault(header.number, f'the rows name {some(sorted(named))}. Add a column "currency"')
     if file.grid.facts.get("separator") != "comma":  # 31.01.2024 goes with 1.234,5
         section.point_is_usual &= not re.match(r"\d\d?\.\d\d?\.", section.rows[0].text("date"))
     movements = own_movements(draft, section.rows, section.has_negative("amount"))
@@ -119,6 +123,11 @@ def read(file: File, draft: Draft, only: RecordKind | None) -> None:
 
     draft.read(section.rows, read_holding if sort == "holdings" else read_event)
     movements.finish()
+
+
+def _states_currencies(section: Section) -> bool:
+    in_cells = section.numbers("amount").currencies is not None
+    return in_cells or "amount" in section.signs or "currency" in section.rows[0].cells
 
 
 def own_movements(draft: Draft, rows: Sequence[Row], is_signed: bool) -> Movements:

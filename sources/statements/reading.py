@@ -43,18 +43,21 @@ def read_statement(
     *,
     held_on: pd.Timestamp | None = None,
     only: RecordKind | None = None,
+    base_currency: str | None = None,
 ) -> Statement:
     """All that the file says of one account, or a `DataError` with every row that is at fault.
 
     `form` settles what the file leaves open. `held_on` (the flag `--date`) dates positions that
     the file does not date, as Vanguard's. `only` is for `record fills`, `record cash` and `record
     holdings`: a file in trimtab's own columns is then taken to be of that kind, and a broker's
-    file that holds more is refused.
+    file that holds more is refused. `base_currency` is the portfolio's, dollars by default: an
+    amount with no currency but a sign that cannot be that one, as `¥`, is refused.
     """
     check_limit(origin, "bytes", len(payload))
     if re.search(rb'[,;]"[^"\r\n]*\Z', payload[-500:]) and payload.count(b'"') % 2:
         raise DataError(f"{origin} ends within a cell, so it is cut short. Export it again.")
-    file, draft = File(payload, origin, form or FileForm()), Draft(origin, settings, held_on)
+    file = File(payload, origin, form or FileForm(), base_currency or "USD")
+    draft = Draft(origin, settings, held_on)
     if not any(read(file, draft) for read in READERS):
         own_columns.read(file, draft, only)
     statement = draft.finish()

@@ -22,6 +22,7 @@ from ..wording import quoted
 # The fields that settle the decimal mark.
 NUMERIC = ("quantity", "price", "fee", "other_fee", "gross", "amount", "value", "balance")
 
+_OF_THE_BOOK = ("amount", "value", "balance", "quantity")  # unless the row states a currency
 _LARGEST = 1e15
 
 
@@ -45,6 +46,7 @@ class Section:
     currency: str | None = None  # of rows that state none
     is_american: bool = False  # what the cells leave open is written 1,234.5 and 12/31/2026
     point_is_usual: bool = True  # 1.234 is a decimal, unless another cell says otherwise
+    base_currency: str = "USD"  # the book's
     signs: dict[str, str] = field(default_factory=dict)  # by field, from its heading: "Price (p)"
     rows: list[Row] = field(default_factory=list)
     _numbers: dict[str, Numbers] = field(default_factory=dict)
@@ -164,4 +166,9 @@ class Row:
                 )
             if marked.currency not in SHARED_SIGNS:
                 unit = marked
+            elif not unit and name in _OF_THE_BOOK and self.section.base_currency not in possible:
+                raise RowFault(
+                    f"the {name} is marked {quoted(sign)}, which is not the portfolio's currency. "
+                    'Add a column "currency" with its code'
+                )
         return Money(amount / unit.per_major, unit.currency) if unit else Money(amount, None)

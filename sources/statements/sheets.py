@@ -59,6 +59,7 @@ class File:
     payload: bytes
     origin: str
     form: FileForm
+    base_currency: str
 
     @cached_property
     def grid(self) -> Grid:
@@ -70,7 +71,7 @@ class File:
         lines = []
         for row, number in enumerate(grid.lines.tolist()):
             span = slice(grid.starts[row], grid.starts[row + 1])
-            if any(cells[span]):
+            if any(cells[span]) and not (row == 0 and cells[0].lower().startswith("sep=")):
                 typed = () if grid.typed is None else grid.typed[span].nonzero()[0].tolist()
                 lines.append(Line(number, cells[span], typed))
         return lines
@@ -81,7 +82,9 @@ class File:
     def section(self, currency: str | None = None, is_american: bool = False) -> Section:
         is_semicolon = self.grid.facts.get("separator") == "semicolon"
         is_american = is_american and not is_semicolon
-        return Section(self.origin, self.form, currency, is_american, not is_semicolon)
+        return Section(
+            self.origin, self.form, currency, is_american, not is_semicolon, self.base_currency
+        )
 
 
 def find_places(cells: Sequence[str], fields: Fields) -> dict[str, list[int]]:

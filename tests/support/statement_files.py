@@ -19,7 +19,7 @@ from trimtab.schemas.statements import (
 from trimtab.sources.statements.reading import read_statement
 
 
-def read(content, only=None, form=None, held_on=None, **settings):
+def read(content, only=None, form=None, held_on=None, base_currency=None, **settings):
     if isinstance(content, Path):
         content = content.read_bytes()
     return read_statement(
@@ -29,6 +29,7 @@ def read(content, only=None, form=None, held_on=None, **settings):
         FileForm(**form or {}),
         held_on=held_on and pd.Timestamp(held_on),
         only=only,
+        base_currency=base_currency,
     )
 
 

@@ -6,7 +6,7 @@ import re
 
 from ....schemas.errors import DataError
 from ..draft import Draft
-from ..movements import BOND, Movements, kinds_of
+from ..movements import BOND, REORGANISATIONS, Movements, kinds_of
 from ..rows import Money, Row, RowFault
 from ..sheets import File, read_section, split_at_headers
 from .schwab import held_at
@@ -57,9 +57,12 @@ _KINDS = kinds_of(
     "CHECK RECEIVED, Check Paid, CASH CONTRIBUTION",
     transfer="TRANSFERRED FROM, TRANSFERRED TO, TRANSFER OF ASSETS",
     sweep="PURCHASE INTO CORE ACCOUNT, REDEMPTION FROM CORE ACCOUNT",
+    split="DISTRIBUTION",
+    spin_off="DISTRIBUTION SPINOFF",
     reverse_split="REVERSE SPLIT",
     ticker_change="NAME CHANGED, MERGER",
 )
+_CUSIP = re.compile(r"\(([\dA-Z]{8}\d)\)")  # of shares that have lost their symbol
 _AS_OF = re.compile(r"\bas of (\d\d/\d\d/\d{4}|\d{4}-\d\d-\d\d)", re.IGNORECASE)
 
 
@@ -83,6 +86,9 @@ def _read_history(file: File, movements: Movements) -> None:
             raise RowFault("this changes currency, which is not read in Fidelity's layout")
         if row.text("kind").startswith("REDEMPTION PAYOUT"):  # a bond, by its face value
             row = row.having(price=0.0, multiplier=BOND)
+        kind = draft.kind(row.text("kind"), _KINDS, by_start=True)
+        if kind in REORGANISATIONS and row.number("quantity") and not row.number("price"):
+            row = row.having(amount=0.0)  # it is the shares' value, and no cash
         movements.read_by_words(row, _KINDS, by_start=True)
 
     for header, body in split_at_headers(file.lines, draft, (_HISTORY, ["date", "kind"])):
@@ -90,6 +96,8 @@ def _read_history(file: File, movements: Movements) -> None:
         for row in section.rows:
             as_of = _AS_OF.search(row.text("kind"))
             row.cells.update(posted=row.text("date"), date=as_of[1] if as_of else row.text("date"))
+            if not row.text("asset") and (cusip := _CUSIP.search(row.text("kind"))):
+                row.cells["asset"] = cusip[1]
         draft.read(section.rows, read_row)
     movements.finish()
 

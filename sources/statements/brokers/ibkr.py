@@ -36,7 +36,7 @@ _ACTION = re.compile(r"(.*) \(([^(),]+), .*, ([A-Z\d]*)\)")  # ends with the row
 _ACTIONS = {
     "spin_off": r"SPINOFF|RIGHTS ISSUE",
     "split": r"SPLIT|STOCK DIVIDEND",
-    "ticker_change": r"CHANGE|MERGED|TENDERED|CONVERT",
+    "ticker_change": r"CHANGE|MERGE|TENDERED|CONVERT",
 }
 
 
@@ -74,6 +74,8 @@ class Account:
             self.movements.income(row, "tax", taxes, "tax")
 
     def cash(self, row: Row) -> None:
+        if not row.text("currency"):
+            raise RowFault("the currency is missing. Add that field to the query")
         if (security := _SECURITY.match(row.text("description"))) and not row.text("asset"):
             row.cells.update(asset=security[1], isin=row.text("isin") or security[2])
         self.movements.read_by_words(row, CASH_KINDS)

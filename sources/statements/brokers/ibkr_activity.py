@@ -45,6 +45,7 @@ _READ = (
     "Account Information",
     "Financial Instrument Information",
     "Trades",
+    "Transaction Fees",
     "Corporate Actions",
     "Transfers",
     "Open Positions",
@@ -54,7 +55,7 @@ _READ = (
 _INFORMATION = re.compile(
     r"Net Asset Value|Change in .*|.*Performance Summary.*|.*Accruals|Forex (Balances|P/L Details)"
     r"|Codes|Notes/Legal Notes|Base Currency Exchange Rate|Net Stock Position Summary|.* Details"
-    r"|Location of Customer Assets.*|Total P/L for Statement Period|Transaction Fees"
+    r"|Location of Customer Assets.*|Total P/L for Statement Period"
     r"|Account Summary"
     r"|.*Securities Lent.*|Complex Positions Summary|Option Exercises.*|Statement of Funds"
 )
@@ -88,6 +89,18 @@ def read(file: File, draft: Draft) -> bool:
         rows = _without_totals(sections.pop(name, []), levels, draft)
         draft.read(rows, read)
 
+    traded = {(row.text("asset"), row.text("date")) for row in sections["Trades"]}
+
+    def read_levy(row: Row) -> None:
+        # A levy on the day's net purchases is booked after the close, and is in no trade's fee.
+        is_daily = row.text("time") == "20:20:00"
+        is_counted = (row.text("asset"), row.text("date")) in traded and not is_daily
+        if is_counted or not row.text("currency", "date"):
+            draft.pass_over(row.line, "a part of a trade's fee")
+        else:
+            account.movements.read(row.having(quantity=0.0), "tax")
+
+    each("Transaction Fees", read_levy)
     each("Trades", account.trade, ("TRADE", "ORDER"))
     each("Corporate Actions", account.corporate_action)
     each("Transfers", account.transfer)
@@ -131,6 +144,7 @@ def _sections(file: File, draft: Draft) -> dict[str, list[Row]]:
         roles = {line.number: line.cells[1] for line in body}
         for row in rows:
             row.cells.update(kind=name, role=roles[row.line])
+            row.cells["time"] = row.text("date").partition(" ")[2]
             row.cells["date"] = re.sub(r",? \d\d?:.*", "", row.text("date"))
             row.cells["fee_currency"] = charged_in[1] if charged_in else ""
             if name == "Corporate Actions":

@@ -60,7 +60,9 @@ _CLOCK = re.compile(r"(\d\d?):(\d\d)(?::\d\d)? ([AP])M(?: ET)?", re.IGNORECASE)
 def read(file: File, draft: Draft) -> bool:
     title = _TITLE.match(file.lines[0].text) if file.lines else None
     lists_positions = title is not None and title[0].startswith("Positions")
-    if not lists_positions and not file.has_header(_TRANSACTIONS, ["date", "kind", "fee"]):
+    if not lists_positions and not file.has_header(
+        _TRANSACTIONS, ["date", "kind", "fee", "amount"]
+    ):
         return False
     if title:
         draft.is_own_account(title[2] or "", title[1])

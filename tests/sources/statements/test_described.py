@@ -1,6 +1,10 @@
+import re
+import tomllib
+from pathlib import Path
+
 import pytest
 from pydantic import ValidationError
-from statement_files import events, held, read
+from statement_files import changes, events, held, read
 
 from trimtab.schemas.errors import DataError
 
@@ -69,3 +73,10 @@ def test_amounts_without_signs_take_their_direction_from_the_kind():
 def test_a_layout_must_say_what_its_rows_are():
     with pytest.raises(ValidationError, match="every_row"):
         read(LEDGER, layouts=[{"columns": POSITIONS}])
+
+
+def test_the_manuals_layout_reads_the_manuals_file():
+    page = (Path(__file__).parents[3] / "docs/statements.md").read_text()
+    file, settings = re.search(r"```csv\n(.*?)```\s+```toml\n(.*?)```", page, re.S).groups()
+    statement = read(file, **tomllib.loads(settings)["portfolios"]["pension"]["statements"])
+    assert changes(statement) == {"IWDA": 10, "EUR": 3990}

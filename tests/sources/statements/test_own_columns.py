@@ -109,6 +109,9 @@ def test_the_kind_of_a_cash_row_tells_income_from_flows():
         ("cash", "date,amount,type\n2024-01-31,5,Journal", '"Journal" is not a kind'),
         ("cash", "date,amount,memo\n2024-01-31,5,AGG dividend", "may be income"),
         ("cash", "date,amount,symbol\n2024-01-31,5,AGG", "may be income"),
+        ("cash", "date,amount\n2024-01-31,¥600000", "not the portfolio's currency"),
+        ("cash", "date,amount,memo\n2024-01-30,5,USD in\n2024-01-31,6,JPY in", "JPY, USD"),
+        ("holdings", "date,asset,quantity\n2024-01-31,CASH,500 kr", "not the portfolio's"),
         ("cash", "date,amount,\n2024-01-31,5,JPY", "currency"),
         ("cash", "date,amount,Dr/Cr\n2024-01-31,5,DR", "kind"),
         ("cash", "date,amount,status\n2024-01-31,5,Rejected", "Rejected"),
@@ -133,6 +136,12 @@ def test_the_kind_of_a_cash_row_tells_income_from_flows():
 def test_a_column_that_changes_a_rows_meaning_is_never_skipped(only, text, words):
     with pytest.raises(DataError, match=words):
         read(text + "\n", only)
+
+
+def test_a_sign_that_several_currencies_share_must_fit_the_portfolios():
+    assert changes(read("date,amount\n2024-01-31,¥600\n", base_currency="JPY")) == {None: 600}
+    with pytest.raises(DataError, match="not the portfolio's currency"):
+        read("date,amount\n2024-01-31,$600\n", base_currency="JPY")
 
 
 def test_columns_that_change_nothing_are_passed_over():

@@ -95,6 +95,15 @@ def test_a_sweep_fund_is_cash_and_its_dividend_is_income():
     }
 
 
+def test_the_amount_of_fidelitys_split_is_no_cash():
+    rows = (
+        "03/02/2026,DISTRIBUTION ACME (A) (Cash),A,ACME,90,,,,,9000\n"
+        "03/03/2026,REVERSE SPLIT R/S FROM 111111111#REOR BOLT (B),B,BOLT NEW,2,,,,,50\n"
+        "03/03/2026,REVERSE SPLIT R/S TO 222222222#REOR BOLT (111111111),,BOLT,-20,,,,,-50\n"
+    )
+    assert changes(read(FIDELITY + rows)) == {"A": 90, "B": -18}
+
+
 def test_a_bond_is_bought_with_its_accrued_interest_and_redeemed_at_par():
     rows = (
         "03/02/2026,YOU BOUGHT NOTE,91282CAB7,,10000,99,,,25,-9925\n"

@@ -77,7 +77,11 @@ def test_transfers_and_summaries_of_cash_count_once():
         (flex(trade("SymbolSummary")), "only a summary"),
         (flex('<StockGrantActivity quantity="5"/>'), "line 2: StockGrantActivity may move"),
         (flex('<StatementOfFundsLine amount="5"/>'), "add the sections"),
-        (flex('<CashTransaction type="Gift" amount="5" dateTime="20260303"/>'), '"Gift"'),
+        (flex('<CashTransaction type="Dividends" amount="5"/>'), "currency is missing"),
+        (
+            flex('<CashTransaction currency="USD" type="Gift" amount="5" dateTime="20260303"/>'),
+            '"Gift"',
+        ),
         ('<!DOCTYPE a [<!ENTITY b "cc">]>' + flex(trade(symbol="&b;")), "entities"),
         (flex(trade(symbol="&b;")), "damaged"),
         (flex("<a>" * 500 + "</a>" * 500), "nested"),
@@ -136,6 +140,17 @@ def test_an_activity_statement_agrees_with_its_own_cash_report():
     statement = read(ACTIVITY, symbols={"DE0000000001": "ACME"})
     assert changes(statement) == {"ACME": 40, "EUR": 449, "USD": -557}
     assert (held(statement), statement.notes) == (("03-06", None, {"EUR": 449, "USD": 443}), ())
+
+
+def test_a_levy_counts_unless_it_is_in_its_trades_fee():
+    levies = (
+        "Transaction Fees,Header,Asset Category,Currency,Date/Time,Symbol,Quantity,Amount\n"
+        'Transaction Fees,Data,Stocks,EUR,"2026-03-03, 10:00:00",Ad,10,-0.25\n'
+        'Transaction Fees,Data,Stocks,EUR,"2026-03-03, 20:20:00",Ad,10,-0.5\n'
+    )
+    statement = read("sep=,\n" + ACTIVITY + levies)
+    assert changes(statement)["EUR"] == 448.5
+    assert "0.50 EUR unexplained" in statement.notes[0]
 
 
 @pytest.mark.parametrize(
