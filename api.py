@@ -19,6 +19,7 @@ import pandas as pd
 from .flows.backtests import notebook as _notebook
 from .flows.backtests.simulate import simulate as _simulate
 from .flows.backtests.workers import IN_PROCESS as _IN_PROCESS
+from .models.forecast.threads import one_thread as _one_thread
 from .models.performance import track_record as _track_record
 from .schemas.decision import with_cash as _with_cash
 from .schemas.errors import DataError, LimitsError, SettingsError, TrimtabError
@@ -105,7 +106,8 @@ def backtest(
     portfolio, data, sources = _notebook.prepare(returns, settings)
     grid = _variants(portfolio, vary or {}, Path.cwd())
     span = (pd.Timestamp(first), pd.Timestamp(last))
-    records = _simulate(grid, data, sources, span, _IN_PROCESS, _no_progress)
+    with _one_thread():
+        records = _simulate(grid, data, sources, span, _IN_PROCESS, _no_progress, score_var=False)
     varied = {label: records[label] for label in grid}
     return Backtest(
         summary=_track_record.summary_table(records),

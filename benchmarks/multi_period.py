@@ -26,7 +26,7 @@ from trimtab.models.multi_period.fit import fit, score
 from trimtab.models.multi_period.objectives import Crra
 from trimtab.models.multi_period.rules import Family
 from trimtab.models.multi_period.search import Programme
-from trimtab.models.optimisation.limits import resolve_limits
+from trimtab.models.optimisation.mandate import Mandate
 from trimtab.models.optimisation.problem import Problem
 from trimtab.models.strategies.registry import optimise_weights
 from trimtab.schemas.arrays import Array
@@ -121,11 +121,13 @@ def problem(returns: pd.DataFrame, objective: str, name: str = "ff6", **keys: An
     strategy = {"type": "multi_period", "objective": objective, **STRATEGIES[objective], **keys}
     portfolio = Portfolio.model_validate({"assets": [name], "strategy": strategy})
     window = returns.tail(portfolio.forecast_window).sort_index(axis=1)
-    held = pd.Series(0.0, window.columns)
-    history = History(window.index[-1], window, window, 252, {}, {})
-    model = fit_models(window, portfolio.forecast)
-    limits = resolve_limits(portfolio, history, held)
-    return Problem(history, model.forecast(Horizon(2, 2)), model, held, 1e6, limits, portfolio)
+    values, horizon = window.to_numpy(), Horizon(2, 2)
+    history = History(
+        window.index[-1], list(window), window.index.to_numpy(), values, values, 252, {}, {}
+    )
+    prediction = fit_models(window, portfolio.forecast).predict(horizon)
+    limits = Mandate(portfolio).limits(history, {})
+    return Problem(history, prediction, horizon, {}, 1e6, limits, portfolio)
 
 
 def strategy(returns: pd.DataFrame) -> None:

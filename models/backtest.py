@@ -2,26 +2,46 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from ..schemas.book import Book, Order
+from ..schemas.arrays import Array
+from ..schemas.book import Book
 from ..schemas.data import History
-from ..schemas.decision import Decision, Forecast, Horizon, with_cash
+from ..schemas.decision import Horizon
 from ..schemas.errors import TrimtabError
 from ..schemas.settings.forecast import ForecastSettings
 from ..schemas.settings.portfolio import PortfolioSettings
-from .books.catch_up import still_open, walk_paper_book
-from .decision import Stages, checked_forecast, decide
-from .forecast.fit import FittedModel, fit_models
+from .books.paper import PaperBook, Ticket
+from .clearance import clear_for_trading
+from .decision import Choice, Stages, checked_prediction, choose
+from .forecast.fit import Prediction, fit_history
 from .market.market import Market
+from .optimisation.mandate import Mandate
+from .optimisation.problem import reads_forecast
+from .trading.timing import holding_horizon
 
-Fits = Mapping[tuple[pd.Timestamp, Horizon], tuple[FittedModel, Forecast] | TrimtabError]
+Fits = Mapping[tuple[pd.Timestamp, Horizon], Prediction | TrimtabError]
 VAR_METHODS = ("sqrt_time", "lagged", "guarded", "forecast")
+CHECKS = ("blocked", "fell_back", *VAR_METHODS)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """One variant of a backtest."""
+
+    portfolio: PortfolioSettings
+    scores_var: bool  # whether its VaR figures will be compared with what it then earns
+
+    @property
+    def needs_fits(self) -> bool:
+        """Whether anything reads its forecasts: its weights, or the score of its one-day VaR."""
+        one_day = self.scores_var and self.portfolio.frequency == "daily"
+        return one_day or reads_forecast(self.portfolio)
 
 
 @dataclass(frozen=True)
@@ -29,10 +49,10 @@ class Stretch:
     """One variant's results over some closes, and the book that the next stretch starts from."""
 
     book: Book
-    open_orders: tuple[Order, ...]
-    days: pd.DataFrame  # by date: nav, simple_return, turnover, cost, cash_return
-    weights: pd.DataFrame  # by as_of: a column for each asset and CASH; none where blocked
-    checks: pd.DataFrame  # by as_of: blocked, fell_back, and the VaR by each method
+    ticket: Ticket | None
+    days: Array  # (closes, the fields of `Figures`)
+    weights: Array  # (decisions, the market's assets); NaN if blocked, or if it has not joined
+    checks: Array  # (decisions, CHECKS)
 
 
 def fit_dates(
@@ -44,10 +64,8 @@ def fit_dates(
         model = None
         for horizon in horizons:
             try:
-                model = model or fit_models(market.history(date).returns, settings)
-                # A backtest stores no parameters, and they are slow to send between processes.
-                forecast = replace(checked_forecast(model, horizon, date), parameters=())
-                fits[date, horizon] = model, forecast
+                model = model or fit_history(market.history(date), settings)
+                fits[date, horizon] = checked_prediction(model, horizon)
             except TrimtabError as error:
                 fits[date, horizon] = error
     return fits
@@ -55,50 +73,54 @@ def fit_dates(
 
 def trade_dates(
     market: Market,
-    portfolio: PortfolioSettings,
+    plan: Plan,
     fits: Fits,
-    book: Book | None,
-    open_orders: tuple[Order, ...],
-    closes: pd.DatetimeIndex,
+    start: tuple[Book | None, Ticket | None],
+    closes: Sequence[pd.Timestamp],
     due: Collection[pd.Timestamp],
 ) -> Stretch:
     """Walk one variant's book over `closes`, with the daily run's own decision step."""
+    portfolio, needs_fits = plan.portfolio, plan.needs_fits
 
-    fell_back: set[pd.Timestamp] = set()
-
-    def fitted(
-        history: History, _: ForecastSettings, horizon: Horizon
-    ) -> tuple[FittedModel, Forecast]:
-        fit = fits[history.as_of, horizon]
+    def fitted(history: History, _: ForecastSettings, horizon: Horizon) -> Prediction | None:
+        fit = fits[history.as_of, horizon] if needs_fits else None
         if isinstance(fit, TrimtabError):
             raise fit
-        if fit[0].fallback:
-            fell_back.add(history.as_of)
         return fit
 
-    decide_at = partial(decide, "", portfolio, market, stages=Stages(refit_models=fitted))
-    steps = list(walk_paper_book(market, portfolio, book, open_orders, closes, due, decide_at))
-    days = [step.day for step in steps if step.day]
-    decisions = [step.decision for step in steps if step.decision]
-    passed = {d.as_of: with_cash(d.weights) for d in decisions if d.weights is not None}
+    check_risk = partial(clear_for_trading, measure=plan.scores_var)
+    stages = Stages(refit_models=fitted, check_risk=check_risk)
+    mandate, horizon = Mandate(portfolio), holding_horizon(portfolio)
+    paper = PaperBook(market, portfolio, *start)
+    days, weights, checks = [], [], []
+    for date in closes:
+        paper.move_to(date)
+        if date in due:
+            *_, choice = choose(mandate, market, paper.book, horizon, stages)
+            assert choice is not None
+            paper.order(Ticket(choice.clearance.amounts, choice.problem.history.prices))
+            weights.append(_weights(choice, market.assets))
+            checks.append(_checks(choice))
+        days.append(paper.figures)
     return Stretch(
-        days[-1].book,
-        still_open(steps[-1]),
-        pd.DataFrame(
-            [(d.book.nav, d.simple_return, d.turnover, d.cost, d.cash_return) for d in days],
-            closes,
-            ["nav", "simple_return", "turnover", "cost", "cash_return"],
-        ),
-        pd.DataFrame(list(passed.values()), pd.DatetimeIndex(list(passed)), dtype=float),
-        pd.DataFrame(
-            [(d.weights is None, d.as_of in fell_back, *_var_figures(d)) for d in decisions],
-            pd.DatetimeIndex([decision.as_of for decision in decisions]),
-            ["blocked", "fell_back", *VAR_METHODS],
-            dtype=float,
-        ),
+        paper.book,
+        paper.ticket,
+        np.array(days),
+        np.reshape(weights, (-1, len(market.assets))),
+        np.array(checks, float).reshape(-1, len(CHECKS)),
     )
 
 
-def _var_figures(decision: Decision) -> list[float]:
-    figures = {figure.method: figure.value_at_risk for figure in decision.verdict.figures}
-    return [figures.get(method, np.nan) for method in VAR_METHODS]
+def _weights(choice: Choice, assets: list[str]) -> Array:
+    weights, history = choice.clearance.weights, choice.problem.history
+    if weights is not None and not history.waiting:
+        return weights
+    by_name = {} if weights is None else dict(zip(history.assets, weights.tolist(), strict=True))
+    return np.array([by_name.get(asset, np.nan) for asset in assets])
+
+
+def _checks(choice: Choice) -> list[float]:
+    clearance, prediction = choice.clearance, choice.problem.prediction
+    fell_back = bool(prediction and prediction.model.fallback)
+    figures = {figure.method: figure.value_at_risk for figure in clearance.verdict.figures}
+    return [clearance.weights is None, fell_back, *[figures.get(m, np.nan) for m in VAR_METHODS]]

@@ -2,78 +2,83 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
+from ..schemas.arrays import Array
 from ..schemas.book import Book
 from ..schemas.data import Note
-from ..schemas.decision import Target, Verdict
+from ..schemas.decision import TOLERANCE, Verdict
 from ..schemas.errors import LimitsError
-from ..schemas.frames import TOLERANCE
-from .optimisation.problem import Problem
+from .optimisation.problem import Problem, Proposal
 from .risk.check import check_annual_var
 from .risk.derisk import derisk
+from .trading.orders import check_caps
 from .trading.sizing import size_trades
-from .trading.terms import Terms
 
 _DERISK_ATTEMPTS = 8
 _CASH_FOR_COSTS = 0.002  # of the NAV: what orders may leave unspent, beyond max_cash
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Clearance:
     """The verdict, and what it lets through: no weights and no trades if it blocks."""
 
     verdict: Verdict
-    weights: pd.Series | None
-    expected: pd.Series  # the weights that were judged
+    weights: Array | None
+    expected: Array  # the weights that were judged
     amounts: Mapping[str, float]  # signed trades in money, by instrument
     notes: tuple[Note, ...] = ()
 
 
-def clear_for_trading(target: Target, problem: Problem, book: Book) -> Clearance:
-    """Pass, derisk or block `target`."""
-    cleared = _judge(target.weights, problem, book, problem.portfolio.trading.band)
-    if cleared.verdict.outcome == "block" and problem.portfolio.risk.on_breach == "derisk":
-        cleared = _derisk(target.weights, cleared, problem, book)
+def clear_for_trading(
+    proposal: Proposal, problem: Problem, book: Book, measure: bool = True
+) -> Clearance:
+    """Pass, derisk or block `proposal`. Without `measure`, a VaR with no limit is skipped."""
+    portfolio = problem.portfolio
+    cleared = _judge(proposal.weights, problem, book, portfolio.trading.band, measure)
+    if cleared.verdict.outcome == "block" and portfolio.risk.on_breach == "derisk":
+        cleared = _derisk(proposal.weights, cleared, problem, book)
     if cleared.verdict.outcome == "block":
         return replace(cleared, weights=None, amounts={}, notes=())
+    check_caps(cleared.amounts, book.date, portfolio.trading)
     return cleared
 
 
-def _judge(weights: pd.Series, problem: Problem, book: Book, band: float) -> Clearance:
+def _judge(
+    weights: Array, problem: Problem, book: Book, band: float, measure: bool = True
+) -> Clearance:
     portfolio, history, limits = problem.portfolio, problem.history, problem.limits
+    risk = portfolio.risk
 
-    def check(judged: pd.Series) -> Verdict:
-        return check_annual_var(judged, problem.held, history, problem.forecast, portfolio.risk)
+    def check(judged: Array) -> Verdict:
+        if not measure and risk.max_annual_var is None:
+            return Verdict("no_limit", "No limit is set.", (), risk.confidence, None)
+        return check_annual_var(judged, problem.held, history, problem.prediction, risk)
 
-    terms = Terms(portfolio.trading, history.instruments)
-    assets = history.returns.columns
-    target = weights.reindex(assets).to_numpy()
-    live = portfolio.book == "live"
     trades = size_trades(
-        target,
+        weights,
         book,
         history,
-        terms,
+        portfolio.trading,
         limits.bounds,
         least_cash=limits.min_cash,
         band=band,
-        live=live,
+        live=portfolio.book == "live",
     )
-    expected = pd.Series(trades.expected, assets)
-    exact = np.abs(trades.expected - target).max() <= 1e-9
+    expected = trades.expected
+    exact = not np.count_nonzero(np.abs(expected - weights) > 1e-9)
     breaches = [] if exact else limits.position_breaches(expected)
-    cash, most = 1 - trades.expected.sum(), portfolio.limits.max_cash
+    cash, most = 1 - math.fsum(expected.tolist()), portfolio.limits.max_cash
     if most is not None and cash > most + _CASH_FOR_COSTS:
         breaches.append(f"Cash is {cash:.4g}, against limits.max_cash = {most:g}.")
     if cash < (least := portfolio.limits.min_cash) - TOLERANCE:
         breaches.append(f"Cash is {cash:.4g}, against limits.min_cash = {least:g}.")
     if breaches and band:
-        return _judge(weights, problem, book, band=0)
+        return _judge(weights, problem, book, 0, measure)
 
     verdict = check(expected)
     if verdict.outcome == "pass" and not exact and (ideal := check(weights)).outcome != "pass":
@@ -85,7 +90,7 @@ def _judge(weights: pd.Series, problem: Problem, book: Book, band: float) -> Cle
     return Clearance(verdict, weights, expected, trades.amounts, tuple(notes))
 
 
-def _derisk(proposal: pd.Series, blocked: Clearance, problem: Problem, book: Book) -> Clearance:
+def _derisk(proposal: Array, blocked: Clearance, problem: Problem, book: Book) -> Clearance:
     """The nearest weights that still meet the limit once their orders are rounded."""
     risk, band = problem.portfolio.risk, problem.portfolio.trading.band
     assert risk.max_annual_var is not None

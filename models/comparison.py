@@ -7,9 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..schemas.decision import Decision
+from ..schemas.decision import Decision, with_cash
 from ..schemas.stored import StoredDecision
-from .backtest import with_cash
 
 # On one machine a replay is exact. These allow for another processor's last digits.
 _TOLERANCES = {"mean": 1e-9, "volatility": 1e-7, "correlation": 1e-5}

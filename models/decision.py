@@ -1,6 +1,7 @@
 """The one decision step: from history and book to weights, verdict and orders.
 
-The daily run, a catch-up, a replay and a backtest all call `decide`.
+The daily run, a catch-up, a replay and a backtest all call `choose`, which works on arrays.
+`decide` goes on to put labels on the result, and to validate it for the warehouse.
 """
 
 from __future__ import annotations
@@ -8,40 +9,43 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from ..schemas.arrays import is_definite
 from ..schemas.book import Book, Order
-from ..schemas.data import History
-from ..schemas.decision import Decision, Forecast, Horizon, Target
+from ..schemas.data import History, Note
+from ..schemas.decision import Decision, Horizon, Target
 from ..schemas.errors import DataError
-from ..schemas.frames import check_moments
+from ..schemas.frames import check_moments, check_weights
+from ..schemas.settings.base import CASH
 from ..schemas.settings.forecast import ForecastSettings
 from ..schemas.settings.portfolio import PortfolioSettings
 from .clearance import Clearance, clear_for_trading
-from .forecast.fit import FittedModel, fit_models
+from .forecast.fit import FittedModel, Prediction, fit_history
 from .market.market import Market
-from .optimisation.limits import resolve_limits
-from .optimisation.problem import Problem
+from .optimisation.mandate import Mandate
+from .optimisation.problem import Problem, Proposal
+from .risk.check import explained
 from .strategies.registry import optimise_weights
 from .trading.orders import write_orders
 from .trading.terms import held_weights
 from .trading.timing import holding_horizon
 
-Refit = Callable[[History, ForecastSettings, Horizon], tuple[FittedModel, Forecast]]
 
-
-def refit_models(
-    history: History, settings: ForecastSettings, horizon: Horizon
-) -> tuple[FittedModel, Forecast]:
+def refit_models(history: History, settings: ForecastSettings, horizon: Horizon) -> Prediction:
     """The models of the forecast window, and their forecast for `horizon`."""
-    model = fit_models(history.returns, settings)
-    return model, checked_forecast(model, horizon, history.as_of)
+    return checked_prediction(fit_history(history, settings), horizon)
 
 
-def checked_forecast(model: FittedModel, horizon: Horizon, as_of: pd.Timestamp) -> Forecast:
-    forecast = model.forecast(horizon)
-    check_moments(forecast.mean, forecast.covariance, as_of)
-    return forecast
+def checked_prediction(model: FittedModel, horizon: Horizon) -> Prediction:
+    made = model.predict(horizon)
+    size = made.covariance.trace()
+    finite = np.isfinite(made.mean.sum() + made.covariance.sum())
+    if not (finite and is_definite(made.covariance, -1e-10 * size / len(made.mean))):
+        forecast = made.labelled()  # pandera is slow, but says what is wrong
+        check_moments(forecast.mean, forecast.covariance, model.as_of)
+    return made
 
 
 @dataclass(frozen=True)
@@ -49,13 +53,29 @@ class Stages:
     """The stages of a decision. A flow swaps in Prefect tasks, and a backtest shared fits."""
 
     load_history: Callable[[Market, pd.Timestamp], History] = Market.history
-    refit_models: Refit = refit_models
-    optimise_weights: Callable[[Problem], Target] = optimise_weights
-    check_risk: Callable[[Target, Problem, Book], Clearance] = clear_for_trading
+    refit_models: Callable[[History, ForecastSettings, Horizon], Prediction | None] = refit_models
+    optimise_weights: Callable[[Problem], Proposal] = optimise_weights
+    check_risk: Callable[[Proposal, Problem, Book], Clearance] = clear_for_trading
     write_orders: Callable[..., tuple[Order, ...]] = write_orders
 
 
 PLAIN = Stages()
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """All that was decided at one close, before it has labels."""
+
+    book: Book
+    problem: Problem
+    proposal: Proposal
+    clearance: Clearance
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        history, prediction = self.problem.history, self.problem.prediction
+        of_fit = prediction.notes if prediction else ()
+        return history.notes + of_fit + self.proposal.notes + self.clearance.notes
 
 
 def decide(
@@ -87,43 +107,72 @@ def decide_in_stages(
 
     The daily run takes all its portfolios through one stage before it starts the next.
     """
+    choice = None
+    for made in choose(Mandate(portfolio), market, book, holding_horizon(portfolio, age), stages):
+        choice = made
+        yield None
+    assert choice is not None
+    orders = stages.write_orders(choice.clearance.amounts, choice.problem.history, name, revision)
+    yield _labelled(choice, orders, age, revision)
+
+
+def choose(
+    mandate: Mandate, market: Market, book: Book, horizon: Horizon, stages: Stages
+) -> Iterator[Choice | None]:
+    """The weights and trades at the book's close, after a pause at the end of each stage before."""
+    history = stages.load_history(market, book.date)
+    _check_book(book, history, market)
+    yield None
+    prediction = stages.refit_models(history, mandate.portfolio.forecast, horizon)
+    yield None
+    held = held_weights(book, history.instruments)
+    limits = mandate.limits(history, held, book.has_held)
+    problem = Problem(history, prediction, horizon, held, book.nav, limits, mandate.portfolio)
+    proposal = stages.optimise_weights(problem)
+    yield None
+    yield Choice(book, problem, proposal, stages.check_risk(proposal, problem, book))
+
+
+def _check_book(book: Book, history: History, market: Market) -> None:
+    """Refuse a book that no weights can be chosen for."""
     if book.nav <= 0:
         raise DataError(
             f"The book is worth {book.nav:,.2f} on {book.date:%Y-%m-%d}, so there is nothing to "
             "invest. Record the holdings and the cash with `trimtab record holdings`."
         )
-    history = stages.load_history(market, book.date)
     if young := [asset for asset in history.waiting if market.instruments[asset] in book.values]:
         raise DataError(
             f"{', '.join(young)} is held, but on {book.date:%Y-%m-%d} has too little history to "
             "model. Give it a longer series (see traded_as), shorten forecast.window, or take it "
             "out of assets to have it sold."
         )
-    yield None
-    model, forecast = stages.refit_models(
-        history, portfolio.forecast, holding_horizon(portfolio, age)
-    )
-    yield None
-    held = held_weights(book, {asset: history.instruments[asset] for asset in history.assets})
-    limits = resolve_limits(portfolio, history, held, book.has_held)
-    problem = Problem(history, forecast, model, held, book.nav, limits, portfolio)
-    target = stages.optimise_weights(problem)
-    yield None
-    clearance = stages.check_risk(target, problem, book)
-    yield None
-    orders = stages.write_orders(clearance.amounts, history, portfolio.trading, name, revision)
-    yield Decision(
-        as_of=book.date,
+
+
+def _labelled(choice: Choice, orders: tuple[Order, ...], age: int, revision: int) -> Decision:
+    """`choice` as it is stored and shown, once pandera has passed its forecast and weights."""
+    problem, proposal, clearance = choice.problem, choice.proposal, choice.clearance
+    history, limits = problem.history, problem.limits
+    assets, forecast = pd.Index(history.assets), problem.forecast.labelled()
+    check_moments(forecast.mean, forecast.covariance, history.as_of)
+    weights = None
+    if clearance.weights is not None:
+        weights = pd.Series(clearance.weights, assets)
+        cash = [1 - clearance.weights.sum(), limits.min_cash, np.inf]
+        table = np.vstack([np.column_stack([clearance.weights, *limits.bounds]), cash])
+        bounded = pd.DataFrame(table, [*assets, CASH], ["weight", "lower", "upper"])
+        check_weights(bounded, history.as_of)
+    return Decision(
+        as_of=history.as_of,
         forecast=forecast,
-        proposal=target,
-        verdict=clearance.verdict,
-        weights=clearance.weights,
-        held=held,
-        expected=clearance.expected,
-        book=book,
+        proposal=Target(pd.Series(proposal.weights, assets), proposal.detail, proposal.notes),
+        verdict=explained(clearance.verdict, clearance.expected, problem.held, history),
+        weights=weights,
+        held=pd.Series(problem.held, dtype=float),
+        expected=pd.Series(clearance.expected, assets),
+        book=choice.book,
         orders=orders,
         revision=revision,
         age=age,
         stand_ins=history.stand_ins,
-        notes=history.notes + forecast.notes + target.notes + clearance.notes,
+        notes=choice.notes,
     )

@@ -5,6 +5,7 @@ A book, an order and a fill name the *instrument*: the asset itself, or the fund
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
@@ -32,7 +33,7 @@ class Book:
 
     @property
     def nav(self) -> float:
-        return self.cash + sum(self.values[name] for name in sorted(self.values))
+        return self.cash + math.fsum(self.values.values())
 
 
 @dataclass(frozen=True)
@@ -73,4 +74,3 @@ class BookedDay:
     benchmark_return: float = 0.0
     net_flow: float = 0.0  # deposits less withdrawals
     fills: tuple[Fill, ...] = ()
-    cash_return: float = 0.0  # for a backtest's Sharpe ratio; not stored

@@ -18,10 +18,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from .arrays import Array
 from .periods import Frequency
 
 OBSERVATION_COLUMNS = ["date", "asset", "simple_return", "since", "level", "price"]
@@ -90,7 +94,7 @@ class MarketData:
     actions: tuple[Action, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class History:
     """All that a decision may know of the market. Nothing in it is later than `as_of`.
 
@@ -99,8 +103,10 @@ class History:
     """
 
     as_of: pd.Timestamp
-    returns: pd.DataFrame  # (periods, assets): the forecast window
-    risk_returns: pd.DataFrame  # (periods, assets): the risk window, or as much of it as exists
+    assets: list[str]
+    dates: NDArray[np.datetime64]  # the ends of the periods of the longer window
+    window: Array  # (periods, assets): the forecast window
+    risk_window: Array  # (periods, assets): the risk window, or as much of it as exists
     periods_per_year: int
     prices: Mapping[str, float]  # by instrument: raw closes in the base currency, where known
     instruments: Mapping[str, str]  # each asset, and what is traded for it: itself, or its fund
@@ -109,9 +115,18 @@ class History:
     stand_ins: Mapping[str, pd.Timestamp] = field(default_factory=dict)  # asset: first such date
     notes: tuple[Note, ...] = ()
 
-    @property
-    def assets(self) -> list[str]:
-        return self.returns.columns.tolist()
+    @cached_property
+    def returns(self) -> pd.DataFrame:
+        """`window`, with its labels."""
+        return self._labelled(self.window)
+
+    @cached_property
+    def risk_returns(self) -> pd.DataFrame:
+        """`risk_window`, with its labels."""
+        return self._labelled(self.risk_window)
+
+    def _labelled(self, window: Array) -> pd.DataFrame:
+        return pd.DataFrame(window, self.dates[-len(window) :].astype("M8[us]"), self.assets)
 
 
 @dataclass(frozen=True)

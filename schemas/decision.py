@@ -1,4 +1,4 @@
-"""Records that pass from one stage of a decision to the next."""
+"""A decision and its parts, with labels, as they are stored and shown."""
 
 from __future__ import annotations
 
@@ -11,6 +11,8 @@ import pandas as pd
 from .book import Book, Order
 from .data import Note
 from .settings.base import CASH
+
+TOLERANCE = 1e-6  # by which a weight may miss a limit
 
 
 @dataclass(frozen=True)

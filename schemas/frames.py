@@ -7,9 +7,8 @@ import pandas as pd
 import pandera.pandas as pa
 from pandera.errors import SchemaErrors
 
+from .decision import TOLERANCE
 from .errors import DataError, FitError, LimitsError, TrimtabError, list_faults
-
-TOLERANCE = 1e-6
 
 
 def _semidefinite(frame: pd.DataFrame) -> bool:

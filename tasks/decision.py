@@ -10,16 +10,16 @@ import pandas as pd
 
 from ..models import clearance, decision
 from ..models.forecast.diagnostics import diagnose
-from ..models.forecast.fit import FittedModel
+from ..models.forecast.fit import Prediction
 from ..models.market.market import Market
-from ..models.optimisation.problem import Problem
+from ..models.optimisation.problem import Problem, Proposal
 from ..models.strategies import registry
 from ..models.trading import orders
+from ..schemas.arrays import Array
 from ..schemas.book import Book, Order
 from ..schemas.data import History
-from ..schemas.decision import Forecast, Horizon, Target, with_cash
+from ..schemas.decision import Horizon, with_cash
 from ..schemas.settings.forecast import ForecastSettings
-from ..schemas.settings.trading import TradingSettings
 from .journal import log, log_notes
 
 _MOST_LISTED = 12
@@ -28,49 +28,45 @@ _HEADLINE_PARAMETERS = ("a", "b", "alpha", "beta")
 
 def refit_and_diagnose(
     history: History, settings: ForecastSettings, horizon: Horizon
-) -> tuple[FittedModel, Forecast]:
+) -> Prediction:
     """The forecast, with the residual diagnostics that every stored decision keeps."""
-    model, forecast = decision.refit_models(history, settings, horizon)
-    tests, notes = diagnose(history.returns, model)
-    return model, replace(
-        forecast, parameters=forecast.parameters + tests, notes=forecast.notes + notes
-    )
+    forecast = decision.refit_models(history, settings, horizon)
+    tests, notes = diagnose(history.returns, forecast.model)
+    return replace(forecast, diagnostics=tests, notes=forecast.notes + notes)
 
 
 def load_history(market: Market, as_of: pd.Timestamp) -> History:
     history = market.history(as_of)
     log(
-        f"{len(history.assets)} assets to {as_of:%Y-%m-%d}: {len(history.returns):,} returns for "
-        f"the forecast and {len(history.risk_returns):,} for the risk check, all valid."
+        f"{len(history.assets)} assets to {as_of:%Y-%m-%d}: {len(history.window):,} returns for "
+        f"the forecast and {len(history.risk_window):,} for the risk check, all valid."
     )
     log_notes(history.notes)
     return history
 
 
-def refit_models(
-    history: History, settings: ForecastSettings, horizon: Horizon
-) -> tuple[FittedModel, Forecast]:
-    model, forecast = refit_and_diagnose(history, settings, horizon)
+def refit_models(history: History, settings: ForecastSettings, horizon: Horizon) -> Prediction:
+    forecast = refit_and_diagnose(history, settings, horizon)
     steps = f"{horizon.first}" + (f" to {horizon.last}" if horizon.periods > 1 else "")
     log(f"Fitted a {settings.mean} mean and a {settings.covariance} covariance, for step {steps}.")
     fitted: dict[str, list[str]] = defaultdict(list)
-    for each in sorted(forecast.parameters, key=lambda each: each.asset is not None):
+    for each in sorted(forecast.model.parameters(), key=lambda each: each.asset is not None):
         if each.name in _HEADLINE_PARAMETERS:
             fitted[each.asset or "DCC"].append(f"{each.name} {each.value:.4f}")
     if fitted:
         log("Parameters: " + _some([f"{k} ({', '.join(v)})" for k, v in fitted.items()]))
     log_notes(forecast.notes)
-    return model, forecast
+    return forecast
 
 
-def optimise_weights(problem: Problem) -> Target:
+def optimise_weights(problem: Problem) -> Proposal:
     target = registry.optimise_weights(problem)
-    log(f"Weights by {problem.portfolio.strategy.type}: {_weights(target.weights)}")
+    log(f"Weights by {problem.portfolio.strategy.type}: {_weights(target.weights, problem)}")
     log_notes(target.notes)
     return target
 
 
-def check_risk(target: Target, problem: Problem, book: Book) -> clearance.Clearance:
+def check_risk(target: Proposal, problem: Problem, book: Book) -> clearance.Clearance:
     cleared = clearance.clear_for_trading(target, problem, book)
     verdict = cleared.verdict
     annual = [f"{f.method} {f.value_at_risk:.1%}" for f in verdict.figures if f.horizon == "year"]
@@ -79,7 +75,7 @@ def check_risk(target: Target, problem: Problem, book: Book) -> clearance.Cleara
     calm = verdict.outcome in ("pass", "no_limit")
     log(f"Verdict: {verdict.outcome}. {verdict.message}", "INFO" if calm else "WARNING")
     if verdict.outcome == "derisk" and cleared.weights is not None:
-        log(f"Weights after derisking: {_weights(cleared.weights)}")
+        log(f"Weights after derisking: {_weights(cleared.weights, problem)}")
     log_notes(cleared.notes)
     return cleared
 
@@ -87,11 +83,10 @@ def check_risk(target: Target, problem: Problem, book: Book) -> clearance.Cleara
 def write_orders(
     amounts: Mapping[str, float],
     history: History,
-    trading: TradingSettings,
     portfolio: str,
     revision: int,
 ) -> tuple[Order, ...]:
-    written = orders.write_orders(amounts, history, trading, portfolio, revision)
+    written = orders.write_orders(amounts, history, portfolio, revision)
     listed = [f"{order.side} {order.asset} for {order.notional:,.2f}" for order in written]
     log(f"Orders: {_some(listed)}" if written else "No orders.")
     return written
@@ -102,8 +97,9 @@ LOGGED = decision.Stages(load_history, refit_models, optimise_weights, check_ris
 QUIET = decision.Stages(refit_models=refit_and_diagnose)
 
 
-def _weights(weights: pd.Series) -> str:
-    largest = sorted(with_cash(weights).items(), key=lambda item: -abs(item[1]))
+def _weights(weights: Array, problem: Problem) -> str:
+    by_name = with_cash(pd.Series(weights, problem.history.assets))
+    largest = sorted(by_name.items(), key=lambda item: -abs(item[1]))
     return _some([f"{asset} {share:.1%}" for asset, share in largest if abs(share) > 1e-9])
 
 

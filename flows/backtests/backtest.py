@@ -56,7 +56,9 @@ def run_backtest(
                 say(note.message)
 
     span = (pd.Timestamp(request.first), pd.Timestamp(request.last))
-    records = simulate(request.variants, data, settings.sources, span, workers, progress)
+    records = simulate(
+        request.variants, data, settings.sources, span, workers, progress, score_var=True
+    )
     varied = {label: records[label] for label in request.variants}
     for label, record in varied.items():
         if count := int(record.checks["fell_back"].sum()):

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...models.backtest import Fits, Stretch, fit_dates, trade_dates
+from ...models.backtest import Fits, Plan, Stretch, fit_dates, trade_dates
 from ...models.market.market import Market, build_market
 from ...models.optimisation.names import check_names
 from ...models.performance.track_record import TrackRecord, join_stretches
@@ -33,7 +33,7 @@ _NUMBERS_PER_PART = 2_000_000  # covariances in flight: a wide panel gets shorte
 @dataclass
 class _Variant:
     label: str
-    portfolio: PortfolioSettings
+    plan: Plan
     market: Market
     submit: Submit  # starts a function of the market
     closes: pd.DatetimeIndex
@@ -49,14 +49,19 @@ def simulate(
     span: tuple[pd.Timestamp, pd.Timestamp],
     workers: Workers,
     progress: Progress,
+    *,
+    score_var: bool,
 ) -> dict[str, TrackRecord]:
     """Each variant's record, and that of equal weights under `EQUAL_WEIGHTS`.
 
     `span` is the first and last date whose return is earned. Dates go in parts: while the variants
-    trade through one part, the fits of the next few are under way.
+    trade through one part, the fits of the next few are under way. With `score_var` the records
+    have each decision's VaR, for which models are fitted even if the strategy reads none.
     """
-    portfolios = {**portfolios, EQUAL_WEIGHTS: _equal_weights(next(iter(portfolios.values())))}
-    variants = _prepare(portfolios, data, sources, span, workers)
+    on_paper = {label: p.model_copy(update={"book": "paper"}) for label, p in portfolios.items()}
+    plans = {label: Plan(portfolio, score_var) for label, portfolio in on_paper.items()}
+    plans[EQUAL_WEIGHTS] = Plan(_equal_weights(next(iter(on_paper.values()))), scores_var=False)
+    variants = _prepare(plans, data, sources, span, workers)
     parts = _parts(variants)
     submitted = (_submit_fits(variants, part) for part in parts)
     ahead = deque(fits for _, fits in zip(range(workers.count + 1), submitted, strict=False))
@@ -64,7 +69,7 @@ def simulate(
         progress("Backtest", done, len(parts))
         fits = {key: pending.result() for key, pending in ahead.popleft().items()}
         trading = list(_submit_trades(variants, part, fits))
-        if upcoming := next(submitted, None):
+        if (upcoming := next(submitted, None)) is not None:
             ahead.append(upcoming)
         for variant, pending in trading:
             try:
@@ -74,7 +79,10 @@ def simulate(
                     error.args = (f"Variant {variant.label}: {error}",)
                 raise
     progress("Backtest", len(parts), len(parts))
-    return {v.label: join_stretches(v.stretches, v.portfolio, v.market) for v in variants}
+    return {
+        v.label: join_stretches(v.stretches, v.plan.portfolio, v.market, v.closes, v.due)
+        for v in variants
+    }
 
 
 def _equal_weights(portfolio: PortfolioSettings) -> PortfolioSettings:
@@ -90,27 +98,30 @@ def _equal_weights(portfolio: PortfolioSettings) -> PortfolioSettings:
 
 
 def _prepare(
-    portfolios: Mapping[str, PortfolioSettings],
+    plans: Mapping[str, Plan],
     data: MarketData,
     sources: Mapping[str, Source],
     span: tuple[pd.Timestamp, pd.Timestamp],
     workers: Workers,
 ) -> list[_Variant]:
-    markets: dict[tuple[str, int], tuple[Market, Submit]] = {}
+    built: dict[str, Market] = {}
+    shared: dict[tuple[str, int], tuple[Market, Submit]] = {}
     variants = []
-    for label, portfolio in portfolios.items():
-        portfolio = portfolio.model_copy(update={"book": "paper"})
-        fit_key = portfolio.model_dump_json(include={*MarketSettings.model_fields, "forecast"})
-        key = (fit_key, portfolio.risk_window)
-        if key not in markets:
-            market = build_market(data, portfolio, sources, until=span[1])
-            market.check_feeds()
-            markets[key] = market, workers.share(market)
-        market, submit = markets[key]
+    for label, plan in plans.items():
+        portfolio = plan.portfolio
+        series_key = portfolio.model_dump_json(include={*MarketSettings.model_fields})
+        if series_key not in built:
+            built[series_key] = build_market(data, portfolio, sources, until=span[1])
+            built[series_key].check_feeds()
+        fit_key = series_key + portfolio.forecast.model_dump_json()
+        if (key := (fit_key, portfolio.risk_window)) not in shared:
+            market = built[series_key].for_portfolio(portfolio)
+            shared[key] = market, workers.share(market)
+        market, submit = shared[key]
         check_names(portfolio, market.assets)
         closes = _closes(market, *span)
         due = pd.DatetimeIndex(decision_dates(market, closes, portfolio.cadence, None))
-        variants.append(_Variant(label, portfolio, market, submit, closes, due, fit_key))
+        variants.append(_Variant(label, plan, market, submit, closes, due, fit_key))
     return variants
 
 
@@ -144,21 +155,22 @@ def _parts(variants: list[_Variant]) -> list[slice]:
     return [slice(start, end) for start, end in zip(starts, [*ends, None], strict=True)]
 
 
-def _within(dates: pd.DatetimeIndex, part: slice) -> pd.DatetimeIndex:
-    return dates[dates.slice_indexer(part.start, part.stop)]
+def _within(dates: pd.DatetimeIndex, part: slice) -> list[pd.Timestamp]:
+    return list(dates[dates.slice_indexer(part.start, part.stop)])
 
 
 def _submit_fits(variants: list[_Variant], part: slice) -> dict[str, Pending]:
+    readers = [variant for variant in variants if variant.plan.needs_fits]
     wanted: dict[str, dict] = defaultdict(lambda: defaultdict(set))
-    for variant in variants:
-        dates = wanted[variant.fit_key]
+    for variant in readers:
+        dates, horizon = wanted[variant.fit_key], holding_horizon(variant.plan.portfolio)
         for date in _within(variant.due, part):
-            dates[date].add(holding_horizon(variant.portfolio))
+            dates[date].add(horizon)
     # The shortest risk window refuses the least, and each variant still validates its own.
-    by_window = sorted(variants, key=lambda variant: -variant.portfolio.risk_window)
+    by_window = sorted(readers, key=lambda variant: -variant.plan.portfolio.risk_window)
     fitters = {variant.fit_key: variant for variant in by_window}
     return {
-        key: each.submit(_fit, each.portfolio.forecast, dict(wanted[key]))
+        key: each.submit(_fit, each.plan.portfolio.forecast, dict(wanted[key]))
         for key, each in fitters.items()
     }
 
@@ -167,18 +179,17 @@ def _submit_trades(
     variants: list[_Variant], part: slice, fits: Mapping[str, Parcel[Fits]]
 ) -> Iterator[tuple[_Variant, Pending]]:
     for variant in variants:
-        closes = _within(variant.closes, part)
-        if len(closes):
+        if closes := _within(variant.closes, part):
             last = variant.stretches[-1] if variant.stretches else None
-            book, orders = (last.book, last.open_orders) if last else (None, ())
+            start = (last.book, last.ticket) if last else (None, None)
+            own = fits[variant.fit_key] if variant.plan.needs_fits else Parcel[Fits]({})
             due = set(_within(variant.due, part))
-            arguments = (variant.portfolio, fits[variant.fit_key], book, orders, closes, due)
-            yield variant, variant.submit(_trade, *arguments)
+            yield variant, variant.submit(_trade, variant.plan, own, start, closes, due)
 
 
 def _fit(market: Market, *arguments: Any) -> Parcel[Fits]:
     return Parcel(fit_dates(market, *arguments))
 
 
-def _trade(market: Market, portfolio: PortfolioSettings, fits: Parcel[Fits], *rest: Any) -> Stretch:
-    return trade_dates(market, portfolio, fits.open(), *rest)
+def _trade(market: Market, plan: Plan, fits: Parcel[Fits], *rest: Any) -> Stretch:
+    return trade_dates(market, plan, fits.open(), *rest)

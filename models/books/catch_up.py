@@ -1,21 +1,18 @@
-"""A paper portfolio, moved from close to close. Daily runs and backtests both walk this way."""
+"""A paper book's way from close to close, as the orders, fills and days that a run stores."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import pandas as pd
 
-from ...schemas.book import Book, Fill, Order
-from ...schemas.data import Close
+from ...schemas.book import Book, BookedDay, Fill, Order, OrderStatus
 from ...schemas.decision import Decision
 from ...schemas.progress import Step
 from ...schemas.settings.portfolio import PortfolioSettings
 from ..market.market import Market
-from ..trading.terms import Terms
-from ..trading.timing import fills_at_once
-from .paper import book_day, drift, fill_orders, statuses_after
+from .paper import Filled, PaperBook, Ticket
 
 
 def walk_paper_book(
@@ -33,38 +30,63 @@ def walk_paper_book(
     With no `book`, one opens in cash at the first close. `corrections` are the factors by which
     the closes of the book's date have changed since it was booked: the next day takes them in.
     """
-    terms = Terms(portfolio.trading, market.instruments)
-    at_once = fills_at_once(portfolio, market)
+    paper = PaperBook(market, portfolio, book, _ticket(open_orders))
+    since = book.date if book else None
     for date in closes:
-        fills: tuple[Fill, ...] = ()
-        if book is None:
-            before = book = Book(date, portfolio.capital)
-            close = None
-        else:
-            needed = {*book.values, *(order.asset for order in open_orders)}
-            before, close = book, market.close(date, needed, since=book.date)
-            if corrections:
-                close, corrections = _from_booked_prices(close, corrections), None
-            book, fills = fill_orders(drift(book, close), open_orders, terms, close.returns)
-        statuses = statuses_after(open_orders, fills)
+        fills = _fills(open_orders, paper.move_to(date, corrections), date, market.names)
+        statuses = _statuses_after(open_orders, fills)
 
-        decision = decide(book) if date in due else None
+        decision = decide(paper.book) if date in due else None
         open_orders = decision.orders if decision else ()
-        if decision and at_once:
-            book, new_fills = fill_orders(book, open_orders, terms, None)
-            ended = statuses_after(open_orders, new_fills)
+        if decision and (filled := paper.order(_ticket(open_orders))):
+            at_once = _fills(open_orders, filled, date, market.names)
+            ended = _statuses_after(open_orders, at_once)
             orders = tuple(replace(order, status=ended[order.order_id]) for order in open_orders)
-            decision, fills, open_orders = replace(decision, orders=orders), fills + new_fills, ()
-        yield Step(book_day(before, book, fills, close), decision, statuses)
+            decision, fills, open_orders = replace(decision, orders=orders), fills + at_once, ()
 
-
-def _from_booked_prices(close: Close, corrections: Mapping[str, float]) -> Close:
-    corrected = corrections.keys() & close.returns.keys()
-    returns = {name: corrections[name] * (1 + close.returns[name]) - 1 for name in corrected}
-    return replace(close, returns={**close.returns, **returns})
+        figures = paper.figures
+        day = BookedDay(
+            paper.book,
+            figures.simple_return,
+            figures.turnover,
+            figures.cost,
+            benchmark_return=market.close(date, (), since).benchmark_return if since else 0.0,
+            fills=fills,
+        )
+        yield Step(day, decision, statuses)
+        since, corrections = date, None
 
 
 def still_open(step: Step) -> tuple[Order, ...]:
     """The paper orders that wait for the close after `step`."""
     orders = step.decision.orders if step.decision else ()
     return tuple(order for order in orders if order.status == "open")
+
+
+def _ticket(orders: Sequence[Order]) -> Ticket:
+    amounts = {o.asset: o.notional if o.side == "buy" else -o.notional for o in orders}
+    return Ticket(amounts, {o.asset: o.price for o in orders if o.price is not None})
+
+
+def _fills(
+    orders: Sequence[Order], filled: Filled | None, date: pd.Timestamp, names: Sequence[str]
+) -> tuple[Fill, ...]:
+    if filled is None:
+        return ()
+    by_name = dict(zip(names, zip(*(a.tolist() for a in filled), strict=True), strict=True))
+    fills = []
+    for order in orders:
+        wanted, trade, cost = by_name[order.asset]
+        if trade:
+            share = 1.0 if trade / wanted >= 1 - 1e-12 else trade / wanted
+            quantity = order.quantity and round(order.quantity * share, 9)
+            fills.append(
+                Fill(order.order_id, date, order.asset, order.side, abs(trade), cost, quantity)
+            )
+    return tuple(fills)
+
+
+def _statuses_after(orders: Sequence[Order], fills: Sequence[Fill]) -> dict[str, OrderStatus]:
+    """A paper order has one chance: what did not fill then is cancelled."""
+    filled = {fill.order_id for fill in fills}
+    return {o.order_id: "filled" if o.order_id in filled else "cancelled" for o in orders}

@@ -3,104 +3,158 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from ...schemas.book import Book, BookedDay, Fill, Order, OrderStatus
-from ...schemas.data import Close
+from ...schemas.arrays import Array
+from ...schemas.book import Book
 from ...schemas.errors import LimitsError
+from ...schemas.settings.portfolio import PortfolioSettings
+from ..market.market import Market
 from ..trading.fills import affordable, settle
+from ..trading.orders import units
 from ..trading.terms import Terms
+from ..trading.timing import fills_at_once
 
 _ROUNDING_ERROR = 1e-12  # of the NAV
 
 
-def drift(book: Book, close: Close) -> Book:
-    """`book` at the next close, before any fill."""
-    values = {name: value * (1 + close.returns[name]) for name, value in book.values.items()}
-    cash = book.cash * (1 + close.cash_return)
-    drifted = Book(close.date, cash, values, has_held=not book.is_new)
-    if drifted.nav <= 0:
-        raise LimitsError(
-            f"The short positions lost the whole NAV on {close.date:%Y-%m-%d}, so the book ends "
-            "there. Start a portfolio of another name, with less leverage."
-        )
-    return drifted
+class Ticket(NamedTuple):
+    """Orders, by instrument."""
+
+    amounts: Mapping[str, float]  # signed money
+    prices: Mapping[str, float]  # at which they were sized, where known
 
 
-def fill_orders(
-    book: Book, orders: Sequence[Order], terms: Terms, since_ordered: Mapping[str, float] | None
-) -> tuple[Book, tuple[Fill, ...]]:
-    """Fill `orders` at the book's close. Buys shrink to what cash and sells pay for, after costs.
+class Filled(NamedTuple):
+    """What became of one ticket. Arrays follow the market's `names`."""
 
-    An order's units were fixed when it was written, so its value has moved by the instrument's
-    return `since_ordered`, which is None for a fill at the same close.
+    wanted: Array  # signed money, at the close of the fill
+    trades: Array  # likewise
+    costs: Array
+
+
+class Figures(NamedTuple):
+    """One close of the book, after that day's fills."""
+
+    nav: float
+    simple_return: float
+    turnover: float
+    cost: float
+    cash_return: float
+
+
+class PaperBook:
+    """A book that is moved from close to close, by daily runs and backtests alike.
+
+    At each close, call `move_to`, then `order` if there is a decision, and then read `figures`.
+    With no `book`, it opens in cash at the first close.
     """
-    if not orders:
-        return book, ()
-    names = [order.asset for order in orders]
-    growth = np.array([1.0 if since_ordered is None else 1 + since_ordered[n] for n in names])
-    wanted = growth * [o.notional if o.side == "buy" else -o.notional for o in orders]
-    rates = np.array([terms.cost_rate(name) for name in names])
-    shares = affordable(wanted, book.cash, rates) / wanted
-    shares = np.array([_in_lots(o, s, terms) for o, s in zip(orders, shares, strict=True)])
-    trades = wanted * shares
 
-    held = np.array([book.values.get(name, 0.0) for name in names])
-    after, cash, costs = settle(held, book.cash, trades, rates)
-    values = {**book.values, **dict(zip(names, after.tolist(), strict=True))}
-    negligible = _ROUNDING_ERROR * book.nav
-    filled = Book(
-        book.date,
-        float(cash) if abs(cash) > negligible else 0.0,
-        {name: value for name, value in sorted(values.items()) if abs(value) > negligible},
-        has_held=book.has_held,
-    )
-    fills = tuple(
-        Fill(
-            order.order_id,
-            book.date,
-            order.asset,
-            order.side,
-            notional=abs(trade),
-            cost=cost,
-            quantity=order.quantity and round(order.quantity * share, 9),
-        )
-        for order, trade, cost, share in zip(
-            orders, trades.tolist(), costs.tolist(), shares.tolist(), strict=True
-        )
-        if share > 0
-    )
-    return filled, fills
+    def __init__(
+        self, market: Market, portfolio: PortfolioSettings, book: Book | None, ticket: Ticket | None
+    ) -> None:
+        self._market, self._names = market, market.names
+        terms = Terms(portfolio.trading, market.instruments)
+        self._rates = np.array([terms.cost_rate(name) for name in self._names])
+        self._lots = {i: lot for i, name in enumerate(self._names) if (lot := terms.lot(name))}
+        self._at_once = fills_at_once(portfolio, market)
+
+        self.ticket = ticket  # the orders that wait for the next close
+        self._date = book.date if book else None
+        self._cash = book.cash if book else portfolio.capital
+        self._values = self._spread(book.values if book else {})
+        self._has_held = bool(book and book.has_held)
+        self._nav = self._cash + math.fsum(self._values.tolist())
+
+    @property
+    def book(self) -> Book:
+        assert self._date is not None, "it has not reached a close"
+        pairs = zip(self._names, self._values.tolist(), strict=True)
+        values = {name: value for name, value in pairs if value}
+        return Book(self._date, self._cash, values, has_held=self._has_held)
+
+    @property
+    def figures(self) -> Figures:
+        nav, cost = self._nav, self._cost
+        # The first purchase from cash is not turnover.
+        turnover = self._traded / (nav + cost) if self._has_held else 0.0
+        return Figures(nav, nav / self._nav_before - 1, turnover, cost, self._cash_return)
+
+    def move_to(
+        self, date: pd.Timestamp, corrections: Mapping[str, float] | None = None
+    ) -> Filled | None:
+        """Drift to the close of `date`, and fill the orders that were waiting.
+
+        `corrections` are the factors by which the closes of the book's date have changed since it
+        was booked: this day takes them in.
+        """
+        self._nav_before, self._traded, self._cost, self._cash_return = self._nav, 0.0, 0.0, 0.0
+        if self._date is None:
+            self._date = date
+            return None
+        move = None if corrections else self._market.plain_move(date, self._date)
+        growth, self._cash_return = move or self._checked_move(date, corrections or {})
+        self._has_held = self._has_held or bool(self._values.any())
+        self._date, self._values = date, self._values * growth
+        self._cash *= 1 + self._cash_return
+        self._nav = self._cash + math.fsum(self._values.tolist())
+        if self._nav <= 0:
+            raise LimitsError(
+                f"The short positions lost the whole NAV on {date:%Y-%m-%d}, so the book ends "
+                "there. Start a portfolio of another name, with less leverage."
+            )
+        # A paper order has one chance. Its units are fixed, so its value has moved with the day.
+        ticket, self.ticket = self.ticket, None
+        return self._fill(ticket, growth) if ticket and ticket.amounts else None
+
+    def order(self, ticket: Ticket) -> Filled | None:
+        """Fill `ticket` at this close, or keep it for the next, as the portfolio's `fill` says."""
+        if not self._at_once:
+            self.ticket = ticket
+            return None
+        return self._fill(ticket, 1.0) if ticket.amounts else None
+
+    def _checked_move(
+        self, date: pd.Timestamp, corrections: Mapping[str, float]
+    ) -> tuple[Array, float]:
+        needed = {*self.book.values, *(self.ticket.amounts if self.ticket else ())}
+        close = self._market.close(date, needed, since=self._date)
+        growth = {n: corrections.get(n, 1.0) * (1 + r) for n, r in close.returns.items()}
+        return self._spread(growth), close.cash_return
+
+    def _fill(self, ticket: Ticket, growth: Array | float) -> Filled:
+        """Buys shrink to what cash and sells pay for, after costs."""
+        wanted = self._spread(ticket.amounts) * growth
+        trades = affordable(wanted, self._cash, self._rates)
+        for place, lot in self._lots.items():
+            name = self._names[place]
+            if wanted[place] > 0 and name in ticket.prices:
+                quantity = units(ticket.amounts[name], ticket.prices[name])
+                trades[place] = wanted[place] * _in_lots(
+                    trades[place] / wanted[place], quantity, lot
+                )
+
+        values, cash, costs = settle(self._values, self._cash, trades, self._rates)
+        negligible = _ROUNDING_ERROR * self._nav
+        values[np.abs(values) <= negligible] = 0
+        self._values, self._cash = values, float(cash) if abs(cash) > negligible else 0.0
+        self._nav = self._cash + math.fsum(values.tolist())
+        self._traded += math.fsum(map(abs, trades.tolist()))
+        self._cost += math.fsum(costs.tolist())
+        return Filled(wanted, trades, costs)
+
+    def _spread(self, by_name: Mapping[str, float]) -> Array:
+        if unknown := by_name.keys() - self._names:
+            raise ValueError(f"the market was built without {sorted(unknown)}")
+        return np.array([by_name.get(name, 0.0) for name in self._names])
 
 
-def statuses_after(orders: Sequence[Order], fills: Sequence[Fill]) -> dict[str, OrderStatus]:
-    """A paper order has one chance: what did not fill then is cancelled."""
-    filled = {fill.order_id for fill in fills}
-    return {o.order_id: "filled" if o.order_id in filled else "cancelled" for o in orders}
-
-
-def book_day(before: Book, after: Book, fills: Sequence[Fill], close: Close | None) -> BookedDay:
-    """The record of the move from the last booked close to this one. The first has no `close`."""
-    cost = sum(fill.cost for fill in fills)
-    traded = 0.0 if before.is_new else sum(fill.notional for fill in fills)
-    return BookedDay(
-        after,
-        simple_return=after.nav / before.nav - 1,
-        turnover=traded / (after.nav + cost),
-        cost=float(cost),
-        benchmark_return=close.benchmark_return if close else 0.0,
-        cash_return=close.cash_return if close else 0.0,
-        fills=tuple(fills),
-    )
-
-
-def _in_lots(order: Order, share: float, terms: Terms) -> float:
-    """The most of `order`, up to `share` of it, that is a whole number of lots."""
-    lot = terms.lot(order.asset)
+def _in_lots(share: float, quantity: float, lot: float) -> float:
+    """The most of an order for `quantity`, up to `share` of it, that is a whole number of lots."""
     if share >= 1 - _ROUNDING_ERROR:
         return 1.0
-    if lot is None or order.quantity is None:
-        return share
-    return math.floor(order.quantity * share / lot) * lot / order.quantity
+    return math.floor(quantity * share / lot) * lot / quantity

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.arrays import Array
-from ...schemas.data import Note
+from ...schemas.data import History, Note
 from ...schemas.decision import Forecast, Horizon, Parameter
 from ...schemas.errors import FitError
 from ...schemas.settings.forecast import ForecastSettings
@@ -27,7 +27,17 @@ def fit_models(returns: pd.DataFrame, settings: ForecastSettings) -> FittedModel
 
     The result depends on nothing but these two arguments.
     """
-    window = Window.of(returns)
+    values = returns.to_numpy(np.float64)
+    return _fit(Window.of(values, returns.columns.tolist(), returns.index), settings)
+
+
+def fit_history(history: History, settings: ForecastSettings) -> FittedModel:
+    """`fit_models` on the forecast window of `history`."""
+    dates = history.dates[-len(history.window) :]
+    return _fit(Window.of(history.window, history.assets, dates), settings)
+
+
+def _fit(window: Window, settings: ForecastSettings) -> FittedModel:
     with one_thread():
         mean, residuals = fit_mean(window, settings)
         covariance, failure = _fit_covariance(window, residuals, settings)
@@ -75,26 +85,15 @@ class FittedModel:
             total = _summed_covariance(self.mean, self.covariance.expected(horizon.last), horizon)
         return path[horizon.first - 1 :].sum(0) / horizon.periods, total / horizon.periods
 
+    def predict(self, horizon: Horizon) -> Prediction:
+        """The `moments` of the horizon and of its first period."""
+        whole = first = self.moments(horizon)
+        if horizon.periods > 1:
+            first = self.moments(Horizon(horizon.first, horizon.first))
+        return Prediction(self, horizon, *whole, *first, (self.fallback,) if self.fallback else ())
+
     def forecast(self, horizon: Horizon) -> Forecast:
-        """The labelled `moments` of the horizon and of its first period, with the parameters."""
-        assets = pd.Index(self.assets)
-
-        def labelled(periods: Horizon) -> tuple[pd.Series, pd.DataFrame]:
-            mean, covariance = self.moments(periods)
-            return pd.Series(mean, assets), pd.DataFrame(covariance, assets, assets)
-
-        whole = labelled(horizon)
-        first = labelled(Horizon(horizon.first, horizon.first)) if horizon.periods > 1 else whole
-        dcc = self.covariance if isinstance(self.covariance, Dcc) else None
-        freedom = dcc.volatility.degrees_of_freedom if dcc else None
-        return Forecast(
-            *whole,
-            *first,
-            horizon,
-            parameters=tuple(self._parameters()),
-            degrees_of_freedom=None if freedom is None else pd.Series(freedom, assets),
-            notes=(self.fallback,) if self.fallback else (),
-        )
+        return self.predict(horizon).labelled()
 
     def simulate(self, shocks: Array) -> Array:
         """Returns (paths, steps, assets) after the window, from independent standard normals."""
@@ -126,7 +125,7 @@ class FittedModel:
                 'or set forecast.ridge = 1, a longer forecast.window or forecast.mean = "sample".'
             )
 
-    def _parameters(self) -> Iterator[Parameter]:
+    def parameters(self) -> Iterator[Parameter]:
         for asset, value in zip(self.assets, self.mean.intercept.tolist(), strict=True):
             yield Parameter(asset, "intercept", value)
         yield Parameter(None, "lags", float(self.mean.lags))
@@ -139,6 +138,39 @@ class FittedModel:
         if self.fallback:
             yield Parameter(None, "converged", 0.0)
             yield Parameter(None, "fallback", 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """A `Forecast` as arrays that follow `model.assets`: decimals per period of the horizon."""
+
+    model: FittedModel
+    horizon: Horizon
+    mean: Array  # (assets,)
+    covariance: Array  # (assets, assets)
+    first_mean: Array  # of the horizon's first period alone, for the one-day VaR
+    first_covariance: Array
+    notes: tuple[Note, ...] = ()
+    diagnostics: tuple[Parameter, ...] = ()
+
+    @property
+    def degrees_of_freedom(self) -> Array | None:
+        """(assets,) with Student-t errors."""
+        fitted = self.model.covariance
+        return fitted.volatility.degrees_of_freedom if isinstance(fitted, Dcc) else None
+
+    def labelled(self) -> Forecast:
+        assets, freedom = pd.Index(self.model.assets), self.degrees_of_freedom
+        return Forecast(
+            pd.Series(self.mean, assets),
+            pd.DataFrame(self.covariance, assets, assets),
+            pd.Series(self.first_mean, assets),
+            pd.DataFrame(self.first_covariance, assets, assets),
+            self.horizon,
+            parameters=(*self.model.parameters(), *self.diagnostics),
+            degrees_of_freedom=None if freedom is None else pd.Series(freedom, assets),
+            notes=self.notes,
+        )
 
 
 def _summed_covariance(
@@ -155,7 +187,7 @@ def _summed_covariance(
     identity = np.eye(len(total))
     later = deque([identity], maxlen=mean.lags)
     for step in range(horizon.last - 1, 0, -1):
-        effect = identity * (step >= horizon.first)
+        effect = identity.copy() if step >= horizon.first else np.zeros_like(identity)
         for following, matrix in zip(later, mean.coefficients, strict=False):
             effect += following @ matrix
         total += effect @ covariance_of(step) @ effect.T

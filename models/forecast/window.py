@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,29 +33,32 @@ class Window:
     as_of: pd.Timestamp
 
     @classmethod
-    def of(cls, returns: pd.DataFrame) -> Window:
-        """The window of a (dates, assets) frame, or a `FitError` with all that is wrong in it."""
-        if len(returns) < 2 or returns.empty:
+    def of(cls, returns: Array, assets: Sequence[str], dates: Any) -> Window:
+        """The window of `returns` (dates, assets), or a `FitError` with all that is wrong in it."""
+        if len(returns) < 2 or not returns.size:
             raise FitError(
                 f"A forecast needs an asset with two returns or more, not {len(returns)} returns "
-                f"of {returns.shape[1]} assets. Give it more history."
+                f"of {len(assets)} assets. Give it more history."
             )
-        values = np.ascontiguousarray(returns.to_numpy(np.float64).T)
-        window = cls(values, tuple(returns.columns.tolist()), returns.index[-1])
-        highest, lowest = values.max(1), values.min(1)
-        # Returns made from prices that grow at a fixed rate differ by their rounding alone.
-        with np.errstate(invalid="ignore"):
+        values = np.ascontiguousarray(returns.T, np.float64)
+        window = cls(values, tuple(assets), pd.Timestamp(dates[-1]))
+        # One pass clears the usual window: its sum is finite, and each asset's ends differ.
+        with np.errstate(invalid="ignore", over="ignore"):
+            total, last = values.sum(), values[:, -1]
+            if math.isfinite(total) and (np.abs(last - values[:, 0]) > 1e-8 * np.abs(last)).all():
+                return window
+            highest, lowest = values.max(1), values.min(1)
+            # Returns made from prices that grow at a fixed rate differ by their rounding alone.
             constant = highest - lowest <= 1e-9 * np.abs(highest)
-        finite = np.isfinite(highest) & np.isfinite(lowest)
-        if constant.any() or not finite.all():
-            faults = [
-                f"{window.assets[i]} on {returns.index[t]:%Y-%m-%d} is {values[i, t]}. Correct it."
-                for i, t in np.argwhere(~np.isfinite(values))
-            ] + [
-                f"{window.assets[i]} has the same return in all {len(returns):,} periods. Check "
-                "its feed, or take it out of the assets."
-                for i in np.flatnonzero(constant & finite)
-            ]
+        faults = [
+            f"{assets[i]} on {pd.Timestamp(dates[t]):%Y-%m-%d} is {values[i, t]}. Correct it."
+            for i, t in np.argwhere(~np.isfinite(values))
+        ] + [
+            f"{assets[i]} has the same return in all {len(returns):,} periods. Check its feed, or "
+            "take it out of the assets."
+            for i in np.flatnonzero(constant & np.isfinite(highest) & np.isfinite(lowest)).tolist()
+        ]
+        if faults:
             raise FitError(list_faults(f"{window.heading}:", faults))
         return window
 

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from ...schemas.arrays import Array
 from ...schemas.data import Close
-from .calendars import iso
+from .calendars import NEVER, iso
 from .cash import accrue
 from .faults import Fault, refusal
 from .grid import Grid
@@ -54,6 +57,27 @@ class Closes:
             heading = f"The book cannot be valued on {iso(day)}. No orders were written."
             raise refusal(heading, faults, inputs.portfolio.accept)
         return Close(date, returns, prices, rates, float(self._cash[row]), benchmark)
+
+    def plain_move(self, row: int) -> tuple[Array, float] | None:
+        """`1 + return` of each name, and the return of cash; None where only `at` can tell."""
+        return (self._growth[row], float(self._cash[row])) if self._is_plain[row] else None
+
+    @cached_property
+    def _growth(self) -> Array:
+        return 1 + self.panel.returns
+
+    @cached_property
+    def _is_plain(self) -> list[bool]:
+        """For each date, whether everything has a return, and none is in doubt."""
+        inputs = self._inputs
+        returns = np.column_stack([self.panel.returns, self._cash, self._benchmark.returns])
+        plain = np.asarray(np.isfinite(returns).all(axis=1))
+        for fault in inputs.faults.between(-NEVER, NEVER):
+            row = bisect_left(self._days, fault.taints)
+            # One row of a rate can be behind many closes.
+            end = None if fault.series == inputs.portfolio.cash_rate else row + 1
+            plain[row:end] = False
+        return plain.tolist()
 
     def faults(self, row: int, names: Iterable[str]) -> list[Fault]:
         """The faults behind the values that these series have at one close."""

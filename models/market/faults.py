@@ -14,7 +14,6 @@ from ...schemas.errors import DataError, SuspectData, list_faults
 from .calendars import iso
 
 _MOST_SHOWN = 50
-_TAINTS = attrgetter("taints")
 
 
 @dataclass(frozen=True)
@@ -34,10 +33,11 @@ class Faults:
 
     def __init__(self, faults: Iterable[Fault]) -> None:
         self._faults = sorted(faults, key=attrgetter("taints", "series"))
+        self._tainted = [fault.taints for fault in self._faults]
 
     def between(self, after: int, through: int) -> list[Fault]:
         """Those of the returns in (after, through] that can be told by `through`."""
-        first, last = (bisect_right(self._faults, day, key=_TAINTS) for day in (after, through))
+        first, last = bisect_right(self._tainted, after), bisect_right(self._tainted, through)
         return [fault for fault in self._faults[first:last] if fault.seen <= through]
 
 

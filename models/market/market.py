@@ -15,6 +15,7 @@ from datetime import date, datetime
 import numpy as np
 import pandas as pd
 
+from ...schemas.arrays import Array
 from ...schemas.data import Close, History, MarketData, Note
 from ...schemas.errors import DataError, SettingsError
 from ...schemas.frames import check_returns
@@ -22,7 +23,7 @@ from ...schemas.periods import PERIODS_PER_YEAR, Frequency, Rebalance
 from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.settings.sources import Source
 from . import calendars, feeds
-from .calendars import iso, last_day_of, period_of, shared_sessions, to_dates, to_day
+from .calendars import Days, Mask, iso, last_day_of, period_of, shared_sessions, to_dates, to_day
 from .cash import known_rates
 from .closes import Closes
 from .faults import quoted, refusal
@@ -63,13 +64,13 @@ class Market:
         self._inputs, self._portfolio, self._grid = inputs, inputs.portfolio, grid
         self._rows = {day: row for row, day in enumerate(grid.days.tolist())}
         series, portfolio, traded = inputs.series, inputs.portfolio, self.instruments.values()
-        self._names = sorted({*traded, *held})
-        self._closes = Closes(inputs, grid, self._names)
+        self.names = sorted({*traded, *held})  # all that a book can hold
+        self._closes = Closes(inputs, grid, self.names)
         self._windows = Windows(inputs)
-        self._starts = np.array([series[name].start for name in traded])
         named = {portfolio.calendar or series[name].calendar for name in traded}
         self._calendars = sorted(filter(None, named))
         self._notes = tuple(_excess_notes(inputs))
+        self._ends_model_period = self.ends_periods(grid.days, portfolio.frequency).tolist()
 
         self._cash_rates = np.zeros(len(grid.days))
         if portfolio.cash_rate is not None:
@@ -91,30 +92,39 @@ class Market:
     def history(self, as_of: pd.Timestamp) -> History:
         """What a decision at the close of `as_of` may know, or one error with all its faults."""
         row, day, portfolio = self._row(as_of), to_day(as_of), self._portfolio
-        finished = self.ends_period(as_of, portfolio.frequency)
-        window = self._windows.at(day, finished, tradable=self._starts <= day)
-        instruments = {asset: self.instruments[asset] for asset in window.returns.columns.tolist()}
-        faults = window.faults + self._closes.faults(row, instruments.values())  # they size orders
-        faults += self._inputs.cash_faults(day, day, self._cash_rates[row])
+        window = self._windows.at(day, self._ends_model_period[row])
+        roster, cash_rate = window.roster, float(self._cash_rates[row])
+        faults = window.faults + self._closes.faults(row, roster.instruments.values())
+        faults += self._inputs.cash_faults(day, day, cash_rate)
         if faults:
             heading = f"The data up to {iso(day)} cannot be used. No orders were written."
             raise refusal(heading, faults, portfolio.accept)
-        values = window.returns.to_numpy()
-        if not (values.min() > -1 and values.max() < math.inf):  # pandera is slow, but says where
-            check_returns(window.returns, f"The window that ends on {iso(day)}")
-        prices = zip(self._names, self._closes.panel.prices[row].tolist(), strict=True)
+        if not window.is_sound:  # pandera is slow, but says where
+            frame = pd.DataFrame(window.returns, to_dates(window.days), roster.assets)
+            check_returns(frame, f"The window that ends on {iso(day)}")
+        prices = zip(self.names, self._closes.panel.prices[row].tolist(), strict=True)
         return History(
-            as_of=self.dates[row],
-            returns=window.returns.iloc[-window.forecast_periods :],
-            risk_returns=window.returns.iloc[-portfolio.risk_window :],
+            as_of=as_of,
+            assets=roster.assets,
+            dates=window.days.view("datetime64[D]"),
+            window=window.returns[-window.forecast_periods :],
+            risk_window=window.returns[-portfolio.risk_window :],
             periods_per_year=portfolio.periods_per_year,
             prices={name: price for name, price in prices if not math.isnan(price)},
-            instruments=instruments,
-            cash_rate=float(self._cash_rates[row]),
-            waiting=window.waiting,
+            instruments=roster.instruments,
+            cash_rate=cash_rate,
+            waiting=roster.waiting,
             stand_ins=window.stand_ins,
-            notes=(*window.notes, *self._notes, *_long_year_notes(window.returns.index, portfolio)),
+            notes=(*window.notes, *self._notes, *_long_year_notes(window.days, portfolio)),
         )
+
+    def plain_move(self, date: pd.Timestamp, since: pd.Timestamp) -> tuple[Array, float] | None:
+        """The growth of each of `names` to `date`, and the return of cash.
+
+        This is `close` as an array, for the usual day: it is None if anything is in doubt.
+        """
+        row = self._row(date)
+        return self._closes.plain_move(row) if self._rows.get(to_day(since)) == row - 1 else None
 
     def close(
         self, date: pd.Timestamp, held: Collection[str], since: pd.Timestamp | None = None
@@ -131,18 +141,22 @@ class Market:
             raise ValueError(f"the close of {date:%Y-%m-%d} does not follow {since:%Y-%m-%d}")
         # The dates have changed under the book, with the settings or the data.
         span = replace(self._grid, days=np.array([to_day(since), days[row]]), from_book=True)
-        return Closes(self._inputs, span, self._names).at(1, self.dates[row], held)
+        return Closes(self._inputs, span, self.names).at(1, self.dates[row], held)
 
     def ends_period(self, date: pd.Timestamp, cadence: Rebalance) -> bool:
         """Whether it is known on `date` that its week, month, quarter or year has no close left."""
-        day, frequency = to_day(date), self.frequency
+        return bool(self.ends_periods(np.array([to_day(date)]), cadence)[0])
+
+    def ends_periods(self, days: Days, cadence: Rebalance) -> Mask:
+        """`ends_period` for each of `days`."""
+        frequency = self.frequency
         if PERIODS_PER_YEAR[cadence] >= PERIODS_PER_YEAR[frequency]:
-            return True
+            return np.ones(len(days), bool)
         if frequency == "monthly":
-            following = last_day_of(period_of(day, frequency), frequency) + 1
+            following = last_day_of(period_of(days, frequency), frequency) + 1
         else:
-            following = day + 7 if frequency == "weekly" else self._next_session(day)
-        return bool(period_of(following, cadence) > period_of(day, cadence))
+            following = days + 7 if frequency == "weekly" else self._next_sessions(days)
+        return period_of(following, cadence) > period_of(days, cadence)
 
     def check_feeds(self) -> None:
         """Refuse a series that ends more than its source's `max_lag_days` before the assets do."""
@@ -174,13 +188,13 @@ class Market:
             )
         return self._rows[day]
 
-    def _next_session(self, day: int) -> int:
-        session = int(shared_sessions(self._calendars).following(day))
+    def _next_sessions(self, days: Days) -> Days:
+        sessions = shared_sessions(self._calendars).following(days)
         if not self._calendars:  # a market that was open on the last two Saturdays will be again
-            for weekend in range(day + 1, session):
-                if weekend - 7 in self._rows and weekend - 14 in self._rows:
-                    return weekend
-        return session
+            for weekend in (days + 1, days + 2):
+                was_open = np.isin([weekend - 7, weekend - 14], self._grid.days).all(axis=0)
+                sessions = np.where(was_open, np.minimum(weekend, sessions), sessions)
+        return sessions
 
 
 def _closing_dates(inputs: Inputs) -> Grid:
@@ -225,10 +239,10 @@ def _excess_notes(inputs: Inputs) -> Iterator[Note]:
             )
 
 
-def _long_year_notes(dates: pd.Index, portfolio: PortfolioSettings) -> Iterator[Note]:
+def _long_year_notes(ends: Days, portfolio: PortfolioSettings) -> Iterator[Note]:
     usual = portfolio.periods_per_year
-    if portfolio.frequency == "daily" and len(dates) > usual:
-        days = to_day(dates[-1]) - to_day(dates[-1 - usual])
+    if portfolio.frequency == "daily" and len(ends) > usual:
+        days = int(ends[-1] - ends[-1 - usual])
         if days < 330:
             yield Note(
                 f"Its last {usual} closes span only {days} days, and count as a year, so annual "

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -12,27 +14,40 @@ import pandas as pd
 from ...schemas.arrays import Array
 from ...schemas.data import Note
 from ...schemas.periods import LEAST_RISK_YEARS
-from .calendars import NEVER, Mask, iso, period_of, to_dates
+from .calendars import NEVER, Days, Mask, iso, period_of
 from .faults import Fault, Faults
 from .gaps import find_unshared_spans
 from .grid import Member, Rows, coarsest, compound, opens_period, share_dates
 from .inputs import Inputs
 from .panel import make_panel
-from .redundancy import find_redundant
+from .redundancy import find_redundant, may_be_redundant
 
 _A_MONTH = {"daily": 21, "weekly": 4, "monthly": 1}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
+class Roster:
+    """Who has joined. It changes on few dates, so those between share one."""
+
+    joined: Mask  # (assets,)
+    assets: list[str]
+    waiting: tuple[str, ...]
+    instruments: dict[str, str]
+    first: int  # the place of the first period that all of them have
+
+
+@dataclass(slots=True)
 class Window:
     """The longer of the forecast and risk windows at one date."""
 
-    returns: pd.DataFrame  # (periods, the assets that have joined)
+    roster: Roster
+    returns: Array  # (periods, the assets that have joined)
+    days: Days  # on which those periods end
     forecast_periods: int
-    waiting: tuple[str, ...]
     stand_ins: dict[str, pd.Timestamp]
     faults: list[Fault]
     notes: list[Note]
+    is_sound: bool  # true if every return is known to be finite and above -100%
 
 
 class Windows:
@@ -40,55 +55,76 @@ class Windows:
 
     def __init__(self, inputs: Inputs) -> None:
         self._inputs, self._portfolio = inputs, inputs.portfolio
-        self._assets = pd.Index(list(inputs.instruments))
+        self._assets = list(inputs.instruments)
         self._align()
-        self._periods = period_of(self._grid.days, self._portfolio.frequency)
-        self._ends = np.flatnonzero(np.diff(self._periods, append=NEVER))
-        self._table = compound(self._returns, self._ends)
-        self._dates = to_dates(self._grid.days[self._ends])
+        periods = period_of(self._grid.days, self._portfolio.frequency)
+        ends = np.flatnonzero(np.diff(periods, append=NEVER))
+        self._table = compound(self._returns, ends)
+        self._table.flags.writeable = False  # Every date's window is a view of it.
+        self._end_days = self._grid.days[ends]
         self._first = self._first_periods()
+        self._starts = np.array([inputs.series[name].start for name in inputs.instruments.values()])
+        self._plan_joins()
+
+        # What each date looks up is kept in lists, which are quicker to search than arrays.
+        self._days, self._periods, self._ends = (
+            a.tolist() for a in (self._grid.days, periods, ends)
+        )
+        self._may_be_redundant = may_be_redundant(self._table).tolist()
+        sound = (self._table > -1) & (self._table < np.inf)
+        sound |= np.arange(len(ends))[:, None] < self._first
+        self._unsound_periods = np.flatnonzero(~sound.all(axis=1)).tolist()
 
     def of(self, inputs: Inputs) -> Windows:
         """The same returns, for `inputs` of another portfolio with the same `MarketSettings`."""
         windows = copy(self)
         windows._inputs, windows._portfolio = inputs, inputs.portfolio
+        windows._plan_joins()
         return windows
 
-    def at(self, day: int, ends_period: bool, tradable: Mask) -> Window:
+    def at(self, day: int, ends_period: bool) -> Window:
         """The window of finished periods on `day`, for the assets whose instrument has started."""
-        if self._was_unpublished(day):
-            return Windows(self._inputs.until(day)).at(day, ends_period, tradable)
+        portfolio = self._portfolio
+        if portfolio.traded_as and self._was_unpublished(day):
+            return Windows(self._inputs.until(day)).at(day, ends_period)
         count, last_row = self._finished(day, ends_period)
-        joined = self._joined(count) & tradable
-        assets, waiting = self._assets, ()
-        if not joined.all():  # Selecting from an index of strings is slow.
-            assets, waiting = assets[joined], tuple(assets[~joined])
-        available = count - int(self._first[joined].max(initial=0))
-        if not len(assets) or available < self._portfolio.forecast_window:
-            short = self._too_short(day, count, joined if len(assets) else tradable)
-            return Window(pd.DataFrame(), 0, waiting, {}, list(short), [])
+        roster = self._roster(count, day)
+        available, needed = count - roster.first, portfolio.forecast_window
+        if not roster.assets or available < needed:
+            among = roster.joined if roster.assets else self._starts <= day
+            faults = list(self._too_short(day, count, among))
+            return Window(roster, self._table[:0], self._end_days[:0], 0, {}, faults, [], False)
 
-        expanding = self._portfolio.forecast.expanding
-        forecast = available if expanding else self._portfolio.forecast_window
-        start = count - max(forecast, min(available, self._portfolio.risk_window))
-        values, dates = self._cut(start, count, last_row)
-        returns = pd.DataFrame(np.ascontiguousarray(values[:, joined]), dates, assets, copy=False)
-        first_row = int(self._ends[start - 1]) + 1 if start else 0
-        after = int(self._grid.days[first_row - 1]) if first_row else -NEVER
+        forecast = available if portfolio.forecast.expanding else needed
+        start = count - max(forecast, min(available, portfolio.risk_window))
+        returns, days = self._table[start:count], self._end_days[start:count]
+        is_whole = self._ends[count - 1] == last_row
+        if not is_whole:
+            returns, days = self._cut_short(start, count, last_row)
+        if roster.waiting:
+            returns = np.ascontiguousarray(returns[:, roster.joined])
+
+        first_row = self._ends[start - 1] + 1 if start else 0
+        after = self._days[first_row - 1] if first_row else -NEVER
         stand_ins = {
-            asset: int(self._grid.days[max(row, first_row)])
+            asset: self._days[max(row, first_row)]
             for asset, row in self._stand_in_rows.items()
-            if row <= last_row and asset in assets
+            if row <= last_row and asset in roster.instruments
         }
-        faults = self._faults(assets, after, day, stand_ins)
-        faults += find_redundant(returns.iloc[-forecast:], self._inputs.series, day)
+        faults = self._faults(roster.assets, after, day, stand_ins)
+        if not is_whole or self._may_be_redundant[count - 1]:
+            series = [self._inputs.series[asset] for asset in roster.assets]
+            faults += find_redundant(returns[-forecast:], series, days[-forecast], days[-1], day)
+        unsound = self._unsound_periods
         return Window(
+            roster,
             returns,
+            days,
             forecast,
-            waiting,
             {asset: pd.Timestamp(iso(first)) for asset, first in stand_ins.items()},
             faults,
-            list(self._notes(count, joined, stand_ins, first_row, last_row)),
+            list(self._notes(count, roster, stand_ins, first_row, last_row)),
+            is_sound=is_whole and bisect_left(unsound, start) == bisect_left(unsound, count),
         )
 
     def _align(self) -> None:
@@ -108,21 +144,21 @@ class Windows:
             *(Member(series[name], is_asset=False) for name in rates),
         ]
         self._grid = grid = share_dates(members, frequency, self._portfolio.calendar)
-        self._returns = make_panel(grid, list(self._assets), series, inputs.routes).returns
+        self._returns = make_panel(grid, self._assets, series, inputs.routes).returns
         self._stand_in_rows = {
             asset: int(np.searchsorted(grid.periods, last, side="right"))
             for asset, last in published.items()
         }
         for asset, row in self._stand_in_rows.items():
             fund = make_panel(grid, [funds[asset]], series, inputs.routes).returns[:, 0]
-            self._returns[row:, self._assets.get_loc(asset)] = fund[row:]
+            self._returns[row:, self._assets.index(asset)] = fund[row:]
         sharing = [series[name] for name in [*self._assets, *rates]]
         self._sharing = {each.name for each in sharing}
         spans = find_unshared_spans(grid, sharing)
         self._spans = Faults(f for f in spans if (f.series, f.day) not in inputs.accepted)
         self._bridged = np.cumsum(
             np.diff(np.searchsorted(grid.offered, grid.periods), prepend=0) > 1
-        )
+        ).tolist()
 
     def _first_periods(self) -> Rows:
         """The place of each asset's first whole period; beyond the last if it has none."""
@@ -140,35 +176,51 @@ class Windows:
 
     def _finished(self, day: int, ends_period: bool) -> tuple[int, int]:
         """How many periods are finished on `day`, and the last row of the last of them."""
-        period = period_of(day, self._portfolio.frequency)
+        frequency = self._portfolio.frequency
+        period = day if frequency == "daily" else int(period_of(day, frequency))
         rows = min(
-            np.searchsorted(self._grid.days, day, side="right"),
-            np.searchsorted(self._periods, period, side="right" if ends_period else "left"),
+            bisect_right(self._days, day),
+            bisect_right(self._periods, period if ends_period else period - 1),
         )
-        return (int(np.searchsorted(self._ends, rows - 1)) + 1 if rows else 0), int(rows) - 1
+        return (bisect_left(self._ends, rows - 1) + 1 if rows else 0), rows - 1
 
-    def _joined(self, count: int) -> Mask:
-        """The assets that were there from the start, and those that have waited long enough."""
+    def _plan_joins(self) -> None:
+        """How many periods must be finished for each asset to join. Founders do not wait."""
         together = min(_A_MONTH[self._portfolio.frequency], self._portfolio.forecast_window - 1)
-        founders = (self._first <= self._first.min() + together) & (self._first < count)
-        return founders | (count - self._first >= self._periods_to_join)
+        founders = self._first <= self._first.min() + together
+        self._joins = self._first + np.where(founders, 1, self._periods_to_join)
+        self._turns = sorted(self._joins.tolist()), sorted(self._starts.tolist())
+        self._rosters: dict[tuple[int, int], Roster] = {}
+
+    def _roster(self, count: int, day: int) -> Roster:
+        joins, starts = self._turns
+        key = bisect_right(joins, count), bisect_right(starts, day)
+        if key not in self._rosters:
+            joined = (self._joins <= count) & (self._starts <= day)
+            assets = list(compress(self._assets, joined))
+            self._rosters[key] = Roster(
+                joined,
+                assets,
+                waiting=tuple(compress(self._assets, ~joined)),
+                instruments={asset: self._inputs.instruments[asset] for asset in assets},
+                first=int(self._first[joined].max(initial=0)),
+            )
+        return self._rosters[key]
 
     @property
     def _periods_to_join(self) -> int:
         portfolio = self._portfolio
         return max(portfolio.forecast_window, LEAST_RISK_YEARS * portfolio.periods_per_year)
 
-    def _cut(self, start: int, stop: int, last_row: int) -> tuple[Array, pd.DatetimeIndex]:
-        values, dates = self._table[start:stop], self._dates[start:stop]
-        if self._ends[stop - 1] == last_row:
-            return values, dates
-        # A row came after the period seemed over, such as a Saturday's. It was not known yet.
-        rows = self._returns[self._ends[stop - 2] + 1 : last_row + 1]
-        values = np.vstack([values[:-1], compound(rows, np.array([len(rows) - 1]))])
-        return values, to_dates(self._grid.days[[*self._ends[start : stop - 1], last_row]])
+    def _cut_short(self, start: int, stop: int, last_row: int) -> tuple[Array, Days]:
+        """A window whose last period got a row after it seemed over, such as a Saturday's."""
+        known = self._returns[self._ends[stop - 2] + 1 : last_row + 1]
+        last = compound(known, np.array([len(known) - 1]))
+        days = np.append(self._end_days[start : stop - 1], self._days[last_row])
+        return np.vstack([self._table[start : stop - 1], last]), days
 
     def _faults(
-        self, assets: pd.Index, after: int, day: int, stand_ins: dict[str, int]
+        self, assets: list[str], after: int, day: int, stand_ins: dict[str, int]
     ) -> list[Fault]:
         inputs = self._inputs
         faults = self._spans.between(after, day)
@@ -187,7 +239,7 @@ class Windows:
         return faults
 
     def _too_short(self, day: int, count: int, among: Mask) -> Iterator[Fault]:
-        window, joined = self._portfolio.forecast_window, self._joined(count)
+        window, joined = self._portfolio.forecast_window, self._joins <= count
         for place in np.flatnonzero(among).tolist():
             length = max(count - self._first[place], 0)
             has = f"has {length:,} {self._portfolio.frequency} returns up to {iso(day)}"
@@ -201,13 +253,14 @@ class Windows:
                 yield series.fault("unusable", day, text)
 
     def _notes(
-        self, count: int, joined: Mask, stand_ins: dict[str, int], first_row: int, last_row: int
+        self, count: int, roster: Roster, stand_ins: dict[str, int], first_row: int, last_row: int
     ) -> Iterator[Note]:
-        for place in np.flatnonzero(~joined).tolist():
-            asset, length = self._assets[place], max(count - self._first[place], 0)
+        for asset in roster.waiting:
+            place = self._assets.index(asset)
+            length = max(count - self._first[place], 0)
             cause = f"it has {length:,} of the {self._periods_to_join:,} returns that it needs"
             fund = self._inputs.instruments[asset]
-            if fund != asset and self._joined(count)[place]:
+            if fund != asset and self._joins[place] <= count:
                 cause = f"its fund {fund} has not started"
             yield Note(f"{asset} has not joined yet: {cause}.", "warning")
         for asset, first in stand_ins.items():

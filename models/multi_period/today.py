@@ -13,12 +13,12 @@ import pandas as pd
 
 from ...schemas.arrays import Array
 from ...schemas.data import Note
-from ...schemas.decision import MultiPeriodDetail, Target
+from ...schemas.decision import MultiPeriodDetail
 from ...schemas.errors import LimitsError, SettingsError, list_faults
 from ...schemas.periods import PERIODS_PER_YEAR
 from ..forecast.threads import one_thread
 from ..optimisation.limits import Limits
-from ..optimisation.problem import Problem
+from ..optimisation.problem import Problem, Proposal
 from ..optimisation.solvers import minimise_quadratic
 from .objectives import Crra, Shortfall
 from .paths import Paths
@@ -46,7 +46,7 @@ class Aim:
     paths: int
 
 
-def first_step(problem: Problem, aim: Aim) -> Target:
+def first_step(problem: Problem, aim: Aim) -> Proposal:
     """The first weights of the best plan, with the plan and its scores on fresh paths."""
     timetable = _timetable(problem, aim)
     if timetable is None:
@@ -54,8 +54,8 @@ def first_step(problem: Problem, aim: Aim) -> Target:
     _check_size(problem, aim, timetable)
     seed = _seed(problem)
     with one_thread():
-        seen = simulate(problem.model, timetable, aim.paths, [seed, 0], mirrored=True)
-        unseen = simulate(problem.model, timetable, aim.paths, [seed, 1], mirrored=False)
+        seen = simulate(problem.forecast.model, timetable, aim.paths, [seed, 0], mirrored=True)
+        unseen = simulate(problem.forecast.model, timetable, aim.paths, [seed, 1], mirrored=False)
         fresh = _programme(problem, aim, _paths(problem, timetable, unseen, seen))
         programme = replace(
             fresh, paths=_paths(problem, timetable, seen, seen), costs=_weighed_costs(problem)
@@ -67,8 +67,8 @@ def first_step(problem: Problem, aim: Aim) -> Target:
             "simulated path, so none has an expected utility. Allow less leverage and shorting in "
             "limits, or raise strategy.gamma, strategy.steps or strategy.paths."
         )
-    target = problem.target(plan.rule.first, *_clipping(seen), *_remarks(plan))
-    return replace(target, detail=_detail(problem, aim, timetable, plan, fresh))
+    notes = (*_clipping(seen), *_remarks(plan))
+    return Proposal(plan.rule.first, notes, _detail(problem, aim, timetable, plan, fresh))
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class _WithinLimits:
 def _timetable(problem: Problem, aim: Aim) -> Timetable | None:
     """The plan's dates, or None if today's orders would fill too late to matter."""
     as_of, per_year = problem.history.as_of, problem.history.periods_per_year
-    fill = problem.forecast.horizon.first - 1
+    fill = problem.horizon.first - 1
     if aim.target_date is None:
         horizon = fill + max(round(aim.horizon_years * per_year), 1)
     elif aim.target_date < as_of.date():
@@ -111,14 +111,14 @@ def _timetable(problem: Problem, aim: Aim) -> Timetable | None:
     return Timetable.of(fill, horizon, per_year, shortest, aim.steps)
 
 
-def _hold(problem: Problem) -> Target:
+def _hold(problem: Problem) -> Proposal:
     limits = problem.limits
     message = (
         "No order can earn a period's return by strategy.target_date, so the weights stay as near "
         "to the holdings as the limits allow. Set the next target before that date has passed."
     )
     weights = minimise_quadratic(limits, np.eye(len(limits.held)), -limits.held)
-    return problem.target(weights, Note(message, "warning"))
+    return Proposal(weights, (Note(message, "warning"),))
 
 
 def _check_size(problem: Problem, aim: Aim, timetable: Timetable) -> None:

@@ -27,8 +27,9 @@ def volatilities(covariance: Array, assets: Sequence[str]) -> Array:
 
 def refuse_riskless(weights: Array, covariance: Array, cure: str = FORECAST_CURE) -> None:
     """Refuse risky positions that a singular covariance shows as hedging each other perfectly."""
-    unhedged = np.abs(weights) @ np.sqrt(np.diag(covariance))
-    if np.abs(weights).sum() > 1e-3 and weights @ covariance @ weights < 1e-8 * unhedged**2:
+    sizes = np.abs(weights)
+    unhedged = sizes @ np.sqrt(covariance.diagonal())
+    if weights @ covariance @ weights < 1e-8 * unhedged**2 and sizes.sum() > 1e-3:
         raise singular_error(cure)
 
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import daqp
 import numpy as np
 
-from ...schemas.arrays import Array
+from ...schemas.arrays import Array, is_definite
 from ...schemas.errors import LimitsError, list_faults
 from .limits import Limits, Rule
 
@@ -23,7 +23,10 @@ if TYPE_CHECKING:
 # From cvxpy's weights to an objective to minimise, and constraints besides the limits.
 Programme = Callable[["cp.Variable"], tuple[Any, list[Any]]]
 
-DAQP_EQUALITY = 5
+# `(c, cap, price)` of a `|w - c|` that has a cap on its sum, or a price.
+AbsoluteSum = tuple[Array, float, Array]
+
+_DAQP_EQUALITY = 5
 DUST = 1e-7  # a difference in weight that only a solver's rounding would make
 _SINGULAR = 1e-9  # an eigenvalue below this share of the largest counts as zero
 _MOST_EXTRA_VARIABLES = 100  # for absolute values; beyond that Clarabel is the faster
@@ -39,9 +42,7 @@ def minimise_quadratic(
     limits: Limits, hessian: Array, linear: Array, costs: Array | None = None
 ) -> Array:
     """The weights that minimise `w'Pw / 2 + q'w + costs'|w - held|`, for a semidefinite `P`."""
-    weights = _try_quadratic(
-        limits, hessian, linear, np.zeros_like(linear) if costs is None else costs
-    )
+    weights = _try_quadratic(limits, hessian, linear, costs)
     if weights is None:
         raise conflict_error(limits)
     return weights
@@ -102,8 +103,14 @@ def square_root(covariance: Array) -> Array:
 
 def is_quick(limits: Limits, hessian: Array, costs: Array) -> bool:
     """Whether `minimise_quadratic` can hand this programme to daqp."""
-    if len(costs) * len(_absolute_sums(limits, costs)) > _MOST_EXTRA_VARIABLES:
+    return _suits_daqp(hessian, _absolute_sums(limits, costs))
+
+
+def _suits_daqp(hessian: Array, sums: list[AbsoluteSum]) -> bool:
+    if len(hessian) * len(sums) > _MOST_EXTRA_VARIABLES:
         return False
+    if is_definite(hessian, _SINGULAR * max(hessian.trace(), 1.0)):  # No eigenvalue is above it.
+        return True
     spectrum = np.linalg.eigvalsh(hessian)
     return bool(spectrum[0] > _SINGULAR * max(spectrum[-1], 1.0))
 
@@ -111,7 +118,7 @@ def is_quick(limits: Limits, hessian: Array, costs: Array) -> bool:
 def is_feasible(limits: Limits) -> bool:
     """Whether any weights meet the limits."""
     zeros = np.zeros(len(limits.assets))
-    return _try_quadratic(limits, np.eye(len(zeros)), zeros, zeros) is not None
+    return _try_quadratic(limits, np.eye(len(zeros)), zeros, None) is not None
 
 
 def conflict_error(limits: Limits) -> LimitsError:
@@ -136,32 +143,39 @@ def conflicting_settings(limits: Limits, can_be_met: Callable[[Limits], bool]) -
         from_second = needed([*kept, *first], second)
         return [*needed([*kept, *from_second], first), *from_second]
 
-    return [] if can_be_met(limits) else [rule.setting for rule in needed([], limits.rules)]
+    return [] if can_be_met(limits) else [rule.setting for rule in needed([], [*limits.rules])]
 
 
 def without_dust(limits: Limits, weights: Array) -> Array:
     """`weights`, with those that are all but zero, unchanged or on a bound made exactly so."""
-    lower, upper = limits.bounds
-    clean, free = weights.copy(), np.ones(len(weights), bool)
-    for anchor in (np.clip(0.0, lower, upper), limits.held, lower, upper):
-        near = free & (np.abs(weights - anchor) < DUST)
-        clean[near], free[near] = anchor[near], False
+    # Where a weight is near several of these, the first counts.
+    anchors = np.array((limits.rules.nearest_zero, limits.held, *limits.bounds))
+    near = np.abs(anchors - weights) < DUST
+    if not np.count_nonzero(near):
+        return weights
+    places = near.argmax(axis=0), np.arange(len(weights))
+    free = ~near[places]
+    clean = np.where(free, weights, anchors[places])
+    invested, count = math.fsum(weights.tolist()), np.count_nonzero(free)
     for cash in (limits.min_cash, limits.max_cash):
-        if abs(1 - weights.sum() - cash) < DUST and free.any():
-            if abs(missing := 1 - cash - clean.sum()) > 1e-14:
-                clean[free] += missing / free.sum()
+        if abs(1 - invested - cash) < DUST and count:
+            if abs(missing := 1 - cash - math.fsum(clean.tolist())) > 1e-14:
+                clean[free] += missing / count
             break
     return weights if limits.breaches(clean) else clean
 
 
-def _try_quadratic(limits: Limits, hessian: Array, linear: Array, costs: Array) -> Array | None:
-    (lower, upper), (_, low, high) = limits.bounds, limits.sums
-    if (lower > upper).any() or (low > high).any():
+def _try_quadratic(
+    limits: Limits, hessian: Array, linear: Array, costs: Array | None
+) -> Array | None:
+    if limits.rules.cross:
         return None
-    size = max(np.trace(hessian) / len(linear), 1e-3 * np.abs(linear).max()) or 1.0
-    hessian, linear, costs = hessian / size, linear / size, costs / size
-    if is_quick(limits, hessian, costs):
-        weights = _by_daqp(limits, hessian, linear, costs)
+    size = max(hessian.trace() / len(linear), 1e-3 * np.abs(linear).max()) or 1.0
+    hessian, linear = np.ascontiguousarray(hessian / size), linear / size
+    prices = np.zeros(len(linear)) if costs is None else costs / size
+    sums = _absolute_sums(limits, prices)
+    if _suits_daqp(hessian, sums):
+        weights = _by_daqp(limits, hessian, linear, sums)
         if weights is not None and not limits.breaches(weights, tolerance=1e-9):
             return weights
 
@@ -169,48 +183,57 @@ def _try_quadratic(limits: Limits, hessian: Array, linear: Array, costs: Array) 
         import cvxpy as cp
 
         risk = cp.quad_form(w, cp.psd_wrap((hessian + hessian.T) / 4))
-        return risk + linear @ w + trading_cost(limits, w, costs), []
+        return risk + linear @ w + trading_cost(limits, w, prices), []
 
     return try_minimise(limits, programme)
 
 
-def _absolute_sums(limits: Limits, costs: Array) -> list[tuple[Array, float, Array]]:
-    """`(c, cap, price)` for each `|w - c|` that has a cap on its sum, or a price."""
-    zeros, sums = np.zeros_like(costs), []
+def _absolute_sums(limits: Limits, costs: Array) -> list[AbsoluteSum]:
+    sums = []
     if math.isfinite(limits.max_leverage):
+        zeros = np.zeros(len(costs))
         sums.append((zeros, limits.max_leverage, zeros))
-    if costs.any() or math.isfinite(limits.max_turnover):
+    if math.isfinite(limits.max_turnover) or np.count_nonzero(costs):
         sums.append((limits.held, limits.max_turnover - limits.sold, costs))
     return sums
 
 
-def _by_daqp(limits: Limits, hessian: Array, linear: Array, costs: Array) -> Array | None:
-    """The optimum by an active set, or None where daqp gives up.
+def _by_daqp(
+    limits: Limits, hessian: Array, linear: Array, sums: list[AbsoluteSum]
+) -> Array | None:
+    """The optimum by an active set, or None where daqp gives up."""
+    # daqp takes the leading bounds, for which there are no rows, as bounds on the variables.
+    count, rows, (lower, upper) = len(linear), limits.sums[0], limits.rules.sides
+    if sums:
+        hessian, linear, rows, lower, upper = _lifted(hessian, linear, rows, lower, upper, sums)
+    sense = np.zeros(len(lower), np.intc)
+    if lower[count] == upper[count]:
+        sense[count] = _DAQP_EQUALITY
+    solution, _, flag, _ = daqp.solve(hessian, linear, rows, upper, lower, sense, primal_tol=1e-11)
+    return solution[:count] if flag == 1 else None
 
-    Each sum of absolute values `|w - c|` takes variables `t >= ±(w - c)`. daqp needs curvature in
-    them, so some moves from `(w - c)²` to `t²`: the same at the optimum, where `t = |w - c|`.
+
+def _lifted(
+    hessian: Array, linear: Array, rows: Array, lower: Array, upper: Array, sums: list[AbsoluteSum]
+) -> tuple[Array, Array, Array, Array, Array]:
+    """The same programme with variables `t >= ±(w - c)` for each sum of absolute values.
+
+    daqp needs curvature in them, so some moves from `(w - c)²` to `t²`: the same at the optimum,
+    where `t = |w - c|`.
     """
-    count, sums = len(linear), _absolute_sums(limits, costs)
-    extra, curvature = count * len(sums), np.linalg.eigvalsh(hessian)[0] / 3 if sums else 0.0
-
-    quadratic = curvature * np.eye(count + extra)
+    count = len(linear)
+    width, curvature = count * (1 + len(sums)), np.linalg.eigvalsh(hessian)[0] / 3
+    quadratic = curvature * np.eye(width)
     quadratic[:count, :count] = hessian - len(sums) * curvature * np.eye(count)
     slopes = [linear + curvature * sum(centre for centre, _, _ in sums)]
-    groups, low, high = limits.sums
-    rows, lows, highs = [np.hstack([groups, np.zeros((len(groups), extra))])], [low], [high]
+    blocks = [np.hstack([rows, np.zeros((len(rows), width - count))])]
+    lows, highs = [lower], [upper]
     for k, (centre, cap, price) in enumerate(sums, start=1):
-        w, t = np.eye(count, count + extra), np.eye(count, count + extra, k * count)
-        rows += [t - w, t + w, t.sum(axis=0, keepdims=True)]
-        lows += [-centre, centre, [-np.inf]]
-        highs += [np.full(2 * count, np.inf), [cap]]
+        w, t = np.eye(count, width), np.eye(count, width, k * count)
+        blocks += [t - w, t + w, t.sum(axis=0, keepdims=True)]
+        lows += [-centre, centre, np.array([-np.inf])]
+        highs += [np.full(2 * count, np.inf), np.array([cap])]
         slopes.append(price)
-
-    # daqp takes the leading bounds, for which there are no rows, as bounds on the variables.
-    lower = np.concatenate([limits.bounds[0], *lows])
-    upper = np.concatenate([limits.bounds[1], *highs])
-    sense = np.zeros(len(lower), np.intc)
-    sense[count] = DAQP_EQUALITY if low[0] == high[0] else 0
-    solution, _, flag, _ = daqp.solve(
-        quadratic, np.concatenate(slopes), np.vstack(rows), upper, lower, sense, primal_tol=1e-11
-    )
-    return solution[:count] if flag == 1 else None
+    joined = (np.concatenate(parts) for parts in (slopes, blocks, lows, highs))
+    linear, rows, lower, upper = joined
+    return quadratic, linear, rows, lower, upper

@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.periods import PERIODS_PER_YEAR
+from ...schemas.settings.base import CASH
 from ...schemas.settings.portfolio import PortfolioSettings
-from ..backtest import Stretch
+from ..backtest import CHECKS, Stretch
+from ..books.paper import Figures
 from ..market.market import Market
 from ..risk.breaches import annual_breaches, christoffersen, kupiec
 from ..trading.timing import holding_horizon
@@ -19,13 +21,13 @@ from ..trading.timing import holding_horizon
 
 @dataclass(frozen=True)
 class TrackRecord:
-    """One variant, from the close at which its book opens in cash. Frames are as in `Stretch`."""
+    """One variant, from the close at which its book opens in cash."""
 
     portfolio: PortfolioSettings
     closes_per_year: int
-    days: pd.DataFrame
-    weights: pd.DataFrame
-    checks: pd.DataFrame
+    days: pd.DataFrame  # by date: nav, simple_return, turnover, cost, cash_return
+    weights: pd.DataFrame  # by as_of: a column for each asset and CASH; NaN where there is none
+    checks: pd.DataFrame  # by as_of: blocked, fell_back, and the VaR by each method
 
     @property
     def growth(self) -> pd.Series:
@@ -36,14 +38,24 @@ class TrackRecord:
 
 
 def join_stretches(
-    stretches: Sequence[Stretch], portfolio: PortfolioSettings, market: Market
+    stretches: Sequence[Stretch],
+    portfolio: PortfolioSettings,
+    market: Market,
+    closes: pd.DatetimeIndex,
+    due: pd.DatetimeIndex,
 ) -> TrackRecord:
+    """The record of stretches that together cover `closes`, with a decision on each date `due`."""
+    days = np.concatenate([stretch.days for stretch in stretches])
+    weights = np.concatenate([stretch.weights for stretch in stretches])
+    checks = pd.DataFrame(np.concatenate([s.checks for s in stretches]), due, list(CHECKS))
+    cash = 1 - np.nansum(weights, axis=1)
+    cash[(np.abs(cash) <= 1e-9) | (checks["blocked"].to_numpy() == 1)] = np.nan
     return TrackRecord(
         portfolio,
         _closes_per_year(market),
-        pd.concat(stretch.days for stretch in stretches),
-        pd.concat(stretch.weights for stretch in stretches),
-        pd.concat(stretch.checks for stretch in stretches),
+        pd.DataFrame(days, closes, list(Figures._fields)),
+        pd.DataFrame(np.column_stack([weights, cash]), due, [*market.assets, CASH]),
+        checks,
     )
 
 
@@ -61,14 +73,13 @@ def returns_table(records: Mapping[str, TrackRecord]) -> pd.DataFrame:
 
 def weights_table(records: Mapping[str, TrackRecord]) -> pd.DataFrame:
     """variant, as_of, asset, weight: the targets that the risk check let through."""
-    rows = [
-        (label, as_of, asset, weight)
-        for label, each in records.items()
-        for as_of, weights in zip(each.weights.index, each.weights.to_numpy(), strict=True)
-        for asset, weight in zip(each.weights.columns.tolist(), weights.tolist(), strict=True)
-        if not math.isnan(weight)
-    ]
-    return pd.DataFrame(rows, columns=["variant", "as_of", "asset", "weight"])
+    frames = []
+    for label, each in records.items():
+        values = each.weights.to_numpy()
+        rows, places = np.nonzero(~np.isnan(values))
+        columns = {"as_of": each.weights.index[rows], "asset": each.weights.columns[places]}
+        frames.append(pd.DataFrame({"variant": label, **columns, "weight": values[rows, places]}))
+    return pd.concat(frames, ignore_index=True)
 
 
 def daily_var_table(records: Mapping[str, TrackRecord]) -> pd.DataFrame:

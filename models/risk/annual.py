@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from statistics import NormalDist
 
 import numpy as np
@@ -42,9 +42,7 @@ class AnnualMoments:
     @property
     def bias(self) -> float:
         """`k`: the share of the true variance that `A` averages on independent returns."""
-        year, count = self.periods_per_year, len(self.returns)
-        lags = np.arange(1, year)
-        return float(1 - (year + 2 * (year - lags) @ (1 - lags / count)) / (year * count))
+        return _bias(self.periods_per_year, len(self.returns))
 
     def contributions(self, weights: Array) -> tuple[Array, Array]:
         """Each asset's same-day and lagged part of `w'Aw`."""
@@ -56,8 +54,12 @@ class AnnualMoments:
         self, weights: Array, confidence: float
     ) -> tuple[RiskFigure, RiskFigure, RiskFigure]:
         """The `sqrt_time`, `lagged` and `guarded` VaR. Cash earns and risks nothing."""
-        own = AnnualMoments((self.returns @ weights)[:, None], self.periods_per_year)
-        d, v0, v = float(own.drift[0]), float(own.same_day[0, 0]), float(own.with_lags[0, 0])
+        year, own = self.periods_per_year, self.returns @ weights
+        mean = float(own.sum()) / len(own)
+        deviations = own - mean
+        sums = _yearly_sums(deviations, year)
+        d, v0 = year * mean, float(deviations @ deviations) / self.years
+        v = float(sums @ sums) / len(own)
         quantile = NormalDist().inv_cdf(confidence)
 
         def moments(mean: float, variance: float) -> tuple[float, float, float]:
@@ -79,15 +81,25 @@ class AnnualMoments:
 
     @cached_property
     def _yearly_sums(self) -> Array:
-        """Deviations summed over each run of `L` periods that overlaps the window.
+        return _yearly_sums(self._deviations, self.periods_per_year)
 
-        Two periods `l` apart share `L - l` runs, so the squares of these sums add up to `T A`.
-        """
-        year, (count, assets) = self.periods_per_year, self.returns.shape
-        totals = np.empty((count + year - 1, assets))
-        np.cumsum(self._deviations, axis=0, out=totals[:count])
-        totals[count:] = totals[count - 1]
-        return np.vstack([totals[:year], totals[year:] - totals[:-year]])
+
+def _yearly_sums(deviations: Array, year: int) -> Array:
+    """`deviations` (periods, ...) summed over each run of `L` periods that overlaps the window.
+
+    Two periods `l` apart share `L - l` runs, so the squares of these sums add up to `T A`.
+    """
+    count = len(deviations)
+    totals = np.empty((count + year - 1, *deviations.shape[1:]))
+    deviations.cumsum(axis=0, out=totals[:count])
+    totals[count:] = totals[count - 1]
+    return np.concatenate([totals[:year], totals[year:] - totals[:-year]])
+
+
+@cache
+def _bias(year: int, count: int) -> float:
+    lags = np.arange(1, year)
+    return float(1 - (year + 2 * (year - lags) @ (1 - lags / count)) / (year * count))
 
 
 def value_at_risk(log_mean: float, volatility: float, quantile: float) -> float:

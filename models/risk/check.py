@@ -2,75 +2,83 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from ...schemas.arrays import Array
 from ...schemas.data import History
-from ...schemas.decision import Forecast, Outcome, Verdict
+from ...schemas.decision import Outcome, Verdict
 from ...schemas.errors import DataError
 from ...schemas.periods import LEAST_RISK_YEARS, PERIODS_PER_YEAR
 from ...schemas.settings.limits import RiskSettings
+from ..forecast.fit import Prediction
 from .annual import AnnualMoments
 from .one_day import one_day_var
 
-_PARTS = pd.Index(["same_day", "lagged"])
-
 
 def check_annual_var(
-    expected: pd.Series, held: pd.Series, history: History, forecast: Forecast, risk: RiskSettings
+    weights: Array,
+    held: Mapping[str, float],
+    history: History,
+    forecast: Prediction | None,
+    risk: RiskSettings,
 ) -> Verdict:
-    """The verdict on the `expected` weights. A breach that may not be traded is a `block`.
+    """The verdict on `weights` (assets,). A breach that may not be traded is a `block`.
 
-    Labels of `held` that are not assets have no history, and leave `held_var` unknown.
+    With a `forecast` of daily returns it has the one-day VaR too.
     """
-    assets = history.returns.columns
-    weights, unknown = _aligned(expected, history)
-    if unknown:
-        raise DataError(
-            f"{', '.join(unknown)} would still be held, but is not among the assets, so its risk "
-            "cannot be measured. Add it to the portfolio's assets."
-        )
-    daily = history.periods_per_year == PERIODS_PER_YEAR["daily"]
-    one_day = (one_day_var(weights, assets, forecast, risk.confidence),) if daily else ()
+    one_day = ()
+    if forecast and history.periods_per_year == PERIODS_PER_YEAR["daily"]:
+        one_day = (one_day_var(weights, forecast, risk.confidence),)
     moments = risk_moments(history)
     if moments.years < LEAST_RISK_YEARS:
         message = _without_a_check(history, risk)
         return Verdict("not_checked", message, one_day, risk.confidence, None)
 
     figures = moments.figures(weights, risk.confidence)
-    holdings, former = _aligned(held, history)
-    held_var = None if former else moments.guarded_var(holdings, risk.confidence)
     outcome, message = _judge(figures[-1].value_at_risk, risk)
     if outcome == "block":
-        message += f" {_of_holdings(held_var, former, risk)}"
-    return Verdict(
-        outcome,
-        message,
-        figures + one_day,
-        risk.confidence,
-        risk.max_annual_var,
-        contributions=pd.DataFrame(np.column_stack(moments.contributions(weights)), assets, _PARTS),
-        held_var=held_var,
+        message += f" {_of_holdings(held, history, risk)}"
+    return Verdict(outcome, message, figures + one_day, risk.confidence, risk.max_annual_var)
+
+
+def explained(
+    verdict: Verdict, weights: Array, held: Mapping[str, float], history: History
+) -> Verdict:
+    """The `verdict` on `weights`, with each asset's part in it and the VaR of what is `held`."""
+    if verdict.outcome == "not_checked":
+        return verdict
+    parts = np.column_stack(risk_moments(history).contributions(weights))
+    return replace(
+        verdict,
+        contributions=pd.DataFrame(parts, history.assets, ["same_day", "lagged"]),
+        held_var=_held_var(held, history, verdict.confidence),
     )
 
 
 def risk_moments(history: History) -> AnnualMoments:
     """The annual moments of the risk window, in the order of `history.assets`."""
-    returns = history.risk_returns.reindex(columns=history.returns.columns)
     # One memory layout, since the order of a sum shows in its last digits.
-    return AnnualMoments(np.asfortranarray(returns.to_numpy()), history.periods_per_year)
+    return AnnualMoments(np.ascontiguousarray(history.risk_window), history.periods_per_year)
 
 
-def _aligned(weights: pd.Series, history: History) -> tuple[Array, list[str]]:
-    """The weights of the assets, and the other names that have any."""
-    by_name = dict(zip(weights.index.tolist(), weights.tolist(), strict=True))
-    aligned = np.array([by_name.pop(asset, 0.0) for asset in history.assets], float)
-    return aligned, sorted(name for name, weight in by_name.items() if abs(weight) > 1e-9)
+def _former(held: Mapping[str, float], history: History) -> list[str]:
+    return sorted(name for name in held.keys() - history.assets if abs(held[name]) > 1e-9)
+
+
+def _held_var(held: Mapping[str, float], history: History, confidence: float) -> float | None:
+    """None if something is held that is no longer an asset, and so has no history."""
+    if _former(held, history):
+        return None
+    weights = np.array([held.get(asset, 0.0) for asset in history.assets])
+    return risk_moments(history).guarded_var(weights, confidence)
 
 
 def _without_a_check(history: History, risk: RiskSettings) -> str:
-    needed, count = LEAST_RISK_YEARS * history.periods_per_year, len(history.risk_returns)
+    needed, count = LEAST_RISK_YEARS * history.periods_per_year, len(history.risk_window)
     cause = (
         f"it needs {LEAST_RISK_YEARS} years of returns, {needed:,} periods, and the risk window "
         f"holds {count:,} on {history.as_of:%Y-%m-%d}"
@@ -94,7 +102,8 @@ def _judge(guarded: float, risk: RiskSettings) -> tuple[Outcome, str]:
     return "block", breach
 
 
-def _of_holdings(held_var: float | None, former: list[str], risk: RiskSettings) -> str:
+def _of_holdings(held: Mapping[str, float], history: History, risk: RiskSettings) -> str:
+    held_var, former = _held_var(held, history, risk.confidence), _former(held, history)
     if held_var is None or risk.max_annual_var is None:
         return f"The present holdings cannot be judged: {', '.join(former)} is no longer an asset."
     shown, _ = _told_apart(held_var, risk.max_annual_var)

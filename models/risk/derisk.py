@@ -6,8 +6,6 @@ import math
 from statistics import NormalDist
 from typing import Any
 
-import pandas as pd
-
 from ...schemas.arrays import Array
 from ...schemas.data import History
 from ...schemas.errors import LimitsError, list_faults
@@ -22,14 +20,13 @@ _MARGINS = (1e-8, 1e-7, 1e-6, 1e-5)
 
 
 def derisk(
-    weights: pd.Series, history: History, limits: Limits, risk: RiskSettings, max_var: float
-) -> pd.Series:
-    """The least `sum (w - weights)²` with a guarded VaR of `max_var` or less, within `limits`.
+    proposal: Array, history: History, limits: Limits, risk: RiskSettings, max_var: float
+) -> Array:
+    """The least `sum (w - proposal)²` with a guarded VaR of `max_var` or less, within `limits`.
 
     Any share may go to cash, unless the user has set `limits.max_cash`.
     """
-    assets, limits, moments = history.returns.columns, limits.with_cash(), risk_moments(history)
-    proposal = weights.reindex(assets).to_numpy(float)
+    limits, moments = limits.with_cash(), risk_moments(history)
 
     def is_safe(candidate: Array) -> bool:
         within = moments.guarded_var(candidate, risk.confidence) <= max_var
@@ -39,12 +36,12 @@ def derisk(
         return _nearest(proposal, under, moments, risk.confidence, max_var - margin)
 
     if is_safe(proposal):
-        return pd.Series(proposal, assets)
+        return proposal
     for margin in _MARGINS:
         if (found := nearest(limits, margin)) is None:
             break
         if is_safe(clean := without_dust(limits, found)):
-            return pd.Series(clean, assets)
+            return clean
     heading = f"No weights within the limits have a guarded VaR of {max_var:.1%} or less."
     settings = conflicting_settings(limits, lambda fewer: nearest(fewer) is not None)
     if not settings:

@@ -6,23 +6,20 @@ import math
 from statistics import NormalDist
 
 import numpy as np
-import pandas as pd
 
 from ...schemas.arrays import Array
-from ...schemas.decision import Forecast, RiskFigure
+from ...schemas.decision import RiskFigure
+from ..forecast.fit import Prediction
 from .annual import value_at_risk
 
 
-def one_day_var(
-    weights: Array, assets: pd.Index, forecast: Forecast, confidence: float
-) -> RiskFigure:
+def one_day_var(weights: Array, forecast: Prediction, confidence: float) -> RiskFigure:
     """The VaR of `weights` (assets,) over the first period of the forecast's horizon."""
-    mean = forecast.first_mean.reindex(assets).to_numpy()
-    covariance = forecast.first_covariance.reindex(index=assets, columns=assets).to_numpy()
+    mean, covariance = forecast.first_mean, forecast.first_covariance
+    freedom = forecast.degrees_of_freedom
     variance = max(float(weights @ covariance @ weights), 0.0)
     quantile = NormalDist().inv_cdf(confidence)
-    if forecast.degrees_of_freedom is not None and variance:
-        freedom = forecast.degrees_of_freedom.reindex(assets).to_numpy()
+    if freedom is not None and variance:
         exposures = np.abs(weights) * np.sqrt(np.diag(covariance))
         quantile = _student_quantile(confidence, exposures.sum() / (exposures / freedom).sum())
     log_mean, volatility = float(weights @ mean) - variance / 2, math.sqrt(variance)

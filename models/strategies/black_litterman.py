@@ -17,12 +17,12 @@ from pydantic import (
 
 from ...schemas.arrays import Array
 from ...schemas.data import Note
-from ...schemas.decision import BlackLittermanDetail, Target
+from ...schemas.decision import BlackLittermanDetail
 from ...schemas.errors import LimitsError, suggest
 from ...schemas.settings.strategy import Groups, members, unknown_names
 from ..optimisation.degenerate import refuse_riskless
-from ..optimisation.limits import long_only
-from ..optimisation.problem import Problem, Strategy
+from ..optimisation.mandate import long_only
+from ..optimisation.problem import Problem, Proposal, Strategy
 from ..optimisation.risk_target import best_within_risk, out_of_reach, risk_of
 from .priors import Prior, as_table
 from .risk_parity import RiskParity
@@ -70,13 +70,13 @@ class BlackLitterman(Strategy):
             raise ValueError(f"it must be a list of views, or name their source. {cure}")
         return validate(views)
 
-    def propose(self, problem: Problem) -> Target:
+    def propose(self, problem: Problem) -> Proposal:
         """Maximise the posterior return at a target risk."""
         history, limits = problem.history, problem.limits
         covariance = history.periods_per_year * problem.covariance
         prior = self.prior.propose(replace(problem, limits=long_only(limits.assets)))
-        prior_weights = prior.weights.to_numpy()
-        window_mean = history.periods_per_year * history.returns.to_numpy().mean(axis=0)
+        prior_weights = prior.weights
+        window_mean = history.periods_per_year * history.window.mean(axis=0)
         delta, delta_notes = _floored_delta(prior_weights, covariance, window_mean)
         implied = delta * covariance @ prior_weights
 
@@ -100,12 +100,10 @@ class BlackLitterman(Strategy):
             "implied_return": views.picks @ implied,
             "confidence": views.confidences,
         }
-        return replace(
-            problem.target(weights, *prior.notes, *delta_notes, *views.notes, *risk_notes),
-            detail=BlackLittermanDetail(
-                delta, pd.DataFrame(assets, history.returns.columns), pd.DataFrame(said)
-            ),
+        detail = BlackLittermanDetail(
+            delta, pd.DataFrame(assets, history.assets), pd.DataFrame(said)
         )
+        return Proposal(weights, (*prior.notes, *delta_notes, *views.notes, *risk_notes), detail)
 
     @property
     def own_cash(self) -> float:

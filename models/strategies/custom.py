@@ -23,13 +23,12 @@ from pydantic import (
     model_validator,
 )
 
-from ...schemas.decision import Target
 from ...schemas.errors import SettingsError, list_faults, suggest
 from ...schemas.settings.base import CASH
 from ...schemas.settings.strategy import Groups, members
 from ...schemas.strategy_input import StrategyInput
 from ...schemas.user_code import check_name, describe_failure, find_function
-from ..optimisation.problem import Problem, Strategy
+from ..optimisation.problem import Problem, Proposal, Strategy
 from .simple import SUM_TOLERANCE, named_weights
 
 
@@ -86,7 +85,7 @@ class Custom(Strategy):
             self._folder = folder.absolute()
         return self
 
-    def propose(self, problem: Problem) -> Target:
+    def propose(self, problem: Problem) -> Proposal:
         function, inputs = self.load(), _inputs(problem)
         who = f"The strategy {self.name}, on {problem.history.as_of:%Y-%m-%d},"
         try:
@@ -145,8 +144,8 @@ def _inputs(problem: Problem) -> StrategyInput:
         mean=pd.Series(problem.mean, assets, copy=True),
         covariance=pd.DataFrame(problem.covariance, assets, assets, copy=True),
         held=pd.Series(limits.held, assets, copy=True),
-        lower=limits.lower.copy(),
-        upper=limits.upper.copy(),
+        lower=pd.Series(limits.bounds[0], assets, copy=True),
+        upper=pd.Series(limits.bounds[1], assets, copy=True),
         groups=MappingProxyType(joined),
         nav=problem.nav,
         cash_rate=history.cash_rate,

@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...schemas.arrays import Array
-from ...schemas.decision import Target
 from ..optimisation.degenerate import refuse_riskless, volatilities
 from ..optimisation.nearest import nearest
-from ..optimisation.problem import Problem, Strategy
+from ..optimisation.problem import Problem, Proposal, Strategy
 
 
 class HierarchicalRiskParity(Strategy):
@@ -23,7 +22,7 @@ class HierarchicalRiskParity(Strategy):
     linkage: Literal["single", "average", "complete", "ward"] = "single"
     """How the distance between two clusters is measured."""
 
-    def propose(self, problem: Problem) -> Target:
+    def propose(self, problem: Problem) -> Proposal:
         """Order the assets so that like ones are adjacent, then halve the list again and again."""
         scales = volatilities(problem.covariance, problem.limits.assets)
         order = _cluster_order(problem.covariance / np.outer(scales, scales), self.linkage)

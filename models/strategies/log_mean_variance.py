@@ -12,12 +12,11 @@ from pydantic import (
 )
 
 from ...schemas.arrays import Array
-from ...schemas.decision import Target
 from ...schemas.errors import DataError
 from ...schemas.periods import LEAST_RISK_YEARS
 from ..optimisation.degenerate import refuse_riskless
 from ..optimisation.limits import Limits
-from ..optimisation.problem import VARIANCE_SCALE, Problem, Strategy
+from ..optimisation.problem import VARIANCE_SCALE, Problem, Proposal, Strategy
 from ..optimisation.risk_target import best_within_risk, least_risk, out_of_reach, risk_of
 from ..optimisation.solvers import minimise_quadratic
 from ..risk.annual import AnnualMoments
@@ -50,11 +49,11 @@ class LogMeanVariance(Strategy):
             )
         return self
 
-    def propose(self, problem: Problem) -> Target:
+    def propose(self, problem: Problem) -> Proposal:
         """Weights from the risk window's sample moments, whatever the forecast model."""
         history, limits = problem.history, problem.limits
         year, target = history.periods_per_year, self.target_volatility
-        moments = AnnualMoments(history.risk_returns[history.assets].to_numpy(), year)
+        moments = AnnualMoments(history.risk_window, year)
         variances = [moments.same_day]
         if self.lags and (target is not None or self.objective == "least_variance"):
             if moments.years < LEAST_RISK_YEARS:
@@ -77,7 +76,7 @@ class LogMeanVariance(Strategy):
             )
             weights = most_growth(limits, drift, moments.same_day, variances, target, costs)
         refuse_riskless(weights, moments.same_day, _CURE)
-        return problem.target(weights)
+        return Proposal(weights)
 
 
 def most_growth(

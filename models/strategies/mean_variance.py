@@ -9,9 +9,10 @@ from pydantic import (
     Field,
 )
 
-from ...schemas.decision import Target
+from ...schemas.arrays import Array
 from ..optimisation.degenerate import refuse_riskless
-from ..optimisation.problem import VARIANCE_SCALE, Problem, Strategy
+from ..optimisation.limits import Limits
+from ..optimisation.problem import VARIANCE_SCALE, Problem, Proposal, Strategy
 from ..optimisation.solvers import minimise_quadratic
 
 
@@ -24,17 +25,11 @@ class MeanVariance(Strategy):
     gamma: float = Field(default=0.5, ge=0, le=1)
     """Risk aversion, from 0 (the mean alone) to 1 (the variance alone)."""
 
-    def propose(self, problem: Problem) -> Target:
-        """Minimise `100 gamma w'Hw - (1 - gamma) (expected return - costs)`."""
-        gamma, excess = self.gamma, problem.mean - problem.history.cash_rate
-        weights = minimise_quadratic(
-            problem.limits,
-            2 * VARIANCE_SCALE * gamma * problem.covariance,
-            -(1 - gamma) * excess,
-            (1 - gamma) * problem.costs(by_default=True),
-        )
+    def propose(self, problem: Problem) -> Proposal:
+        excess, costs = problem.mean - problem.history.cash_rate, problem.costs(by_default=True)
+        weights = efficient_weights(problem.limits, excess, problem.covariance, self.gamma, costs)
         refuse_riskless(weights, problem.covariance)
-        return problem.target(weights)
+        return Proposal(weights)
 
 
 class MinVariance(Strategy):
@@ -44,13 +39,21 @@ class MinVariance(Strategy):
 
     type: Literal["min_variance"]
 
-    def propose(self, problem: Problem) -> Target:
+    def propose(self, problem: Problem) -> Proposal:
         """Minimise `100 w'Hw + costs`."""
         weights = minimise_quadratic(
             problem.limits,
             2 * VARIANCE_SCALE * problem.covariance,
-            np.zeros_like(problem.mean),
+            np.zeros(len(problem.mean)),
             problem.costs(by_default=False),
         )
         refuse_riskless(weights, problem.covariance)
-        return problem.target(weights)
+        return Proposal(weights)
+
+
+def efficient_weights(
+    limits: Limits, mean: Array, covariance: Array, gamma: float, costs: Array
+) -> Array:
+    """Minimise `100 gamma w'Hw - (1 - gamma) (mean'w - costs'|w - held|)`."""
+    hessian = 2 * VARIANCE_SCALE * gamma * covariance
+    return minimise_quadratic(limits, hessian, -(1 - gamma) * mean, (1 - gamma) * costs)

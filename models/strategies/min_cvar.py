@@ -8,8 +8,7 @@ from pydantic import (
     Field,
 )
 
-from ...schemas.decision import Target
-from ..optimisation.problem import Problem, Strategy
+from ..optimisation.problem import Problem, Proposal, Strategy
 from ..optimisation.solvers import minimise, trading_cost
 
 
@@ -22,11 +21,11 @@ class MinCvar(Strategy):
     confidence: float = Field(default=0.95, ge=0.5, lt=1)
     """At 0.95, the worst 5% of periods are averaged."""
 
-    def propose(self, problem: Problem) -> Target:
+    def propose(self, problem: Problem) -> Proposal:
         """Minimise the average loss in the worst periods of the forecast window, plus costs."""
         import cvxpy as cp
 
-        excess = problem.history.returns.to_numpy() - problem.history.cash_rate
+        excess = problem.history.window - problem.history.cash_rate
         size = excess.std() or 1.0
         costs = problem.costs(by_default=False) / size
         tail = (1 - self.confidence) * len(excess)
@@ -36,6 +35,4 @@ class MinCvar(Strategy):
             return threshold + cp.sum(cp.pos(-(excess / size) @ w - threshold)) / tail
 
         limits = problem.limits
-        return problem.target(
-            minimise(limits, lambda w: (cvar(w) + trading_cost(limits, w, costs), []))
-        )
+        return Proposal(minimise(limits, lambda w: (cvar(w) + trading_cost(limits, w, costs), [])))

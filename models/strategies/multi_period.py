@@ -6,9 +6,8 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ...schemas.decision import Target
 from ...schemas.settings.base import Date
-from ..optimisation.problem import Problem, Strategy
+from ..optimisation.problem import Problem, Proposal, Strategy
 
 _KEYS_OF = {"crra": ("gamma", "horizon_years"), "shortfall": ("target_wealth", "target_date")}
 
@@ -61,7 +60,7 @@ class MultiPeriod(Strategy):
     def own_cash(self) -> float:
         return 1.0
 
-    def propose(self, problem: Problem) -> Target:
+    def propose(self, problem: Problem) -> Proposal:
         from ..multi_period.today import Aim, first_step  # Its kernels take a while to load.
 
         return first_step(problem, Aim(**self.model_dump(exclude={"type", "objective"})))

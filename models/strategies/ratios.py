@@ -9,13 +9,12 @@ import numpy as np
 
 from ...schemas.arrays import Array
 from ...schemas.data import Note
-from ...schemas.decision import Target
 from ...schemas.errors import LimitsError
 from ..optimisation.cash import least_cash
 from ..optimisation.degenerate import refuse_riskless, volatilities
 from ..optimisation.limits import Limits, Rule
 from ..optimisation.nearest import nearest
-from ..optimisation.problem import Problem, Strategy
+from ..optimisation.problem import Problem, Proposal, Strategy
 from ..optimisation.solvers import (
     conflict_error,
     is_feasible,
@@ -37,12 +36,12 @@ class MaxSharpe(Strategy):
     """What to hold when no weights are expected to beat cash. Default: cash if the limits allow
     it, and otherwise stop."""
 
-    def propose(self, problem: Problem) -> Target:
+    def propose(self, problem: Problem) -> Proposal:
         """Maximise `(expected return - cash rate - costs) / volatility`."""
         excess = problem.mean - problem.history.cash_rate
         weights = _best_ratio(problem, excess, problem.costs(by_default=True))
         if weights is not None:
-            return problem.target(weights)
+            return Proposal(weights)
         # A negative ratio is highest where volatility is, so its optimum is no answer.
         cause = (
             "No invested weights within the limits are expected to beat cash after costs, so none "
@@ -68,7 +67,7 @@ class MaxDiversification(Strategy):
 
     type: Literal["max_diversification"]
 
-    def propose(self, problem: Problem) -> Target:
+    def propose(self, problem: Problem) -> Proposal:
         """Maximise `w'sigma / sqrt(w'Hw)`."""
         sigma = volatilities(problem.covariance, problem.limits.assets)
         weights = _best_ratio(problem, sigma, problem.costs(by_default=False))
@@ -77,7 +76,7 @@ class MaxDiversification(Strategy):
                 "No weights within the limits have a positive diversification ratio. Let the "
                 "portfolio hold more long positions, or lower limits.cost_aversion."
             )
-        return problem.target(weights)
+        return Proposal(weights)
 
 
 def _best_ratio(problem: Problem, reward: Array, costs: Array) -> Array | None:

@@ -12,11 +12,10 @@ from pydantic import (
 )
 
 from ...schemas.arrays import Array
-from ...schemas.decision import Target
 from ...schemas.settings.strategy import Groups, members, unknown_names
 from ..optimisation.degenerate import refuse_riskless, singular_error, volatilities
 from ..optimisation.nearest import nearest
-from ..optimisation.problem import Problem, Strategy
+from ..optimisation.problem import Problem, Proposal, Strategy
 
 _MOST_STEPS = 500
 
@@ -31,7 +30,7 @@ class RiskParity(Strategy):
     """Relative shares of the variance that cover every asset once. A group's assets share its
     budget equally."""
 
-    def propose(self, problem: Problem) -> Target:
+    def propose(self, problem: Problem) -> Proposal:
         assets = problem.limits.assets
         budgets = _budgets(self.budgets, assets, problem.portfolio.groups)
         return nearest(problem, budgeted_weights(problem.covariance, budgets, assets))

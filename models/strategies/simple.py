@@ -11,14 +11,13 @@ from pydantic import (
     field_validator,
 )
 
-from ...schemas.decision import Target
 from ...schemas.errors import DataError
 from ...schemas.settings.base import CASH
 from ...schemas.settings.strategy import Groups, unknown_names
 from ..optimisation.cash import reinvesting
 from ..optimisation.degenerate import volatilities
 from ..optimisation.nearest import nearest
-from ..optimisation.problem import Problem, Strategy
+from ..optimisation.problem import Problem, Proposal, Strategy
 
 # Weights typed to a few decimals, such as three of 0.3333, still count as summing to 1.
 SUM_TOLERANCE = 1e-3
@@ -31,7 +30,7 @@ class EqualWeight(Strategy):
 
     type: Literal["equal_weight"]
 
-    def propose(self, problem: Problem) -> Target:
+    def propose(self, problem: Problem) -> Proposal:
         count = len(problem.limits.assets)
         return nearest(problem, np.full(count, 1 / count))
 
@@ -43,7 +42,7 @@ class InverseVolatility(Strategy):
 
     type: Literal["inverse_volatility"]
 
-    def propose(self, problem: Problem) -> Target:
+    def propose(self, problem: Problem) -> Proposal:
         inverse = 1 / volatilities(problem.covariance, problem.limits.assets)
         return nearest(problem, inverse / inverse.sum())
 
@@ -69,7 +68,7 @@ class Fixed(Strategy):
             raise ValueError("CASH cannot be negative, since the book never borrows")
         return weights
 
-    def propose(self, problem: Problem) -> Target:
+    def propose(self, problem: Problem) -> Proposal:
         return named_weights(problem, self.weights)
 
     @property
@@ -80,7 +79,7 @@ class Fixed(Strategy):
         return unknown_names(f"{key}.weights", self.weights, {*assets, CASH}, "asset")
 
 
-def named_weights(problem: Problem, weights: Mapping[str, float]) -> Target:
+def named_weights(problem: Problem, weights: Mapping[str, float]) -> Proposal:
     """Weights by name, `CASH` among them, whose sum is 1 but for rounding."""
     history = problem.history
     if early := [asset for asset in history.waiting if weights.get(asset)]:

@@ -69,13 +69,13 @@ def momentum(returns: Array, periods_per_year: int) -> Array:
 
 def _momentum(history: History) -> Array:
     year = history.periods_per_year
-    returns = max(history.returns, history.risk_returns, key=len)
+    returns = max(history.window, history.risk_window, key=len)
     if len(returns) < year:
         raise DataError(
             f"Momentum needs a year of returns, {year} periods, and the windows hold "
             f"{len(returns)} on {history.as_of:%Y-%m-%d}. Lengthen forecast.window."
         )
-    return momentum(returns[history.assets].to_numpy(), year)
+    return momentum(returns, year)
 
 
 def _stated(views: Sequence[View], confidence: float, history: History, groups: Groups) -> Views:

@@ -5,23 +5,20 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Mapping
+from datetime import date
 
-from ...schemas.book import Order
+from ...schemas.book import Order, Side
 from ...schemas.data import History
 from ...schemas.errors import LimitsError, list_faults
 from ...schemas.settings.trading import TradingSettings
 
 
 def write_orders(
-    amounts: Mapping[str, float],
-    history: History,
-    trading: TradingSettings,
-    portfolio: str,
-    revision: int,
+    amounts: Mapping[str, float], history: History, portfolio: str, revision: int
 ) -> tuple[Order, ...]:
     """Orders for signed `amounts` of money by instrument: sells first, then by name."""
     orders = []
-    for name in sorted(amounts, key=lambda name: (amounts[name] > 0, name)):
+    for name in _sells_first(amounts):
         notional, price = abs(amounts[name]), history.prices.get(name)
         # The id follows from what the order is for, so a rerun gives the same one.
         digest = hashlib.sha256(json.dumps([portfolio, name, revision]).encode()).hexdigest()
@@ -30,24 +27,31 @@ def write_orders(
                 order_id=f"T{history.as_of:%Y%m%d}-{digest[:12]}",
                 as_of=history.as_of,
                 asset=name,
-                side="buy" if amounts[name] > 0 else "sell",
+                side=_side(amounts[name]),
                 notional=notional,
-                quantity=None if price is None else float(f"{notional / price:.12g}"),
+                quantity=None if price is None else units(notional, price),
                 price=price,
             )
         )
-    _check_caps(orders, trading)
     return tuple(orders)
 
 
-def _check_caps(orders: list[Order], trading: TradingSettings) -> None:
+def units(notional: float, price: float) -> float:
+    """The quantity of an order, with no rounding error in a whole number."""
+    return float(f"{notional / price:.12g}")
+
+
+def check_caps(amounts: Mapping[str, float], as_of: date, trading: TradingSettings) -> None:
+    """Refuse trades that are larger than `trading` allows."""
+    if not (trading.max_order or trading.max_daily_total):
+        return
     faults = [
-        f"{order.side} {order.asset} for {order.notional:,.2f} is above "
+        f"{_side(amounts[name])} {name} for {abs(amounts[name]):,.2f} is above "
         f"trading.max_order, {trading.max_order:,.2f}."
-        for order in orders
-        if trading.max_order and order.notional > trading.max_order
+        for name in _sells_first(amounts)
+        if trading.max_order and abs(amounts[name]) > trading.max_order
     ]
-    total = sum(order.notional for order in orders)
+    total = sum(map(abs, amounts.values()))
     if trading.max_daily_total and total > trading.max_daily_total:
         faults.append(
             f"together they come to {total:,.2f}, above "
@@ -55,7 +59,15 @@ def _check_caps(orders: list[Order], trading: TradingSettings) -> None:
         )
     if faults:
         heading = (
-            f"The orders of {orders[0].as_of:%Y-%m-%d} are larger than you allow, and none was "
+            f"The orders of {as_of:%Y-%m-%d} are larger than you allow, and none was "
             "written. Check the data and the holdings; if they are right, raise the cap:"
         )
         raise LimitsError(list_faults(heading, faults))
+
+
+def _sells_first(amounts: Mapping[str, float]) -> list[str]:
+    return sorted(amounts, key=lambda name: (amounts[name] > 0, name))
+
+
+def _side(amount: float) -> Side:
+    return "buy" if amount > 0 else "sell"

@@ -4,9 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-import numpy as np
-import pandas as pd
-
 from ...schemas.book import Book
 from ...schemas.settings.trading import TradingSettings
 
@@ -28,10 +25,11 @@ class Terms:
         return self.trading.asset_lot_size.get(self.asset(instrument), self.trading.lot_size)
 
 
-def held_weights(book: Book, instruments: Mapping[str, str]) -> pd.Series:
+def held_weights(book: Book, instruments: Mapping[str, str]) -> dict[str, float]:
     """The book's weights: by asset, then by name for holdings that stand for no asset."""
-    weights = {asset: book.values.get(name, 0.0) for asset, name in sorted(instruments.items())}
-    for name in sorted(book.values.keys() - instruments.values()):
+    nav, values = book.nav, book.values
+    weights = {asset: values.get(name, 0.0) / nav for asset, name in instruments.items()}
+    for name in sorted(values.keys() - instruments.values()):
         # A series once held outright may since be traded as a fund, which now has its name.
-        weights[f"{name} (held outright)" if name in weights else name] = book.values[name]
-    return pd.Series(np.array(list(weights.values()), float) / book.nav, list(weights))
+        weights[f"{name} (held outright)" if name in weights else name] = values[name] / nav
+    return weights

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
 from ...schemas.decision import Horizon
 from ...schemas.periods import PERIODS_PER_YEAR, Rebalance
 from ...schemas.settings.portfolio import PortfolioSettings
-from ..market.calendars import period_of, to_days
+from ..market.calendars import period_of, to_day, to_days
 from ..market.market import Market
 
 
@@ -37,15 +38,15 @@ def decision_dates(
     """
     if cadence == "daily":
         return list(closes)
-    periods, due = period_of(to_days(market.dates), cadence), []
-    for date, place in zip(closes, market.dates.get_indexer(closes).tolist(), strict=True):
-        before = max(place - 1, 0)
-        if (
-            last is None
-            or market.ends_period(date, cadence)
-            or (last < market.dates[before] and periods[before] != periods[place])
-        ):
-            due.append(last := date)
+    days, places = to_days(market.dates), market.dates.get_indexer(closes)
+    periods, before = period_of(days, cadence), np.maximum(places - 1, 0)
+    known_end = market.ends_periods(days[places], cadence)
+    opens = periods[before] != periods[places]
+    due = []
+    for i in np.flatnonzero(known_end | opens | (np.arange(len(closes)) == 0)).tolist():
+        if last is None or known_end[i] or (opens[i] and to_day(last) < days[before[i]]):
+            last = closes[i]
+            due.append(last)
     return due
 
 

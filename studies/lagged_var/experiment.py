@@ -9,7 +9,7 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from ...models.optimisation.limits import long_only
+from ...models.optimisation.mandate import long_only
 from ...models.optimisation.risk_target import best_within_risk, least_risk, risk_of
 from ...models.risk.annual import AnnualMoments
 from ...models.strategies.log_mean_variance import most_growth

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.optimisation.degenerate import volatilities
-from ...models.optimisation.limits import long_only
+from ...models.optimisation.mandate import long_only
 from ...models.optimisation.risk_target import best_within_risk, least_risk, risk_of
 from ...models.strategies.black_litterman import fitted_delta, least_delta, posterior
 from ...models.strategies.risk_parity import budgeted_weights

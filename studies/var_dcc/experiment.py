@@ -6,7 +6,7 @@ A *record* holds daily portfolio returns in percent, the paper's unit, as an arr
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,8 @@ import pandas as pd
 from arch.bootstrap import StationaryBootstrap
 
 from ...models.forecast.fit import FittedModel, fit_models
-from ...models.optimisation.frontier import frontier_weights
+from ...models.optimisation.mandate import long_only
+from ...models.strategies.mean_variance import efficient_weights
 from ...models.trading.fills import affordable, settle
 from ...schemas.arrays import Array
 from ...schemas.decision import Horizon
@@ -89,7 +90,13 @@ def fit_all(window: pd.DataFrame) -> list[FittedModel]:
 
 def weights_of(fits: list[FittedModel], step: int) -> Array:
     """(models, gammas, assets): the weights for the return `step` sessions after the window."""
-    return np.array([frontier_weights(*fit.moments(Horizon(step, step)), GAMMAS) for fit in fits])
+    return np.array([frontier(*fit.moments(Horizon(step, step)), fit.assets) for fit in fits])
+
+
+def frontier(mean: Array, covariance: Array, assets: Sequence[str]) -> list[Array]:
+    """What `mean_variance` holds at each of `GAMMAS`: long-only, fully invested, at no cost."""
+    limits, free = long_only(assets), np.zeros(len(assets))
+    return [efficient_weights(limits, mean, covariance, gamma, free) for gamma in GAMMAS.tolist()]
 
 
 def same_close_record(weights: Array, returns: Array) -> Array:
@@ -103,7 +110,7 @@ def next_close_record(weights: Array, returns: Array, cost_bps: float) -> Array:
     `weights[s]` is decided at the close before `returns[s]`. The first session, which the book
     spends in cash and ends by buying its first holdings, is left out of the record.
     """
-    rate = cost_bps / 10_000
+    rate = np.full(weights.shape[-1], cost_bps / 10_000)
     values, cash = np.zeros(weights.shape[1:]), np.ones(weights.shape[1:-1])
     navs = [cash]
     for target, growth in zip(weights, 1 + returns, strict=True):

@@ -12,4 +12,5 @@ def planning_problem(returns, held=None, *, first=1, nav=1e6, strategy=None, **k
     """The problem on the last date of `returns`. Its weights earn from period `first` on."""
     bare = problem(returns, held, strategy={"type": "multi_period", **(strategy or {})}, **keys)
     model = fit_models(bare.history.returns, bare.portfolio.forecast)
-    return replace(bare, model=model, forecast=model.forecast(Horizon(first, first)), nav=nav)
+    horizon = Horizon(first, first)
+    return replace(bare, prediction=model.predict(horizon), horizon=horizon, nav=nav)

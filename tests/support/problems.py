@@ -4,10 +4,13 @@ import numpy as np
 import pandas as pd
 from samples import history, portfolio
 
-from trimtab.models.optimisation.limits import resolve_limits
+from trimtab.models.forecast.covariance import Constant
+from trimtab.models.forecast.fit import FittedModel
+from trimtab.models.forecast.mean import Autoregression
+from trimtab.models.optimisation.mandate import Mandate
 from trimtab.models.optimisation.problem import Problem
 from trimtab.models.strategies.registry import optimise_weights
-from trimtab.schemas.decision import Forecast, Horizon
+from trimtab.schemas.decision import Horizon, Target
 
 
 def problem(returns, held=None, *, mean=None, covariance=None, periods=1, market=None, **keys):
@@ -22,13 +25,26 @@ def problem(returns, held=None, *, mean=None, covariance=None, periods=1, market
         covariance = past.returns.cov(ddof=0)
     else:
         covariance = pd.DataFrame(np.asarray(covariance), returns.columns, returns.columns)
-    forecast = Forecast(mean, covariance, mean, covariance, Horizon(1, periods))
-    held = pd.Series(held or dict.fromkeys(past.assets, 0.0), dtype=float)
-    return Problem(past, forecast, None, held, 1e6, resolve_limits(settings, past, held), settings)
+    assets, count = past.assets, len(past.assets)
+    mean, covariance = mean[assets].to_numpy(), covariance.loc[assets, assets].to_numpy()
+    steady = Autoregression(mean, np.empty((0, count, count)), np.empty((0, count)))
+    model = FittedModel(tuple(assets), past.as_of, steady, Constant(covariance))
+    horizon, held = Horizon(1, periods), held or dict.fromkeys(assets, 0.0)
+    limits = Mandate(settings).limits(past, held)
+    return Problem(past, model.predict(horizon), horizon, held, 1e6, limits, settings)
+
+
+def labelled(proposal, given):
+    weights = pd.Series(proposal.weights, given.history.assets)
+    return Target(weights, proposal.detail, proposal.notes)
+
+
+def solved(given):
+    return labelled(optimise_weights(given), given)
 
 
 def target(returns, held=None, **keys):
-    return optimise_weights(problem(returns, held, **keys))
+    return solved(problem(returns, held, **keys))
 
 
 def weights(returns, held=None, **keys):

@@ -51,8 +51,10 @@ def history(returns, window=None, risk_window=2520, periods_per_year=252, **fiel
     fields.setdefault("instruments", {asset: asset for asset in returns})
     return History(
         as_of=returns.index[-1],
-        returns=returns.tail(window or len(returns)),
-        risk_returns=returns.tail(risk_window),
+        assets=list(returns),
+        dates=returns.index.to_numpy(),
+        window=returns.tail(window or len(returns)).to_numpy(),
+        risk_window=returns.tail(risk_window).to_numpy(),
         periods_per_year=periods_per_year,
         **fields,
     )

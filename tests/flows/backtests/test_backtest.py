@@ -87,9 +87,9 @@ def test_the_one_day_var_is_judged_on_the_day_that_it_is_for(tmp_path, fill, del
 
 
 def test_variants_share_their_fits(tmp_path, monkeypatch):
-    fitted, fit_models = [], backtest.fit_models
+    fitted, fit_history = [], backtest.fit_history
     monkeypatch.setattr(
-        backtest, "fit_models", lambda *given: fitted.append(1) or fit_models(*given)
+        backtest, "fit_history", lambda *given: fitted.append(1) or fit_history(*given)
     )
     space = Workspace(tmp_path)
     space("backtest", "p", "--from", DATES[-10], "--to", DATES[-1], *GRID, "--workers", 1)

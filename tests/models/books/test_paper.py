@@ -146,7 +146,7 @@ def test_the_horizon_is_the_periods_that_the_weights_will_earn(keys, age, horizo
     st.lists(st.floats(-1e6, 1e6), min_size=1, max_size=6), st.floats(0, 1e6), st.floats(0, 0.05)
 )
 def test_fills_never_overdraw_and_lose_only_their_costs(trades, cash, rate):
-    held = np.full(len(trades), 1e6)
+    held, rate = np.full(len(trades), 1e6), np.full(len(trades), rate)
     paid = affordable(np.array(trades), cash, rate)
     values, left, costs = settle(held, cash, paid, rate)
     assert left >= -1e-6

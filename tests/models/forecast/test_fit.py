@@ -8,12 +8,12 @@ import pandas as pd
 import plain_models as plain
 import pytest
 from fits import by_asset, dated, fit, of_model
+from problems import weights as chosen
 from samples import SIX, french_daily, random_returns
 from sklearn.covariance import ledoit_wolf
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from trimtab.models.forecast.kernels import dcc_likelihood, garch
-from trimtab.models.optimisation.frontier import frontier_weights
 from trimtab.schemas.decision import Horizon
 from trimtab.schemas.errors import FitError
 
@@ -26,7 +26,9 @@ def test_the_reference_decision_is_reached(shared, fill, step):
     returns = french_daily(shared / SIX)[:"2013-10-31"].tail(1000)[reference.index]
     mean, covariance = fit(returns).moments(Horizon(step, step))
     volatility = np.sqrt(np.diag(covariance))
-    weights = frontier_weights(mean, covariance, np.array([0.1]))[0]
+    weights = chosen(
+        returns, mean=mean, covariance=covariance, strategy={"type": "mean_variance", "gamma": 0.1}
+    )[reference.index].to_numpy()
     assert mean == pytest.approx(reference["mean"].to_numpy(), abs=1e-9)
     assert volatility == pytest.approx(reference["volatility"].to_numpy(), rel=1e-4)
     correlation = covariance[0] / volatility[0] / volatility

@@ -87,9 +87,7 @@ def outcome(call, *arguments):
     except DataError as error:
         return type(error), str(error)
     return {
-        key: (value.to_numpy().tobytes(), [axis.tolist() for axis in value.axes])
-        if isinstance(value, pd.DataFrame | pd.Series)
-        else value
+        key: (value.tobytes(), value.shape) if isinstance(value, np.ndarray) else value
         for key, value in vars(result).items()
     }
 

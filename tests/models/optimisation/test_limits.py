@@ -5,7 +5,6 @@ from datetime import date
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -13,7 +12,7 @@ from problems import problem, target, weights
 from random_limits import ASSETS, random_limits
 from samples import portfolio, random_returns
 
-from trimtab.models.optimisation.limits import resolve_limits
+from trimtab.models.optimisation.mandate import Mandate
 from trimtab.models.optimisation.names import check_names
 from trimtab.models.optimisation.solvers import conflicting_settings, is_feasible, without_dust
 from trimtab.schemas.errors import DataError, LimitsError, SettingsError
@@ -81,8 +80,8 @@ def test_selling_a_former_asset_is_turnover():
 def test_an_assets_own_bound_replaces_the_general_one_on_that_side_only():
     limits = {"min_weight": 0.1, "max_weight": 0.4, "assets": {"A": {"max": 0.7}}}
     resolved = problem(RETURNS, limits=limits).limits
-    assert resolved.lower.tolist() == [0.1, 0.1, 0.1]
-    assert resolved.upper.to_dict() == {"A": 0.7, "B": 0.4, "C": 0.4}
+    assert resolved.bounds[0].tolist() == [0.1, 0.1, 0.1]
+    assert resolved.bounds[1].tolist() == [0.7, 0.4, 0.4]
 
 
 def test_shorts_stop_at_the_leverage_cap():
@@ -99,7 +98,7 @@ def test_a_reduce_only_short_may_only_be_bought_back():
     limits = problem(
         RETURNS, {"A": 1.2, "B": -0.2}, limits={"min_weight": -1}, trading={"reduce_only": ["B"]}
     ).limits
-    assert (limits.lower["B"], limits.upper["B"]) == (-0.2, 0)
+    assert [side[1] for side in limits.bounds] == [-0.2, 0]
 
 
 def test_required_cash_comes_out_of_fixed_weights_in_proportion():
@@ -121,7 +120,7 @@ def test_a_multi_period_portfolio_may_hold_cash_unless_a_limit_forbids_it():
 
     def most_cash(**limits):
         settings = portfolio(strategy="multi_period", limits=limits)
-        return resolve_limits(settings, base.history, base.held).max_cash
+        return Mandate(settings).limits(base.history, base.held).max_cash
 
     assert (base.limits.max_cash, most_cash(), most_cash(max_cash=0.2)) == (0, 1, 0.2)
 
@@ -137,9 +136,9 @@ def test_a_waiting_asset_may_be_named_but_not_required():
         weights(RETURNS, strategy={"type": "fixed", "weights": {"A": 0.5, "NEW": 0.5}}, **keys)
 
 
-def test_breaches_go_by_label_and_name_their_setting():
+def test_breaches_name_their_setting():
     limits = problem(RETURNS, {"A": 1.0}, limits={"max_weight": 0.5, "max_turnover": 1}).limits
-    proposed = pd.Series({"C": 0.6, "B": 0.1, "A": 0.1})
+    proposed = np.array([0.1, 0.1, 0.6])
     assert limits.breaches(proposed) == [
         "C is 0.6, against limits.max_weight = 0.5.",
         "Cash is 0.2, against full investment (limits.max_cash is not set).",

@@ -1,9 +1,9 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from arch.univariate import StudentsT
+from fits import fit
 from hypothesis import given
 from hypothesis import strategies as st
 from problems import plain_annual_moments, problem
@@ -11,18 +11,21 @@ from samples import SIX, french_daily, random_returns
 from scipy import stats
 
 from trimtab.models.risk.annual import AnnualMoments
-from trimtab.models.risk.check import check_annual_var
+from trimtab.models.risk.check import check_annual_var, explained
+from trimtab.models.risk.one_day import one_day_var
+from trimtab.schemas.decision import Horizon
 from trimtab.schemas.errors import DataError
 
 RETURNS = random_returns(900)
 RISKY, CALM = {"C": 1.0}, {"A": 0.3}
 
 
-def check(expected, held=None, returns=RETURNS, forecast=None, **keys):
+def check(expected, held=None, returns=RETURNS, **keys):
     given = problem(returns, held, **keys)
-    forecast = replace(given.forecast, **(forecast or {}))
-    expected = pd.Series(expected, dtype=float)
-    return check_annual_var(expected, given.held, given.history, forecast, given.portfolio.risk)
+    history, risk = given.history, given.portfolio.risk
+    weights = np.array([expected.get(asset, 0.0) for asset in history.assets])
+    verdict = check_annual_var(weights, given.held, history, given.forecast, risk)
+    return explained(verdict, weights, given.held, history)
 
 
 def losses(verdict):
@@ -105,8 +108,6 @@ def test_a_block_says_whether_the_present_holdings_breach_too():
 def test_a_former_asset_is_never_counted_as_riskless():
     verdict = check(RISKY, {"GONE": 1.0}, risk={"max_annual_var": 0.15})
     assert verdict.held_var is None and "GONE is no longer an asset" in verdict.message
-    with pytest.raises(DataError, match="GONE would still be held"):
-        check({"A": 0.5, "GONE": 0.5})
 
 
 def test_cash_neither_earns_nor_risks_anything():
@@ -122,17 +123,18 @@ def test_under_three_years_there_is_no_check_and_a_limit_stops_the_run():
 
 
 def test_the_one_day_var_comes_from_the_first_day_of_the_forecast():
-    names = ["C", "B", "A"]
     first = {
-        "first_mean": pd.Series([0.001, 0, 0], names),
-        "first_covariance": pd.DataFrame(np.diag([0.02, 0.5, 0.5]) ** 2, names, names),
+        "first_mean": np.array([0, 0, 0.001]),
+        "first_covariance": np.diag([0.5, 0.5, 0.02]) ** 2,
     }
-    mean = 0.001 - 0.02**2 / 2
-    normal = losses(check(RISKY, forecast=first))["forecast"]
-    assert normal == pytest.approx(1 - stats.lognorm.ppf(0.05, 0.02, scale=np.exp(mean)))
-    first["degrees_of_freedom"] = pd.Series([5.0, 30, 30], names)
-    heavy = losses(check(RISKY, forecast=first, risk={"confidence": 0.99}))["forecast"]
-    assert heavy == pytest.approx(1 - np.exp(mean + 0.02 * StudentsT().ppf(0.01, [5.0])))
+    all_in_c, mean = np.array([0, 0, 1.0]), 0.001 - 0.02**2 / 2
+    normal = replace(fit(RETURNS).predict(Horizon(1, 5)), **first)
+    expected = 1 - stats.lognorm.ppf(0.05, 0.02, scale=np.exp(mean))
+    assert one_day_var(all_in_c, normal, 0.95).value_at_risk == pytest.approx(expected)
+    heavy = replace(fit(RETURNS, distribution="t").predict(Horizon(1, 5)), **first)
+    heavy.degrees_of_freedom[:] = 30, 30, 5
+    expected = 1 - np.exp(mean + 0.02 * StudentsT().ppf(0.01, [5.0]))
+    assert one_day_var(all_in_c, heavy, 0.99).value_at_risk == pytest.approx(expected)
 
 
 def test_there_is_no_one_day_var_without_daily_returns():

@@ -22,7 +22,8 @@ def guarded(weights, returns=RETURNS):
 
 def derisked(max_var, held=None, returns=RETURNS, **keys):
     given = problem(returns, held, **keys)
-    return derisk(PROPOSAL.iloc[::-1], given.history, given.limits, given.portfolio.risk, max_var)
+    found = derisk(PROPOSAL.to_numpy(), given.history, given.limits, given.portfolio.risk, max_var)
+    return pd.Series(found, ASSETS)
 
 
 @pytest.mark.parametrize("change", ["none", "falling", "carrying on"])

@@ -6,11 +6,10 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from problems import problem, target, weights
+from problems import problem, solved, target, weights
 from samples import random_returns
 
 from trimtab.models.optimisation.names import check_names
-from trimtab.models.strategies.registry import optimise_weights
 from trimtab.schemas.errors import SettingsError
 from trimtab.schemas.settings.validation import validate
 from trimtab.settings.portfolio import Portfolio
@@ -29,7 +28,7 @@ def in_workspace(folder, strategy):
 
 
 def decided(settings):
-    return optimise_weights(dataclasses.replace(problem(RETURNS), portfolio=settings)).weights
+    return solved(dataclasses.replace(problem(RETURNS), portfolio=settings)).weights
 
 
 @pytest.mark.parametrize(
@@ -148,6 +147,6 @@ def test_a_function_sees_the_decisions_inputs_and_can_change_none_of_them():
         groups={"front": ["B", "A"]},
         limits={"max_weight": 0.5},
     )
-    assert optimise_weights(given).weights.equals(optimise_weights(given).weights)
+    assert solved(given).weights.equals(solved(given).weights)
     assert given.history.returns.equals(RETURNS) and given.history.risk_returns.equals(RETURNS)
-    assert given.forecast.mean.equals(RETURNS.mean()) and given.covariance.max() < 1
+    assert given.mean.tolist() == RETURNS.mean().tolist() and given.covariance.max() < 1

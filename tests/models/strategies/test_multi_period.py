@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from plans import planning_problem
+from problems import labelled
 from samples import SIX, french_daily, portfolio, random_returns
 from scipy import stats
 
@@ -29,7 +30,7 @@ both_objectives = pytest.mark.parametrize("strategy", [CRRA, SHORTFALL], ids=["c
 
 
 def solve(problem):
-    return problem.portfolio.strategy.propose(problem)
+    return labelled(problem.portfolio.strategy.propose(problem), problem)
 
 
 def decide(strategy, held=None, returns=RETURNS, forecast=PLAIN, **keys):

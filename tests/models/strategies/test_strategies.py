@@ -13,7 +13,6 @@ from skfolio.optimization import HierarchicalRiskParity, MeanRisk
 from skfolio.seriation import HierarchicalSeriation
 
 from trimtab.models.forecast.fit import fit_models
-from trimtab.models.optimisation.frontier import frontier_weights
 from trimtab.schemas.decision import Horizon
 from trimtab.schemas.errors import DataError, LimitsError, SettingsError
 from trimtab.schemas.settings.forecast import ForecastSettings
@@ -52,10 +51,16 @@ def test_mean_variance_reaches_the_reference_decision(shared, fill, step):
     np.testing.assert_allclose(found[reference.index], reference["weight_at_gamma_0_1"], atol=0.005)
 
 
+def frontier(returns, gammas):
+    return np.array(
+        [weights(returns, strategy={"type": "mean_variance", "gamma": g}) for g in gammas]
+    )
+
+
 def test_the_frontier_agrees_with_cvxpy_at_every_gamma():
     mean, gammas = RETURNS.mean().to_numpy(), np.array([0, 0.001, 0.01, 0.1, 0.5, 1])
     w = cp.Variable(5, nonneg=True)
-    for gamma, found in zip(gammas, frontier_weights(mean, COVARIANCE, gammas), strict=True):
+    for gamma, found in zip(gammas, frontier(RETURNS, gammas), strict=True):
         in_percent = gamma * cp.quad_form(w, 1e4 * COVARIANCE) - (1 - gamma) * 100 * mean @ w
         cp.Problem(cp.Minimize(1e4 * in_percent), [cp.sum(w) == 1]).solve(
             cp.CLARABEL, tol_gap_rel=1e-11
@@ -66,9 +71,9 @@ def test_the_frontier_agrees_with_cvxpy_at_every_gamma():
 def test_the_frontier_copes_with_a_singular_covariance():
     twins = RETURNS.assign(F=RETURNS["A"])
     gammas = np.array([0.01, 1])
-    found = frontier_weights(twins.mean().to_numpy(), twins.cov(ddof=0).to_numpy(), gammas)
+    found = frontier(twins, gammas)
     found[:, 0] += found[:, 5]
-    expected = frontier_weights(RETURNS.mean().to_numpy(), COVARIANCE, gammas)
+    expected = frontier(RETURNS, gammas)
     np.testing.assert_allclose(found[:, :5], expected, atol=1e-5)
 
 

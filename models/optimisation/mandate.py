@@ -1,0 +1,130 @@
+"""Turns a portfolio's settings into its limits at one close."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from ...schemas.data import History
+from ...schemas.settings.limits import LimitSettings, Range
+from ...schemas.settings.portfolio import PortfolioSettings
+from .limits import FULLY_INVESTED, Limits, Rule, Rules, Subject
+from .names import check_names
+
+
+class Mandate:
+    """One portfolio's limits, date after date. What has not changed is not worked out again."""
+
+    def __init__(self, portfolio: PortfolioSettings) -> None:
+        self.portfolio = portfolio
+        self._roster: tuple[list[str], tuple[str, ...]] | None = None
+
+    def limits(self, history: History, held: Mapping[str, float], has_held: bool = False) -> Limits:
+        """The limits on the weights of `history.assets`, given the weights `held` now.
+
+        Other names in `held` are holdings that will be sold whole. `has_held` is whether the book
+        held anything at an earlier close.
+        """
+        if self._roster != (history.assets, history.waiting):
+            self._take_on(history.assets, history.waiting)
+        standing, former = self._standing, held.keys() - self._positions.keys()
+        sold = math.fsum(abs(held[name]) for name in former)
+        from_cash = not (has_held or any(held.values()))
+        today = tuple(self._trading_rules(held, sold, from_cash))
+        if today != self._today:
+            self._today, self._rules = today, standing.under([*standing.rules, *today]).rules
+        weights = np.array([held.get(asset, 0.0) for asset in standing.assets])
+        rates, goes_to_cash = standing.cost_rates, standing.goes_to_cash
+        return Limits(standing.assets, self._rules, weights, rates, sold, goes_to_cash, from_cash)
+
+    def _take_on(self, assets: list[str], waiting: tuple[str, ...]) -> None:
+        """Work out the rules that hold whatever is in the book."""
+        portfolio, risk = self.portfolio, self.portfolio.risk
+        check_names(portfolio, [*assets, *waiting])
+        positions = {asset: i for i, asset in enumerate(assets)}
+        rules = [
+            *_asset_rules(portfolio.limits, positions),
+            *_group_rules(portfolio, positions),
+            *_cash_rules(portfolio.limits, portfolio.trading.cash_buffer),
+        ]
+        if (leverage := portfolio.limits.max_leverage) is not None:
+            rules.append(Rule(f"limits.max_leverage = {leverage:g}", "leverage", high=leverage))
+        derisks = risk.on_breach == "derisk" and risk.max_annual_var is not None
+        self._standing = Limits(
+            tuple(assets),
+            Rules(rules, len(assets)),
+            held=np.zeros(len(assets)),
+            cost_rates=np.array([portfolio.trading.cost_rate(asset) for asset in assets]),
+            goes_to_cash=derisks or portfolio.strategy.own_cash > 0,
+        ).with_cash(portfolio.strategy.own_cash)
+        self._roster, self._positions = (assets, waiting), positions
+        self._today, self._rules = (), self._standing.rules
+
+    def _trading_rules(
+        self, held: Mapping[str, float], sold: float, from_cash: bool
+    ) -> Iterator[Rule]:
+        turnover, trading = self.portfolio.limits.max_turnover, self.portfolio.trading
+        if turnover is not None and not from_cash:
+            remark = f" (selling former assets takes {sold:.4g})" if sold else ""
+            yield Rule(f"limits.max_turnover = {turnover:g}{remark}", "turnover", high=turnover)
+        for key, names in (("no_trade", trading.no_trade), ("reduce_only", trading.reduce_only)):
+            for name in sorted(self._positions.keys() & names):
+                weight = held.get(name, 0.0)
+                low, high = sorted([weight, weight if key == "no_trade" else 0.0])
+                setting = f"trading.{key} ({name} is held at {weight:.4g})"
+                yield Rule(setting, "assets", low, high, (self._positions[name],))
+
+
+def long_only(assets: Sequence[str]) -> Limits:
+    """The default limits: long-only and fully invested, bought from cash at no cost."""
+    positions = {asset: i for i, asset in enumerate(assets)}
+    defaults, zeros = LimitSettings.model_validate({}), np.zeros(len(assets))
+    rules = (*_asset_rules(defaults, positions), *_cash_rules(defaults, buffer=0))
+    return Limits(tuple(assets), Rules(rules, len(assets)), zeros, zeros)
+
+
+def _asset_rules(limits: LimitSettings, positions: Mapping[str, int]) -> Iterator[Rule]:
+    def without_own(side: str) -> tuple[int, ...]:
+        own = {name for name, bounds in limits.assets.items() if getattr(bounds, side) is not None}
+        return tuple(i for name, i in positions.items() if name not in own)
+
+    if members := without_own("min"):
+        setting = f"limits.min_weight = {limits.min_weight:g}"
+        yield Rule(setting, "assets", low=limits.min_weight, members=members)
+    if limits.max_weight is not None and (members := without_own("max")):
+        setting = f"limits.max_weight = {limits.max_weight:g}"
+        yield Rule(setting, "assets", high=limits.max_weight, members=members)
+    for name, bounds in sorted(limits.assets.items()):
+        # An asset that has not joined is a sum of nothing, which a floor above 0 rightly breaks.
+        subject = "assets" if name in positions else "group"
+        yield from _range_rules(f"limits.assets.{name}", subject, bounds, [name], positions)
+
+
+def _group_rules(portfolio: PortfolioSettings, positions: Mapping[str, int]) -> Iterator[Rule]:
+    for name, bounds in sorted(portfolio.limits.groups.items()):
+        key = f"limits.groups.{name}"
+        yield from _range_rules(key, "group", bounds, portfolio.groups[name], positions)
+
+
+def _range_rules(
+    key: str, subject: Subject, bounds: Range, names: Sequence[str], positions: Mapping[str, int]
+) -> Iterator[Rule]:
+    members = tuple(sorted({positions[name] for name in names if name in positions}))
+    waiting = [name for name in names if name not in positions]
+    remark = f" (too little history to hold {', '.join(waiting)})" if waiting else ""
+    if bounds.min is not None:
+        yield Rule(f"{key}.min = {bounds.min:g}{remark}", subject, low=bounds.min, members=members)
+    if bounds.max is not None:
+        yield Rule(f"{key}.max = {bounds.max:g}{remark}", subject, high=bounds.max, members=members)
+
+
+def _cash_rules(limits: LimitSettings, buffer: float) -> Iterator[Rule]:
+    yield Rule(f"limits.min_cash = {limits.min_cash:g}", "cash", low=limits.min_cash)
+    if buffer:
+        yield Rule(f"trading.cash_buffer = {buffer:g}", "cash", low=buffer)
+    if limits.max_cash is None:
+        yield Rule(FULLY_INVESTED, "cash", high=max(limits.min_cash, buffer))
+    else:
+        yield Rule(f"limits.max_cash = {limits.max_cash:g}", "cash", high=limits.max_cash)
