@@ -6,6 +6,7 @@ import shlex
 import shutil
 import sys
 from pathlib import Path
+from typing import Literal
 
 from .options import DEFAULT_CONFIG, Config
 
@@ -63,22 +64,36 @@ def demo(folder: Path = Path("trimtab-demo"), /) -> int:
     return 0
 
 
-def init(folder: Path = Path(), /) -> None:
-    """Write commented settings for Ken French's six portfolios.
+def init(
+    folder: Path = Path(),
+    /,
+    *,
+    tickers: str | None = None,
+    feed: Literal["tiingo", "alpaca"] = "tiingo",
+) -> None:
+    """Write commented settings: for your tickers, or else for Ken French's six portfolios.
 
     Parameters
     ----------
     folder
         Where to write trimtab.toml. One that is there is never overwritten.
+    tickers
+        The funds or shares to hold, as SPY,AGG.
+    feed
+        The vendor of their prices.
     """
-    from ..flows.workspace import create_files
+    from ..flows.workspace import create_files, feed_settings
     from .output import say
 
     config = folder / DEFAULT_CONFIG
-    created = create_files(folder, {config.name: _template("init.toml")})
+    text, first = _template("init.toml"), ""
+    if tickers is not None:
+        text, variables = feed_settings(_template("feed.toml"), tickers, feed)
+        first = f"set {' and '.join(variables)} in the environment, then "
+    created = create_files(folder, {config.name: text})
     option = "" if folder == Path() else f" -c {shlex.quote(str(config))}"
     done = f"Wrote {config}" if created else f"{config} is there already"
-    say(f"{done}. Next: {_own_name()} run{option}")
+    say(f"{done}. Next: {first}{_own_name()} run{option}")
 
 
 def check(*, config: Config = DEFAULT_CONFIG) -> None:

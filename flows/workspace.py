@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from string import Template
@@ -11,6 +12,7 @@ import pandas as pd
 from ..models.market.universe import resolve_assets, unknown_names
 from ..models.optimisation.names import check_names
 from ..schemas.errors import DataError, SettingsError, list_faults
+from ..schemas.settings.validation import validate
 from ..settings.workspace import Settings
 from ..sources.pull import pull_source
 from .pulls import refuse_shared_names
@@ -31,6 +33,17 @@ def demo_files(settings_template: str) -> dict[str, str]:
     settings = Template(settings_template).substitute(start=f"{shared[-DEMO_DATES]:%Y-%m-%d}")
     tables = {name: series.to_csv(lineterminator="\n") for name, series in prices.items()}
     return {"trimtab.toml": settings, **tables}
+
+
+def feed_settings(template: str, tickers: str, feed: str) -> tuple[str, list[str]]:
+    """Settings for tickers such as `SPY,AGG`, and the environment variables that `feed` needs."""
+    names = list(dict.fromkeys(tickers.upper().replace(",", " ").split()))
+    values = {"sources": {"prices": {"type": feed, "tickers": names}}, "file": "trimtab.toml"}
+    source = validate(Settings, values, "--tickers", Path()).sources["prices"]
+    keys = {key: name for key, name in source.model_dump().items() if key.endswith("_env")}
+    lines = "\n".join(f'{key} = "{variable}"' for key, variable in keys.items())
+    text = Template(template).substitute(feed=feed, tickers=json.dumps(names), keys=lines)
+    return text, list(keys.values())
 
 
 def create_files(folder: Path, files: Mapping[str, str]) -> list[Path]:

@@ -70,7 +70,7 @@ class Pull:
     payloads: tuple[bytes, ...]  # as downloaded or read from disk
     identity: str  # the settings that decide what the numbers mean
     notes: tuple[Note, ...] = ()
-    actions: tuple[Action, ...] = ()
+    actions: tuple[Action, ...] | None = ()  # None if they could not be had: those stored stand
     divisors: Mapping[str, int] = field(default_factory=dict)  # of prices quoted in a minor unit
 
 

@@ -56,6 +56,6 @@ def _with_prefix(pull: Pull, prefix: str) -> Pull:
         pull,
         observations=pull.observations.assign(asset=prefix + pull.observations["asset"]),
         series={prefix + asset: info for asset, info in pull.series.items()},
-        actions=tuple(replace(action, asset=prefix + action.asset) for action in pull.actions),
+        actions=pull.actions and tuple(replace(a, asset=prefix + a.asset) for a in pull.actions),
         divisors={prefix + asset: divisor for asset, divisor in pull.divisors.items()},
     )

@@ -25,6 +25,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _files_are_whole_once_written():
+    """Or each file that a test writes would be watched for a second."""
+    from trimtab.sources.formats import folders
+
+    folders.QUIET = folders.QUIET_MID_LINE = 0
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real data and reference figures."""

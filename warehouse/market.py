@@ -46,6 +46,8 @@ def add_pull(database: Database, run_id: str, pull: Pull, changes: Changes) -> N
 
 def _add_actions(database: Database, pull: Pull, vintage: int) -> None:
     """An action that the pull lacks is withdrawn, if the pull has the close of its date."""
+    if pull.actions is None:
+        return
     stamp = {"source": pull.source, "vintage": vintage}
     stored, pulled = set(_actions_at(database, [pull.source], vintage)), set(pull.actions)
     if lacking := [asdict(action) for action in stored - pulled]:

@@ -13,6 +13,7 @@ from .base import Calendar, Currency, Date, Table
 _QUOTE = re.compile(r"([A-Z]{3}) per ([A-Z]{3})")
 # FRED names a daily rate by its direction: DEXJPUS is yen per dollar, DEXUSEU dollars per euro.
 _FRED_RATE = re.compile(r"DEX([A-Z]{2})([A-Z]{2})$")
+_ECB_RATE = re.compile(r"ECB_([A-Z]{3})")
 
 
 class MarketSettings(Table):
@@ -60,6 +61,8 @@ class MarketSettings(Table):
             fred = _FRED_RATE.search(name)
             if fred and any(fred[side] == "US" and pair[3 - side] == "USD" for side in (1, 2)):
                 raise ValueError(f'FRED\'s {name} is "{pair[2]} per {pair[1]}", not "{quote}"')
+            if (ecb := _ECB_RATE.fullmatch(name)) and quote != f"{ecb[1]} per EUR":
+                raise ValueError(f'the ECB\'s {name} is "{ecb[1]} per EUR", not "{quote}"')
             other = quoted.setdefault(frozenset(pair.groups()), name)
             if other != name:
                 raise ValueError(f"{other} and {name} join the same currencies. Keep one")

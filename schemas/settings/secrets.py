@@ -41,10 +41,10 @@ BaseUrl = Annotated[str, AfterValidator(_host_only)]
 SecretName = Annotated[str, BeforeValidator(_variable_name)]
 
 
-def secret(variable: str, key: str, table: str = "broker") -> str:
+def secret(variable: str, key: str, table: str = "broker", is_header: bool = True) -> str:
     """The value of `variable`, which the setting `key` of `table` names."""
     value = os.environ.get(variable, "").strip()
-    if not (value and value.isascii() and value.isprintable()):
+    if not (value and value.isprintable() and (value.isascii() or not is_header)):
         # A name with no underscore may be the secret itself, written into the settings.
         named = variable if "_" in variable else "that it names"
         fault = "holds characters that no key has" if value else "is not set"

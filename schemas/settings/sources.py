@@ -6,11 +6,12 @@ import re
 from abc import abstractmethod
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Annotated, Literal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 from urllib.parse import urlsplit
 from zoneinfo import available_timezones
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, PrivateAttr
 
 from ..currencies import MINOR_UNITS
 from ..errors import suggest
@@ -74,6 +75,8 @@ PublishersName = Annotated[str, AfterValidator(_publishers_name)]
 class Source(Table):
     """What every type of source has."""
 
+    gives_same_day: ClassVar[bool] = True  # whether a close is worth waiting for on its own day
+
     prefix: str = ""
     """Put before each series' name, to tell apart two series of one name."""
     calendar: Calendar | None = None
@@ -82,10 +85,21 @@ class Source(Table):
     """The currency of the series, or its minor unit, such as `GBp` for pence. Default: what the
     data is marked as, or else the portfolio's."""
     max_lag_days: int | None = Field(default=None, ge=0)
-    """How many days late the data may be; 0 for no limit. Default: 5, and 100 for French."""
+    """How many days late the data may be; 0 for no limit. Default: 5; 12 for FRED's exchange
+    rates and spot prices of energy, which come weekly; and 100 for French."""
     accept: list[tuple[str, Date]] = Field(default_factory=list)
     """Suspect values that are real, as `[["IEF", 2021-03-15]]`. One that can give no return, such
     as a negative price, is then taken as missing."""
+
+    _folder: Path = PrivateAttr(Path())
+
+    def model_post_init(self, context: Any) -> None:
+        self._folder = (context or {}).get("folder", Path()).absolute()
+
+    @property
+    def folder(self) -> Path:
+        """Where the settings file is."""
+        return self._folder
 
     @abstractmethod
     def read(self, name: str) -> Pull:

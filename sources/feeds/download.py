@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from http.client import responses
@@ -13,7 +14,8 @@ import requests
 import urllib3
 
 from ...schemas.errors import SourceUnavailable
-from ..formats.files import ZIP
+from ...schemas.settings.secrets import is_loopback
+from ..formats.files import ZIP, is_whole_zip
 from ..formats.limits import check_limit
 from ..formats.text_files import is_web_page
 
@@ -22,11 +24,16 @@ TIMEOUT = 15.0  # to connect, and for each piece of the answer
 WAITS = (1.0, 2.0, 4.0, 8.0)  # before each further try
 PATIENCE = 45.0  # after which no try starts
 SLOWEST_RATE = 20_000  # bytes a second: an answer that keeps up with it may outlast PATIENCE
+KEYED_PATIENCE = 75.0  # enough for a limit by the minute to lift
 
 _PASSING = {401, 403, 408, 425, 429}  # and every 5xx
-_NOT_FOUND = 404
+_REFUSED, _NOT_FOUND, _TOO_MANY = (401, 403), 404, 429
 
 Inspect = Callable[[bytes], str | None]  # what is wrong with a body, if anything
+
+
+class OverQuota(SourceUnavailable):
+    """A vendor that takes no more requests for now."""
 
 
 class _Failure(Exception):
@@ -56,6 +63,36 @@ def download(urls: Sequence[str], what: str, inspect: Inspect | None = None) -> 
     )
 
 
+def download_zip(urls: Sequence[str], what: str) -> bytes:
+    def inspect(body: bytes) -> str | None:
+        return None if is_whole_zip(body, what) else "the zip file is cut short or damaged"
+
+    return download(urls, what, inspect)
+
+
+def download_json(url: str, what: str, keys: Mapping[str, str], settings: str) -> bytes:
+    """The JSON at `url`. `keys` are headers, which go to its host alone; `settings` name them."""
+
+    def add_keys(request: requests.PreparedRequest) -> requests.PreparedRequest:
+        request.headers.update(keys)
+        return request
+
+    host, deadline = urlsplit(url).netloc, time.monotonic() + KEYED_PATIENCE
+    with requests.Session() as session:
+        session.auth = add_keys  # As plain headers, an entry of .netrc would replace them.
+        session.trust_env = not is_loopback(url)  # A proxy could read what plain HTTP carries.
+        try:
+            return _with_retries(session, url, what, _fault_of_json, deadline)
+        except _Failure as failure:
+            cure = "Try again later"
+            if failure.status in _REFUSED:
+                cure = f"Check the keys that the source's {settings} name, and what they may read"
+            elif failure.wait is None:
+                cure = "Check the source's tickers, and its base_url if that is set"
+            error = OverQuota if failure.status == _TOO_MANY else SourceUnavailable
+            raise error(f"{what} could not be downloaded from {host}: {failure}. {cure}.") from None
+
+
 def _with_retries(
     session: requests.Session, url: str, what: str, inspect: Inspect | None, deadline: float
 ) -> bytes:
@@ -70,6 +107,10 @@ def _with_retries(
             wait = next(waits, None)
             if wait is None or failure.wait is None:
                 raise
+            if session.auth and failure.status in _REFUSED:
+                raise
+            if session.auth and failure.status == _TOO_MANY and not failure.wait:
+                waits = iter(())  # Each try counts against a quota whose end is not known.
             wait = max(wait, failure.wait)
             if time.monotonic() + wait > deadline:
                 raise
@@ -79,7 +120,7 @@ def _with_retries(
 def _get(session: requests.Session, url: str, what: str, deadline: float) -> bytes:
     # The libraries' own messages repeat the address, which may hold a password or a token.
     try:
-        hooks = {"response": _refuse_downgrade}
+        hooks = {"response": _refuse_redirect if session.auth else _refuse_downgrade}
         with session.get(url, timeout=TIMEOUT, stream=True, hooks=hooks) as response:
             _check_status(response)
             return _body(response, what, deadline)
@@ -97,6 +138,12 @@ def _get(session: requests.Session, url: str, what: str, deadline: float) -> byt
         raise _Failure(f"the request failed ({type(error).__name__})", None) from None
 
 
+def _refuse_redirect(response: requests.Response, **_: object) -> None:
+    if response.is_redirect:
+        response.close()
+        raise _Failure("it redirects to another address, and keys are never sent on", None)
+
+
 def _refuse_downgrade(response: requests.Response, **_: object) -> None:
     target = urljoin(response.url, response.headers["Location"]) if response.is_redirect else None
     if target and response.url.startswith("https:") and urlsplit(target).scheme != "https":
@@ -112,7 +159,11 @@ def _check_status(response: requests.Response) -> None:
     if status not in _PASSING and status < 500:
         raise _Failure(cause, None, status)
     wait = _retry_after(response.headers.get("Retry-After", ""))
-    raise _Failure(f"{cause}, and asks for a wait of {wait:.0f} seconds" if wait else cause, wait)
+    reset = response.headers.get("X-RateLimit-Reset", "")
+    if status == _TOO_MANY and not wait and reset.isdecimal():
+        wait = max(float(reset) - time.time(), WAITS[0])
+    cause = f"{cause}, and asks for a wait of {wait:.0f} seconds" if wait else cause
+    raise _Failure(cause, wait, status)
 
 
 def _retry_after(header: str) -> float:
@@ -138,7 +189,8 @@ def _body(response: requests.Response, what: str, deadline: float) -> bytes:
         if time.monotonic() > deadline + len(body) / SLOWEST_RATE:
             raise _Failure("it timed out, with the answer coming too slowly")
     # With no stated length, a broken line looks like the end: 17025.88 may arrive as 170.
-    if body and not (stated or response.raw.chunked or body.startswith(ZIP) or body[-1] == 10):
+    shows_its_end = body.startswith((ZIP, b"[", b"{")) or body.endswith(b"\n")
+    if body and not (stated or response.raw.chunked or shows_its_end):
         raise _Failure(_fault_of(bytes(body)) or "the answer was cut short")
     return bytes(body)
 
@@ -147,3 +199,11 @@ def _fault_of(body: bytes) -> str | None:
     if not body.strip():
         return "the answer was empty"
     return "it sent an HTML page in place of the data" if is_web_page(body) else None
+
+
+def _fault_of_json(body: bytes) -> str | None:
+    try:
+        json.loads(body)
+    except (ValueError, RecursionError):
+        return "the answer was cut short, or is no JSON"
+    return None

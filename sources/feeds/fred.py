@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -15,9 +16,16 @@ if TYPE_CHECKING:
     from ...schemas.data import Pull
     from ..tables.reading import Reading
 
+# Daily series that come once a week: the Fed's exchange rates and the EIA's spot prices. A Friday's
+# rate is the newest until the Monday after next, and a holiday at each end adds a day.
+_WEEKLY_RELEASES = re.compile(r"DEX[A-Z]{4}|DTWEX[A-Z]+|DCOIL[A-Z]+|DHHNGSP", re.IGNORECASE)
+_WEEKLY_LAG = 12
+
 
 class FredSource(Source):
     """FRED, the St. Louis Fed's database."""
+
+    gives_same_day: ClassVar[bool] = False
 
     type: Literal["fred"]
     series: list[PublishersName] = Field(min_length=1)
@@ -34,6 +42,11 @@ class FredSource(Source):
         if len({name.upper() for name in self.series}) < len(self.series):
             raise ValueError("series names one series twice. Remove one")
         return self
+
+    def usual_lag(self, series: str) -> int:
+        if _WEEKLY_RELEASES.fullmatch(series.removeprefix(self.prefix)):
+            return _WEEKLY_LAG
+        return super().usual_lag(series)
 
     def read(self, name: str) -> Pull:
         from .parts import join_parts, read_part

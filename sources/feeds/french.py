@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 class FrenchSource(Source):
     """Ken French's data library."""
+
+    gives_same_day: ClassVar[bool] = False
 
     type: Literal["french"]
     dataset: PublishersName | None = None
@@ -42,12 +44,13 @@ class FrenchSource(Source):
         return 100
 
     def read(self, name: str) -> Pull:
-        from ..formats.files import read_bytes
+        from ..formats.folders import read_settled
         from .parts import join_parts, read_part
 
         form = FileForm(values="percent", table=self.table)
         if self.path is not None:
-            part = read_part(read_bytes(self.path), self.path.name, name, self, form, french=True)
+            payload = read_settled(self.path, patterns=False)[self.path]
+            part = read_part(payload, self.path.name, name, self, form, french=True)
         else:
             from .publishers import check_agreement, download_french
 

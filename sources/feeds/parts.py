@@ -12,9 +12,10 @@ import pandas as pd
 
 from ...schemas.currencies import MINOR_UNITS, Unit, same_currency
 from ...schemas.data import Note, Pull, SeriesInfo
-from ...schemas.errors import DataError
-from ...schemas.settings.sources import FileForm, Source
-from ..tables.reading import Reading, read_market_file
+from ...schemas.errors import DataError, SourceUnavailable
+from ...schemas.settings.sources import FileForm, Source, TableForm
+from ..formats.files import read_grid
+from ..tables.reading import Reading, read_grids, read_market_file
 from ..wording import some
 
 # Beside its `values`, these decide what any source's numbers mean.
@@ -34,6 +35,23 @@ def read_part(
 ) -> Part:
     """Read and validate a file. `name` is for a series that the file does not name."""
     reading = read_market_file(payload, origin, name, form, accepted(source), french)
+    return Part(origin, (payload,), reading)
+
+
+def read_frame(
+    frame: pd.DataFrame, origin: str, name: str, source: Source, form: TableForm
+) -> Part:
+    """Read a table as the CSV file that it makes, so that it gets the checks of any file."""
+    if frame.dropna(how="all").empty:
+        raise SourceUnavailable(f"{origin} gave no rows. Try again later, or correct it.")
+    counts_rows = frame.index.names == [None] and pd.api.types.is_integer_dtype(frame.index)
+    if frame.index.names == [None] and not counts_rows:
+        frame = frame.rename_axis("date")
+    payload = frame.to_csv(index=not counts_rows, lineterminator="\n").encode()
+    keys = form.model_dump(include=set(TableForm.model_fields))
+    as_file = FileForm.model_validate(keys | {"decimal": form.decimal or ".", "encoding": "utf-8"})
+    grid = read_grid(payload, origin, as_file)
+    reading = read_grids([grid], origin, name, as_file, accepted(source), by_ticker=True)
     return Part(origin, (payload,), reading)
 
 

@@ -20,9 +20,8 @@ from pandas_datareader.famafrench import FamaFrenchReader
 from pandas_datareader.fred import FredReader
 
 from ...schemas.errors import DataError
-from ..formats.files import is_whole_zip
 from ..tables.reading import Reading
-from .download import download
+from .download import download, download_zip
 
 _ALL_TIME = ("1700-01-01", "2200-01-01")  # the default is the last five years
 
@@ -49,13 +48,7 @@ class _Session(requests.Session):
 
 
 def download_french(dataset: str, base_url: str | None) -> Download:
-    def inspect(body: bytes) -> str | None:
-        return None if is_whole_zip(body, dataset) else "the zip file is cut short or damaged"
-
-    def fetch(url: str) -> bytes:
-        return download(french_urls(url, base_url), dataset, inspect)
-
-    session = _Session(fetch)
+    session = _Session(lambda url: download_zip(french_urls(url, base_url), dataset))
     return _read(FamaFrenchReader(dataset, *_ALL_TIME, session=session), session)
 
 

@@ -6,8 +6,23 @@ from typing import Annotated
 
 from pydantic import Field
 
+from .alpaca import AlpacaSource
+from .ecb import EcbSource
 from .file import FileSource
 from .fred import FredSource
 from .french import FrenchSource
+from .python import PythonSource
+from .sql import SqlSource
+from .tiingo import TiingoSource
 
-AnySource = Annotated[FrenchSource | FredSource | FileSource, Field(discriminator="type")]
+AnySource = Annotated[
+    FrenchSource
+    | FredSource
+    | EcbSource
+    | FileSource
+    | SqlSource
+    | PythonSource
+    | TiingoSource
+    | AlpacaSource,
+    Field(discriminator="type"),
+]

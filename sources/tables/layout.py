@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from itertools import accumulate, combinations, permutations
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations, permutations
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,6 @@ from ...schemas.errors import DataError
 from ...schemas.settings.sources import FileForm, Values
 from ..cells.vocabulary import (
     Role,
-    bracketed_ticker,
     date_rank,
     field,
     fold,
@@ -27,10 +26,10 @@ from ..cells.vocabulary import (
 from ..wording import quoted, setting, some
 from .columns import Column, header_cells, named
 from .dated_rows import Findings, Table
+from .exports import CLOSES, count_roles, find_instruments, is_alone, is_export
 from .labels import Label, find_labels
 
-_CLOSES: tuple[Role, ...] = ("adjusted", "close")
-_PRICES: tuple[Role, ...] = (*_CLOSES, "value")
+_PRICES: tuple[Role, ...] = (*CLOSES, "value")
 _STAMP = re.compile(r"\d+[-./]\d+[-./]\d+[ T]\d+:")  # when a series was last updated
 
 
@@ -60,7 +59,7 @@ def find_layout(
     form: FileForm,
     findings: Findings,
     only_wide: bool,
-    name_by_ticker: bool,
+    by_ticker: bool,
 ) -> Layout:
     header = _header_row(table, columns, form.values)
     if header is not None:
@@ -73,7 +72,9 @@ def find_layout(
     labels = [] if only_wide else find_labels(others, is_long=tickers is not None)
     others = [c for c in others if all(c is not label.column for label in labels)]
     numeric = _numeric(table, others, header, findings)
-    groups = {} if tickers or only_wide else _instruments(table, header, numeric, form.values)
+    groups = {} if tickers or only_wide else find_instruments(table, header, numeric, form.values)
+    if len(groups) == 1 and is_alone(table) and not by_ticker:
+        groups = {None: next(iter(groups.values()))}
     listed = {fold(name) for name in form.columns or ()}
     every = [column for group in groups.values() for column in group] or numeric
     known = {fold(column.name) for column in [*every, *columns]}
@@ -83,15 +84,17 @@ def find_layout(
     def kept(group: list[Column]) -> list[Column]:
         return [column for column in group if fold(column.name) in listed] or group
 
-    one_value = len(kept(numeric)) == 1 or _is_export(numeric, form.values)
+    one_value = len(kept(numeric)) == 1 or is_export(numeric, form.values)
     if tickers and (one_value or not dates.is_unique):
-        alone = tickers.numbers.texts.nunique() == 1 and "range" in _roles(numeric)
-        name = None if alone and not name_by_ticker else tickers
+        alone = tickers.numbers.texts.nunique() == 1 and "range" in count_roles(numeric)
+        name = None if alone and not by_ticker else tickers
         choice = _choose(name, kept(numeric), table, form.values, findings)
         return Layout("a price export" if alone else "long", header, [choice], wanted, labels, [])
     chosen = kept(numeric)
     # Columns that are asked for by name are series, unless they are an export's own.
-    if groups and (len(groups) > 1 or len(chosen) == 1 or _roles(chosen)[None] == 0 or not listed):
+    if groups and (
+        len(groups) > 1 or len(chosen) == 1 or count_roles(chosen)[None] == 0 or not listed
+    ):
         choices = [_choose(n, kept(g), table, form.values, findings) for n, g in groups.items()]
         return Layout("a price export", header, choices, wanted, labels, [*filter(None, groups)])
     _check_names(table, chosen)
@@ -99,23 +102,6 @@ def find_layout(
         raise _which_column(table, chosen, " of this one instrument")
     choices = [Choice(c.name or None, c, c) for c in chosen]
     return Layout("wide", header, choices, wanted, labels, [c.name for c in numeric if c.name])
-
-
-def _roles(columns: Iterable[Column]) -> Counter[Role | None]:
-    return Counter((field(c.name) or (None,))[0] for c in columns if c.name)
-
-
-def _is_export(columns: Sequence[Column], values: Values) -> bool:
-    """Whether the names are an instrument's fields. A few may as well be tickers: LOW, NAV."""
-    roles = _roles(columns)
-    total = roles.total()
-    known = total - roles[None]
-    if any(roles[role] for role in _CLOSES):
-        return 4 * known >= total
-    if values in ("returns", "percent") and not roles["return"]:
-        return roles["value"] == total > 0
-    priced = roles["value"] or roles["return"] or roles["range"] >= 2
-    return bool(priced) and (known == total or (known >= 2 and 2 * known >= total))
 
 
 def _has_high_and_low(columns: Sequence[Column]) -> bool:
@@ -148,7 +134,7 @@ def _header_row(table: Table, columns: list[Column], values: Values) -> int | No
         words = any(re.search(r"[^\W\d]", name) and not _STAMP.match(name) for name in names)
         if not names or not (dated or codes or words):
             return None
-        exported = _is_export(named(filled, cells), values)
+        exported = is_export(named(filled, cells), values)
         covers, distinct = 2 * len(names) > len(filled), len(set(names)) == len(names)
         return exported, covers, dated or words, distinct, dated, not all(map(is_unit, names))
 
@@ -209,76 +195,6 @@ def _numeric(
     return numeric
 
 
-def _instruments(
-    table: Table, header: int | None, columns: list[Column], values: Values
-) -> dict[str | None, list[Column]]:
-    """Each instrument's columns, named by their fields; nothing if this is no price export."""
-    if header is None:
-        return {}
-    alone = len(table.columns) == table.grid.widths.max()
-    if not _is_export(columns, values):
-        groups = _by_joined_names(columns)
-    else:
-        names = [column.name for column in columns]
-        distinct = all(names) and len(set(names)) == len(names)
-        if distinct and len(names) > 1 and len({field(name) for name in names}) == 1:
-            return {}  # such as "NAV (Fund A)" and "NAV (Fund B)"
-        if distinct and len(by_bracket := _by_bracketed_tickers(columns)) > 1:
-            return by_bracket if len(by_bracket) < len(columns) else {}
-        groups = {} if distinct and alone else _by_ticker_row(table, header, columns)
-        groups = groups or {None: columns}
-    return {None: next(iter(groups.values()))} if alone and len(groups) == 1 else groups
-
-
-def _by_ticker_row(
-    table: Table, header: int, columns: list[Column]
-) -> dict[str | None, list[Column]]:
-    """Tickers above or below the fields, as yfinance and Bloomberg write them."""
-
-    def spread(row: int) -> list[str]:
-        return list(accumulate(header_cells(table, row), lambda left, cell: cell or left))
-
-    fields = named(columns, spread(header))
-    for row in sorted(set(table.headers) - {header}, key=lambda row: (abs(row - header), row)):
-        tickers = spread(row)
-        if all(tickers[c.index] and not is_unit(tickers[c.index]) for c in fields):
-            groups = _group((tickers[column.index], column) for column in fields)
-            if all(len({c.name for c in group}) == len(group) for group in groups.values()):
-                return groups
-    return {}
-
-
-def _by_joined_names(columns: list[Column]) -> dict[str | None, list[Column]]:
-    """Names such as `SPY.Close`, `Close_SPY` or `('Close', 'SPY')`."""
-    pairs = []
-    for column in columns:
-        name = re.sub(r"^\('|'\)$", "", column.name)
-        cuts = [(name[: m.start()], name[m.end() :]) for m in re.finditer("', '|[ ._:|/-]+", name)]
-        splits = [(a, b) for cut in cuts[:12] for a, b in (cut, cut[::-1]) if a and field(b)]
-        if not splits:
-            return {}
-        ticker, part = max(splits, key=lambda split: len(split[1]))
-        pairs.append((ticker, replace(column, name=part)))
-    groups = _group(pairs)
-    closes = all(any(_roles(group)[role] for role in _CLOSES) for group in groups.values())
-    return groups if closes and len(groups) < len(columns) else {}
-
-
-def _by_bracketed_tickers(columns: list[Column]) -> dict[str | None, list[Column]]:
-    """Names such as `Close (SPY)`. Among several tickers, a column with none stands alone."""
-    tickers = [bracketed_ticker(column.name) for column in columns]
-    if len(set(filter(None, tickers))) < 2:
-        return {}
-    return _group((ticker or c.name, c) for ticker, c in zip(tickers, columns, strict=True))
-
-
-def _group(pairs: Iterable[tuple[str, Column]]) -> dict[str | None, list[Column]]:
-    groups: dict[str | None, list[Column]] = {}
-    for ticker, column in pairs:
-        groups.setdefault(ticker, []).append(column)
-    return groups
-
-
 def _choose(
     name: str | Column | None,
     columns: list[Column],
@@ -313,7 +229,7 @@ def _choose(
     if values == "prices" and unused and not value.empty:
         message = f"{unused[0]}{whose} is empty, so returns come from {value.name}."
         findings.notes.append(Note(f"{message} They may lack dividends.", "warning"))
-    if values == "prices" and not _roles([value])["adjusted"]:
+    if values == "prices" and not count_roles([value])["adjusted"]:
         for other in (c for c in filled if c is not value and _may_hold_dividends(c)):
             message = (
                 f"Returns{whose} come from {value.name}, and may lack dividends. If "
@@ -327,7 +243,7 @@ def _choose(
 def _may_hold_dividends(column: Column) -> bool:
     numbers = column.numbers
     levels = not numbers.percent.any() and not (np.fmin(numbers.point, numbers.comma) < 0).any()
-    return levels and hints_at_dividends(column.name) and not _roles([column])["other"]
+    return levels and hints_at_dividends(column.name) and not count_roles([column])["other"]
 
 
 def _which_column(table: Table, columns: list[Column], whose: str) -> DataError:

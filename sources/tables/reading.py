@@ -57,11 +57,11 @@ def read_grids(
     form: FileForm,
     accepted: Collection[tuple[str, date]] = (),
     french: bool = False,
-    name_by_ticker: bool = False,
+    by_ticker: bool = False,
 ) -> Reading:
     """Read and validate one file's grid, or those of several as if they were one.
 
-    With `name_by_ticker`, even an export of one instrument goes by its ticker, and not by `name`.
+    With `by_ticker`, even an export of one instrument goes by its ticker, and not by `name`.
     """
     findings, facts, place = Findings(), dict(grids[0].facts), None
     signed = len(grids) == 1 and is_french(grids[0])
@@ -81,7 +81,7 @@ def read_grids(
         first = len(parts)
         for table in tables:
             scanned = scan_columns(table)
-            layout = find_layout(table, scanned, form, findings, place is not None, name_by_ticker)
+            layout = find_layout(table, scanned, form, findings, place is not None, by_ticker)
             if len(grids) > 1 and layout.kind == "wide" and layout.series_wanted == form.columns:
                 raise SettingsError(f"{table.grid.origin} has none of {some(form.columns or ())}.")
             wanted = {key: entry for key, entry in wanted.items() if entry in layout.series_wanted}

@@ -1,8 +1,12 @@
 """Writes small files of market data, and reads them back through a source."""
 
+import traceback
+
 import numpy as np
 import pandas as pd
 
+from trimtab.schemas.settings.validation import validate
+from trimtab.settings.workspace import Settings
 from trimtab.sources.feeds.file import FileSource
 from trimtab.sources.pull import pull_source
 
@@ -34,3 +38,14 @@ def random_prices(rows=40, assets=("AAA", "BBB"), seed=0, start="2021-03-01", fi
     moves = np.random.default_rng(seed).normal(0, 0.012, (rows, len(assets)))
     dates = pd.bdate_range(start, periods=rows, name="Date")
     return pd.DataFrame(first * np.exp(moves.cumsum(axis=0)), dates, list(assets)).round(2)
+
+
+def pull_of(folder, **keys):
+    """The pull of a source called `mine`, of any type, whose settings file is in `folder`."""
+    settings = validate(Settings, {"sources": {"mine": keys}, "file": "trimtab.toml"}, "t", folder)
+    return pull_source("mine", settings.sources["mine"])
+
+
+def all_that_is_shown(error):
+    """What a log or a traceback could show of an error."""
+    return "".join(traceback.format_exception(error.value, limit=0))

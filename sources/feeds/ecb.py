@@ -1,0 +1,38 @@
+"""`type = "ecb"`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal
+
+from pydantic import Field
+
+from ...schemas.settings.base import Currency
+from ...schemas.settings.secrets import BaseUrl
+from ...schemas.settings.sources import FileForm, Source
+
+if TYPE_CHECKING:
+    from ...schemas.data import Pull
+
+_PATH = "/stats/eurofxref/eurofxref-hist.zip"
+_ORIGIN = "The ECB's table of rates"
+
+
+class EcbSource(Source):
+    """The European Central Bank's exchange rates, which come each afternoon. `ECB_USD` is dollars
+    per euro."""
+
+    type: Literal["ecb"]
+    currencies: list[Currency] = Field(min_length=1)
+    """The currencies whose rates against the euro to read, such as `["USD", "JPY"]`."""
+    prefix: str = "ECB_"
+    """Put before each currency's code, to name its series."""
+    base_url: BaseUrl = "https://www.ecb.europa.eu"
+    """Another scheme and host to ask."""
+
+    def read(self, name: str) -> Pull:
+        from .download import download_zip
+        from .parts import join_parts, read_part
+
+        payload = download_zip([self.base_url + _PATH], _ORIGIN)
+        form = FileForm(columns=self.currencies, decimal=".")
+        return join_parts(name, self, [read_part(payload, _ORIGIN, name, self, form)])
