@@ -20,12 +20,14 @@ from ..schemas.settings.base import CASH
 from ..schemas.text import printable, slug
 from .journal import log
 
+_AT_ONCE = 3  # enough to keep the server busy while this process computes
+
 
 class Artifacts:
     """Publishes in the background, so that the run does not wait for Prefect's server each time."""
 
     def __init__(self) -> None:
-        self._sender = ThreadPoolExecutor(1, "artifacts")
+        self._sender = ThreadPoolExecutor(_AT_ONCE, "artifacts")
         self._sent: list[Future[None]] = []
 
     def __enter__(self) -> Self:

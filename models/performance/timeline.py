@@ -10,7 +10,6 @@ import pandas as pd
 
 from ...schemas.decision import Decision
 from ...schemas.progress import Step, Timeline
-from ...schemas.settings.base import CASH
 
 
 def extend(past: Timeline, steps: Sequence[Step]) -> Timeline:
@@ -32,7 +31,7 @@ def extend(past: Timeline, steps: Sequence[Step]) -> Timeline:
     volatilities = {d.as_of: _volatilities(d) for d in decisions}
     return Timeline(
         performance=_append(past.performance, performance, []),
-        weights=_append(past.weights.drop(columns=CASH, errors="ignore"), weights, redone),
+        weights=_append(past.weights, weights, redone),
         annual_var=_append(past.annual_var, annual_var, redone),
         means=_append(past.means, means, redone),
         volatilities=_append(past.volatilities, volatilities, redone),
@@ -43,7 +42,11 @@ def until(timeline: Timeline, date: pd.Timestamp) -> Timeline:
     """What was known of `timeline` at `date`, without the assets that had yet to join."""
 
     def by_asset(frame: pd.DataFrame) -> pd.DataFrame:
-        return frame.loc[:date].dropna(axis="columns", how="all").sort_index(axis="columns")
+        known = frame.loc[:date]
+        joined = ~np.isnan(known.to_numpy(float)).all(axis=0)
+        if not joined.all():
+            known = known.loc[:, joined]
+        return known if known.columns.is_monotonic_increasing else known.sort_index(axis="columns")
 
     return Timeline(
         performance=timeline.performance.loc[:date],
@@ -68,6 +71,14 @@ def _volatilities(decision: Decision) -> dict[str, float]:
 def _append(
     past: pd.DataFrame, rows: Mapping[pd.Timestamp, Mapping[Any, float]], redone: list[pd.Timestamp]
 ) -> pd.DataFrame:
-    new = pd.DataFrame(list(rows.values()), pd.DatetimeIndex(list(rows)), dtype=float)
-    joined = pd.concat([past.drop(index=redone, errors="ignore").astype(float), new])
-    return joined.set_axis(pd.DatetimeIndex(joined.index))
+    """On arrays: pandas would take longer to join these few rows than a model takes to fit."""
+    kept = ~np.isin(past.index.to_numpy(), np.array(redone, "datetime64[us]"))
+    names = dict.fromkeys(
+        [*past.columns.tolist(), *(name for row in rows.values() for name in row)]
+    )
+    old = np.full((kept.sum(), len(names)), np.nan)
+    old[:, : past.shape[1]] = past.to_numpy(float)[kept]
+    new = np.array([[row.get(name) for name in names] for row in rows.values()], float)
+    dates = [past.index.to_numpy()[kept], *([date.to_datetime64()] for date in rows)]
+    values = np.vstack([old, new.reshape(len(rows), len(names))])
+    return pd.DataFrame(values, pd.DatetimeIndex(np.concatenate(dates)), list(names))
