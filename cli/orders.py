@@ -38,7 +38,8 @@ def orders(
     """List the open orders, sells first. Of a partly filled one, only what remains.
 
     A live book's orders are withheld, with exit code 3, once they are older than its
-    `trading.max_age`.
+    `trading.max_age`, or while it differs from its broker's statement. So are any orders whose
+    close has been revised.
 
     Args:
         portfolio: The portfolio. Default: all.
@@ -66,6 +67,9 @@ def orders(
             row for row in database.mappings("remaining_orders") if row["portfolio"] in names
         ]
         withheld = _too_old([row for row in remaining if row["kind"] == "live"], settings)
+        if remaining:
+            stopped = database.rows("withheld_orders")
+            withheld |= {name: reason for name, reason in stopped if name in names}
         released = [row for row in remaining if row["portfolio"] not in withheld]
         if format in ("ibkr", "fidelity"):
             from .basket import basket

@@ -1,92 +1,41 @@
-"""Records of a live book: what a person recorded, and what the book made of it.
+"""A live book's records as a whole, and what the book makes of them.
 
-Money is in the base currency, but for a fill's price and fee, which are in the instrument's own.
+Money is in the base currency.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from .book import Book, BookedDay, Side
+from .book import Book, BookedDay
 from .data import Note
 from .progress import Step
-from .settings.base import CASH
+from .records import (
+    TYPED,
+    CashFlow,
+    Check,
+    Moment,
+    Record,
+    ShareMove,
+    Snapshot,
+    of_type,
+    with_new_name,
+)
 
 RecordKind = Literal["fills", "holdings", "cash"]
-# Orders all that happens to a book: the date, the snapshot last seen on it, and a tie-break.
-Moment = tuple[pd.Timestamp, int, int]
+GainKind = Literal["market", "income", "cost", "cash"]
 
-# The explanations of a snapshot's line that the code itself tells apart.
+# The explanations of a line of holdings that the code itself tells apart.
 AGREES, OPENING, SPLIT = "agrees", "opening position", "a split"
-
-
-@dataclass(frozen=True, kw_only=True)
-class Record:
-    """Something that happened on `date`. It is `booked` once a stored close has taken it in."""
-
-    date: pd.Timestamp
-    record_id: int = 0  # rises in the order of recording; 0 until it is stored
-    booked: bool = False
-    reversal: bool = False  # it takes back an equal record that was booked
-    follows: int = 0  # the id of a snapshot of the same date that was taken before it
-
-    @property
-    def moment(self) -> Moment:
-        return self.date, self.follows, 1
-
-    @property
-    def sign(self) -> int:
-        return -1 if self.reversal else 1
-
-
-@dataclass(frozen=True, kw_only=True)
-class RecordedFill(Record):
-    """A trade that a broker made."""
-
-    asset: str
-    side: Side
-    quantity: float  # positive
-    price: float
-    fee: float = 0.0
-    order_id: str | None = None
-    fill_id: str | None = None
-    exchange_rate: float | None = None  # base currency per unit of its own, once known
-
-    @property
-    def change(self) -> float:
-        """What it adds to the units held."""
-        return self.sign * (self.quantity if self.side == "buy" else -self.quantity)
-
-
-@dataclass(frozen=True, kw_only=True)
-class CashFlow(Record):
-    """A deposit, or if negative a withdrawal."""
-
-    amount: float
-
-
-@dataclass(frozen=True, kw_only=True)
-class Snapshot(Record):
-    """All that was held at the end of a day. Each instrument has a quantity, or else a value."""
-
-    quantities: Mapping[str, float] = field(default_factory=dict)
-    values: Mapping[str, float] = field(default_factory=dict)  # with CASH, if it was listed
-    is_early: bool = True  # recorded before the portfolio's first decision
-    # What an instrument's past prices were divided by, if a pull since the recording changed them.
-    restated: Mapping[str, float] = field(default_factory=dict)
-
-    @property
-    def moment(self) -> Moment:
-        return self.date, self.record_id, 0
-
-    @property
-    def instruments(self) -> set[str]:
-        return {*self.quantities, *self.values} - {CASH}
+REVALUED = "a new valuation"
+ROUNDING = "rounding"
+UNEXPLAINED = "not explained by the rows"
+TAKEN_ON = "carried from now on"
 
 
 @dataclass(frozen=True)
@@ -96,6 +45,14 @@ class Anchor:
     moment: Moment
     has_cash: bool
     is_transfer: bool  # its differences were booked as a flow, and not as performance
+    is_opening: bool = False
+
+
+class Balance(NamedTuple):
+    """Cash in a foreign currency."""
+
+    amount: float  # in that currency
+    value: float  # in the base currency
 
 
 @dataclass(frozen=True)
@@ -103,17 +60,39 @@ class LiveRecords:
     """The records that a book has yet to take in, and the booked ones that bear on them."""
 
     portfolio: str = ""
-    fills: tuple[RecordedFill, ...] = ()  # booked ones only from the earliest unbooked date
-    flows: tuple[CashFlow, ...] = ()  # all
+    # Every flow. Of the other booked ones, those from the earliest unbooked date or of `checks`.
+    events: tuple[Record, ...] = ()
     snapshots: tuple[Snapshot, ...] = ()  # unbooked
     anchors: tuple[Anchor, ...] = ()
+    checks: tuple[Check, ...] = ()  # the latest with positions, and the latest with cash
+    foreign_cash: Mapping[str, Balance] = field(default_factory=dict)  # at the last booked close
+    rounded: Mapping[str | None, float] = field(default_factory=dict)  # so far, by currency
+
+    @cached_property
+    def flows(self) -> list[CashFlow]:
+        return of_type(CashFlow, self.events)
+
+    @cached_property
+    def in_play(self) -> list[Record]:
+        """The events and snapshots from the date of the earliest one that is still to count."""
+        first = min((r.date for r in self.pending if not self.predates_book(r)), default=None)
+        records = (*self.events, *self.snapshots)
+        return [r for r in records if first and r.date >= first and not self.predates_book(r)]
 
     @property
     def instruments(self) -> tuple[str, ...]:
         """What must be valued besides the book's present holdings."""
-        names = {name for snapshot in self.snapshots for name in snapshot.instruments}
-        traded = {fill.asset for fill in self.fills if not self.predates_book(fill)}
-        return tuple(sorted(names | traded))
+        return tuple(sorted({name for record in self.in_play for name in record.instruments}))
+
+    def renamed(self, book: Book) -> Book:
+        """The last booked `book`, with the names that its instruments have taken since."""
+        for move in of_type(ShareMove, self.pending):
+            if move.category == "new_name" and not move.reversal:
+                values, quantities = (
+                    with_new_name(x, move) for x in (book.values, book.quantities)
+                )
+                book = replace(book, values=values, quantities=quantities)
+        return book
 
     def predates_book(self, record: Record) -> bool:
         """Whether it happened before the opening holdings, with no deposit to have paid for it."""
@@ -122,18 +101,23 @@ class LiveRecords:
     @cached_property
     def _opened(self) -> Moment | None:
         first = min((each.moment for each in (*self.anchors, *self.snapshots)), default=None)
-        return None if first and any(flow.moment < first for flow in self.flows) else first
+        if first is None:
+            return None
+        # A statement's deposits need not be the account's first, so holdings go before them.
+        is_settled = any(anchor.is_opening for anchor in self.anchors)
+        paid = (f for f in self.flows if f.layout == TYPED or (f.booked and not is_settled))
+        return None if any(flow.moment < first for flow in paid) else first
 
-    @property
+    @cached_property
     def pending(self) -> list[Record]:
-        """The unbooked records, in the order in which they happened."""
-        records = [each for each in (*self.flows, *self.fills, *self.snapshots) if not each.booked]
+        """The unbooked events and snapshots, in the order in which they happened."""
+        records = [each for each in (*self.events, *self.snapshots) if not each.booked]
         return sorted(records, key=lambda record: record.moment)
 
 
 @dataclass(frozen=True)
 class Difference:
-    """One line of a snapshot, beside what the earlier records gave for its date."""
+    """One line of holdings, beside what the earlier records gave for its date."""
 
     asset: str
     book_quantity: float | None
@@ -154,7 +138,7 @@ class Difference:
 
 @dataclass(frozen=True)
 class Reconciliation:
-    """A snapshot, compared with the book."""
+    """A snapshot or a check, compared with the book."""
 
     snapshot_id: int
     date: pd.Timestamp
@@ -171,8 +155,19 @@ class Intake:
     """What taking in some records established."""
 
     record_ids: list[int] = field(default_factory=list)
-    exchange_rates: dict[int, float] = field(default_factory=dict)  # of fills, by record id
+    exchange_rates: dict[int, float] = field(default_factory=dict)  # by record id
+    fee_rates: dict[int, float] = field(default_factory=dict)  # of fills
     reconciliations: list[Reconciliation] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Gain:
+    """One part of a day's result. A day's parts add up to its gain, and to its return."""
+
+    kind: GainKind
+    asset: str | None
+    amount: float
+    contribution: float
 
 
 @dataclass(frozen=True)
@@ -180,6 +175,8 @@ class LiveDay(BookedDay):
     """A close of a live book. Its records are marked as booked when it is stored."""
 
     intake: Intake = field(default_factory=Intake)
+    foreign_cash: Mapping[str, Balance] = field(default_factory=dict)  # part of the book's cash
+    gains: tuple[Gain, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -188,6 +185,9 @@ class LiveAdvance:
 
     steps: list[Step]  # one for each close that was not yet booked
     book: Book  # at the latest close, with every record, even those that no step could take in
+    tradable: Book  # `book`, less what is carried and less the withdrawals that are near
     notes: tuple[Note, ...]
     intakes: list[Intake]  # each step's, and last that of the records in `book` alone
     doubts: tuple[str, ...]  # reasons not to trust `book`
+    checked: tuple[Reconciliation, ...] = ()  # the latest statements, beside the book
+    withdrawals: tuple[CashFlow, ...] = ()  # those that the next orders must pay for

@@ -1,152 +1,233 @@
-"""Stores what a person records of a live book, and what each booked close made of it."""
+"""Stores what is recorded of a live book, and what each booked close made of it."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import fields, replace
 from itertools import groupby
-from typing import Any, TypeVar
+from typing import Any
 
 import pandas as pd
 
 from ..schemas.live import (
+    OPENING,
     Anchor,
-    CashFlow,
+    Balance,
     Difference,
     Intake,
     LiveDay,
     LiveRecords,
     Reconciliation,
+)
+from ..schemas.records import (
+    CashFlow,
+    CashIncome,
+    Check,
+    Held,
     Record,
     RecordedFill,
-    RecordKind,
+    ShareMove,
     Snapshot,
+    of_type,
+    under_new_names,
 )
+from ..schemas.settings.base import CASH
 from .database import Database, utc_now
 
-Single = TypeVar("Single", RecordedFill, CashFlow)
+Row = dict[str, Any]
 
-_BLANK = dict.fromkeys(
-    ("asset", "side", "quantity", "price", "fee", "amount", "order_id", "fill_id", "exchange_rate")
-)
-
-
-def live_records(database: Database, name: str) -> LiveRecords:
-    anchors = database.rows("anchors", portfolio=name)
-    return LiveRecords(
-        name,
-        _read(database, RecordedFill, "fills_to_follow", name),
-        _read(database, CashFlow, "flows_to_follow", name),
-        _unbooked_snapshots(database, name),
-        tuple(Anchor((pd.Timestamp(date), number, 0), *flags) for date, number, *flags in anchors),
-    )
+TYPED_FILES = 0  # the statement id under which trimtab's own files list their records
+_TYPES: dict[str, type[Record]] = {
+    "fills": RecordedFill,
+    "cash": CashFlow,
+    "income": CashIncome,
+    "shares": ShareMove,
+    "holdings": Snapshot,
+    "check": Check,
+}
+_KINDS = {kind: name for name, kind in _TYPES.items()}
+_FIELDS = {kind: [field.name for field in fields(kind)] for kind in _KINDS}
+_BLANK = dict.fromkeys(name for names in _FIELDS.values() for name in names)
 
 
-def standing_records(database: Database, name: str, kind: RecordKind) -> Sequence[Record]:
-    """The records of one kind that were neither taken back nor replaced."""
-    if kind == "fills":
-        return _read(database, RecordedFill, "standing_fills", name)
-    if kind == "cash":
-        return _read(database, CashFlow, "standing_cash", name)
-    return _read_snapshots(database, "standing_holdings", name)
+class BookRecords:
+    """One live book's records. A record stands for as long as a statement or a file lists it."""
 
+    def __init__(self, database: Database, name: str) -> None:
+        self._database, self._name = database, name
 
-def reconciliations(database: Database, name: str, since: pd.Timestamp) -> list[Reconciliation]:
-    rows = database.rows("reconciliations_since", portfolio=name, since=since.date())
-    return [
-        Reconciliation(number, pd.Timestamp(date), tuple(Difference(*r[3:]) for r in lines), flag)
-        for (number, date, flag), lines in groupby(rows, key=lambda row: row[:3])
-    ]
+    def to_follow(self) -> LiveRecords:
+        records = self._read("records_to_follow")
+        anchors = self._rows("anchors", opening=OPENING)
+        return LiveRecords(
+            self._name,
+            events=tuple(record for record in records if not isinstance(record, Held)),
+            snapshots=self._with_restated_prices(of_type(Snapshot, records)),
+            anchors=tuple(
+                Anchor((pd.Timestamp(date), number, 0), *flags) for date, number, *flags in anchors
+            ),
+            checks=tuple(of_type(Check, records)),
+            foreign_cash={code: Balance(*rest) for code, *rest in self._rows("foreign_cash")},
+            rounded=dict(self._rows("rounded_so_far")),
+        )
 
+    def standing(self) -> list[Record]:
+        """All of them, but for those taken back or replaced."""
+        return self._read("standing_records")
 
-def add_records(database: Database, name: str, records: Sequence[Record], origin: str) -> None:
-    first_id: int = database.value("next_record_id")
-    rows = [
-        {**_BLANK, **vars(record), **row, "record_id": record_id}
-        for record_id, record in enumerate(records, first_id)
-        for row in _rows(record)
-    ]
-    shared = {"origin": origin, "recorded_at": utc_now(), "booked_on": None, "undone": False}
-    database.insert("records", rows, portfolio=name, **shared)
+    def reconciliations(self, since: pd.Timestamp) -> list[Reconciliation]:
+        """How the snapshots dated from `since` compared with the book, in order of recording."""
+        rows = self._rows("reconciliations_since", since=since.date())
+        return [
+            Reconciliation(
+                number, pd.Timestamp(day), tuple(Difference(*r[3:]) for r in lines), flag
+            )
+            for (number, day, flag), lines in groupby(rows, key=lambda row: row[:3])
+        ]
 
+    def add(self, records: Sequence[Record], origin: str) -> list[Record]:
+        """Store `records`, and return them with their ids."""
+        if not records:
+            return []
+        numbered = enumerate(records, self._database.value("next_record_id"))
+        stored = [replace(record, record_id=number, booked=False) for number, record in numbered]
+        rows = [
+            {**_BLANK, **vars(record), **row, "fill_id": record.broker_id}
+            for record in stored
+            for row in _rows(record)
+        ]
+        shared = {"origin": origin, "recorded_at": utc_now(), "booked_on": None, "undone": False}
+        self._database.insert("records", rows, portfolio=self._name, **shared)
+        return stored
 
-def withdraw_records(database: Database, name: str, records: Sequence[Record], origin: str) -> None:
-    """Delete the records that are not booked, and reverse the fills and flows that are."""
-    unbooked = [{"record_id": record.record_id} for record in records if not record.booked]
-    database.run_over(unbooked, "forget_unbooked_records")
-    database.run_over(unbooked, "forget_reconciliations")
-    booked = [record for record in records if record.booked and not isinstance(record, Snapshot)]
-    database.run_over([{"record_id": record.record_id} for record in booked], "mark_undone")
-    add_records(database, name, [replace(record, reversal=True) for record in booked], origin)
+    def withdraw(self, records: Sequence[Record], origin: str) -> None:
+        """Delete the records that are not booked, and reverse those that are."""
+        booked = [record for record in records if record.booked and not isinstance(record, Held)]
+        unbooked = _ids(record for record in records if not record.booked)
+        self._database.run_over(_ids(records), "forget_listings")
+        self._database.run_over(unbooked, "forget_unbooked_records")
+        self._database.run_over(unbooked, "forget_reconciliations")
+        self._database.run_over(_ids(booked), "mark_undone")
+        self.add([replace(record, reversal=True) for record in booked], origin)
+
+    def statement_id(self, digest: str) -> int | None:
+        return self._rows("find_statement", digest=digest)[0][0]
+
+    def add_statement(self, digest: str, origin: str, layout: str, account: str | None) -> int:
+        details = {"digest": digest, "origin": origin, "layout": layout, "account": account}
+        return self._rows("add_statement", now=utc_now(), **details)[0][0]
+
+    def forget_statement(self, statement_id: int) -> None:
+        self._database.run("forget_statement", statement_id=statement_id)
+
+    def accounts(self, layout: str) -> list[str]:
+        """The accounts that the standing statements of one layout name."""
+        return [account for (account,) in self._rows("statement_accounts", layout=layout)]
+
+    def listed_by(self, statement_id: int) -> set[int]:
+        return {row[0] for row in self._database.rows("listed_records", statement_id=statement_id)}
+
+    def list_under(self, statement_id: int, records: Iterable[Record]) -> None:
+        self._database.run_over(_ids(records), "add_listings", statement_id=statement_id)
+
+    def unlist(self, statement_id: int, records: Sequence[Record]) -> list[Record]:
+        """Strike `records` from one statement, and return those that no other lists."""
+        if not records:
+            return []
+        self._database.run_over(_ids(records), "drop_listings", statement_id=statement_id)
+        listed = {record_id for (record_id,) in self._rows("listed_by_any")}
+        return [record for record in records if record.record_id not in listed]
+
+    def save_intakes(self, intakes: Sequence[Intake]) -> None:
+        """Store exchange rates and reconciliations, in place of earlier ones of those records."""
+        compared = [each for intake in intakes for each in intake.reconciliations]
+        taken = [record_id for intake in intakes for record_id in intake.record_ids]
+        taken += [each.snapshot_id for each in compared]
+        self._database.run_over([{"record_id": each} for each in taken], "forget_reconciliations")
+        rates = [
+            {"record_id": number, "exchange_rate": rate, "fee_rate": each.fee_rates.get(number)}
+            for each in intakes
+            for number, rate in each.exchange_rates.items()
+        ]
+        self._database.run_over(rates, "set_exchange_rates")
+        lines = [{**vars(each), **vars(line)} for each in compared for line in each.lines]
+        self._database.insert("reconciliations", lines, portfolio=self._name)
+
+    def set_gap(self, reason: str | None) -> None:
+        """Say why the book is in doubt, or that it is not."""
+        self._rows("forget_gaps")
+        rows = [{"found_at": utc_now(), "reason": reason}] if reason else []
+        self._database.insert("gaps", rows, portfolio=self._name)
+
+    def _rows(self, statement: str, **parameters: Any) -> list[tuple[Any, ...]]:
+        return self._database.rows(statement, portfolio=self._name, **parameters)
+
+    def _read(self, statement: str) -> list[Record]:
+        rows = self._database.mappings(statement, portfolio=self._name)
+        records = [_record([*lines]) for _, lines in groupby(rows, lambda row: row["record_id"])]
+        undone = {row["record_id"] for row in rows if row["undone"] or row["reversal"]}
+        moves = [move for move in of_type(ShareMove, records) if move.record_id not in undone]
+        return under_new_names(records, moves)
+
+    def _with_restated_prices(self, snapshots: Sequence[Snapshot]) -> tuple[Snapshot, ...]:
+        restated = defaultdict(dict)
+        for number, asset, factor in self._rows("restated_prices") if snapshots else ():
+            restated[number][asset] = factor
+        return tuple(replace(each, restated=restated[each.record_id]) for each in snapshots)
 
 
 def book_records(database: Database, name: str, days: Sequence[LiveDay]) -> None:
-    """Mark the records that these closes took in."""
+    """Mark the records that these closes took in, and store the parts of each day."""
     booked = [
         {"record_id": record_id, "booked_on": day.book.date}
         for day in days
         for record_id in day.intake.record_ids
     ]
     database.run_over(booked, "book_records")
-    save_intakes(database, name, [day.intake for day in days])
-
-
-def save_intakes(database: Database, name: str, intakes: Sequence[Intake]) -> None:
-    """Store exchange rates and reconciliations, in place of any earlier ones of those records."""
-    taken = [{"record_id": record_id} for each in intakes for record_id in each.record_ids]
-    database.run_over(taken, "forget_reconciliations")
-    rates = [
-        {"record_id": record_id, "exchange_rate": rate}
-        for each in intakes
-        for record_id, rate in each.exchange_rates.items()
+    BookRecords(database, name).save_intakes([day.intake for day in days])
+    gains = [{**vars(gain), "date": day.book.date} for day in days for gain in day.gains]
+    database.insert("gains", gains, portfolio=name)
+    balances = [
+        {**balance._asdict(), "currency": code, "date": day.book.date}
+        for day in days
+        for code, balance in day.foreign_cash.items()
     ]
-    database.run_over(rates, "set_exchange_rates")
-    lines = [
-        {**vars(reconciliation), **vars(line)}
-        for each in intakes
-        for reconciliation in each.reconciliations
-        for line in reconciliation.lines
-    ]
-    database.insert("reconciliations", lines, portfolio=name)
+    database.insert("foreign_cash", balances, portfolio=name)
 
 
-def _rows(record: Record) -> Iterator[dict[str, Any]]:
-    if isinstance(record, Snapshot):
-        for column, amounts in (("quantity", record.quantities), ("amount", record.values)):
-            for asset, amount in amounts.items():
-                yield {"kind": "holdings", "asset": asset, column: amount}
-    else:
-        yield {"kind": "cash" if isinstance(record, CashFlow) else "fills"}
+def _ids(records: Iterable[Record]) -> list[Row]:
+    return [{"record_id": record.record_id} for record in records]
 
 
-def _read(database: Database, kind: type[Single], statement: str, name: str) -> tuple[Single, ...]:
-    rows = database.mappings(statement, portfolio=name)
-    return tuple(kind(**{**row, "date": pd.Timestamp(row["date"])}) for row in rows)
+def _rows(record: Record) -> Iterator[Row]:
+    """Holdings have a row for each line. A row with no asset says that a check lists positions."""
+    kind = {"kind": _KINDS[type(record)]}
+    if not isinstance(record, Held):
+        yield kind
+        return
+    if isinstance(record, Check) and record.has_positions:
+        yield kind
+    for column, amounts in (("quantity", record.quantities), ("amount", record.values)):
+        for asset, amount in amounts.items():
+            yield {**kind, "asset": asset, column: amount}
+    for code, amount in record.foreign_cash.items():
+        yield {**kind, "asset": CASH, "currency": code, "amount": amount}
 
 
-def _unbooked_snapshots(database: Database, name: str) -> tuple[Snapshot, ...]:
-    snapshots, restated = _read_snapshots(database, "holdings_to_follow", name), defaultdict(dict)
-    for number, asset, factor in (
-        database.rows("restated_prices", portfolio=name) if snapshots else ()
-    ):
-        restated[number][asset] = factor
-    return tuple(replace(each, restated=restated[each.record_id]) for each in snapshots)
-
-
-def _read_snapshots(database: Database, statement: str, name: str) -> tuple[Snapshot, ...]:
-    snapshots = []
-    rows = database.rows(statement, portfolio=name)
-    for (date, record_id, booked, is_early), group in groupby(rows, key=lambda row: row[:4]):
-        lines = [row[4:] for row in group]
-        snapshots.append(
-            Snapshot(
-                date=pd.Timestamp(date),
-                record_id=record_id,
-                booked=booked,
-                is_early=is_early,
-                quantities={asset: units for asset, units, _ in lines if units is not None},
-                values={asset: value for asset, _, value in lines if value is not None},
-            )
+def _record(rows: list[Row]) -> Record:
+    row, kind = rows[0], _TYPES[rows[0]["kind"]]
+    row.update(
+        date=pd.Timestamp(row["date"]),
+        booked=row["booked_on"] is not None,
+        broker_id=row["fill_id"],
+    )
+    if issubclass(kind, Held):
+        amounts = [line for line in rows if line["amount"] is not None]
+        row.update(
+            quantities={r["asset"]: r["quantity"] for r in rows if r["quantity"] is not None},
+            values={r["asset"]: r["amount"] for r in amounts if not r["currency"]},
+            foreign_cash={r["currency"]: r["amount"] for r in amounts if r["currency"]},
+            has_positions=any(line["asset"] is None for line in rows),
         )
-    return tuple(snapshots)
+    return kind(**{name: row[name] for name in _FIELDS[kind] if name in row})

@@ -13,14 +13,15 @@ import pandas as pd
 from ..schemas.book import Order, OrderStatus
 from ..schemas.data import Changes, MarketData, Pull, SeriesInfo
 from ..schemas.errors import WarehouseError
-from ..schemas.live import Intake, LiveRecords, Reconciliation, Record, RecordKind
+from ..schemas.live import LiveRecords
 from ..schemas.progress import LogLine, PortfolioResult, PortfolioState, Step, Timeline
 from ..schemas.stored import StoredDecision
-from . import market, portfolios, publishing, records
+from . import market, portfolios, publishing
 from .database import Database, utc_now
 from .files import Files
 from .opening import OnWait, connect, locked, scratch_copy
 from .outbox import Outbox
+from .records import BookRecords
 from .steps import Advance, check_follows, set_statuses, write_steps
 
 RunStatus = Literal["running", "completed", "blocked", "failed", "crashed"]
@@ -179,27 +180,19 @@ class Store:
 
     def live_records(self, name: str) -> LiveRecords:
         with self._database.connection():
-            return records.live_records(self._database, name)
+            return self.records(name).to_follow()
 
-    def standing_records(self, name: str, kind: RecordKind) -> Sequence[Record]:
-        """A live book's records of one kind, but for those taken back or replaced."""
-        return records.standing_records(self._database, name, kind)
+    def records(self, name: str) -> BookRecords:
+        """A live book's records. Write them inside `atomically`."""
+        return BookRecords(self._database, name)
+
+    def withheld_orders(self) -> dict[str, str]:
+        """Each portfolio whose open orders must not be sent, with the reason and the cure."""
+        return dict(self._database.rows("withheld_orders"))
 
     def orders(self, name: str) -> tuple[Order, ...]:
         """All of a portfolio's orders, oldest first."""
         return portfolios.as_orders(self._database.rows("all_orders", portfolio=name))
-
-    def reconciliations(self, name: str, since: pd.Timestamp) -> list[Reconciliation]:
-        """How the snapshots dated from `since` compared with the book, in order of recording."""
-        return records.reconciliations(self._database, name, since)
-
-    def add_records(self, name: str, new: Sequence[Record], origin: str) -> None:
-        with self._database.transaction():
-            records.add_records(self._database, name, new, origin)
-
-    def withdraw_records(self, name: str, wrong: Sequence[Record], origin: str) -> None:
-        with self._database.transaction():
-            records.withdraw_records(self._database, name, wrong, origin)
 
     def set_statuses(self, name: str, statuses: Mapping[str, OrderStatus]) -> None:
         set_statuses(self._database, {name: statuses})
@@ -220,11 +213,6 @@ class Store:
                 self.set_statuses(name, {order.order_id: "cancelled" for order in orders})
                 self.save_result(run_id, PortfolioResult(name, "refused", _RETIRED))
         return [name for (name,) in found]
-
-    def save_intakes(self, name: str, intakes: Sequence[Intake]) -> None:
-        """Store what is known so far of records that no close has yet taken in."""
-        with self._database.transaction():
-            records.save_intakes(self._database, name, intakes)
 
     def save_result(self, run_id: str, *results: PortfolioResult) -> None:
         with self._database.transaction():

@@ -73,7 +73,7 @@ class Job:
     def due_at_booked_close(self, book: Book, age: int = 0) -> Due:
         """A decision at a close that is booked already. Its orders replace the open ones."""
         last, revision = self.state.last_decision, 0
-        if self.redo and last:
+        if last and (self.redo or last.as_of == book.date):
             if self.as_of and self.as_of < book.date:
                 raise SettingsError(
                     f"Only the latest close, {book.date:%Y-%m-%d}, can be decided again: the book "
@@ -94,6 +94,6 @@ class Job:
 
 def instruments_in_use(state: PortfolioState, records: LiveRecords | None) -> set[str]:
     """What a portfolio holds, has ordered or has recorded: it needs their data, assets or not."""
-    held = state.book.values if state.book else ()
-    recorded = records.instruments if records else ()
+    book = records.renamed(state.book) if records and state.book else state.book
+    held, recorded = book.values if book else (), records.instruments if records else ()
     return {*held, *(order.asset for order in state.open_orders), *recorded}

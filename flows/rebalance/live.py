@@ -5,10 +5,13 @@ from __future__ import annotations
 import pandas as pd
 
 from ...models.books.live.advance import advance_live
+from ...models.books.live.differences import CENT
+from ...models.books.live.terms import BookTerms
 from ...models.market.market import Market
 from ...models.trading.timing import decision_dates
 from ...schemas.data import Note
-from ...schemas.errors import SettingsError, StaleData
+from ...schemas.errors import DataError, SettingsError, StaleData
+from ...schemas.live import LiveAdvance
 from .job import Due, Job
 
 
@@ -21,7 +24,9 @@ def move_live_book(job: Job, market: Market) -> Due | None:
             f"A live book decides only its latest close, {job.state.book.date:%Y-%m-%d}. "
             "Leave --as-of out, or look back with `trimtab replay`."
         )
-    live = advance_live(job.state, job.records, market)
+    today = job.as_of or pd.Timestamp(job.now.date())
+    terms = BookTerms.of(portfolio, job.data, job.sources, today)
+    live = advance_live(job.state, job.records, market, terms)
     job.steps += live.steps
     job.note(*live.notes)
     if job.late:
@@ -29,8 +34,15 @@ def move_live_book(job: Job, market: Market) -> Due | None:
     if portfolio.start and as_of < pd.Timestamp(portfolio.start):
         return None
     undecided = market.dates[market.dates > last] if last else market.dates[-1:]
-    if not (job.redo or decision_dates(market, undecided, portfolio.cadence, last)):
+    is_due = job.redo or decision_dates(market, undecided, portfolio.cadence, last)
+    if not (is_due or _must_raise_cash(job, live)):
         return None
+    if live.tradable.nav <= 0:
+        raise DataError(
+            f"Without what is carried or soon withdrawn, {job.name} is worth "
+            f"{live.tradable.nav:,.2f}, so there is nothing to invest. No orders were written. "
+            "Check the recorded withdrawals. To close the account, sell its holdings by hand."
+        )
     age = market.sessions_closed_since(as_of, job.now)
     if age > portfolio.trading.max_age:
         raise StaleData(
@@ -39,7 +51,27 @@ def move_live_book(job: Job, market: Market) -> Due | None:
             "Bring the data up to date, or raise max_age."
         )
     _warn_of_unfilled_orders(job)
-    return job.due_at_booked_close(live.book, age)
+    return job.due_at_booked_close(live.tradable, age)
+
+
+def _must_raise_cash(job: Job, live: LiveAdvance) -> bool:
+    """Whether a withdrawal needs a decision out of turn."""
+    book, last = live.tradable, job.state.last_decision
+    least = min(job.portfolio.limits.min_cash, 0.0) * book.nav
+    if not (last and live.withdrawals and book.cash < least - CENT):
+        return False
+    if last.as_of == book.date:
+        if all(flow.is_seen for flow in live.withdrawals):
+            return False
+        if last.has_fills:
+            warning = (
+                f"The cash is {least - book.cash:,.2f} short of the withdrawals. The orders of "
+                f"{last.as_of:%Y-%m-%d} have fills, so the next close's orders will raise it."
+            )
+            job.note(Note(warning, "warning"))
+            return False
+    job.note(Note("This decision is out of turn, to raise the cash for a withdrawal."))
+    return True
 
 
 def _warn_of_unfilled_orders(job: Job) -> None:

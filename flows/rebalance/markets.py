@@ -53,7 +53,8 @@ def check_age(job: Job, market: Market) -> None:
 
 
 def _shared(job: Job, markets: Markets, until: pd.Timestamp | None) -> Market:
-    portfolio, held = job.portfolio, instruments_in_use(job.state, job.records)
+    portfolio = job.portfolio
+    held = instruments_in_use(job.state, job.records) - {*portfolio.carried}
     assets = resolve_assets(portfolio, job.sources, job.data.series)
     traded = {portfolio.traded_as.get(asset, asset) for asset in assets}
     settings = portfolio.model_dump_json(include=set(MarketSettings.model_fields))

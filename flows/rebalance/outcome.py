@@ -10,6 +10,8 @@ from ...schemas.progress import PortfolioResult
 from ...tasks.journal import log
 from .job import Job
 
+TRADED_SINCE = "The paper book has traded since, and none is open."
+
 
 def stop(job: Job, error: Exception) -> None:
     """End the job. The steps that it has made are still reported and stored."""
@@ -34,6 +36,13 @@ def stopped(result: PortfolioResult, error: Exception) -> PortfolioResult:
     )
 
 
+def with_orders_withheld(result: PortfolioResult, reason: str, is_live: bool) -> PortfolioResult:
+    """`result`, for a portfolio whose earlier orders may not be sent. A paper book goes on."""
+    if is_live:
+        return stopped(result, SuspectData(reason))
+    return replace(result, message=f"{result.message} {reason}", problem="suspect")
+
+
 def sum_up(job: Job) -> None:
     result = job.result
     latest = next((step.decision for step in reversed(job.steps) if step.decision), None)
@@ -45,6 +54,9 @@ def sum_up(job: Job) -> None:
     else:
         orders = "1 order" if len(latest.orders) == 1 else f"{len(latest.orders)} orders"
         sentences = [f"Decided on {latest.as_of:%Y-%m-%d}, with {orders}.", *job.cautions]
+        if job.steps[-1].decision is None and latest.orders:  # A paper book has moved on since.
+            sentences.append(TRADED_SINCE)
+            latest = replace(latest, orders=())
         result = replace(result, status="decided")
         if latest.verdict.outcome == "warn":
             sentences.append(latest.verdict.message)

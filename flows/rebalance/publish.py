@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ...schemas.errors import TrimtabError, WarehouseError
 from ...schemas.progress import PortfolioResult
@@ -12,7 +13,7 @@ from ...tasks.journal import log
 from ...warehouse.steps import Advance
 from ..report_files import save_report
 from .job import Job
-from .outcome import discard_steps, stop
+from .outcome import TRADED_SINCE, discard_steps, stop, with_orders_withheld
 from .run import Run
 from .stages import as_one_task
 
@@ -33,6 +34,11 @@ def publish(run: Run, jobs: Sequence[Job]) -> None:
         # The last part of a catch-up may hold no decision date.
         if not (earlier and earlier.decision and job.result.status == "nothing_new"):
             run.results[job.name] = job.result
+        elif earlier.orders:
+            decision = replace(earlier.decision, orders=())
+            message = f"{earlier.message} {TRADED_SINCE}"
+            run.results[job.name] = replace(earlier, decision=decision, message=message)
+    _withhold_orders(run, [job for job in jobs if run.results[job.name].status == "nothing_new"])
     finish(run, [run.results[job.name] for job in jobs if not job.closes_left])
 
 
@@ -46,6 +52,17 @@ def finish(run: Run, results: Sequence[PortfolioResult]) -> None:
                 run.artifacts.publish(result.portfolio, result.decision)
             if result.status not in ("refused", "failed"):
                 log(result.message, "WARNING" if result.exit_code or result.problem else "INFO")
+
+
+def _withhold_orders(run: Run, idle: Sequence[Job]) -> None:
+    """A run that decides nothing leaves the earlier orders open, and they may be wrong by now."""
+    waiting = [job for job in idle if job.state.open_orders]
+    withheld = run.store.withheld_orders() if waiting else {}
+    for job in waiting:
+        if reason := withheld.get(job.name):
+            with journal.writing(portfolio=job.name):
+                is_live = job.portfolio.book == "live"
+                run.results[job.name] = with_orders_withheld(job.result, reason, is_live)
 
 
 def _store(run: Run, jobs: Sequence[Job]) -> None:

@@ -25,7 +25,7 @@ def find_routes(
     if base is None:
         _check_all_alike(stated, series, sources)
         return {}
-    routes = _routes_to(base, portfolio.currency_pairs)
+    routes = routes_to(base, portfolio.currency_pairs)
     codes = {name: _meant(code or base, base, routes) for name, code in stated.items()}
     lost = {name: code for name, code in codes.items() if code not in routes}
     marked = [
@@ -116,7 +116,7 @@ def _unconverted(name: str, info: SeriesInfo, mark: str, base: str) -> str:
     )
 
 
-def _routes_to(base: str, pairs: Mapping[str, tuple[str, str]]) -> dict[str, Route]:
+def routes_to(base: str, pairs: Mapping[str, tuple[str, str]]) -> dict[str, Route]:
     """The shortest route from each currency that the rates connect to `base`."""
     routes: dict[str, Route] = {base: {}}
     for _ in pairs:

@@ -25,6 +25,9 @@ class PortfolioSettings(MarketSettings):
     """The first decision is on the first close from this date. Default: the first run's `as_of`."""
     book: Literal["paper", "live"] = "paper"
     """A paper book fills its own orders; a live one moves only by what you record."""
+    carried: list[str] = Field(default_factory=list)
+    """A live book's holdings that have no price series, such as a private fund. They count in the
+    NAV at their recorded value, and are left out of the weights, the orders and the VaR."""
     rebalance: Rebalance = "daily"
     """How often to decide, and never more often than `frequency`."""
     fill: Literal["next_close", "same_close"] = "next_close"

@@ -106,3 +106,6 @@ class StatementSettings(Table):
     """What a row is, by the broker's words for it, as `{ Kauf = "buy", Journal = "flow" }`."""
     layouts: list[LayoutSettings] = Field(default_factory=list)
     """Layouts of other brokers and custodians."""
+    tolerance: float = Field(default=1.0, ge=0)
+    """The largest gap between a statement and the book that does not stop the orders, in the base
+    currency. A smaller one is booked as rounding."""

@@ -39,6 +39,8 @@ class TradingSettings(Table):
     """Stop if a day's buys and sells together are worth more than this."""
     max_age: int = Field(default=1, ge=0)
     """A live book releases no orders once more sessions than this have closed since `as_of`."""
+    notice_days: int = Field(default=10, ge=0)
+    """A live book raises the cash for a recorded withdrawal from this many days before it."""
 
     def cost_rate(self, asset: str) -> float:
         """The cost of trading `asset`, as a share of the value traded."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import pandas as pd
 
@@ -50,7 +51,8 @@ def read_statement(
     `form` settles what the file leaves open. `held_on` (the flag `--date`) dates positions that
     the file does not date, as Vanguard's. `only` is for `record fills`, `record cash` and `record
     holdings`: a file in trimtab's own columns is then taken to be of that kind, and a broker's
-    file that holds more is refused. `base_currency` is the portfolio's, dollars by default: an
+    file that holds more is refused, unless its holdings are asked for. `base_currency` is the
+    portfolio's, dollars by default: an
     amount with no currency but a sign that cannot be that one, as `¥`, is refused.
     """
     check_limit(origin, "bytes", len(payload))
@@ -61,6 +63,9 @@ def read_statement(
     if not any(read(file, draft) for read in READERS):
         own_columns.read(file, draft, only)
     statement = draft.finish()
+    if only == "holdings" and statement.holdings and statement.entries:
+        note = f"Only the closing holdings of {origin} are read. For its rows, `record statement`."
+        return replace(statement, entries=(), notes=(*statement.notes, note))
     if only:
         _check_holds_only(statement, only)
     return statement

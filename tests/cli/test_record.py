@@ -141,10 +141,14 @@ def test_a_row_counts_once_however_it_is_saved_but_two_equal_fills_count_twice(f
                 FILLS,
                 "2024-03-21,A,buy,1,100",
                 "2024-03-21,INDEKS,buy,1,100",
-                "2024-03-21,A,hold,0,-1",
                 "2099-03-21,A,buy,1,100",
             ],
-            ['line 3: no source has "INDEKS". Did you mean "INDEX"?', "not buy or sell", "future"],
+            ['line 3: no source has "INDEKS". Did you mean "INDEX"?', "line 4: 2099-03-21 is in"],
+        ),
+        (
+            "fills",
+            [FILLS, "2024-03-21,A,hold,1,100", "2024-03-21,A,buy,1,-1"],
+            ["not buy or sell", "line 3: the price"],
         ),
         (
             "fills",
@@ -162,9 +166,10 @@ def test_a_row_counts_once_however_it_is_saved_but_two_equal_fills_count_twice(f
         ),
         (
             "holdings",
-            ["date,asset,quantity", "2024-03-21,A,1", "2024-03-21,A,2", "2024-03-21,INDEX,5"],
-            ["listed twice", "Give its value"],
+            ["date,asset,quantity", "2024-03-21,A,1", "2024-03-21,A,2"],
+            ["listed twice"],
         ),
+        ("holdings", ["date,asset,quantity", "2024-03-21,INDEX,5"], ["Give its value"]),
     ],
 )
 def test_a_file_with_faults_records_nothing_and_names_them_all(fund, kind, lines, causes):
@@ -272,8 +277,8 @@ def test_a_split_between_the_opening_holdings_and_the_first_run_is_noticed(tmp_p
     assert navs == pytest.approx(list(50 * PRICES["A"]["2024-03-20":"2024-03-22"]))
 
 
-@pytest.mark.parametrize(("held", "status"), [(49.75, "cancelled"), (50, "open"), (50.25, "open")])
-def test_holdings_that_show_a_small_order_traded_cancel_it(fund, held, status):
+@pytest.mark.parametrize(("held", "status"), [(49.75, "filled"), (50, "open"), (50.25, "open")])
+def test_holdings_that_show_a_small_order_traded_complete_it(fund, held, status):
     fund.run(21, ("=B", "sell", 25, 0.25, 100))
     fund.record("holdings", "date,asset,quantity", f"2024-03-22,=B,{held}")
     assert fund.statuses()["21=B"] == status

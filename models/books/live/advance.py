@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -10,82 +11,187 @@ import pandas as pd
 from ....schemas.book import Book
 from ....schemas.data import Note
 from ....schemas.errors import DataError, SuspectData, list_faults
-from ....schemas.live import LiveAdvance, LiveDay, LiveRecords, Record
+from ....schemas.live import LiveAdvance, LiveRecords
 from ....schemas.progress import PortfolioState, Step
+from ....schemas.records import TYPED, CashFlow, Record, ShareMove, Snapshot, of_type
 from ...market.market import Market
-from .ledger import Activity, Ledger
+from .checks import compare_with_statements, gap_heading, gaps
+from .ledger import Ledger
 from .marks import Marks
+from .results import live_day
+from .splits import recorded_splits, split_doubts
+from .terms import BookTerms
+
+_PLAIN = BookTerms()
 
 
-def advance_live(state: PortfolioState, records: LiveRecords, market: Market) -> LiveAdvance:
+def advance_live(
+    state: PortfolioState, records: LiveRecords, market: Market, terms: BookTerms = _PLAIN
+) -> LiveAdvance:
     """Book each close after the last booked one, or stop if the holdings are in doubt.
 
     A booked day never changes. So a record that comes late takes effect on the first close that
     is not yet booked, and is in the result's `book` at once, as is one dated after the last close.
     """
-    advance = follow_records(state, records, market)
+    advance, name = follow_records(state, records, market, terms), records.portfolio
+    if found := gaps(advance.checked):
+        raise SuspectData(list_faults(gap_heading(name), found))
     if advance.doubts:
         heading = (
-            f"The holdings of {records.portfolio} are in doubt. No orders were written. Record "
-            f"what is held on {advance.book.date:%Y-%m-%d} or later, with `trimtab record "
-            f"holdings {records.portfolio} FILE`, and run again:"
+            f"The holdings of {name} are in doubt. No orders were written. Record the statement "
+            f"that explains this, or what is held on {advance.book.date:%Y-%m-%d} or later with "
+            f"`trimtab record holdings {name} FILE`, and run again:"
         )
         raise SuspectData(list_faults(heading, advance.doubts))
     if advance.book.nav <= 0:
         raise DataError(
-            f"By its records {records.portfolio} is worth {advance.book.nav:,.2f}, so there is "
+            f"By its records {name} is worth {advance.book.nav:,.2f}, so there is "
             f"nothing to invest. {_how_to_record(records)}"
         )
     return advance
 
 
-def follow_records(state: PortfolioState, records: LiveRecords, market: Market) -> LiveAdvance:
-    """`advance_live`, with its doubts returned and not raised."""
-    booked, pending = state.book, records.pending
-    opening = min((each.date for each in (*records.flows, *records.snapshots)), default=None)
+def follow_records(
+    state: PortfolioState, records: LiveRecords, market: Market, terms: BookTerms = _PLAIN
+) -> LiveAdvance:
+    """`advance_live`, with its doubts and gaps returned and not raised."""
+    booked = resumed = records.renamed(state.book) if state.book else None
+    closes, marks = _span(booked, records, market, terms)
+    ledger = Ledger(records, marks)
     if booked:
-        start = booked.date
-        closes = market.dates[market.dates > booked.date]
-    elif opening:
-        start, closes = opening, market.dates[market.dates >= opening]
+        ledger.resume(booked, *_since_booking(booked, marks, market))
+    latest = len(marks.dates) - 1
+    today = max(terms.today or pd.Timestamp.max, marks.dates[latest])
+    planned = [flow for flow in records.flows if flow.date > today and flow.amount < 0]
+    waiting = {flow.record_id for flow in planned}
+    due = _by_close([r for r in records.pending if r.record_id not in waiting], closes, marks)
+
+    days, notes = [], []
+    for place, date in enumerate(closes):
+        row, given_up = marks.row(date), {m.old_asset for m in of_type(ShareMove, due[place])}
+        held = booked.values.keys() - given_up - {*terms.carried} if booked else ()
+        close = market.close(date, held, booked.date if booked else None)
+        activity = ledger.take_in(due[place], row)
+        has_held = booked is not None and not booked.is_new
+        book = replace(ledger.position.book(row), has_held=has_held)
+        balances = ledger.position.balances(row)
+        days.append(live_day(booked, book, activity, close.benchmark_return, balances))
+        notes += _dividend_notes(booked, marks, date) if date == closes[-1] else ()
+        booked = book
+
+    unbooked = ledger.take_in(due[len(closes)], latest)
+    book = replace(ledger.position.book(latest), has_held=booked is not None and booked.has_held)
+    taken = [r for r in records.events if r.record_id not in waiting]
+    checked = compare_with_statements(
+        records, taken, ledger.anchors, ledger.position, marks, terms.tolerance
+    )
+    near = [flow for flow in planned if (flow.date - today).days <= terms.notice_days]
+    tradable = _tradable(book, near, marks)
+    made = [
+        flow
+        for flow in records.flows
+        if flow.amount < 0 and not (flow.reversal or flow.is_seen or flow.record_id in waiting)
+    ]
+    return LiveAdvance(
+        steps=[Step(day) for day in days],
+        book=book,
+        tradable=tradable,
+        notes=(
+            *ledger.notes(),
+            *notes,
+            *_cash_notes(book, records.portfolio),
+            *_set_aside_notes(book, near, marks),
+        ),
+        intakes=[*(day.intake for day in days), unbooked.intake],
+        doubts=(
+            *_opening_doubts(records),
+            *split_doubts(records, resumed, marks),
+            *ledger.doubts(),
+        ),
+        checked=tuple(checked),
+        withdrawals=(*made, *near),
+    )
+
+
+def _span(
+    booked: Book | None, records: LiveRecords, market: Market, terms: BookTerms
+) -> tuple[pd.DatetimeIndex, Marks]:
+    """The closes to book, and marks that reach back as far as any record needs."""
+    openers = [r.date for r in records.in_play if _can_open(r)]
+    if booked:
+        start, closes = booked.date, market.dates[market.dates > booked.date]
+    elif openers:
+        start, closes = min(openers), market.dates[market.dates >= min(openers)]
     else:
         raise DataError(
             f"{records.portfolio} is a live book, and neither holdings nor cash are recorded for "
             f"it. {_how_to_record(records)}"
         )
-    start = min([start, *(each.date for each in pending if not records.predates_book(each))])
-    marks = Marks(market, {*records.instruments, *(booked.values if booked else ())}, start)
-    ledger = Ledger(records, marks)
-    if booked:
-        ledger.resume(booked, *_since_booking(booked, marks, market))
+    names = {*records.instruments, *(booked.values if booked else ())}
+    valued = [c.date for c in records.checks if (c.values.keys() & names) - {*terms.carried}]
+    start = min([start, *valued, *(record.date for record in records.in_play)])
+    return closes, Marks(market, names, start, terms, recorded_splits(records, booked))
 
-    days, notes = [], []
-    for date in closes:
-        row, due = marks.row(date), _take_due(pending, date)
-        close = market.close(date, booked.values if booked else (), booked.date if booked else None)
-        activity = ledger.take_in(due, row)
-        book = replace(ledger.book(row), has_held=booked is not None and not booked.is_new)
-        days.append(_day(booked, book, activity, close.benchmark_return))
-        notes += _dividend_notes(booked, marks, date) if date == closes[-1] else ()
-        booked = days[-1].book
 
-    latest = len(marks.dates) - 1
-    unbooked = ledger.take_in(pending, latest)
-    book = replace(ledger.book(latest), has_held=booked is not None and booked.has_held)
-    return LiveAdvance(
-        steps=[Step(day) for day in days],
-        book=book,
-        notes=(*ledger.notes(), *notes, *_cash_notes(book, records.portfolio)),
-        intakes=[*(day.intake for day in days), unbooked.intake],
-        doubts=tuple(ledger.doubts()),
-    )
+def _can_open(record: Record) -> bool:
+    is_transfer = isinstance(record, ShareMove) and record.category == "transfer"
+    return is_transfer or isinstance(record, CashFlow | Snapshot)
+
+
+def _by_close(
+    records: Sequence[Record], closes: pd.DatetimeIndex, marks: Marks
+) -> dict[int, list[Record]]:
+    """`records` by the place of the close that takes them in; `len(closes)` if there is none."""
+    dates = [
+        marks.split_on.get((each.asset, each.date), each.date)
+        if isinstance(each, ShareMove) and each.category == "split"
+        else each.date
+        for each in records
+    ]
+    places, due = closes.searchsorted(pd.DatetimeIndex(dates)).tolist(), defaultdict(list)
+    for place, record in zip(places, records, strict=True):
+        due[place].append(record)
+    return due
+
+
+def _tradable(book: Book, withdrawals: Sequence[CashFlow], marks: Marks) -> Book:
+    leaving = sum(flow.amount * marks.rate_of(flow) for flow in withdrawals)
+    values = {name: value for name, value in book.values.items() if name not in marks.carried}
+    return replace(book, cash=book.cash + leaving, values=values)
+
+
+def _opening_doubts(records: LiveRecords) -> Iterator[str]:
+    """A statement of transactions alone may be from the middle of an account's life."""
+    if records.anchors or records.snapshots or records.checks:
+        return
+    opened = min((r.date for r in records.events if _can_open(r)), default=pd.Timestamp.max)
+    if early := [r.date for r in records.pending if r.layout != TYPED and r.date < opened]:
+        yield (
+            f"The account was in use on {early[0]:%Y-%m-%d}, before its first recorded deposit, "
+            "and nothing says what it held then."
+        )
+
+
+def _set_aside_notes(book: Book, withdrawals: Sequence[CashFlow], marks: Marks) -> Iterator[Note]:
+    for flow in withdrawals:
+        yield Note(
+            f"{-flow.amount * marks.rate_of(flow):,.2f} is set aside for the withdrawal of "
+            f"{flow.date:%Y-%m-%d}. Weights are shares of what remains."
+        )
+    for name in sorted(book.values.keys() & {*marks.carried}):
+        yield Note(
+            f"{name} is carried at its recorded value of {book.values[name]:,.2f}, and is not "
+            "traded. The weights, the limits and the VaR leave it out."
+        )
 
 
 def _how_to_record(records: LiveRecords) -> str:
+    name = records.portfolio
     return (
-        f"Record what it holds with `trimtab record holdings {records.portfolio} FILE` (columns "
-        "date, asset, quantity, with a row for CASH), or its deposits with `trimtab record cash "
-        f"{records.portfolio} FILE` (columns date, amount)."
+        f"Record a statement of its positions and cash with `trimtab record statement {name} "
+        f"FILE`, what it holds with `trimtab record holdings {name} FILE` (columns date, asset, "
+        f"quantity, with a row for CASH), or its deposits with `trimtab record cash {name} FILE` "
+        "(columns date, amount)."
     )
 
 
@@ -99,34 +205,8 @@ def _since_booking(book: Book, marks: Marks, market: Market) -> tuple[int, dict[
             f"{marks.dates[-1]:%Y-%m-%d}. Bring the data up to date."
         )
     row = int(marks.dates.searchsorted(book.date))
-    return row, dict(market.close(marks.dates[row], book.values, book.date).returns)
-
-
-def _take_due(pending: list[Record], date: pd.Timestamp) -> list[Record]:
-    """Remove from `pending` the records dated up to `date`, and return them."""
-    count = next((i for i, record in enumerate(pending) if record.date > date), len(pending))
-    due, pending[:count] = pending[:count], []
-    return due
-
-
-def _day(before: Book | None, book: Book, activity: Activity, benchmark: float) -> LiveDay:
-    """Flows count as made at the close, so they earn nothing on their day."""
-    if before and before.nav > 0:
-        simple_return = (book.nav - activity.net_flow) / before.nav - 1
-    else:
-        paid_in = activity.net_flow + (before.nav if before else 0.0)
-        simple_return = book.nav / paid_in - 1 if paid_in > 0 else 0.0
-    traded_from = book.nav + activity.cost
-    counts = before and not before.is_new and traded_from > 0
-    return LiveDay(
-        book,
-        simple_return,
-        turnover=max(activity.traded, 0.0) / traded_from if counts else 0.0,
-        cost=activity.cost,
-        benchmark_return=benchmark if before else 0.0,
-        net_flow=activity.net_flow,
-        intake=activity.intake,
-    )
+    held = book.values.keys() - {*marks.carried}
+    return row, dict(market.close(marks.dates[row], held, book.date).returns)
 
 
 def _dividend_notes(book: Book | None, marks: Marks, date: pd.Timestamp) -> Iterator[Note]:
@@ -135,7 +215,7 @@ def _dividend_notes(book: Book | None, marks: Marks, date: pd.Timestamp) -> Iter
             amount = book.values[payout.instrument] * (1 - 1 / payout.factor)
             yield Note(
                 f"{payout.instrument} went ex-dividend on {date:%Y-%m-%d}, by about {amount:,.2f}. "
-                "The book takes that in with the next holdings that show it."
+                "The book takes that in with the next statement or holdings."
             )
 
 

@@ -1,4 +1,4 @@
-"""A live book's cash and positions, as records are added to them in order of date.
+"""A live book, as records are added to it in order of date.
 
 Each record adds to the position, so one that comes late simply adds later, unless a snapshot of
 a later date has counted it already.
@@ -6,99 +6,92 @@ a later date has counted it already.
 
 from __future__ import annotations
 
+from bisect import bisect_right, insort
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from datetime import timedelta
 
 from ....schemas.book import Book
 from ....schemas.data import Note
 from ....schemas.errors import DataError
-from ....schemas.live import (
-    OPENING,
-    Anchor,
+from ....schemas.live import OPENING, REVALUED, Anchor, Difference, LiveRecords, Reconciliation
+from ....schemas.records import (
     CashFlow,
-    Difference,
-    Intake,
-    LiveRecords,
+    CashIncome,
+    CashMove,
     Moment,
-    Reconciliation,
     Record,
     RecordedFill,
+    ShareMove,
     Snapshot,
+    of_type,
 )
 from ....schemas.settings.base import CASH
-from .differences import CENT, describe, explain, unpaid_splits
+from .differences import CENT, cash_lines, describe, explain, shows_trade, unpaid_splits
 from .marks import SPLIT_THRESHOLD, Marks, beyond, is_split_ratio
+from .position import Position
+from .results import Activity
 
 # A snapshot that moves the NAV by a greater share than this shows more than income and fees.
 TRANSFER_SHARE = 0.05
 _WEEK = timedelta(weeks=1)
-_DUST = 1e-6  # money: what adding and taking away the same shares may leave
-
-
-@dataclass
-class Activity:
-    """What some records came to, in money."""
-
-    intake: Intake = field(default_factory=Intake)
-    net_flow: float = 0.0
-    traded: float = 0.0
-    cost: float = 0.0
 
 
 class Ledger:
-    """Cash, and each instrument's units as `Marks` counts them."""
-
     def __init__(self, records: LiveRecords, marks: Marks) -> None:
-        self._notes: list[Note] = []
+        self.position = Position(marks)
+        self.anchors = sorted(records.anchors, key=_moment)
+        self._cash_anchors = [anchor for anchor in self.anchors if anchor.has_cash]
         self._records, self._marks = records, marks
-        self._anchors = list(records.anchors)
-        self._cash = 0.0
-        self._units: dict[str, float] = defaultdict(float)
-        self._shares: dict[str, float] = defaultdict(float)  # as recorded: blind to splits
+        self._notes: list[Note] = []
         self._is_new = True  # nothing is booked, and nothing has been held
         self._restated: dict[str, float] = {}  # by how much a booked price has since been divided
         self._doubts: list[str] = []  # that the next snapshot settles
-        self._cash_doubts: list[str] = []  # that the next snapshot with cash settles
+        # Units that came or went with no cash known for them, until a snapshot has cash.
+        self._unpaid: dict[str, float] = defaultdict(float)
         self._already_counted = 0
+        self._booked = [record for record in records.in_play if record.booked]
+        self._taken_back = {f.asset for f in of_type(RecordedFill, records.pending) if f.reversal}
 
     def resume(self, book: Book, row: int, returns: dict[str, float]) -> None:
         """Start from a booked close, whose holdings have earned `returns` by the close at `row`."""
-        self._cash, self._is_new = book.cash, False
+        position, balances, self._is_new = self.position, self._records.foreign_cash, False
+        position.cash = book.cash - sum(balance.value for balance in balances.values())
+        position.foreign.update({code: balance.amount for code, balance in balances.items()})
         for name, value in book.values.items():
             units = value * (1 + returns.get(name, 0.0)) / self._marks.worth(name, row)
             shares = self._marks.shares(name, row)
-            self._units[name], self._shares[name] = units, units * shares
+            position.units[name], position.shares[name] = units, units * shares
             if name in book.quantities and name in self._marks.priced:
-                self._shares[name] = book.quantities[name]
+                position.shares[name] = book.quantities[name]
                 factor = units * shares / book.quantities[name]
                 if beyond(factor, SPLIT_THRESHOLD):
                     self._restated[name] = factor
                 else:
-                    self._units[name] = book.quantities[name] / shares
-
-    def book(self, row: int) -> Book:
-        """The position, valued at one close."""
-        values, quantities = {}, {}
-        for name, units in sorted(self._units.items()):
-            if units and abs(value := units * self._marks.worth(name, row)) > _DUST:
-                values[name] = value
-                if name in self._marks.priced:
-                    quantities[name] = round(units * self._marks.shares(name, row), 10)
-        return Book(self._marks.dates[row], self._cash, values, quantities)
+                    position.units[name] = book.quantities[name] / shares
 
     def take_in(self, records: list[Record], row: int) -> Activity:
         """Add `records`, in order, to the book of the close at `row`."""
         activity = Activity()
         for record in records:
             activity.intake.record_ids.append(record.record_id)
-            if isinstance(record, CashFlow):
-                self._take_flow(record, activity)
+            if self._records.predates_book(record):
+                self._already_counted += 1
+            elif isinstance(record, CashMove):
+                self._take_cash(record, activity)
             elif isinstance(record, RecordedFill):
                 self._take_fill(record, row, activity)
+            elif isinstance(record, ShareMove):
+                self._take_move(record, row, activity)
             elif isinstance(record, Snapshot):
                 self._take_snapshot(record, row, activity)
+        # Across a recorded split the count of shares is exact, and the units follow from it.
+        moved = {name for record in records for name in record.changes}
+        for name in moved & {name for name, _ in self._marks.split_on} - self._restated.keys():
+            if not any(split.instrument == name for split in self._marks.awaited):
+                shares = self._marks.shares(name, row)
+                self.position.units[name] = self.position.shares[name] / shares
         return activity
 
     def notes(self) -> Iterator[Note]:
@@ -111,22 +104,28 @@ class Ledger:
                 "warning",
             )
         if count := self._already_counted:
-            yield Note(
-                f"Recorded holdings had counted {count:,} of the new fills and flows already."
-            )
+            yield Note(f"Later holdings already include {count:,} of the new rows.")
 
     def doubts(self) -> Iterator[str]:
-        """Reasons why the shares that are really held may not be those in the book."""
-        yield from (*self._doubts, *self._cash_doubts)
+        """Reasons why what is really held may not be what is in the book."""
+        marks = self._marks
+        yield from self._doubts
+        if unpaid := [name for name, units in sorted(self._unpaid.items()) if abs(units) > 1e-7]:
+            yield (
+                f"Holdings with no {CASH} row show trades in {', '.join(unpaid)}, so the cash is "
+                "unknown. Record the missing fills, or those holdings again with their cash."
+            )
         for name, factor in self._restated.items():
             yield f"{name}'s past prices have been divided by {factor:.4g}, as after a split."
-        for split in self._marks.splits:
+        for split in marks.splits:
             if self._counted((split.date, 0, 0)):
                 continue
-            name, row = split.instrument, self._marks.row(split.date)
-            since = [f for f in self._records.fills if f.asset == name and f.date >= split.date]
-            across = self._units[name] - sum(self._marks.units(fill) for fill in since)
-            if abs(across) * self._marks.worth(name, row) > CENT:
+            name, then = split.instrument, self.position.copy()
+            for record in self._records.in_play:
+                is_trade = not (isinstance(record, ShareMove) and record.category == "split")
+                if is_trade and name in record.changes and record.date >= split.date:
+                    then.add_shares(record, name, -1)
+            if abs(then.units[name]) * marks.worth(name, marks.row(split.date)) > CENT:
                 yield (
                     f"{name} split, or made a large payout, on {split.date:%Y-%m-%d}: one share "
                     f"became worth {split.factor:.4g}."
@@ -134,51 +133,74 @@ class Ledger:
 
     def _counted(self, moment: Moment, *, in_cash: bool = False) -> list[Anchor]:
         """The snapshots that have counted what happened at `moment`: those of the earliest date."""
-        later = [a for a in self._anchors if a.moment > moment and (a.has_cash or not in_cash)]
-        first = min((anchor.moment[0] for anchor in later), default=None)
-        return [anchor for anchor in later if anchor.moment[0] == first]
+        anchors = self._cash_anchors if in_cash else self.anchors
+        first = bisect_right(anchors, moment, key=_moment)
+        if first == len(anchors):
+            return []
+        last = bisect_right(anchors, anchors[first].moment[0], key=lambda each: each.moment[0])
+        return anchors[first:last]
 
-    def _take_flow(self, flow: CashFlow, activity: Activity) -> None:
-        counted = self._counted(flow.moment, in_cash=True)
+    def _take_cash(self, move: CashMove, activity: Activity) -> None:
+        rate = activity.intake.exchange_rates[move.record_id] = self._marks.rate_of(move)
+        amount, counted = move.sign * move.amount * rate, self._counted(move.moment, in_cash=True)
         if counted:
             self._already_counted += 1
         else:
-            self._add(flow)
-        if not any(anchor.is_transfer for anchor in counted):
-            activity.net_flow += flow.sign * flow.amount
+            self.position.add(move)
+        was_flow = any(anchor.is_transfer for anchor in counted)
+        if isinstance(move, CashFlow) and not was_flow:
+            activity.net_flow += amount
+        is_income = isinstance(move, CashIncome) and move.category != "exchange"
+        if is_income and not any(anchor.is_opening for anchor in counted):
+            activity.income[getattr(move, "asset", None)] += amount
+            activity.net_flow -= amount if was_flow else 0.0
 
     def _take_fill(self, fill: RecordedFill, row: int, activity: Activity) -> None:
-        if self._records.predates_book(fill):
-            self._already_counted += 1
-            return
-        name, made = fill.asset, self._marks.row(fill.date)
-        rate = self._marks.exchange_rate(name, made)
-        activity.intake.exchange_rates[fill.record_id] = rate
+        marks, name, made = self._marks, fill.asset, self._marks.row(fill.date)
+        rate = activity.intake.exchange_rates[fill.record_id] = marks.rate_of(fill)
+        fee_rate = activity.intake.fee_rates[fill.record_id] = marks.fee_rate_of(fill)
+        paid, fee = fill.change * fill.price * rate, fill.sign * fill.fee * fee_rate
         activity.traded += fill.sign * fill.quantity * fill.price * rate
-        activity.cost += fill.sign * fill.fee * rate
+        activity.cost += fee
         self._is_new = False
-        if not self._counted(fill.moment):
-            self._marks.require(name, range(made + 1, row + 1))
-            self._add(fill)
-            if name in self._marks.priced and not self._marks.is_near_close(fill):
-                close = self._marks.worth(name, made) / self._marks.shares(name, made) / rate
+        counted = self._counted(fill.moment)
+        if not any(anchor.is_transfer for anchor in counted):
+            activity.invested[name] += paid
+        if not counted:
+            marks.require(name, made + 1, row)
+            self.position.add(fill)
+            activity.trading_gain[name] += marks.units(fill) * marks.worth(name, row) - paid
+            activity.trading_cost += fee
+            if name in marks.priced and not marks.is_near_close(fill):
+                close = marks.worth(name, made) / marks.shares(name, made) / rate
                 self._doubts.append(
                     f"{name} was filled at {fill.price:,.6g} on {fill.date:%Y-%m-%d}, but closed "
-                    f"at {close:,.6g} on {self._marks.dates[made]:%Y-%m-%d}. If the fill is wrong, "
-                    "take it back with `trimtab record fills --undo`."
+                    f"at {close:,.6g} on {marks.dates[made]:%Y-%m-%d}. If the fill is wrong, "
+                    "take it back with --undo."
                 )
         elif self._counted(fill.moment, in_cash=True):
             self._already_counted += 1
         else:
-            self._cash += self._marks.proceeds(fill)
+            self.position.add_cash(fill)
+            if name in self._taken_back:  # The shares stay, so another fill must pay for them.
+                self._unpaid[name] -= fill.change if name in marks.priced else 0.0
 
-    def _add(self, record: CashFlow | RecordedFill, sign: int = 1) -> None:
-        if isinstance(record, CashFlow):
-            self._cash += sign * record.sign * record.amount
+    def _take_move(self, move: ShareMove, row: int, activity: Activity) -> None:
+        marks, name, counted = self._marks, move.asset, self._counted(move.moment)
+        made = marks.row(move.date)
+        if counted:
+            self._already_counted += 1
         else:
-            self._cash += sign * self._marks.proceeds(record)
-            self._units[record.asset] += sign * self._marks.units(record)
-            self._shares[record.asset] += sign * record.change
+            marks.require(name, made + 1, row)
+            self.position.add(move)
+        was_flow = any(anchor.is_transfer for anchor in counted)
+        if move.category in ("transfer", "conversion") and not was_flow:
+            value = marks.moved_units(move, name) * marks.worth(name, made)
+            activity.invested[name] += value
+            if move.old_asset:
+                activity.invested[move.old_asset] -= value
+            else:
+                activity.net_flow += value
 
     def _take_snapshot(self, snapshot: Snapshot, row: int, activity: Activity) -> None:
         if self._counted(snapshot.moment):
@@ -187,55 +209,70 @@ class Ledger:
                 Note(f"The holdings of {day} change nothing: later ones are booked.")
             )
             return
-        is_opening, before = self._is_new and snapshot.is_early, self.book(row).nav
-        later = [
-            record
-            for record in (*self._records.flows, *self._records.fills)
-            if record.booked and record.moment > snapshot.moment
-        ]
+        position, is_opening = self.position, self._is_new and snapshot.is_early
+        before = position.book(row)
+        later = [r for r in self._booked if r.moment > snapshot.moment]
         for record in later:
-            self._add(record, -1)
+            position.add(record, -1)
         lines = tuple(
-            replace(line, explanation=OPENING if is_opening else explain(line))
+            replace(line, explanation=OPENING) if is_opening else line
             for line in self._reconcile(snapshot, row)
         )
         for record in later:
-            self._add(record)
+            position.add(record)
 
-        change = self.book(row).nav - before
-        is_large = abs(change) > TRANSFER_SHARE * abs(before) + CENT
-        replaced = self._counted((snapshot.date, 0, 0))
-        is_transfer = is_opening or is_large or any(anchor.is_transfer for anchor in replaced)
+        after = position.book(row)
+        moved = {
+            line.asset: after.values.get(line.asset, 0.0) - before.values.get(line.asset, 0.0)
+            for line in lines
+            if line.explanation != REVALUED
+        }
+        change = sum(moved.values()) + after.cash - before.cash
+        is_large = abs(change) > TRANSFER_SHARE * abs(before.nav) + CENT
+        is_transfer = (
+            is_opening
+            or is_large
+            or any(abs(moved.get(name, 0.0)) > CENT for name in self._marks.carried)
+            or any(anchor.is_transfer for anchor in self._counted((snapshot.date, 0, 0)))
+        )
         reconciliation = Reconciliation(snapshot.record_id, snapshot.date, lines, is_transfer)
-        activity.net_flow += change if is_transfer else 0.0
         activity.intake.reconciliations.append(reconciliation)
+        if is_transfer:
+            activity.net_flow += change
+            for name in moved.keys() & {*before.values, *after.values}:
+                activity.invested[name] += moved[name]
 
-        has_cash = CASH in snapshot.values
-        self._anchors.append(Anchor(snapshot.moment, has_cash, is_transfer))
+        anchor = Anchor(snapshot.moment, snapshot.has_cash, is_transfer, is_opening)
+        insort(self.anchors, anchor, key=_moment)
         self._is_new, self._doubts = False, []
-        if has_cash:
-            self._cash_doubts = []
+        if snapshot.has_cash:
+            insort(self._cash_anchors, anchor, key=_moment)
+            self._unpaid.clear()
         if not is_opening:
-            self._judge(reconciliation, has_cash, change if is_large else None)
-            return
-        if not (has_cash or self._records.flows):
+            self._judge(snapshot, reconciliation, change if is_large else None)
+        elif not (snapshot.has_cash or position.cash):
             self._warn(f"The opening holdings have no {CASH} row, so the book has no cash.")
 
     def _reconcile(self, snapshot: Snapshot, row: int) -> list[Difference]:
         """Make the position that of `snapshot`, and say how the two differed."""
-        made, lines = self._marks.row(snapshot.date), []
-        for name in sorted(snapshot.instruments | self.book(made).values.keys()):
-            self._marks.require(name, range(made + 1, row + 1))
-            worth, priced = self._marks.worth(name, made), name in self._marks.priced
-            units = self._listed_units(snapshot, name, made)
-            recorded = snapshot.quantities.get(name, units * self._marks.shares(name, made))
-            quantities = (self._shares[name], recorded) if priced else (None, None)
-            values = (self._units[name] * worth, units * worth)
-            lines.append(Difference(name, *quantities, *values))
-            self._units[name], self._shares[name] = units, recorded
-        if CASH in snapshot.values:
-            lines.append(Difference(CASH, None, None, self._cash, snapshot.values[CASH]))
-            self._cash = snapshot.values[CASH]
+        marks, position, lines = self._marks, self.position, []
+        made = marks.row(snapshot.date)
+        # What is carried may be held elsewhere, and stays unless it is listed.
+        held = position.book(made).values.keys() - {*marks.carried}
+        for name in sorted(snapshot.instruments | held):
+            marks.require(name, made + 1, row)
+            worth, units = marks.worth(name, made), self._listed_units(snapshot, name, made)
+            recorded = snapshot.quantities.get(name, units * marks.shares(name, made))
+            quantities = (position.shares[name], recorded) if name in marks.priced else (None, None)
+            line = Difference(name, *quantities, position.units[name] * worth, units * worth)
+            is_revalued = name in marks.carried and line.book_value and units and line.gap
+            lines.append(replace(line, explanation=REVALUED if is_revalued else explain(line)))
+            position.units[name], position.shares[name] = units, recorded
+        if snapshot.has_cash:
+            found = cash_lines(snapshot, position, marks)
+            lines += [replace(line, explanation=explain(line)) for line in found]
+            position.cash = snapshot.values[CASH]
+            position.foreign = defaultdict(float, snapshot.foreign_cash)
         return lines
 
     def _listed_units(self, snapshot: Snapshot, name: str, made: int) -> float:
@@ -248,38 +285,46 @@ class Ledger:
                 "cannot be valued. Record that date's holdings again, with a value column."
             )
         units = snapshot.quantities[name] / marks.shares(name, made)
+        if any(split.instrument == name for split in marks.hidden):
+            return units
         # Restated prices hide the split's date, so a snapshot may be from before it.
         if factor is None:
             factor = snapshot.restated.get(name, 1.0)
             is_earlier = beyond(factor, SPLIT_THRESHOLD)
         else:
-            held = self._units[name]
+            held = self.position.units[name]
             is_earlier = is_split_ratio(factor) and abs(units * factor - held) < abs(units - held)
         if is_earlier and snapshot.date < marks.dates[-1]:
             self._restated[name] = factor
             return units * factor
         return units
 
-    def _judge(self, reconciliation: Reconciliation, has_cash: bool, jump: float | None) -> None:
+    def _judge(self, snapshot: Snapshot, compared: Reconciliation, jump: float | None) -> None:
         """Tell of a snapshot's differences, and doubt those that could make orders wrong."""
-        subject = f"The holdings of {reconciliation.date:%Y-%m-%d}"
-        self._notes += describe(reconciliation)
-        if reconciliation.date > self._marks.dates[-1]:
+        subject = f"The holdings of {compared.date:%Y-%m-%d}"
+        self._notes += describe(compared)
+        if compared.date > self._marks.dates[-1]:
             self._doubts += [
                 f"{subject} show {name} as if split, but the prices end before that date. Run "
                 "again when they reach it."
-                for name in unpaid_splits(reconciliation)
+                for name in unpaid_splits(compared)
             ]
-        if jump and has_cash:
+        if not snapshot.has_cash:
+            for line in compared.lines:
+                if line.asset not in snapshot.quantities and line.recorded_value:
+                    line = replace(line, book_quantity=None)  # It was listed by value.
+                if line.asset not in self._marks.carried and shows_trade(line):
+                    worth = self._marks.worth(line.asset, self._marks.row(compared.date))
+                    self._unpaid[line.asset] += line.gap / worth
+        elif jump:
             self._warn(
                 f"{subject} change the NAV by {jump:+,.2f}. That is too much for income or fees, "
                 "so it is booked as a deposit or withdrawal, and not as performance."
             )
-        elif jump:
-            self._cash_doubts.append(
-                f"{subject} change the NAV by {jump:+,.2f} and have no {CASH} row, so the cash "
-                "is unknown. Record the missing fills, or those holdings again with their cash."
-            )
 
     def _warn(self, message: str) -> None:
         self._notes.append(Note(message, "warning"))
+
+
+def _moment(anchor: Anchor) -> Moment:
+    return anchor.moment

@@ -1,33 +1,44 @@
 -- name: next_record_id
 SELECT coalesce(max(record_id), 0) + 1 FROM _store.records;
 
--- name: fills_to_follow
+-- name: records_to_follow
+-- The unbooked records, the latest checks, every flow, and the booked events that bear on those.
+WITH own AS (FROM _store.records WHERE portfolio = $portfolio),
+latest_checks AS (
+    SELECT arg_max(record_id, (date, record_id)) AS record_id, max(date) AS date
+    FROM own WHERE kind = 'check' AND (asset IS NULL OR asset = 'CASH')
+    GROUP BY asset
+),
+decided AS (
+    SELECT min(decided_at) AS first_at, max(decided_at) AS last_at
+    FROM _store.decisions WHERE portfolio = $portfolio
+)
 SELECT
-    date, record_id, booked_on IS NOT NULL AS booked, reversal, follows,
-    asset, side, quantity, price, fee, order_id, fill_id, exchange_rate
-FROM _store.records
-WHERE portfolio = $portfolio AND kind = 'fills'
-    AND date >= (
-        SELECT min(date) FROM _store.records WHERE portfolio = $portfolio AND booked_on IS NULL
-    )
-ORDER BY record_id;
+    own.*,
+    coalesce(recorded_at < last_at, false) AS is_seen,
+    coalesce(recorded_at < first_at, true) AS is_early
+FROM own, decided
+WHERE CASE kind
+    WHEN 'check' THEN record_id IN (SELECT record_id FROM latest_checks)
+    WHEN 'holdings' THEN booked_on IS NULL
+    ELSE kind = 'cash' OR category = 'new_name'
+        OR date >= (SELECT min(date) FROM own WHERE booked_on IS NULL AND kind <> 'check')
+        OR date > (SELECT min(date) FROM latest_checks)
+END
+ORDER BY record_id, asset;
 
--- name: flows_to_follow
-SELECT date, record_id, booked_on IS NOT NULL AS booked, reversal, follows, amount
-FROM _store.records
-WHERE portfolio = $portfolio AND kind = 'cash'
-ORDER BY record_id;
-
--- name: holdings_to_follow
+-- name: standing_records
+-- Those that were neither taken back nor replaced.
 SELECT
-    date, record_id, false AS booked,
+    *,
     recorded_at < (
-        SELECT coalesce(min(decided_at), 'infinity') FROM _store.decisions
+        SELECT coalesce(max(decided_at), '-infinity') FROM _store.decisions
         WHERE portfolio = $portfolio
-    ) AS is_early,
-    asset, quantity, amount
+    ) AS is_seen,
+    false AS is_early
 FROM _store.records
-WHERE portfolio = $portfolio AND kind = 'holdings' AND booked_on IS NULL
+WHERE portfolio = $portfolio AND NOT undone AND NOT reversal
+QUALIFY kind <> 'holdings' OR record_id = max(record_id) OVER (PARTITION BY kind, date)
 ORDER BY record_id, asset;
 
 -- name: restated_prices
@@ -45,33 +56,25 @@ GROUP BY r.record_id, r.asset;
 
 -- name: anchors
 -- A snapshot that came after a later one was never reconciled, and anchors nothing.
-SELECT date, snapshot_id, bool_or(asset = 'CASH'), bool_or(is_transfer)
+SELECT
+    date, snapshot_id, bool_or(asset = 'CASH'), bool_or(is_transfer),
+    bool_or(explanation = $opening)
 FROM _store.reconciliations
-WHERE portfolio = $portfolio
-    AND snapshot_id IN (SELECT record_id FROM _store.records WHERE booked_on IS NOT NULL)
+WHERE portfolio = $portfolio AND snapshot_id IN (
+    SELECT record_id FROM _store.records WHERE kind = 'holdings' AND booked_on IS NOT NULL
+)
 GROUP BY snapshot_id, date
 ORDER BY snapshot_id;
 
--- name: standing_fills
-SELECT
-    date, record_id, booked_on IS NOT NULL AS booked, follows,
-    asset, side, quantity, price, fee, order_id, fill_id, exchange_rate
-FROM _store.records
-WHERE portfolio = $portfolio AND kind = 'fills' AND NOT undone AND NOT reversal
-ORDER BY record_id;
+-- name: foreign_cash
+SELECT currency, amount, value FROM _store.foreign_cash
+WHERE portfolio = $portfolio
+    AND date = (SELECT max(date) FROM _store.days WHERE portfolio = $portfolio);
 
--- name: standing_cash
-SELECT date, record_id, booked_on IS NOT NULL AS booked, follows, amount
-FROM _store.records
-WHERE portfolio = $portfolio AND kind = 'cash' AND NOT undone AND NOT reversal
-ORDER BY record_id;
-
--- name: standing_holdings
-SELECT date, record_id, booked_on IS NOT NULL AS booked, false AS is_early, asset, quantity, amount
-FROM _store.records
-WHERE portfolio = $portfolio AND kind = 'holdings'
-QUALIFY record_id = max(record_id) OVER (PARTITION BY date)
-ORDER BY record_id, asset;
+-- name: rounded_so_far
+SELECT currency, sum(amount) FROM _store.records
+WHERE portfolio = $portfolio AND category = 'rounding' AND NOT undone AND NOT reversal
+GROUP BY currency;
 
 -- name: reconciliations_since
 SELECT
@@ -79,6 +82,7 @@ SELECT
     asset, book_quantity, recorded_quantity, book_value, recorded_value, explanation
 FROM _store.reconciliations
 WHERE portfolio = $portfolio AND date >= $since
+    AND snapshot_id IN (SELECT record_id FROM _store.records WHERE kind = 'holdings')
 ORDER BY snapshot_id, asset;
 
 -- name: all_orders
@@ -91,7 +95,7 @@ UPDATE _store.records r SET booked_on = incoming.booked_on
 FROM incoming WHERE r.record_id = incoming.record_id;
 
 -- name: set_exchange_rates
-UPDATE _store.records r SET exchange_rate = incoming.exchange_rate
+UPDATE _store.records r SET exchange_rate = incoming.exchange_rate, fee_rate = incoming.fee_rate
 FROM incoming WHERE r.record_id = incoming.record_id;
 
 -- name: forget_reconciliations
@@ -102,3 +106,83 @@ DELETE FROM _store.records WHERE booked_on IS NULL AND record_id IN (SELECT reco
 
 -- name: mark_undone
 UPDATE _store.records SET undone = true WHERE record_id IN (SELECT record_id FROM incoming);
+
+-- name: find_statement
+SELECT max(statement_id) FROM _store.statements WHERE portfolio = $portfolio AND digest = $digest;
+
+-- name: add_statement
+INSERT INTO _store.statements
+SELECT $portfolio, coalesce(max(statement_id), 0) + 1, $digest, $origin, $layout, $account, $now
+FROM _store.statements
+RETURNING statement_id;
+
+-- name: forget_statement
+DELETE FROM _store.statements WHERE statement_id = $statement_id;
+
+-- name: statement_accounts
+SELECT DISTINCT account FROM _store.statements
+WHERE portfolio = $portfolio AND layout = $layout AND account IS NOT NULL;
+
+-- name: listed_records
+SELECT record_id FROM _store.listings WHERE statement_id = $statement_id;
+
+-- name: add_listings
+INSERT INTO _store.listings
+SELECT $statement_id, record_id FROM incoming EXCEPT FROM _store.listings;
+
+-- name: drop_listings
+DELETE FROM _store.listings
+WHERE statement_id = $statement_id AND record_id IN (SELECT record_id FROM incoming);
+
+-- name: forget_listings
+DELETE FROM _store.listings WHERE record_id IN (SELECT record_id FROM incoming);
+
+-- name: listed_by_any
+SELECT DISTINCT record_id FROM _store.listings
+WHERE record_id IN (SELECT record_id FROM _store.records WHERE portfolio = $portfolio);
+
+-- name: forget_gaps
+DELETE FROM _store.gaps WHERE portfolio = $portfolio;
+
+-- name: withheld_orders
+-- Why a portfolio's open orders must not be sent: its book is in doubt, or a close that they were
+-- sized on has been corrected. A price that changes without its return was only restated for a
+-- dividend, unless it changes as for a split.
+WITH ordering AS (
+    SELECT d.portfolio, d.decision_id, d.as_of, d.vintage, d.decided_at, s.settings
+    FROM _store.latest_decisions d
+    JOIN _store.settings s ON s.digest = d.settings_digest
+    WHERE d.decision_id IN (SELECT decision_id FROM _store.orders WHERE status IN ('open', 'partial'))
+)
+SELECT portfolio, reason FROM ordering JOIN _store.gaps USING (portfolio) WHERE found_at > decided_at
+UNION ALL
+SELECT d.portfolio, format(
+    'The orders of {0} are withheld: the close of {1} for {2} has been revised since they were '
+    'sized. Record any fills, and `trimtab run {0} --redo` for new orders. If some have filled, '
+    'the next close brings new ones.',
+    d.portfolio, d.as_of::VARCHAR, string_agg(used.asset, ', ' ORDER BY used.asset)
+)
+FROM ordering d
+JOIN _store.observations used
+    ON used.date = d.as_of AND used.vintage <= d.vintage AND used.until > d.vintage
+LEFT JOIN _store.observations latest
+    ON latest.source = used.source AND latest.asset = used.asset AND latest.date = used.date
+    AND latest.until IS NULL
+WHERE (
+    (d.decision_id, used.asset) IN (
+        SELECT (decision_id, asset) FROM _store.weights
+        UNION ALL SELECT (decision_id, asset) FROM _store.orders
+    )
+    -- A fund that an asset is traded as, or an exchange rate.
+    OR contains(d.settings, '"' || used.asset || '"')
+) AND (
+    latest.asset IS NULL
+    OR abs(latest.price / used.price - 1) > 0.05
+    OR (
+        abs(latest.simple_return - used.simple_return) > 1e-6
+        AND abs(latest.simple_return - used.simple_return)
+            > coalesce(abs(latest.price / used.price - 1), 0) / 2
+        AND coalesce(abs(latest.price / used.price - 1), 1) > 1e-6
+    )
+)
+GROUP BY d.portfolio, d.as_of;

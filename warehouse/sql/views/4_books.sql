@@ -10,16 +10,18 @@ SELECT
     notional, -- The value traded, positive, in the base currency.
     cost, -- Fees, in the base currency.
     order_id, -- The order that it fills. NULL if none matches.
-    fill_id -- The broker's name for it, if one was recorded.
+    fill_id, -- The broker's name for it, if one was recorded.
+    is_presumed -- True if only holdings showed it. It is priced at the close until it is recorded.
 FROM (
     SELECT
         portfolio, date, asset, side, quantity, notional / nullif(quantity, 0) AS price,
-        notional, cost, order_id, NULL::VARCHAR AS fill_id
+        notional, cost, order_id, NULL::VARCHAR AS fill_id, false AS is_presumed
     FROM _store.paper_fills
     UNION ALL
     SELECT
         portfolio, date, asset, side, quantity, price * exchange_rate,
-        quantity * price * exchange_rate, fee * exchange_rate, order_id, fill_id
+        quantity * price * exchange_rate, fee * coalesce(fee_rate, exchange_rate), order_id,
+        fill_id, layout = 'presumed'
     FROM _store.records
     WHERE kind = 'fills' AND NOT undone AND NOT reversal
 );
@@ -67,7 +69,7 @@ SELECT
         AS slippage_cost -- The same in the base currency, without fees.
 FROM main.fills f
 JOIN _store.orders o ON o.portfolio = f.portfolio AND o.order_id = f.order_id
-WHERE o.price IS NOT NULL AND f.price IS NOT NULL;
+WHERE o.price IS NOT NULL AND f.price IS NOT NULL AND NOT f.is_presumed;
 
 -- What each book held at each close, after that day's fills.
 CREATE OR REPLACE VIEW main.positions AS
@@ -101,17 +103,48 @@ CREATE OR REPLACE VIEW main.cash_flows AS
 SELECT
     portfolio, -- The portfolio's name.
     date, -- The day that the money moved.
-    amount, -- In the base currency; negative for a withdrawal.
-    booked_on -- The close that took it in. NULL until there is one.
-FROM _store.records
+    amount * CASE WHEN currency IS NULL THEN 1 ELSE exchange_rate END
+        AS amount, -- In the base currency; negative for a withdrawal.
+    booked_on, -- The close that took it in. NULL until there is one.
+    currency, -- The currency that it came in. NULL for the base currency.
+    r.amount AS local_amount -- In that currency.
+FROM _store.records r
 WHERE kind = 'cash' AND NOT undone AND NOT reversal;
 
--- Each recorded snapshot of holdings, beside what the book held on its date.
+-- The dividends, interest, fees and withheld tax recorded for live books. They are performance.
+CREATE OR REPLACE VIEW main.income AS
+SELECT
+    portfolio, -- The portfolio's name.
+    date, -- The day that the money moved.
+    category AS kind, -- dividend, interest, fee, tax, or rounding: a small gap to a statement.
+    asset, -- What it came from. NULL for the account as a whole.
+    amount * CASE WHEN currency IS NULL THEN 1 ELSE exchange_rate END
+        AS amount, -- In the base currency; negative for a fee or tax.
+    currency, -- The currency that it came in. NULL for the base currency.
+    r.amount AS local_amount, -- In that currency.
+    description, -- The broker's words.
+    booked_on -- The close that took it in. NULL until there is one.
+FROM _store.records r
+WHERE r.kind = 'income' AND category <> 'exchange' AND NOT undone AND NOT reversal;
+
+-- What made each day's return of a live book. A record that came late counts on the close that
+-- took it in. Days that were booked before this view existed have no rows.
+CREATE OR REPLACE VIEW main.gains AS
+SELECT
+    portfolio, -- The portfolio's name.
+    date, -- The close.
+    kind, -- market, income, cost, or cash: exchange rates, and cash that recorded holdings found.
+    asset, -- What made it. NULL for costs, cash and the account's own income.
+    amount, -- In the base currency. A day's amounts and its net_flow add up to the change in NAV.
+    contribution -- Decimal. A day's contributions add up to its simple_return.
+FROM _store.gains;
+
+-- Each snapshot of holdings and each statement's closing holdings, beside what the book held on its date.
 CREATE OR REPLACE VIEW main.reconciliations AS
 SELECT
     portfolio, -- The portfolio's name.
     date, -- The snapshot's date.
-    asset, -- What is held, or CASH.
+    asset, -- What is held, or CASH. Foreign cash is such as CASH JPY, with its amount as the quantity.
     book_quantity, -- Units, by the earlier records. NULL with no price.
     recorded_quantity, -- Units, by the snapshot. NULL with no price.
     book_value, -- By the earlier records, in the base currency.

@@ -13,8 +13,9 @@ from samples import portfolio, random_returns
 from trimtab.models.books.live.advance import advance_live
 from trimtab.models.market.market import build_market
 from trimtab.schemas.errors import DataError, SuspectData
-from trimtab.schemas.live import Anchor, CashFlow, LiveRecords, RecordedFill, Snapshot
+from trimtab.schemas.live import Anchor, LiveRecords
 from trimtab.schemas.progress import PortfolioState
+from trimtab.schemas.records import CashFlow, RecordedFill, Snapshot
 
 RETURNS = random_returns(12, ("A", "B"))
 PRICES = prices_of(RETURNS).round(2)
@@ -49,7 +50,7 @@ class Desk:
             for kind in (RecordedFill, CashFlow, Snapshot)
         )
         pending = tuple(each for each in snapshots if not each.booked)
-        records = LiveRecords("fund", fills, flows, pending, tuple(self.anchors))
+        records = LiveRecords("fund", fills + flows, pending, tuple(self.anchors))
         state = PortfolioState(self.days[-1].book if self.days else None)
         advance = advance_live(state, records, self.markets(day))
         for booked in (step.day for step in advance.steps):
@@ -139,7 +140,7 @@ def test_a_late_snapshot_is_compared_on_its_own_date_and_later_fills_still_count
     assert advance.book.quantities == {"A": 110}
     assert advance.book.cash == pytest.approx(5040 - 10 * A[4])
     assert desk.days[-1].net_flow == 0
-    assert any("CASH: 5,040.00, not 5,000.00 (dividends" in note.message for note in advance.notes)
+    assert any("5,040.00 in cash, not 5,000.00" in note.message for note in advance.notes)
 
 
 def test_a_snapshot_older_than_a_booked_one_changes_nothing():

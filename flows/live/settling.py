@@ -1,0 +1,145 @@
+"""After records change: tries them on the stored data, and moves or withdraws the orders."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime
+
+import pandas as pd
+
+from ...models.books.live import orders as matching
+from ...models.books.live.advance import follow_records
+from ...models.books.live.checks import gaps
+from ...models.books.live.differences import CENT
+from ...models.books.live.terms import BookTerms
+from ...models.market.market import build_market
+from ...models.market.universe import sources_used
+from ...schemas.book import Order
+from ...schemas.data import Note, SeriesInfo
+from ...schemas.errors import DataError
+from ...schemas.live import LiveAdvance, Reconciliation
+from ...schemas.records import (
+    PRESUMED,
+    CashFlow,
+    CashMove,
+    Record,
+    RecordedFill,
+    Snapshot,
+)
+from ...settings.workspace import Settings
+from ...warehouse.store import Store
+
+
+class Trial:
+    """What the next run would make of the records, as the data stands."""
+
+    def __init__(
+        self, store: Store, settings: Settings, name: str, series: Mapping[str, SeriesInfo]
+    ) -> None:
+        portfolio, sources = settings.portfolios[name], settings.sources
+        state, self.records = store.portfolio_state(name), store.live_records(name)
+        booked = self.records.renamed(state.book).values if state.book else ()
+        held = {*self.records.instruments, *booked} - {*portfolio.carried}
+        data = store.market_data(sources_used(portfolio, sources, series, held))
+        terms = BookTerms.of(portfolio, data, sources, pd.Timestamp(datetime.now(UTC).date()))
+        self.advance: LiveAdvance | None = None
+        try:
+            market = build_market(data, portfolio, sources, held)
+            self.advance = follow_records(state, self.records, market, terms)
+        except DataError as error:
+            self.gaps, self.doubts = [], [str(error)]
+        else:
+            self.gaps, self.doubts = gaps(self.advance.checked), list(self.advance.doubts)
+
+    @property
+    def faults(self) -> list[str]:
+        return [*self.gaps, *self.doubts]
+
+    @property
+    def checked(self) -> Sequence[Reconciliation]:
+        return self.advance.checked if self.advance else ()
+
+    def compared(self, snapshots: Iterable[Snapshot]) -> list[Reconciliation]:
+        """How these snapshots compare with the book."""
+        ids, intakes = (
+            {s.record_id for s in snapshots},
+            self.advance.intakes if self.advance else (),
+        )
+        return [r for intake in intakes for r in intake.reconciliations if r.snapshot_id in ids]
+
+
+class OpenOrders:
+    """A portfolio's orders, as the records that were `added` and `removed` leave them."""
+
+    def __init__(self, store: Store, name: str, notes: list[Note]) -> None:
+        self._store, self._name, self._notes = store, name, notes
+        self.before = store.portfolio_state(name).open_orders
+
+    def move(
+        self, changed: Iterable[RecordedFill], fills: Sequence[RecordedFill]
+    ) -> dict[str, str]:
+        """Give the orders of the `changed` fills their statuses, by all the `fills` that stand."""
+        store, name = self._store, self._name
+        touched = {fill.order_id for fill in changed} - {None}
+        last = store.portfolio_state(name).last_decision if touched else None
+        if last is None:
+            return {}
+        orders = [order for order in store.orders(name) if order.order_id in touched]
+        statuses = matching.order_statuses(orders, fills, last.as_of)
+        store.set_statuses(name, statuses)
+        return dict(statuses)
+
+    def withdraw_outdated(
+        self,
+        added: Sequence[Record],
+        removed: Sequence[Record],
+        overturned: set[str],
+        trial: Trial,
+        fills: Sequence[RecordedFill],
+    ) -> None:
+        """Withdraw those that were sized on holdings, or on money, that are not there."""
+        orders = self._store.portfolio_state(self._name).open_orders
+        if not orders:
+            return
+        if any(
+            r.is_seen and (isinstance(r, CashFlow) or (r.changes and r.layout != PRESUMED))
+            for r in removed
+        ):
+            self.withdraw(orders, "were sized on what is now taken back")
+            return
+        self.withdraw([o for o in orders if o.asset in overturned], "were sized without this")
+        orders = [order for order in orders if order.asset not in overturned]
+        own = {order.order_id for order in self.before}
+        takes_cash = any(_takes_cash(record, own) for record in added) or any(
+            isinstance(record, CashMove) and record.amount > 0 for record in removed
+        )
+        # Purchases may have counted on a sale that is withdrawn.
+        if takes_cash or any(o.side == "sell" and o.asset in overturned for o in self.before):
+            cash = trial.advance.tradable.cash if trial.advance else 0.0
+            if matching.still_to_spend(orders, fills) > cash + CENT:
+                buys = [order for order in orders if order.side == "buy"]
+                self.withdraw(buys, "would spend money that is not there")
+                return
+        if any(isinstance(record, CashFlow) for record in (*added, *removed)):
+            message = f"The open orders predate this: see `trimtab run {self._name} --redo`."
+            self._notes.append(Note(message, "warning"))
+
+    def withdraw(self, orders: Sequence[Order], reason: str) -> None:
+        if not orders:
+            return
+        self._store.set_statuses(self._name, {order.order_id: "cancelled" for order in orders})
+        assets = ", ".join(order.asset for order in orders)
+        message = (
+            f"The open orders for {assets} {reason}, and are cancelled. `trimtab run {self._name} "
+            "--redo` decides again, unless one of that day's orders has filled."
+        )
+        self._notes.append(Note(message, "warning"))
+
+
+def _takes_cash(record: Record, own_orders: set[str]) -> bool:
+    """Whether it may leave less cash than the orders counted on. Their own fills do not."""
+    if isinstance(record, RecordedFill):
+        return record.side == "buy" and record.order_id not in own_orders
+    if isinstance(record, CashMove):
+        return record.amount < 0 and getattr(record, "category", None) != "rounding"
+    return isinstance(record, Snapshot) and record.has_cash

@@ -1,0 +1,68 @@
+"""The splits that statements list, and the doubts about those that they do not."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import pandas as pd
+
+from ....schemas.book import Book
+from ....schemas.live import LiveRecords
+from ....schemas.records import ShareMove, Snapshot, of_type
+from .marks import SPLIT_THRESHOLD, Marks, Payout, beyond
+
+
+def recorded_splits(records: LiveRecords, booked: Book | None) -> list[Payout]:
+    """The splits that stand, with their ratios. A small one is only some more shares."""
+    splits = []
+    for moves in _by_split(records).values():
+        if sum(move.sign for move in moves) > 0:
+            ratio = _ratio(moves[-1], records, booked)
+            if ratio > 0 and beyond(ratio, SPLIT_THRESHOLD):
+                splits.append(Payout(moves[-1].date, moves[-1].asset, ratio))
+    return splits
+
+
+def split_doubts(records: LiveRecords, booked: Book | None, marks: Marks) -> Iterator[str]:
+    """The recorded splits that the book's shares and the prices may not both show."""
+    # With a booked price to compare, a split that the last close hides is seen either way.
+    unproved = [
+        split
+        for split in marks.hidden
+        if marks.split_on[split.instrument, split.date] == marks.dates[-1]
+        and not (booked and split.instrument in booked.quantities)
+    ]
+    for split in (*marks.awaited, *unproved):
+        yield (
+            f"{split.instrument} split on {split.date:%Y-%m-%d}, but the prices do not show that "
+            "yet. Run again after the next close."
+        )
+    for (name, date), moves in _by_split(records).items():
+        taken_back = not moves[-1].booked and sum(move.sign for move in moves) <= 0
+        if taken_back and not any(snapshot.date >= date for snapshot in records.snapshots):
+            yield f"The split of {name} on {date:%Y-%m-%d} was booked, and has been taken back."
+
+
+def _by_split(records: LiveRecords) -> dict[tuple[str, pd.Timestamp], list[ShareMove]]:
+    groups = defaultdict(list)
+    for move in of_type(ShareMove, records.in_play):
+        if move.category == "split":
+            groups[move.asset, move.date].append(move)
+    return groups
+
+
+def _ratio(split: ShareMove, records: LiveRecords, booked: Book | None) -> float:
+    """Where a statement gives only the new shares, the ratio follows from those held before."""
+    if split.ratio:
+        return split.ratio
+    name = split.asset
+    held = booked.quantities.get(name, 0.0) if booked else 0.0
+    held -= sum(r.changes.get(name, 0.0) for r in records.in_play if r.booked)
+    for record in sorted(records.in_play, key=lambda record: record.moment):
+        if record.date >= split.date:
+            break
+        if isinstance(record, Snapshot):
+            held = record.quantities.get(name, 0.0)
+        held += record.changes.get(name, 0.0)
+    return (held + split.quantity) / held if held else 0.0

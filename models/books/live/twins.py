@@ -1,0 +1,189 @@
+"""Finds which newly read records are stored already."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+
+import pandas as pd
+
+from ....schemas.records import (
+    TYPED,
+    CashFlow,
+    CashIncome,
+    CashMove,
+    Held,
+    Record,
+    RecordedFill,
+    ShareMove,
+    of_type,
+)
+from ....schemas.settings.base import CASH
+
+RESAVED = 1e-7  # a spreadsheet that saves a file again may drop digits beyond this share
+_IN_TRANSIT = timedelta(days=5)  # between the day that a person gives a flow, and the broker's
+
+
+@dataclass(frozen=True)
+class Twins:
+    """Incoming records and stored ones that are the same event. As a rule, one of each."""
+
+    incoming: tuple[Record, ...]
+    stored: tuple[Record, ...]
+
+
+def find_twins(
+    incoming: Sequence[Record],
+    standing: Sequence[Record],
+    period: tuple[pd.Timestamp, pd.Timestamp] | None = None,
+) -> tuple[list[Twins], list[Record]]:
+    """The incoming records that are stored, each with its twin, and those that are new.
+
+    A stored record is the twin of one at most: two equal lines in a file are two events.
+    `period` is the span in which a statement lists all that happened.
+    """
+    found: list[Twins] = []
+    passes = (_by_id, _by_content, _by_total, lambda new, old: _in_transit(new, old, period))
+    for find in passes:
+        twins = list(find(incoming, standing)) if incoming else []
+        taken = {id(record) for each in twins for record in (*each.incoming, *each.stored)}
+        incoming = [record for record in incoming if id(record) not in taken]
+        standing = [record for record in standing if id(record) not in taken]
+        found += twins
+    return found, list(incoming)
+
+
+def is_same(one: Record, other: Record) -> bool:
+    """Whether two records say the same, apart from ids and fees, which exports may leave out."""
+    ours, theirs = _amounts(one), _amounts(other)
+    assets = {each.asset for each in of_type(CashIncome, (one, other))} - {None}
+    return (
+        _key(one) == _key(other)
+        and len(assets) < 2
+        and ours.keys() == theirs.keys()
+        and all(math.isclose(ours[key], theirs[key], rel_tol=RESAVED) for key in ours)
+    )
+
+
+def is_same_trade(ours: Sequence[Record], theirs: Sequence[Record]) -> bool:
+    """Whether two lists of fills come to the same shares and money, as at two levels of detail."""
+    if {_key(record) for record in ours} != {_key(record) for record in theirs}:
+        return False
+    fills = [of_type(RecordedFill, each) for each in (ours, theirs)]
+    shares = [sum(fill.quantity for fill in each) for each in fills]
+    money = [sum(fill.quantity * fill.price for fill in each) for each in fills]
+    # An average price may be rounded to the cent.
+    slack = 0.005 * min(shares[0], 0.02 * money[0]) + 0.005 * (len(ours) + len(theirs))
+    is_even = math.isclose(shares[0], shares[1], rel_tol=RESAVED)
+    return bool(fills[0]) and is_even and abs(money[0] - money[1]) <= slack
+
+
+def describe_fill(fill: RecordedFill) -> str:
+    return f"{fill.side} {fill.quantity:,.10g} {fill.asset} on {fill.date:%Y-%m-%d}"
+
+
+def _by_id(incoming: Sequence[Record], standing: Sequence[Record]) -> Iterator[Twins]:
+    """Two layouts may number their rows alike, so between them an id must come with its date."""
+    stored = defaultdict(list)
+    for record in standing:
+        if record.broker_id:
+            stored[id_of(record)].append(record)
+    for record in incoming:
+        for other in stored.get(id_of(record), []):
+            if other.layout == record.layout or _key(other) == _key(record):
+                stored[id_of(record)].remove(other)
+                yield Twins((record,), (other,))
+                break
+
+
+def _by_content(incoming: Sequence[Record], standing: Sequence[Record]) -> Iterator[Twins]:
+    # Sorted by size, and apart by the layout that gave them an id, so that no search is long.
+    free: dict[Hashable, dict[str | None, list[Record]]] = defaultdict(lambda: defaultdict(list))
+    for record in sorted(standing, key=_size):
+        free[_key(record)][record.layout if record.broker_id else None].append(record)
+    for record in incoming:
+        for layout, others in free.get(_key(record), {}).items():
+            if record.broker_id and layout == record.layout:
+                continue  # One layout's different ids are different events.
+            if (place := _place_of(record, others)) is not None:
+                yield Twins((record,), (others.pop(place),))
+                break
+
+
+def _place_of(record: Record, others: list[Record]) -> int | None:
+    size = _size(record)
+    slack = 4 * RESAVED * size
+    for place in range(bisect_left(others, size - slack, key=_size), len(others)):
+        if _size(others[place]) > size + slack:
+            break
+        if is_same(record, others[place]):
+            return place
+    return None
+
+
+def _by_total(incoming: Sequence[Record], standing: Sequence[Record]) -> Iterator[Twins]:
+    """One layout lists an order where another lists its executions."""
+    groups: dict[Hashable, tuple[list[Record], list[Record]]] = defaultdict(lambda: ([], []))
+    for fill in of_type(RecordedFill, incoming):
+        groups[_key(fill)][0].append(fill)
+    for fill in of_type(RecordedFill, standing):
+        if _key(fill) in groups and fill.layout != groups[_key(fill)][0][0].layout:
+            groups[_key(fill)][1].append(fill)
+    for new, old in groups.values():
+        if old and is_same_trade(new, old):
+            yield Twins(tuple(new), tuple(old))
+
+
+def _in_transit(
+    incoming: Sequence[Record],
+    standing: Sequence[Record],
+    period: tuple[pd.Timestamp, pd.Timestamp] | None,
+) -> Iterator[Twins]:
+    """A typed flow that a statement does not list on its day, but some days from it."""
+    typed = defaultdict(list)
+    for flow in of_type(CashFlow, standing):
+        if period and flow.layout == TYPED and period[0] <= flow.date <= period[1]:
+            typed[flow.amount, flow.currency].append(flow)
+    for flow in of_type(CashFlow, incoming):
+        alike = typed[flow.amount, flow.currency]
+        if near := [other for other in alike if abs(other.date - flow.date) <= _IN_TRANSIT]:
+            alike.remove(near[0])
+            yield Twins((flow,), (near[0],))
+
+
+def _key(record: Record) -> Hashable:
+    """All that two records must share exactly, to be the same."""
+    details: tuple = ()
+    if isinstance(record, RecordedFill):
+        details = record.asset, record.side
+    elif isinstance(record, CashMove):
+        # Layouts differ in what they call income, and in whether they name its asset.
+        is_exchange = isinstance(record, CashIncome) and record.category == "exchange"
+        details = record.currency, record.amount < 0, is_exchange
+    elif isinstance(record, ShareMove):
+        details = record.asset, record.old_asset, record.category == "transfer"
+    return type(record), record.date, details
+
+
+def _amounts(record: Record) -> Mapping[Hashable, float]:
+    if isinstance(record, RecordedFill):
+        return {"quantity": record.quantity, "price": record.price}
+    if isinstance(record, Held):
+        columns = {"units": record.quantities, "value": record.values, CASH: record.foreign_cash}
+        return {(kind, name): each[name] for kind, each in columns.items() for name in each}
+    if isinstance(record, ShareMove):
+        return {"quantity": record.quantity, "amount": record.amount or 0.0}
+    return {"amount": record.amount} if isinstance(record, CashMove) else {}
+
+
+def _size(record: Record) -> float:
+    return sum(map(abs, _amounts(record).values()))
+
+
+def id_of(record: Record) -> Hashable:
+    """Without the leading zeros that a spreadsheet drops."""
+    return type(record), record.broker_id and (record.broker_id.lstrip("0") or "0")
