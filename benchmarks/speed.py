@@ -1,9 +1,12 @@
 """Times trimtab's DCC-GARCH fits beside multigarch's, and compares their likelihoods.
 
-    python benchmarks/speed.py [--data FOLDER] [--every N] [--avx2]
+    python benchmarks/speed.py [--data FOLDER] [--every N]
 
 Everything runs in this process, on one thread, after compilation. Times are CPU seconds, and the
 two sides take turns, so that a busy machine slows both alike.
+
+To compile both sides for AVX2 on a processor that has AVX-512, set `NUMBA_CPU_NAME=haswell` and
+`NUMBA_CPU_FEATURES=+avx2,+fma`.
 """
 
 import os
@@ -48,13 +51,6 @@ class Row(NamedTuple):
     peer: str
     seconds: float
     peer_seconds: float
-
-
-def compile_for_avx2() -> None:
-    """Keep both sides' kernels from using AVX-512. numba reads this once, as it is imported."""
-    if "numba" in sys.modules:
-        raise RuntimeError("numba is already imported: choose AVX2 before the first fit")
-    os.environ.update(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx2,+fma")
 
 
 def processor() -> str:
@@ -220,12 +216,8 @@ def panels(folder: Path) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
 def main() -> None:
     parser = options_parser(__doc__)
     parser.add_argument("--every", type=int, default=1, help="take every Nth date of the study")
-    parser.add_argument("--avx2", action="store_true", help="do not use AVX-512 in the kernels")
-    options = parser.parse_args()
-    if options.avx2:
-        compile_for_avx2()
     six, industries, stocks = panels(data_folder(parser))
-    windows = study_windows(six, options.every)
+    windows = study_windows(six, parser.parse_args().every)
     fit_models(stocks.tail(1000), WIDE)
     memory = peak_megabytes()  # before the peer is loaded
 
