@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -38,6 +39,19 @@ def composite_objective(
     first, second = (np.resize(side, count + -count % WIDTH).reshape(-1, WIDTH) for side in pairs)
     levels, scratch = target[first, second], empty_lanes(PARTS * _CHUNK)
     return partial(_evaluate, standardised, first, second, levels, count, scratch)
+
+
+@kernel
+def constant_objective(z: Array, target: Array, pairs: Indices) -> float:
+    """The objective at `a = 0`, where each pair's correlation stays at its `target`."""
+    total, periods = 0.0, z.shape[1]
+    for pair in range(pairs.shape[1]):
+        i, j = pairs[0, pair], pairs[1, pair]
+        rho, form = target[i, j], 0.0
+        for t in range(periods):
+            form += z[i, t] * z[i, t] + z[j, t] * z[j, t] - 2 * rho * z[i, t] * z[j, t]
+        total += periods * math.log(1 - rho * rho) + form / (1 - rho * rho)
+    return total
 
 
 @helper

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ....schemas.arrays import Array
 from .compiled import kernel
-from .composite import composite_objective
+from .composite import composite_objective, constant_objective
 from .jets import Derivatives
 from .joint import joint_objective
 from .lanes import Indices
@@ -42,11 +42,12 @@ def maximise_likelihood(
     The likelihood is that of all assets jointly, or the sum of those of `pairs` (2, count).
     """
     if pairs is None:
-        objective, terms = joint_objective(standardised, target), 1
+        objective = joint_objective(standardised, target)
+        decisive = objective(0.0, 0.0)[0] - 2 * DECISIVE_GAIN
     else:
-        objective, terms = composite_objective(standardised, target, pairs), pairs.shape[1]
-    constant_correlation = objective(0.0, 0.0)[0]
-    decisive = constant_correlation - 2 * DECISIVE_GAIN * math.sqrt(terms)
+        objective = composite_objective(standardised, target, pairs)
+        gain = DECISIVE_GAIN * math.sqrt(pairs.shape[1])
+        decisive = constant_objective(standardised, target, pairs) - 2 * gain
     searches, best = _SEARCHES.copy(), 0
     for start in range(len(searches)):
         for _ in range(MOST_PASSES):

@@ -11,12 +11,23 @@ from ....schemas.arrays import Array
 from ..volatility import Margins
 from .compiled import helper, kernel
 from .lanes import LOG_2, WIDTH, Indices, empty_lanes, gather, load, split, spread, store
-from .newton import CONVERGED, RUNNING, advance, is_better, parameters, searches_from
+from .newton import (
+    CONVERGED,
+    RUNNING,
+    STOPPED,
+    Search,
+    advance,
+    is_better,
+    parameters,
+    searches_from,
+    trial,
+)
 
 MOST_PASSES = 200
 # A search is not waited for once its log-likelihood trails an optimum by this much, unless a
 # squared residual is this many times the average: outliers put deep valleys between optima.
 HOPELESS, OUTLIER = 8.0, 50.0
+_NEAR = 0.1  # as a share of each parameter. Rival optima can be only a quarter apart.
 
 # (alpha, beta). Rival optima lie on the faces alpha = 0 and beta = 0.
 _STARTS = np.array(
@@ -101,6 +112,20 @@ def _evaluate(squares: Array, assets: Indices, table: Array) -> None:
 
 
 @helper
+def _is_arriving(search: Search, first: Search) -> bool:
+    """Whether `search` is about to reach the optimum of the `first`, which wins a tie anyway."""
+    if first.status != CONVERGED or search.value <= first.value:
+        return False
+    omega, alpha, memory = first.point[0], first.point[1], first.point[2]
+    return (
+        abs(search.value + search.slope / 2 - first.value) < 0.5  # where a full step should end
+        and abs(trial(search, 0) - omega) < _NEAR * omega
+        and abs(trial(search, 1) - alpha) < _NEAR * alpha
+        and abs(trial(search, 2) - memory) < _NEAR * (1 - memory)
+    )
+
+
+@helper
 def _has_hope(searches: NDArray[np.void], patience: float) -> bool:
     """Whether one of an asset's searches still runs, within `patience` of the best optimum."""
     best_ended = best_running = np.inf
@@ -150,13 +175,15 @@ def _fit_all(
         for first in range(0, count, WIDTH):
             assets, starts = queue[0, first:], queue[1, first:]
             for lane in range(WIDTH):
-                trial = parameters(searches[assets[lane], starts[lane]])
+                point = parameters(searches[assets[lane], starts[lane]])
                 for i in range(3):
-                    table[_PARAMETERS + i, lane] = trial[i]
+                    table[_PARAMETERS + i, lane] = point[i]
             _evaluate(squares, assets, table)
             for lane in range(min(WIDTH, count - first)):
                 search, f = searches[assets[lane], starts[lane]], table[_VALUE:, lane]
                 advance(search, f[0], (f[1], f[2], f[3]), (f[4], f[5], f[6], f[7], f[8], f[9]))
+                if search.status == RUNNING and _is_arriving(search, searches[assets[lane], 0]):
+                    search.status = STOPPED
     for asset in range(len(searches)):
         best = searches[asset, 0]
         for search in searches[asset]:

@@ -64,7 +64,7 @@ def searches_from(starts: Array, *, logarithmic: bool) -> NDArray[np.void]:
 
 
 @helper
-def _trial(search: Search, i: int) -> float:
+def trial(search: Search, i: int) -> float:
     """Coordinate `i` of the point on trial."""
     value = search.point[i] + search.length * search.step[i]
     # A step that ends on a face must land on it, whatever the rounding.
@@ -79,7 +79,7 @@ def _share(search: Search) -> Triple:
 
     The share is the memory itself, or `_OVERSHOOT (1 - exp(-_STRETCH memory))`, which ends at 1.
     """
-    memory = _trial(search, 2)
+    memory = trial(search, 2)
     if not search.logarithmic:
         return memory, 1.0, 0.0
     gap = _OVERSHOOT * math.exp(-_STRETCH * memory)
@@ -89,8 +89,8 @@ def _share(search: Search) -> Triple:
 @helper
 def parameters(search: Search) -> Triple:
     """The omega, alpha and beta to evaluate next; once the search has ended, its result."""
-    alpha = _trial(search, 1)
-    return _trial(search, 0), alpha, _share(search)[0] * (MOST_PERSISTENCE - alpha)
+    alpha = trial(search, 1)
+    return trial(search, 0), alpha, _share(search)[0] * (MOST_PERSISTENCE - alpha)
 
 
 @helper
@@ -167,7 +167,7 @@ def _in_box(search: Search, g: Triple, h: Hessian) -> tuple[Triple, Hessian]:
     f_o, f_a, f_b = g
     f_oo, f_oa, f_ob, f_aa, f_ab, f_bb = h
     share, share_m, share_mm = _share(search)
-    room = MOST_PERSISTENCE - _trial(search, 1)
+    room = MOST_PERSISTENCE - trial(search, 1)
     beta_m = room * share_m
     gradient = (f_o, f_a - share * f_b, beta_m * f_b)
     hessian = (
@@ -195,7 +195,7 @@ def advance(search: Search, value: float, gradient: Triple, hessian: Hessian) ->
             search.status = CONVERGED if settled else STOPPED
         return
     for i in range(3):
-        search.point[i] = _trial(search, i)
+        search.point[i] = trial(search, i)
     search.value, search.length = value, 0.0
     if search.point[1] == MOST_PERSISTENCE:
         # With no room for beta, every memory is the same point. Leave it by the better edge.
@@ -213,8 +213,8 @@ def is_following(search: Search, leader: Search) -> bool:
         leader.status == CONVERGED
         and search.value + search.slope / 2 > leader.value - 0.5
         and search.value > leader.value
-        and abs(_trial(search, 1) - leader.point[1]) <= 0.1 * leader.point[1]
-        and abs(_trial(search, 2) - leader.point[2]) <= 0.1 / _STRETCH
+        and abs(trial(search, 1) - leader.point[1]) <= 0.1 * leader.point[1]
+        and abs(trial(search, 2) - leader.point[2]) <= 0.1 / _STRETCH
     )
 
 

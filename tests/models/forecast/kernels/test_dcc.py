@@ -38,6 +38,8 @@ def test_the_kernels_derivatives_are_those_of_the_plain_likelihood(periods, pair
 
     if pairs:
         found = composite.composite_objective(z.T.copy(), target, np.transpose(pairs))(*point)
+        constant = composite.constant_objective(z.T.copy(), target, np.transpose(pairs).copy())
+        assert constant == pytest.approx(objective((0, 0)), rel=1e-11)
     else:
         found = joint.joint_objective(z.T, target)(*point)
     gradient, hessian = plain.derivatives(objective, np.array(point))
