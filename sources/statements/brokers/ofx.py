@@ -77,6 +77,7 @@ class _Account:
     def __init__(self, root: Element, statement: Element, draft: Draft) -> None:
         self.statement, self.draft, self.movements = statement, draft, Movements(draft)
         self.section = Section(draft.origin, FileForm(decimal="."))
+        self.currency = statement.value("CURDEF")
         self.securities: dict[str, list[Element]] = defaultdict(list)
         for listing in root.all("SECLIST"):
             for security in listing.children:
@@ -95,7 +96,7 @@ class _Account:
             {tag: text[:8] for tag, text in values.items()}
             | {"cash": _number(statement.value("INVBAL", "AVAILCASH"))}
             | {"margin": _number(statement.value("INVBAL", "MARGINBALANCE"))}
-            | {"clock": values["DTASOF"][8:12], "currency": statement.value("CURDEF")},
+            | {"clock": values["DTASOF"][8:12], "currency": self.currency},
         )
         for order in orders:
             draft.pass_over(order.line, "an open order")
@@ -125,7 +126,7 @@ class _Account:
             "asset": tickers.pop() if len(tickers) == 1 else "",
             "multiplier": str(BOND if "DEBT" in kinds else contract if "OPT" in kinds else 1),
             # Amounts under ORIGCURRENCY have been converted already.
-            "currency": element.value("CURRENCY", "CURSYM") or self.statement.value("CURDEF"),
+            "currency": element.value("CURRENCY", "CURSYM") or self.currency,
             "description": " ".join(dict.fromkeys(filter(None, map(first, ("NAME", "MEMO"))))),
         }
         if element.tag.startswith(("BUY", "SELL")):
