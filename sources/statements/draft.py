@@ -128,6 +128,8 @@ class Draft:
         held[position.asset] = position
 
     def hold_cash(self, line: int, date: pd.Timestamp, cash: Money) -> None:
+        if abs(cash.amount) < 0.005:  # dust left by an old exchange should need no rate
+            cash = cash._replace(amount=0.0)
         balances = self._cash.setdefault(date, {})
         balances[cash.currency] = balances.get(cash.currency, 0.0) + cash.amount
         self.used(line, f"{date:%Y-%m-%d}: hold cash of {money(*cash)}")

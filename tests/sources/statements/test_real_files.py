@@ -127,6 +127,7 @@ def test_a_reverse_split_and_a_tender_carry_the_position(real):
 def test_the_cash_report_checks_the_rows(real):
     whole, shortened = read(real / "ibkr/flex_14.xml"), read(real / "ibkr/flex_20.xml")
     assert (whole.notes, held(whole)) == ((), ("02-28", None, {"CHF": 5.875185, "USD": 88.829544}))
+    assert shortened.holdings[0].cash["AUD"] == 0
     assert "3,106.53 CAD unexplained" in shortened.notes[0]  # 3,654.87 less 548.34 of tax
 
 
