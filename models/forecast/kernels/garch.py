@@ -180,7 +180,8 @@ def _fit_all(
                     table[_PARAMETERS + i, lane] = point[i]
             _evaluate(squares, assets, table)
             for lane in range(min(WIDTH, count - first)):
-                search, f = searches[assets[lane], starts[lane]], table[_VALUE:, lane]
+                search: Search = searches[assets[lane], starts[lane]]
+                f = table[_VALUE:, lane]
                 advance(search, f[0], (f[1], f[2], f[3]), (f[4], f[5], f[6], f[7], f[8], f[9]))
                 if search.status == RUNNING and _is_arriving(search, searches[assets[lane], 0]):
                     search.status = STOPPED
