@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -105,7 +106,7 @@ def trade_dates(
     return Stretch(
         paper.book,
         paper.ticket,
-        np.array(days),
+        np.fromiter(chain.from_iterable(days), float).reshape(len(days), -1),
         np.reshape(weights, (-1, len(market.assets))),
         np.array(checks, float).reshape(-1, len(CHECKS)),
     )

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..schemas.arrays import is_definite
 from ..schemas.book import Book, Order
 from ..schemas.data import History, Note
 from ..schemas.decision import Decision, Horizon, Target
@@ -40,9 +39,7 @@ def refit_models(history: History, settings: ForecastSettings, horizon: Horizon)
 
 def checked_prediction(model: FittedModel, horizon: Horizon) -> Prediction:
     made = model.predict(horizon)
-    size = made.covariance.trace()
-    finite = np.isfinite(made.mean.sum() + made.covariance.sum())
-    if not (finite and is_definite(made.covariance, -1e-10 * size / len(made.mean))):
+    if not made.is_sound():
         forecast = made.labelled()  # pandera is slow, but says what is wrong
         check_moments(forecast.mean, forecast.covariance, model.as_of)
     return made

@@ -18,7 +18,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -115,12 +114,12 @@ class History:
     stand_ins: Mapping[str, pd.Timestamp] = field(default_factory=dict)  # asset: first such date
     notes: tuple[Note, ...] = ()
 
-    @cached_property
+    @property
     def returns(self) -> pd.DataFrame:
         """`window`, with its labels."""
         return self._labelled(self.window)
 
-    @cached_property
+    @property
     def risk_returns(self) -> pd.DataFrame:
         """`risk_window`, with its labels."""
         return self._labelled(self.risk_window)

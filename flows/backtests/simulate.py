@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -37,7 +38,8 @@ class _Variant:
     market: Market
     submit: Submit  # starts a function of the market
     closes: pd.DatetimeIndex
-    due: pd.DatetimeIndex
+    dates: list[pd.Timestamp]  # the same closes, which are quicker to walk as a list
+    due: list[pd.Timestamp]
     fit_key: str  # the same for variants whose fits are the same
     stretches: list[Stretch] = field(default_factory=list)
 
@@ -60,7 +62,9 @@ def simulate(
     """
     on_paper = {label: p.model_copy(update={"book": "paper"}) for label, p in portfolios.items()}
     plans = {label: Plan(portfolio, score_var) for label, portfolio in on_paper.items()}
-    plans[EQUAL_WEIGHTS] = Plan(_equal_weights(next(iter(on_paper.values()))), scores_var=False)
+    first, equal = next(iter(on_paper)), _equal_weights(next(iter(on_paper.values())))
+    if on_paper[first].model_dump() != equal.model_dump():
+        plans[EQUAL_WEIGHTS] = Plan(equal, scores_var=False)
     variants = _prepare(plans, data, sources, span, workers)
     parts = _parts(variants)
     submitted = (_submit_fits(variants, part) for part in parts)
@@ -79,10 +83,12 @@ def simulate(
                     error.args = (f"Variant {variant.label}: {error}",)
                 raise
     progress("Backtest", len(parts), len(parts))
-    return {
+    records = {
         v.label: join_stretches(v.stretches, v.plan.portfolio, v.market, v.closes, v.due)
         for v in variants
     }
+    records.setdefault(EQUAL_WEIGHTS, records[first])  # It may be its own benchmark.
+    return records
 
 
 def _equal_weights(portfolio: PortfolioSettings) -> PortfolioSettings:
@@ -106,6 +112,7 @@ def _prepare(
 ) -> list[_Variant]:
     built: dict[str, Market] = {}
     shared: dict[tuple[str, int], tuple[Market, Submit]] = {}
+    timetables: dict[tuple[str, str], tuple[pd.DatetimeIndex, list, list]] = {}
     variants = []
     for label, plan in plans.items():
         portfolio = plan.portfolio
@@ -119,9 +126,11 @@ def _prepare(
             shared[key] = market, workers.share(market)
         market, submit = shared[key]
         check_names(portfolio, market.assets)
-        closes = _closes(market, *span)
-        due = pd.DatetimeIndex(decision_dates(market, closes, portfolio.cadence, None))
-        variants.append(_Variant(label, plan, market, submit, closes, due, fit_key))
+        if (key := (series_key, portfolio.cadence)) not in timetables:
+            closes = _closes(market, *span)
+            due = decision_dates(market, closes, portfolio.cadence, None)
+            timetables[key] = closes, list(closes), due
+        variants.append(_Variant(label, plan, market, submit, *timetables[key], fit_key))
     return variants
 
 
@@ -147,16 +156,16 @@ def _closes(market: Market, first: pd.Timestamp, last: pd.Timestamp) -> pd.Datet
 
 
 def _parts(variants: list[_Variant]) -> list[slice]:
-    """Spans of dates that together cover every close."""
+    """Spans of dates that together cover every close, each up to the start of the next."""
     widest = max(len(variant.market.assets) for variant in variants)
     size = max(1, min(_DECISIONS_PER_PART, _NUMBERS_PER_PART // widest**2))
     starts = sorted({date for variant in variants for date in variant.due})[::size]
-    ends = [start - pd.Timedelta(days=1) for start in starts[1:]]
-    return [slice(start, end) for start, end in zip(starts, [*ends, None], strict=True)]
+    return [slice(start, end) for start, end in zip(starts, [*starts[1:], None], strict=True)]
 
 
-def _within(dates: pd.DatetimeIndex, part: slice) -> list[pd.Timestamp]:
-    return list(dates[dates.slice_indexer(part.start, part.stop)])
+def _within(dates: list[pd.Timestamp], part: slice) -> list[pd.Timestamp]:
+    stop = len(dates) if part.stop is None else bisect_left(dates, part.stop)
+    return dates[bisect_left(dates, part.start) : stop]
 
 
 def _submit_fits(variants: list[_Variant], part: slice) -> dict[str, Pending]:
@@ -179,7 +188,7 @@ def _submit_trades(
     variants: list[_Variant], part: slice, fits: Mapping[str, Parcel[Fits]]
 ) -> Iterator[tuple[_Variant, Pending]]:
     for variant in variants:
-        if closes := _within(variant.closes, part):
+        if closes := _within(variant.dates, part):
             last = variant.stretches[-1] if variant.stretches else None
             start = (last.book, last.ticket) if last else (None, None)
             own = fits[variant.fit_key] if variant.plan.needs_fits else Parcel[Fits]({})

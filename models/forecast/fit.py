@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...schemas.arrays import Array
+from ...schemas.arrays import Array, is_definite
 from ...schemas.data import History, Note
 from ...schemas.decision import Forecast, Horizon, Parameter
 from ...schemas.errors import FitError
@@ -78,6 +79,8 @@ class FittedModel:
         """The mean and covariance of the horizon's summed returns, divided by their number."""
         if not 1 <= horizon.first <= horizon.last:
             raise ValueError(f"{horizon} holds no period after the window")
+        if isinstance(self.covariance, Constant) and not self.mean.lags:
+            return self.mean.intercept, self.covariance.matrix  # Every period is alike.
         with one_thread():
             if horizon.last > 1:
                 self._require_stable()
@@ -158,6 +161,14 @@ class Prediction:
         """(assets,) with Student-t errors."""
         fitted = self.model.covariance
         return fitted.volatility.degrees_of_freedom if isinstance(fitted, Dcc) else None
+
+    def is_sound(self) -> bool:
+        """Whether these are finite, with a covariance that is positive semidefinite."""
+        if not math.isfinite(self.mean.sum() + self.covariance.sum()):
+            return False
+        if isinstance(self.model.covariance, Constant):  # a sum of outer products
+            return True
+        return is_definite(self.covariance, -1e-10 * self.covariance.trace() / len(self.mean))
 
     def labelled(self) -> Forecast:
         assets, freedom = pd.Index(self.model.assets), self.degrees_of_freedom

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
-from functools import cache, reduce
+from functools import cache, cached_property, reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -33,7 +33,7 @@ _MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}
 
 
 def to_day(when: date) -> int:
-    return when.toordinal() - _EPOCH
+    return date.toordinal(when) - _EPOCH  # A Timestamp's own method is many times slower.
 
 
 def to_days(dates: Any) -> Days:
@@ -42,6 +42,19 @@ def to_days(dates: Any) -> Days:
 
 def to_dates(days: Days) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(days.astype("datetime64[D]").astype("datetime64[us]"))
+
+
+def union(each: Iterable[Days]) -> Days:
+    """The days, or periods, that are in any of these, in order."""
+    days = np.concatenate([np.empty(0, np.int64), *each])
+    return np.flatnonzero(np.bincount(days - days.min())) + days.min() if len(days) else days
+
+
+def count_through(ordered: Days, days: Days) -> Days:
+    """How many of `ordered`, which has no repeats, are no later than each of `days`."""
+    if np.array_equal(ordered, days):  # as for most series of a portfolio
+        return np.arange(1, len(days) + 1)
+    return np.searchsorted(ordered, days, side="right")
 
 
 def iso(day: int | np.integer) -> str:
@@ -89,7 +102,13 @@ class Sessions:
         return self.days[self._rank(np.asarray(days) - 1) - 1]
 
     def _rank(self, days: ArrayLike) -> Days:
-        return np.searchsorted(self.days, np.asarray(days), side="right")
+        """How many sessions are no later than each of `days`."""
+        return self._ranks.take(np.asarray(days) - (self.days[0] - 1), mode="clip")
+
+    @cached_property
+    def _ranks(self) -> Days:
+        """The rank of every day from the one before the first session."""
+        return np.cumsum(np.bincount(self.days - (self.days[0] - 1)))
 
 
 @cache

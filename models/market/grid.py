@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...schemas.arrays import Array
 from ...schemas.periods import PERIODS_PER_YEAR, Frequency
-from .calendars import NEVER, Days, Mask, last_day_of, period_of, sessions_of
+from .calendars import NEVER, Days, Mask, count_through, last_day_of, period_of, sessions_of, union
 from .series import Series
 
 Rows = NDArray[np.intp]
@@ -54,7 +54,7 @@ class Grid:
         """`series` on these dates: its rows between two of them are compounded, never dropped."""
         periods, ends = self.periods, period_ends(series, self.frequency)
         own = period_of(series.days[ends], self.frequency)
-        rows = np.append(-1, ends)[np.searchsorted(own, periods, side="right")]
+        rows = np.append(-1, ends)[count_through(own, periods)]
         present = _is_present(series, own, periods, carry=self.frequency == "daily")
         if self.from_book and len(series.days):
             rows[0], present[0] = _booked_row(series, self.days[0], rows[0], present[0])
@@ -84,7 +84,7 @@ def share_dates(members: Sequence[Member], frequency: Frequency, calendar: str |
     end_days = [m.series.days[period_ends(m.series, frequency)] for m in members]
     own = [period_of(days, frequency) for days in end_days]
     assets = [(m, p) for m, p in zip(members, own, strict=True) if m.is_asset]
-    offered = np.unique(np.concatenate([p[(p > m.after) & (p <= m.through)] for m, p in assets]))
+    offered = union(p[(p > m.after) & (p <= m.through)] for m, p in assets)
     by_calendar = calendar is not None and frequency == "daily"
     shared = sessions_of(calendar).is_open(offered) if by_calendar else np.ones(len(offered), bool)
     latest = np.full(len(offered), -NEVER)
@@ -132,8 +132,10 @@ def compound(returns: Array, ends: Rows) -> Array:
     `returns` is (rows,) or (rows, assets). A run of one row passes untouched; one of none is 0.
     """
     starts = np.append(0, ends[:-1] + 1)[: len(ends)]
-    result = np.zeros((len(ends), *returns.shape[1:]))
     some, one = ends >= starts, ends == starts
+    if one.all():
+        return returns[ends]
+    result = np.zeros((len(ends), *returns.shape[1:]))
     if some.any():
         with np.errstate(invalid="ignore", over="ignore"):  # such values are faults, found apart
             result[some] = np.multiply.reduceat(1 + returns[: ends[-1] + 1], starts[some]) - 1
@@ -154,8 +156,9 @@ def _booked_row(series: Series, day: int, end: int, has_end: bool) -> tuple[int,
 def _is_present(series: Series, own: Days, periods: Days, carry: bool) -> Mask:
     if not len(own):
         return np.zeros(len(periods), bool)
-    latest = own[np.maximum(np.searchsorted(own, periods, side="right") - 1, 0)]
+    latest = own[np.maximum(count_through(own, periods) - 1, 0)]
     present = latest == periods
     if carry and series.calendar and series.frequency == "daily":
-        present |= (latest < periods) & (series.sessions.count(latest, periods) == 0)
+        lacking = latest < periods
+        present[lacking] = series.sessions.count(latest[lacking], periods[lacking]) == 0
     return present

@@ -31,6 +31,9 @@ from .grid import Grid, Member, coarsest, share_dates
 from .inputs import Inputs, read_inputs
 from .windows import Windows
 
+_RECENT_HISTORIES = 256
+_DAYS = np.dtype("datetime64[D]")
+
 
 def build_market(
     data: MarketData,
@@ -72,6 +75,7 @@ class Market:
         self._notes = tuple(_excess_notes(inputs))
         self._ends_model_period = self.ends_periods(grid.days, portfolio.frequency).tolist()
 
+        self._recent: dict[int, History] = {}  # by day: a backtest's variants each ask for them
         self._cash_rates = np.zeros(len(grid.days))
         if portfolio.cash_rate is not None:
             rate = series[portfolio.cash_rate]
@@ -81,7 +85,7 @@ class Market:
         """The market of another portfolio with the same `MarketSettings`, cut to its windows."""
         market = copy(self)
         market._inputs, market._portfolio = replace(self._inputs, portfolio=portfolio), portfolio
-        market._windows = self._windows.of(market._inputs)
+        market._windows, market._recent = self._windows.of(market._inputs), {}
         return market
 
     @property
@@ -91,7 +95,18 @@ class Market:
 
     def history(self, as_of: pd.Timestamp) -> History:
         """What a decision at the close of `as_of` may know, or one error with all its faults."""
-        row, day, portfolio = self._row(as_of), to_day(as_of), self._portfolio
+        day = to_day(as_of)
+        if history := self._recent.get(day):
+            return history
+        history = self._history(as_of, day)
+        if not (history.waiting or history.stand_ins):  # Those hold a copy of their window.
+            self._recent[day] = history
+            if len(self._recent) > _RECENT_HISTORIES:
+                del self._recent[next(iter(self._recent))]
+        return history
+
+    def _history(self, as_of: pd.Timestamp, day: int) -> History:
+        row, portfolio = self._row(as_of), self._portfolio
         window = self._windows.at(day, self._ends_model_period[row])
         roster, cash_rate = window.roster, float(self._cash_rates[row])
         faults = window.faults + self._closes.faults(row, roster.instruments.values())
@@ -106,7 +121,7 @@ class Market:
         return History(
             as_of=as_of,
             assets=roster.assets,
-            dates=window.days.view("datetime64[D]"),
+            dates=window.days.view(_DAYS),
             window=window.returns[-window.forecast_periods :],
             risk_window=window.returns[-portfolio.risk_window :],
             periods_per_year=portfolio.periods_per_year,

@@ -15,7 +15,17 @@ from ...schemas.data import MarketData, SeriesInfo
 from ...schemas.periods import Frequency
 from ...schemas.settings.market import MarketSettings
 from ...schemas.settings.sources import Source
-from .calendars import CALENDARS_START, NEVER, Days, Mask, Sessions, sessions_of, to_day, to_days
+from .calendars import (
+    CALENDARS_START,
+    NEVER,
+    Days,
+    Mask,
+    Sessions,
+    sessions_of,
+    to_day,
+    to_days,
+    union,
+)
 from .currencies import price_scale
 from .faults import Fault
 
@@ -75,8 +85,6 @@ class Observations:
 
     def __init__(self, data: MarketData, until: pd.Timestamp | None) -> None:
         frame = data.observations
-        if until is not None:
-            frame = frame[to_days(frame["date"]) <= to_day(until)]
         self._info = data.series
         self._days, self._since = to_days(frame["date"]), to_days(frame["since"])
         self._returns, self._levels, self._prices = (
@@ -84,8 +92,10 @@ class Observations:
             for column in ("simple_return", "level", "price")
         )
         codes, names = pd.factorize(frame["asset"])
-        order = np.lexsort((self._days, codes))
-        groups = np.split(order, np.cumsum(np.bincount(codes))[:-1])
+        order = np.argsort((codes << 32) + self._days, kind="stable")  # Usually it is in order.
+        if until is not None:
+            order = order[self._days[order] <= to_day(until)]
+        groups = np.split(order, np.searchsorted(codes[order], np.arange(1, len(names))))
         self._rows = dict(zip(names, groups, strict=False))
 
     def series(self, name: str, portfolio: MarketSettings, sources: Mapping[str, Source]) -> Series:
@@ -115,8 +125,14 @@ class Observations:
         A run that is longer than any holiday is kept from there on, to be judged as frozen.
         """
         rows = self._rows_of([name for name, info in self._info.items() if info.source == source])
-        days, slot, count = np.unique(self._days[rows], return_inverse=True, return_counts=True)
-        moves = np.bincount(slot, self._returns[rows] != 0, len(days))
+        days = union([self._days[rows]])
+        if not len(days):
+            return days
+        offsets, places = self._days[rows] - days[0], days - days[0]
+        count, moves = (
+            np.bincount(offsets)[places],
+            np.bincount(offsets, self._returns[rows] != 0)[places],
+        )
         weekday = sessions_of(None).is_open(days)
         still = ((count > 1) & (moves == 0))[weekday]
         return days[weekday][still & (run_lengths(still) <= LONGEST_HOLIDAY)]

@@ -12,7 +12,7 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from ...schemas.arrays import Array
-from .calendars import iso
+from .calendars import count_through, iso, union
 from .faults import Fault
 from .series import Series, run_lengths
 
@@ -55,10 +55,10 @@ class Peers:
 
     def __init__(self, series: Sequence[Series]) -> None:
         self._names = np.array([each.name for each in series], object)
-        self._days = np.unique(np.concatenate([np.empty(0, np.int64), *(s.days for s in series)]))
+        self._days = union(each.days for each in series)
         self._moves = np.full((len(self._days), len(series)), np.nan)
         for place, each in enumerate(series):
-            self._moves[np.searchsorted(self._days, each.days), place] = _moves(each)
+            self._moves[count_through(self._days, each.days) - 1, place] = _moves(each)
 
     def closest(self, series: Series, moves: Array, row: int) -> tuple[float, float]:
         """The move that the most correlated other asset implies for a row, and that correlation."""
@@ -87,18 +87,22 @@ def _moves(series: Series) -> Array:
     return np.log1p(np.where(usable, series.returns, np.nan))
 
 
-def _mean_before(values: Array, rows: int) -> Array:
-    """The mean of up to `rows` values before each one, passing over NaN; 0 with none."""
-    sums, counts = (np.append(0, np.cumsum(v)) for v in (np.nan_to_num(values), ~np.isnan(values)))
-    start = np.maximum(np.arange(len(values)) - rows, 0)
-    return (sums[:-1] - sums[start]) / np.maximum(counts[:-1] - counts[start], 1)
+def _means_before(values: Array, spans: Sequence[int]) -> Iterator[Array]:
+    """For each span, the mean of up to so many values before each one, less NaN; 0 with none."""
+    known = ~np.isnan(values)
+    totals = np.zeros((2, len(values)))  # of the values before each, and of their number
+    totals[:, 1:] = np.cumsum([np.where(known, values, 0), known], axis=1)[:, :-1]
+    for rows in spans:
+        within = totals.copy()
+        within[:, rows:] -= totals[:, :-rows]
+        yield within[0] / np.maximum(within[1], 1)
 
 
 def _odd_moves(series: Series, peers: Peers) -> Iterator[Fault]:
     """Spikes and their reversals, splits and jumps."""
     moves, days = _moves(series), series.days
     sizes = np.abs(moves)
-    typical = np.max([_mean_before(sizes, rows) for rows in VOLATILITY_ROWS], axis=0, initial=1e-9)
+    typical = np.max(list(_means_before(sizes, VOLATILITY_ROWS)), axis=0, initial=1e-9)
     sigmas = sizes / (typical * _SIGMAS_PER_MEAN_MOVE)
     sigmas[:OPENING_ROWS] = 0
     unusual = (sizes > LEAST_MOVE) & (sigmas > LEAST_SIGMAS) | (sizes > math.log(LARGEST_FACTOR))
@@ -165,8 +169,8 @@ def _frozen(series: Series) -> Iterator[Fault]:
     if not len(rows):
         return
     starts = rows - lengths[rows] + 1
-    usual = _mean_before(repeats.astype(float), PEER_ROWS)[starts]
-    typical = _mean_before(np.abs(_moves(series)), PEER_ROWS)[starts]
+    usual = next(_means_before(repeats.astype(float), [PEER_ROWS]))[starts]
+    typical = next(_means_before(np.abs(_moves(series)), [PEER_ROWS]))[starts]
     lively = typical > CASH_LIKE * _DAYS_PER_ROW[series.frequency]
     frozen = lively & (usual ** lengths[rows] < FROZEN_CHANCE)
     what = "price" if series.info.kind == "prices" else "return"

@@ -72,6 +72,12 @@ class Rules:
         return np.concatenate([lower, low]), np.concatenate([upper, high])
 
     @cached_property
+    def inequalities(self) -> tuple[Array, Array]:
+        """The `sides` as `(rows, most)`, with `rows @ w <= most`."""
+        rows, (least, most) = np.vstack([np.eye(self._count), self.sums[0]]), self.sides
+        return np.vstack([rows, -rows]), np.concatenate([most, -least])
+
+    @cached_property
     def cross(self) -> bool:
         """Whether some least is above its most."""
         return bool((self.sides[0] > self.sides[1]).any())
@@ -178,9 +184,9 @@ class Limits:
     def _largest_miss(self, weights: Array) -> float:
         """How far outside the limits `weights` are, if at all. NaN if any of them is."""
         rules = self.rules
-        least, most = rules.sides
-        values = np.concatenate((weights, rules.sums[0] @ weights))
-        miss = np.maximum(least - values, values - most).max()
+        rows, most = rules.inequalities
+        misses = rows.dot(weights) - most
+        miss = misses[misses.argmax()]  # quicker than max(), and NaN too if any is
         if rules.max_leverage < math.inf:
             miss = max(miss, np.abs(weights).sum() - rules.max_leverage)
         if rules.max_turnover < math.inf:

@@ -42,19 +42,20 @@ def join_stretches(
     portfolio: PortfolioSettings,
     market: Market,
     closes: pd.DatetimeIndex,
-    due: pd.DatetimeIndex,
+    due: Sequence[pd.Timestamp],
 ) -> TrackRecord:
     """The record of stretches that together cover `closes`, with a decision on each date `due`."""
+    as_of = pd.DatetimeIndex(due)
     days = np.concatenate([stretch.days for stretch in stretches])
     weights = np.concatenate([stretch.weights for stretch in stretches])
-    checks = pd.DataFrame(np.concatenate([s.checks for s in stretches]), due, list(CHECKS))
+    checks = pd.DataFrame(np.concatenate([s.checks for s in stretches]), as_of, list(CHECKS))
     cash = 1 - np.nansum(weights, axis=1)
     cash[(np.abs(cash) <= 1e-9) | (checks["blocked"].to_numpy() == 1)] = np.nan
     return TrackRecord(
         portfolio,
         _closes_per_year(market),
         pd.DataFrame(days, closes, list(Figures._fields)),
-        pd.DataFrame(np.column_stack([weights, cash]), due, [*market.assets, CASH]),
+        pd.DataFrame(np.column_stack([weights, cash]), as_of, [*market.assets, CASH]),
         checks,
     )
 

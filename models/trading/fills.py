@@ -16,8 +16,8 @@ def affordable(trades: Array, cash: Any, cost_rates: Array) -> Array:
     """`trades`, with buys shrunk alike to what sells and `cash` (...) pay for, after costs."""
     buys = np.maximum(trades, 0)
     sells = buys - trades
-    available = np.maximum(cash + sells @ (1 - cost_rates), 0)
-    needed = np.maximum(buys @ (1 + cost_rates), available)
+    available = np.maximum(cash + sells.dot(1 - cost_rates), 0)
+    needed = np.maximum(buys.dot(1 + cost_rates), available)
     share = available / (needed + 1e-300)  # With no buys and no cash, any share will do.
     return buys * share[..., None] - sells
 

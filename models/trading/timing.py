@@ -42,12 +42,12 @@ def decision_dates(
     periods, before = period_of(days, cadence), np.maximum(places - 1, 0)
     known_end = market.ends_periods(days[places], cadence)
     opens = periods[before] != periods[places]
-    due = []
+    chosen, decided = [], None if last is None else to_day(last)
     for i in np.flatnonzero(known_end | opens | (np.arange(len(closes)) == 0)).tolist():
-        if last is None or known_end[i] or (opens[i] and to_day(last) < days[before[i]]):
-            last = closes[i]
-            due.append(last)
-    return due
+        if decided is None or known_end[i] or (opens[i] and decided < days[before[i]]):
+            chosen.append(i)
+            decided = days[places[i]]
+    return list(closes[chosen])
 
 
 def closes_to_book(

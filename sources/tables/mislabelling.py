@@ -129,14 +129,15 @@ def _doubt_returns(
     x: np.ndarray, periods: int, values: Values, signed: bool, header: str
 ) -> Doubt | None:
     decimals = x / 100 if values == "percent" else x
-    usual, enough = np.median(decimals), len(x) >= ENOUGH_ROWS
-    steady = enough and np.ptp(x) > 0 and usual * periods > MOST_RISKLESS_RETURN
-    if decimals.min() >= 0 and len(x) > 1 and (usual > 0.5 or steady):
+    enough, never_falls = len(x) >= ENOUGH_ROWS, decimals.min() >= 0 and len(x) > 1
+    usual = np.median(decimals) if never_falls else 0.0
+    steady = enough and usual * periods > MOST_RISKLESS_RETURN and np.ptp(x) > 0
+    if usual > 0.5 or steady:
         if signed:
             return "they never fall below zero, like a yield and unlike returns", "yield"
         return "they never fall below zero, like prices or yields and unlike returns", "prices"
     # Cash also stays near its last return, but that return is small.
-    if enough and _volatility(decimals, periods) > 0.15 and _wanders(x) and _persistence(x) > 0.8:
+    if enough and _persistence(x) > 0.8 and _volatility(decimals, periods) > 0.15 and _wanders(x):
         seen = "each is close to the last, like cumulative returns, which you must make an index"
         return seen, "prices"
     most = MOST_VOLATILITY * (1 if enough else 2) / (4 if "%" in header else 1)

@@ -36,8 +36,11 @@ def repeats_previous(frame: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
 
 def impossible(frame: pd.DataFrame, values: Values) -> pd.Series:
     """True for each row with a number that can give no return."""
-    numbers = frame[["value", "price"] if values == "prices" else ["value"]]
-    return ((numbers == np.inf) | (numbers <= _FLOORS[values][0])).any(axis="columns")
+    found = np.zeros(len(frame), bool)
+    for column in ("value", "price") if values == "prices" else ("value",):
+        numbers = frame[column].to_numpy()
+        found |= (numbers == np.inf) | (numbers <= _FLOORS[values][0])
+    return pd.Series(found, frame.index)
 
 
 def check_quotes(
