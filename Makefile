@@ -21,10 +21,7 @@ lint: .venv/installed-test
 	$(BIN)/pyright
 
 bench: .venv/installed-bench
-	$(BIN)/python benchmarks/speed.py
-	$(BIN)/python benchmarks/optima.py
-	$(BIN)/python benchmarks/backtest.py
-	$(BIN)/python benchmarks/multi_period.py
+	$(BIN)/python benchmarks/headlines.py
 
 # Rewrites the references that are generated from the code.
 docs: install

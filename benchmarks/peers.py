@@ -19,17 +19,24 @@ GAMMAS = [*(i / 1000 for i in range(10)), *(i / 100 for i in range(1, 10))]
 GAMMAS += [i / 10 for i in range(1, 11)]
 
 
-def cvxportfolio_least_variance(returns: pd.DataFrame, first: str, last: str) -> float:
-    """Daily, at most 20% in an asset, on the sample covariance of 250 days, at 5 basis points."""
+def cvxportfolio_least_variance(
+    returns: pd.DataFrame, first: str, last: str, own_estimate: bool
+) -> float:
+    """Daily, at most 20% in an asset, on a year's sample covariance, at 5 basis points.
+
+    Its `own_estimate` goes by the calendar, so that a window has about 250 days. Otherwise it is
+    handed the covariances of exactly 250, worked out by pandas.
+    """
     import cvxportfolio as cvx
 
-    # Its own rolling estimate counts calendar days, and would not be of the same 250 rows.
-    class Sample(cvx.estimator.Estimator):
-        def values_in_time(self, past_returns: pd.DataFrame, **_: object) -> np.ndarray:
-            return 1e4 * np.cov(past_returns.to_numpy()[-250:, :-1].T, ddof=0)
-
+    if own_estimate:
+        year = pd.Timedelta(days=363)
+        covariance = cvx.forecast.HistoricalFactorizedCovariance(rolling=year, kelly=False)
+    else:
+        rows = returns.loc[:last].tail(251 + len(returns.loc[first:last]))
+        covariance = rows.shift().rolling(250).cov(ddof=0).dropna()
     limits = [cvx.LongOnly(), cvx.MaxWeights(0.2), cvx.NoCash()]
-    policy = cvx.SinglePeriodOptimization(-cvx.FullCovariance(Sample()), limits, solver="CLARABEL")
+    policy = cvx.SinglePeriodOptimization(-1e4 * cvx.FullCovariance(covariance), limits)
     data = cvx.UserProvidedMarketData(
         returns.assign(USDOLLAR=0.0), cash_key="USDOLLAR", min_history=pd.Timedelta(0)
     )

@@ -1,4 +1,4 @@
-"""pandera schemas for what passes between the stages of a decision."""
+"""pandera schemas for a window of returns, and for results on their way to the warehouse."""
 
 from __future__ import annotations
 
@@ -57,6 +57,29 @@ WEIGHTS = pa.DataFrameSchema(
         ),
     ]
 )
+
+
+# A backtest's results, with the columns of their views.
+BACKTEST_RETURNS = pa.DataFrameSchema(
+    {
+        "simple_return": pa.Column(float, pa.Check.in_range(-1, np.inf, False, False)),
+        "nav": pa.Column(float, pa.Check.in_range(0, np.inf, False, False)),
+        "turnover": pa.Column(float, pa.Check.in_range(0, np.inf, include_max=False)),
+        "cost": pa.Column(float, pa.Check.in_range(0, np.inf, include_max=False)),
+    }
+)
+BACKTEST_WEIGHTS = pa.DataFrameSchema(
+    checks=pa.Check(
+        lambda f: (f.groupby(["variant", "as_of"])["weight"].sum() - 1).abs().le(TOLERANCE).all(),
+        error="each decision's weights must sum to 1",
+    )
+)
+
+
+def check_backtest(returns: pd.DataFrame, weights: pd.DataFrame) -> None:
+    """Refuse results that no book can have had. Only a fault of trimtab's own could give them."""
+    BACKTEST_RETURNS.validate(returns, inplace=True)
+    BACKTEST_WEIGHTS.validate(weights, inplace=True)
 
 
 def check_returns(returns: pd.DataFrame, origin: str) -> None:

@@ -7,6 +7,7 @@ import pytest
 from samples import random_returns
 
 from trimtab import api
+from trimtab.models import backtest
 
 RETURNS = random_returns(days=850)
 SAMPLE = {"mean": "sample", "covariance": "sample", "window": 250}
@@ -71,3 +72,20 @@ def test_a_seven_day_market_is_annualised_by_its_own_year_and_warned_of():
     growth = (1 + daily.tail(31).mean(axis=1)).prod()
     assert done.summary["annual_return"][0] == pytest.approx(growth ** (365 / 31) - 1)
     assert any("understated" in note for note in api.decide(daily, **keys).notes)
+
+
+def test_a_backtest_fits_no_model_that_nothing_reads(monkeypatch):
+    fitted, fit = [], backtest.fit_history
+    monkeypatch.setattr(backtest, "fit_history", lambda *given: fitted.append(1) or fit(*given))
+    span = (RETURNS, RETURNS.index[-5], RETURNS.index[-1])
+    api.backtest(*span, forecast=SAMPLE, strategy="equal_weight", risk={"max_annual_var": 0.5})
+    assert not fitted
+    api.backtest(*span, forecast=SAMPLE, strategy="equal_weight", limits={"cost_aversion": 1})
+    assert len(fitted) == 6
+
+
+def test_equal_weights_are_the_same_as_a_variant_and_as_the_benchmark():
+    span, keys = (RETURNS, RETURNS.index[-30], RETURNS.index[-1]), {"forecast": SAMPLE}
+    own = api.backtest(*span, strategy="equal_weight", trading={"cost_bps": 9}, **keys).summary
+    other = api.backtest(*span, trading={"cost_bps": 9}, **keys).summary
+    assert own.iloc[1].equals(other.iloc[1]) and own.iloc[0, 1:].equals(other.iloc[1, 1:])

@@ -14,6 +14,7 @@ from ...models.performance import track_record
 from ...reporting.backtest_page import backtest_document
 from ...reporting.document_page import render_document
 from ...schemas.document import Document
+from ...schemas.frames import check_backtest
 from ...schemas.progress import Progress
 from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.text import slug
@@ -68,6 +69,8 @@ def run_backtest(
         track_record.daily_var_table(varied),
         track_record.annual_var_table(varied),
     )
+    returns, weights = track_record.returns_table(varied), track_record.weights_table(varied)
+    check_backtest(returns, weights)
     with open_store(settings.warehouse.path, on_wait=say) as store:
         store.save_backtest(
             request.name,
@@ -76,8 +79,8 @@ def run_backtest(
                 settings.portfolios[request.portfolio],
                 {s: settings.sources[s] for s in sorted(used)},
             ),
-            track_record.returns_table(varied),
-            track_record.weights_table(varied),
+            returns,
+            weights,
             track_record.measures_table(*tables),
         )
     growth = {label: record.growth for label, record in records.items()}

@@ -1,6 +1,6 @@
 """Convex programmes over the weights that the limits allow.
 
-Plain quadratic ones go to daqp, which takes microseconds. The rest go through cvxpy to
+Plain linear and quadratic ones go to daqp, which takes microseconds. The rest go through cvxpy to
 Clarabel, and only they pay for importing it. Callers scale their objective to about 1.
 """
 
@@ -115,6 +115,12 @@ def _suits_daqp(hessian: Array, sums: list[AbsoluteSum]) -> bool:
     return bool(spectrum[0] > _SINGULAR * max(spectrum[-1], 1.0))
 
 
+def _is_small_and_linear(hessian: Array, linear: Array, sums: list[AbsoluteSum]) -> bool:
+    """Where assets tie, daqp would pick one of them, and Clarabel shares the weight."""
+    small = len(hessian) * len(sums) <= _MOST_EXTRA_VARIABLES
+    return small and not hessian.any() and len(set(linear.tolist())) == len(linear)
+
+
 def is_feasible(limits: Limits) -> bool:
     """Whether any weights meet the limits."""
     zeros = np.zeros(len(limits.assets))
@@ -174,7 +180,7 @@ def _try_quadratic(
     hessian, linear = np.ascontiguousarray(hessian / size), linear / size
     prices = np.zeros(len(linear)) if costs is None else costs / size
     sums = _absolute_sums(limits, prices)
-    if _suits_daqp(hessian, sums):
+    if _suits_daqp(hessian, sums) or _is_small_and_linear(hessian, linear, sums):
         weights = _by_daqp(limits, hessian, linear, sums)
         if weights is not None and not limits.breaches(weights, tolerance=1e-9):
             return weights
@@ -209,7 +215,8 @@ def _by_daqp(
     sense = np.zeros(len(lower), np.intc)
     if lower[count] == upper[count]:
         sense[count] = _DAQP_EQUALITY
-    solution, _, flag, _ = daqp.solve(hessian, linear, rows, upper, lower, sense, primal_tol=1e-11)
+    curved = hessian if hessian[0, 0] else None
+    solution, _, flag, _ = daqp.solve(curved, linear, rows, upper, lower, sense, primal_tol=1e-11)
     return solution[:count] if flag == 1 else None
 
 

@@ -3,10 +3,11 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pandera.errors import SchemaError
 from samples import random_returns
 
 from trimtab.schemas.errors import DataError, FitError, LimitsError
-from trimtab.schemas.frames import check_moments, check_returns, check_weights
+from trimtab.schemas.frames import check_backtest, check_moments, check_returns, check_weights
 from trimtab.schemas.text import printable, slug, spreadsheet_safe
 
 DAY = pd.Timestamp("2020-12-31")
@@ -45,3 +46,14 @@ def test_a_slug_is_one_plain_path_component_of_its_own(name, other):
 def test_text_stays_text_in_a_terminal_and_a_spreadsheet():
     assert printable("a\x1b[2Jb\n") == "a\\x1b[2Jb\n"
     assert [spreadsheet_safe(text) for text in ("=1+1", "@x", "SPY")] == ["'=1+1", "'@x", "SPY"]
+
+
+@pytest.mark.parametrize(
+    "fault", [{"nav": -1.0}, {"simple_return": np.nan}, {"cost": np.inf}, {"weight": 0.4}]
+)
+def test_impossible_results_of_a_backtest_are_not_stored(fault):
+    figures = {"simple_return": 0.01, "nav": 1.0, "turnover": 0.0, "cost": 0.0, "weight": 0.5}
+    rows = pd.DataFrame({"variant": "{}", "as_of": 0, "asset": ["A", "B"], **figures})
+    check_backtest(rows, rows)
+    with pytest.raises(SchemaError):
+        check_backtest(rows.assign(**fault), rows.assign(**fault))

@@ -1,5 +1,6 @@
 """What holds for every strategy, under random limits and in the hard cases."""
 
+from dataclasses import replace
 from functools import cache
 
 import cvxpy as cp
@@ -8,10 +9,11 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from problems import problem, weights
+from problems import problem, solved, weights
 from random_limits import ASSETS, cost_rates, oracle, present, random_limits, worst_violation
 from samples import random_returns
 
+from trimtab.models.optimisation.problem import reads_forecast
 from trimtab.models.strategies import registry
 from trimtab.models.strategies.mean_variance import MeanVariance
 from trimtab.models.strategies.multi_period import MultiPeriod
@@ -174,3 +176,27 @@ def test_a_solvers_wrong_answer_is_refused(monkeypatch, answer):
     monkeypatch.setattr(MeanVariance, "propose", lambda _, p: p.target(np.array(answer)))
     with pytest.raises(LimitsError, match="The weights of 2020-12-31 were refused"):
         weights(RETURNS, limits={"max_weight": 0.5})
+
+
+@every_strategy
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_backtest_may_leave_out_the_forecast_only_where_it_changes_nothing(strategy, seed):
+    held, keys = random_limits(seed)
+    given = problem(RETURNS, held, strategy=strategy, **keys)
+    without = replace(given, prediction=None)
+    if reads_forecast(given.portfolio):
+        if given.portfolio.strategy.reads_forecast:
+            with pytest.raises(AssertionError, match="reads no forecast"):
+                solved(without)
+    elif can_be_met(seed) and strategy != STRATEGIES["growth_at_a_target"]:
+        assert solved(without).weights.equals(solved(given).weights)
+
+
+def test_the_mean_alone_reaches_the_optimum_of_a_plain_linear_programme():
+    mean = 1e4 * RETURNS.mean().to_numpy()
+    for seed in filter(can_be_met, range(30)):
+        held, keys = random_limits(seed)
+        keys = {**keys, "limits": {**keys["limits"], "cost_aversion": 0}}
+        found = weights(RETURNS, held, strategy=STRATEGIES["mean_alone"], **keys)
+        best = oracle(lambda w: -mean @ w, held, keys)
+        assert mean @ found == pytest.approx(mean @ best, abs=1e-6), f"seed {seed}"
