@@ -13,7 +13,7 @@ from problems import problem, solved, weights
 from random_limits import ASSETS, cost_rates, oracle, present, random_limits, worst_violation
 from samples import random_returns
 
-from trimtab.models.optimisation.problem import reads_forecast
+from trimtab.models.optimisation.problem import Proposal, reads_forecast
 from trimtab.models.strategies import registry
 from trimtab.models.strategies.mean_variance import MeanVariance
 from trimtab.models.strategies.multi_period import MultiPeriod
@@ -173,7 +173,7 @@ def test_an_asset_with_no_volatility_is_named(strategy):
 
 @pytest.mark.parametrize("answer", [[0.6, 0.4, 0, 0, 0], [np.nan, 0.5, 0.5, 0, 0], [0.1] * 5])
 def test_a_solvers_wrong_answer_is_refused(monkeypatch, answer):
-    monkeypatch.setattr(MeanVariance, "propose", lambda _, p: p.target(np.array(answer)))
+    monkeypatch.setattr(MeanVariance, "propose", lambda *_: Proposal(np.array(answer)))
     with pytest.raises(LimitsError, match="The weights of 2020-12-31 were refused"):
         weights(RETURNS, limits={"max_weight": 0.5})
 
