@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime, time, timedelta
 from decimal import Decimal
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 from urllib.parse import quote, urlsplit
 from zoneinfo import ZoneInfo
 
@@ -25,7 +25,7 @@ PAPER_HOST, REAL_HOST = "https://paper-api.alpaca.markets", "https://api.alpaca.
 
 Json = dict[str, Any]
 
-_NEW_YORK = ZoneInfo("America/New_York")
+_NEW_YORK, _CURRENCY = ZoneInfo("America/New_York"), "USD"
 _LAST_CALL = timedelta(minutes=12)  # Orders for the close are rejected from 10 minutes before it,
 _EARLIEST_CLOSE, _REOPENS = time(13), time(19)  # and until the evening.
 _OVERLAP = timedelta(days=3)  # of one reading with the last, for activities that are listed late
@@ -49,6 +49,8 @@ _KINDS = {
 
 class AlpacaSettings(DealerSettings):
     """Alpaca. Each run first syncs positions, cash, fills and income, and may send its orders."""
+
+    currency: ClassVar[str] = _CURRENCY
 
     type: Literal["alpaca"]
     key_env: SecretName = "APCA_API_KEY_ID"
@@ -75,7 +77,7 @@ class AlpacaSettings(DealerSettings):
 
 
 class Alpaca(Dealer):
-    calendar, currency = "XNYS", "USD"
+    calendar = "XNYS"
 
     def __init__(self, settings: AlpacaSettings) -> None:
         key, password = (secret(getattr(settings, k), k) for k in ("key_env", "secret_env"))
@@ -85,27 +87,38 @@ class Alpaca(Dealer):
         self._client_ids: dict[str, str] = {}  # by the broker's ids
 
     def read_account(self, reader: Reader, bookmark: str | None) -> Reading:
-        """The first reading has only holdings. Each later one adds the activities that are new."""
+        """The first reading has only holdings. Each later one adds the activities that are new.
+
+        Those holdings are dated as of the last close, and all that follows is dated after it.
+        """
         with self._understanding():
-            mark = {"after": f"{self._now() - _OVERLAP:%F}", "seen": []}
-            earlier = json.loads(bookmark) if bookmark else mark
-            (account, cash, shares), activities = self._at_rest(earlier["after"])
-            now = self._now()  # once more, so that no activity is later
-            seen, today = set(earlier["seen"]), pd.Timestamp(now.date())
-            new = [each for each in activities if bookmark and each["id"] not in seen]
-            positions = [
+            now = _in_new_york((clock := self._get("/v2/clock"))["timestamp"])
+            has_closed = _in_new_york(clock["next_close"]).date() > now.date()
+            opened = now.date() - timedelta(days=0 if has_closed else 1)
+            after = f"{now - _OVERLAP:%F}"
+            mark = json.loads(bookmark) if bookmark else {"opened": str(opened), "after": after}
+            (account, cash, shares), activities = self._at_rest(mark["after"])
+            day, entries = pd.Timestamp(mark.get("dated", opened)), []
+            if bookmark:
+                now = _in_new_york(self._get("/v2/clock")["timestamp"])  # No activity is later.
+                seen, today = set(mark["seen"]), pd.Timestamp(now.date())
+                new = [each for each in activities if each["id"] not in seen]
+                span = pd.Timestamp(mark["opened"]) + timedelta(days=1), today
+                entries = sorted(self._entries(new, reader, *span), key=lambda each: each.date)
+                day = max([day, today, *(each.date for each in entries)])
+            positions = tuple(
                 st.Position(line=line, asset=reader.asset_of(symbol), quantity=quantity)
                 for line, (symbol, quantity) in enumerate(shares.items(), start=1)
-            ]
-            statement = st.Statement(
-                origin=f"Alpaca at {now:%F %H:%M}",
-                layout="Alpaca",
-                account=account,
-                end=today,
-                entries=tuple(sorted(self._entries(new, reader, today), key=lambda e: e.date)),
-                holdings=(st.Holdings(date=today, positions=tuple(positions), cash={None: cash}),),
             )
-        return Reading(statement, json.dumps(mark | {"seen": [each["id"] for each in activities]}))
+            mark |= {"after": after, "dated": f"{day:%F}", "seen": [a["id"] for a in activities]}
+        statement = st.Statement(
+            origin=f"Alpaca at {now:%F %H:%M}",
+            layout="Alpaca",
+            account=account,
+            entries=tuple(entries),
+            holdings=(st.Holdings(date=day, positions=positions, cash={_CURRENCY: cash}),),
+        )
+        return Reading(statement, json.dumps(mark))
 
     def account(self) -> str:
         with self._understanding():
@@ -166,9 +179,6 @@ class Alpaca(Dealer):
         if reply.status not in (200, 204, 422):  # 422: it is too late
             raise self._refusal(reply)
 
-    def _now(self) -> datetime:
-        return _in_new_york(self._get("/v2/clock")["timestamp"])
-
     def _at_rest(self, after: str) -> tuple[tuple[str, float, dict[str, float]], list[Json]]:
         """Balances and activities of one moment, though they take several requests."""
         before = self._balances()
@@ -185,13 +195,16 @@ class Alpaca(Dealer):
             shares[each["symbol"]] = abs(float(each["qty"])) * (1 if each["side"] == "long" else -1)
         return _number(account), float(account["cash"]), shares
 
-    def _entries(self, new: list[Json], reader: Reader, today: pd.Timestamp) -> Iterator[st.Entry]:
+    def _entries(
+        self, new: list[Json], reader: Reader, first: pd.Timestamp, today: pd.Timestamp
+    ) -> Iterator[st.Entry]:
         legs: dict[tuple, list[tuple[Json, Json]]] = defaultdict(list)
         for line, row in enumerate(new, start=1):
             code, moment = row["activity_type"], row.get("transaction_time")
             day = _in_new_york(moment).date() if moment else row["date"][:10]
             # A transfer may be dated when it will settle, though the cash has moved already.
-            head = {"line": line, "date": min(pd.Timestamp(day), today), "id": row["id"]}
+            day = max(first, min(pd.Timestamp(day), today))
+            head = {"line": line, "date": day, "id": row["id"], "currency": _CURRENCY}
             asset: Any = reader.asset_of(row["symbol"]) if row.get("symbol") else None
             amount, units = (float(row.get(key) or 0) for key in ("net_amount", "qty"))
             kind: Any = reader.kinds.get(code) or _KINDS.get(code)

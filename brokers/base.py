@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
@@ -29,7 +29,7 @@ class Reader:
 
     asset_of: Callable[[str], str]  # a broker's symbol
     kinds: Mapping[str, str]  # what the settings say that the broker's words for a row mean
-    read_file: Callable[[str, bytes], Statement]  # of this name and content
+    read_file: Callable[[bytes, str], Statement]  # of this content and name
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,6 @@ class Dealer(Broker):
     """A broker that takes orders too. Its readings are up to the moment, and have quantities."""
 
     calendar: str  # the exchange's, by which the age of orders is counted
-    currency: str  # of its accounts and prices
 
     @abstractmethod
     def account(self) -> str:
@@ -88,6 +87,8 @@ class BrokerSettings(Table, ABC):
 
 class DealerSettings(BrokerSettings):
     """The table of a `Dealer`."""
+
+    currency: ClassVar[str]  # of its accounts and prices
 
     send: Literal["never", "approve", "auto"] = "never"
     """Whether orders go to the broker: never, after `trimtab approve`, or once every check has

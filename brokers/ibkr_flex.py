@@ -51,7 +51,7 @@ class Flex(Broker):
             )
         # The notice names an address too, which is passed over: the token goes to one host only.
         content = self._fetch("GetStatement", reference)
-        return Reading(reader.read_file(f"Flex query {self._query}", content))
+        return Reading(reader.read_file(content, f"Flex query {self._query}"))
 
     def _fetch(self, action: str, about: str) -> bytes:
         """Errors come under status 200, and many mean only that the statement is not ready."""

@@ -10,6 +10,7 @@ from ..brokers.baskets import fidelity_basket, ibkr_basket
 from ..brokers.tickets import write_ticket
 from ..schemas.errors import SettingsError
 from ..schemas.plain_table import PlainTable
+from ..schemas.sending import UNSETTLED
 from ..settings.load import load_settings
 from .output import say
 
@@ -27,7 +28,7 @@ def basket(
     """`orders` as the file that `broker` imports, in whole shares."""
     settings = load_settings(config)
     portfolio = settings.portfolio(name)
-    if any(order["broker_status"] in ("waiting", "sending", "working") for order in orders):
+    if portfolio.sends or any(order["broker_status"] in UNSETTLED for order in orders):
         raise SettingsError(
             f"trimtab sends the orders of {name} itself, and a basket would trade them twice."
         )

@@ -76,7 +76,7 @@ def orders(
 
             print_table(basket(config, str(portfolio), released, format, account, limit_bps), "csv")
         else:
-            sent = any(row["broker_status"] for row in remaining)
+            sent = any(settings.portfolios[name].sends for name in names)
             columns = [*_COLUMNS, "broker_status", "broker_message"] if sent else _COLUMNS
             print_table(PlainTable.of(released, columns), format, _FORMATS)
         advice = "See `trimtab status` before sending its orders."

@@ -42,7 +42,7 @@ def run(
     from ..settings.load import load_settings
     from .output import say
 
-    with _alerting(config, not dry_run):
+    with alerting(config, not dry_run):
         settings = load_settings(config)
     settings.choose(portfolios)
     result = run_flow(settings, list(portfolios) or None, as_of, dry_run, redo)
@@ -64,7 +64,7 @@ def run_flow(
     from .output import progress_bar, say
 
     with ExitStack() as stack:
-        with _alerting(settings.file, not dry_run):
+        with alerting(settings.file, not dry_run):
             server = stack.enter_context(prefect_server(settings.folder))
             if server.log:
                 say("Waiting for Prefect's server...", "dim")
@@ -76,7 +76,7 @@ def run_flow(
         # Prefect still gets every line; the terminal gets each once, from the journal.
         for name in ("prefect.flow_runs", "prefect.task_runs", "prefect.task_runner.dask"):
             logging.getLogger(name).propagate = False
-        with journal.writing(listeners=(_show,), progress=progress):
+        with journal.writing(listeners=(show_line,), progress=progress):
             state = daily_rebalance(
                 str(settings.file), portfolios, as_of, dry_run, redo, return_state=True
             )
@@ -87,7 +87,7 @@ def run_flow(
 
 
 @contextmanager
-def _alerting(config: Path, wanted: bool) -> Iterator[None]:
+def alerting(config: Path, wanted: bool) -> Iterator[None]:
     """Alert on a stop before the flow starts: cron may be calling, with nobody to read it."""
     try:
         yield
@@ -101,7 +101,7 @@ def _alerting(config: Path, wanted: bool) -> Iterator[None]:
         raise
 
 
-def _show(line: LogLine) -> None:
+def show_line(line: LogLine) -> None:
     from .output import say
 
     who = f"{line.portfolio}: " if line.portfolio else ""

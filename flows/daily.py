@@ -15,6 +15,7 @@ from prefect.states import Completed, Failed
 from ..schemas.errors import TrimtabError
 from ..settings.load import load_settings
 from ..tasks.alerts import last_good_alerts, remember_alerts, send_failure
+from .rebalance.accounts import send, sync
 from .rebalance.batches import in_batches
 from .rebalance.crashes import after_crash
 from .rebalance.job import Job
@@ -25,8 +26,10 @@ from .rebalance.stages import check_risk, forecast, optimise, order, report, val
 
 def run_the_day(run: Run) -> None:
     pull(run)
+    sync(run)
     for jobs in in_batches(run, decide_and_report):
         publish(run, jobs)
+    send(run)
     alert(run)
 
 

@@ -80,17 +80,28 @@ class PortfolioResult:
 
 
 @dataclass(frozen=True)
+class Notice:
+    """Something that a person must hear of a portfolio's orders at its broker."""
+
+    heading: str
+    portfolio: str
+    message: str
+    exit_code: int = 0
+
+
+@dataclass(frozen=True)
 class RunResult:
     """How one run ended."""
 
     run_id: str
     portfolios: tuple[PortfolioResult, ...]
     source_faults: tuple[str, ...] = ()  # of sources that no portfolio of this run needed
+    notices: tuple[Notice, ...] = ()
 
     @property
     def exit_code(self) -> int:
         """A bug outranks wrong settings, which outrank bad data, which outranks a block."""
-        codes = [each.exit_code for each in self.portfolios if each.exit_code]
+        codes = [each.exit_code for each in (*self.portfolios, *self.notices) if each.exit_code]
         if self.source_faults:
             codes.append(DataError.exit_code)
         return min(codes, default=0)

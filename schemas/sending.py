@@ -14,7 +14,7 @@ BrokerStatus = Literal[
     "withheld",  # until a person has mended something
     "skipped",  # it is less than one share, or there is no cash for one
     "sending",  # an intent: the broker may have it or not, and must be asked
-    "unsent",  # it was replaced before the broker had it
+    "unsent",  # it was replaced or withdrawn before the broker had it
     "working",
     "filled",
     "partial",  # it filled in part, and the rest never will

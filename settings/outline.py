@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from .workspace import Settings
 
 _PACKAGE = Path(__file__).parents[1]
-_VALIDATING_CODE = ("settings", "schemas", "sources", "models")
+_VALIDATING_CODE = ("settings", "schemas", "sources", "models", "brokers")
 
 
 class ScheduleOutline(NamedTuple):
@@ -35,6 +35,7 @@ class PortfolioOutline(NamedTuple):
     cadence: str
     calendar: str | None
     max_age: int
+    sends: bool
 
 
 class Closes(NamedTuple):
@@ -83,7 +84,7 @@ def outline_of(settings: Settings) -> Outline:
         settings.warehouse.path,
         ScheduleOutline(schedule.cron, schedule.timezone, schedule.time_limit_minutes),
         {
-            name: PortfolioOutline(each.cadence, each.calendar, each.trading.max_age)
+            name: PortfolioOutline(each.cadence, each.calendar, each.trading.max_age, each.sends)
             for name, each in settings.portfolios.items()
         },
         {name: source.calendar for name, source in settings.sources.items()},

@@ -22,10 +22,10 @@ class StoredSettings(Table):
 
 
 def dump_settings(portfolio: PortfolioSettings, sources: Mapping[str, Source]) -> str:
-    """As JSON. A mirror's address stays out: it may hold a password, and decides nothing."""
+    """As JSON. The broker and a mirror's address, which may hold a password, decide nothing."""
     stored = StoredSettings.model_validate({"portfolio": portfolio, "sources": dict(sources)})
     return stored.model_dump_json(
-        exclude_unset=True, exclude={"sources": {"__all__": {"base_url"}}}
+        exclude_unset=True, exclude={"portfolio": {"broker"}, "sources": {"__all__": {"base_url"}}}
     )
 
 

@@ -15,7 +15,7 @@ from ..schemas.settings.validation import validate
 from .portfolio import Portfolio
 
 Grid = Mapping[str, Sequence[Any]]
-_NOT_IN_A_BACKTEST = ("start", "book")
+_NOT_IN_A_BACKTEST = ("start", "book", "broker")
 
 
 def parse_grid(arguments: Sequence[str]) -> dict[str, list[Any]]:

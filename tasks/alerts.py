@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import os
 import tomllib
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from ..schemas.book import Order
-from ..schemas.progress import PortfolioResult, RunResult
+from ..schemas.progress import Notice, PortfolioResult, RunResult
 from ..schemas.settings.operations import AlertSettings
 from ..schemas.text import printable
 from ..settings.workspace import Settings
@@ -36,6 +37,7 @@ def send_alerts(alerts: AlertSettings, result: RunResult) -> list[str]:
         if (heading := _heading(each))
     ]
     troubles += [(SOURCE_FAULT, None, fault) for fault in result.source_faults]
+    troubles += [(each.heading, each.portfolio, each.message) for each in result.notices]
     traded = [each for each in result.portfolios if alerts.orders and each.orders]
     if not (troubles or traded):
         return _heartbeat(alerts)
@@ -55,6 +57,16 @@ def send_failure(alerts: AlertSettings, message: str) -> list[str]:
 def send_notice(alerts: AlertSettings, heading: str, message: str) -> list[str]:
     """Tell of something other than the end of a run, and so with no heartbeat."""
     faults = deliver(alerts, _message(heading, _shortened(message, _MOST_CHARACTERS)))
+    return [fault for fault in faults if fault]
+
+
+def send_broker_alerts(alerts: AlertSettings, notices: Sequence[Notice]) -> list[str]:
+    """Tell of orders that were sent, or were not, between two runs."""
+    if not notices:
+        return []
+    title = ", ".join(dict.fromkeys(each.heading for each in notices))
+    body = "\n\n".join(_entry(each.heading, each.portfolio, each.message) for each in notices)
+    faults = deliver(alerts, _message(title, _shortened(body, _MOST_IN_ALL)))
     return [fault for fault in faults if fault]
 
 

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import pandas as pd
 
+from ...brokers.base import DealerSettings
 from ...schemas.data import MarketData
 from ...schemas.errors import TrimtabError
 from ...schemas.progress import PortfolioResult
@@ -29,7 +30,7 @@ def in_batches(run: Run, work: Work) -> Iterator[Sequence[Job]]:
     A long catch-up comes back in parts. Store each batch before asking for the next.
     """
     market_data = lru_cache(maxsize=4)(run.store.market_data)
-    pending = run.names
+    pending = [name for name in run.names if name not in run.results]  # A sync may end one.
     while pending:
         jobs, pending = _jobs(run, pending, market_data), []
         for batch in _worked(run, work, jobs):
@@ -75,7 +76,11 @@ def _jobs(
             as_of=pd.Timestamp(request.as_of) if request.as_of else None,
             redo=request.redo and name not in run.results,
             result=result,
-            notes=[note for source in used for note in run.pulled.notes.get(source, ())],
+            notes=[
+                *(note for source in used for note in run.pulled.notes.get(source, ())),
+                *run.synced.get(name, ()),
+            ],
+            knows_fills=isinstance(portfolio.broker, DealerSettings),
         )
 
 

@@ -48,6 +48,7 @@ class Job:
 
     result: PortfolioResult
     notes: list[Note]  # for the report
+    knows_fills: bool = False  # its account was just synced, up to the moment
     late: dict[str, str] = field(default_factory=dict)  # a sentence for each source that is late
     cautions: list[str] = field(default_factory=list)  # to be said wherever its orders are
     steps: list[Step] = field(default_factory=list)

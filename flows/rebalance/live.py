@@ -77,7 +77,7 @@ def _must_raise_cash(job: Job, live: LiveAdvance) -> bool:
 def _warn_of_unfilled_orders(job: Job) -> None:
     """New orders may repeat trades that were never recorded."""
     waiting = [order for order in job.state.open_orders if order.status == "open"]
-    if not waiting:
+    if job.knows_fills or not waiting:
         return
     warning = (
         f"The orders of {waiting[0].as_of:%Y-%m-%d} include {len(waiting)} with no recorded fills, "

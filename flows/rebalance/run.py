@@ -5,12 +5,13 @@ from __future__ import annotations
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
+from ...schemas.data import Note
 from ...schemas.errors import LimitsError, TrimtabError
 from ...schemas.live import LiveRecords
-from ...schemas.progress import LogLine, PortfolioResult, RunResult
+from ...schemas.progress import LogLine, Notice, PortfolioResult, RunResult
 from ...settings.workspace import Settings
 from ...tasks import journal
 from ...tasks.alerts import send_alerts
@@ -47,14 +48,16 @@ class Run:
     store: Store
     artifacts: Artifacts
     pulled: Pulled = field(default_factory=lambda: Pulled({}, {}, {}))
+    synced: dict[str, list[Note]] = field(default_factory=dict)  # with notes for their reports
     results: dict[str, PortfolioResult] = field(default_factory=dict)
+    notices: list[Notice] = field(default_factory=list)
 
     @property
     def result(self) -> RunResult:
         results = tuple(self.results[name] for name in self.names)
         reported = {result.message for result in results}
         faults = tuple(str(e) for e in self.pulled.errors.values() if str(e) not in reported)
-        return RunResult(self.id, results, faults)
+        return RunResult(self.id, results, faults, tuple(self.notices))
 
     def live_records(self, name: str) -> LiveRecords | None:
         if self.settings.portfolios[name].book == "live":
@@ -79,7 +82,9 @@ def open_run(run_id: str, settings: Settings, request: Request) -> Iterator[Run]
         run = Run(run_id, settings, request, names, store, artifacts)
         yield run
         result = run.result
-        store.finish_run(run_id, _STATUSES.get(result.exit_code, "failed"), summary(result))
+        # A broker's trouble stays with its orders: a failed run puts every decision in doubt.
+        code = replace(result, notices=()).exit_code
+        store.finish_run(run_id, _STATUSES.get(code, "failed"), summary(result))
 
 
 def pull(run: Run) -> None:
@@ -103,10 +108,12 @@ def alert(run: Run) -> None:
     if not run.request.dry_run:
         journal.current().flush()
         log_warnings(send_alerts(run.settings.alerts, result))
+        for name in run.synced:
+            run.store.outbox(name).acknowledge()
 
 
 def summary(result: RunResult) -> str:
-    lines = [f"{each.portfolio}: {each.message}" for each in result.portfolios]
+    lines = [f"{each.portfolio}: {each.message}" for each in (*result.portfolios, *result.notices)]
     return "\n".join([*lines, *result.source_faults])
 
 

@@ -33,6 +33,7 @@ from ...settings.load import load_settings
 from ...settings.workspace import Settings
 from ..daily import daily_rebalance
 from ..rebalance.crashes import crashed_in_warehouse, report_crashes
+from .sending import send_waiting_orders
 from .server import ServerUnavailable
 
 BROKEN_SETTINGS = "Broken settings"
@@ -87,6 +88,8 @@ class _Scheduler:
         remember_alerts(self.settings)
         async with get_client() as self.client:
             await self._register(self.settings)
+            if _sending_times(self.settings):
+                await self._register_sending(self.settings)
             await self._report_orphans()
             if await self._keep_one_late_run() or await self._repeat_interrupted_run():
                 self.tell("A scheduled run was missed. Catching up now.")
@@ -128,6 +131,8 @@ class _Scheduler:
         old, new = self.settings.schedule, settings.schedule
         if (old.cron, old.timezone) != (new.cron, new.timezone):
             await self._register(settings)
+        if _sending_times(self.settings) != _sending_times(settings):
+            await self._register_sending(settings)
         self.settings, self.broken = settings, False
         remember_alerts(settings)
 
@@ -153,6 +158,21 @@ class _Scheduler:
         coming = [run.expected_start_time for run in await self._runs(StateType.SCHEDULED)]
         if first := min((time for time in coming if time and time >= since), default=None):
             self.tell(f"Next run: {first.astimezone(ZoneInfo(schedule.timezone)):%a %F %H:%M %Z}")
+
+    async def _register_sending(self, settings: Settings) -> None:
+        """A late or repeated sending does no harm, so it needs none of the daily run's care."""
+        times = _sending_times(settings)
+        deployment = RunnerDeployment.from_flow(
+            send_waiting_orders,
+            name=deployment_name(settings.file),
+            schedules=[Cron(times[0], timezone=times[1])] if times else [],
+            parameters={"config": str(settings.file)},
+            version=version("trimtab"),
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        await self.runner.aadd_deployment(deployment)
+        if times:
+            self.tell(f'Orders that wait are sent at "{times[0]}", {times[1]}.')
 
     async def _report_orphans(self) -> None:
         """Nothing runs yet, so a run that seems to was killed with the last `serve`."""
@@ -199,6 +219,12 @@ class _Scheduler:
     def alert(self, heading: str, message: str) -> None:
         for warning in send_notice(self.settings.alerts, heading, message):
             self.tell(warning)
+
+
+def _sending_times(settings: Settings) -> tuple[str, str] | None:
+    if any(portfolio.sends for portfolio in settings.portfolios.values()):
+        return settings.schedule.send_cron, settings.schedule.timezone
+    return None
 
 
 def _content(path: Path) -> bytes:

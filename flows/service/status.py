@@ -13,6 +13,7 @@ from ...schemas.errors import DataError, LimitsError
 from ...schemas.plain_table import PlainTable
 from ...settings.outline import Outline, ScheduleOutline
 from ...warehouse.snapshot import reading
+from ..live.broker.halt import halted
 
 COLUMNS = [
     "portfolio",
@@ -53,11 +54,13 @@ def workspace_status(settings: Outline, now: datetime) -> Status:
     """Where each portfolio stands at `now`, which has a time zone."""
     with reading(settings.warehouse) as database:
         stored, runs = database.mappings("portfolio_status"), database.mappings("list_runs")
+        stuck = {record["portfolio"]: record for record in database.mappings("stuck_orders")}
     by_name = {record["portfolio"]: record for record in stored}
     rows, troubles = [], []
     for name in settings.portfolios:
         record = by_name.get(name, {})
         trouble = _trouble(name, record, settings.schedule, now)
+        trouble = trouble or _trouble_at_broker(name, stuck.get(name), settings)
         rows.append(_row(name, record, trouble, settings.schedule, now))
         if trouble:
             troubles.append(trouble)
@@ -93,6 +96,19 @@ def _trouble(
     if record["outcome"] == "block":  # A later run with nothing new does not lift a block.
         return Trouble("blocked", message, LimitsError.exit_code)
     return None
+
+
+def _trouble_at_broker(
+    name: str, stuck: dict[str, Any] | None, settings: Outline
+) -> Trouble | None:
+    if not settings.portfolios[name].sends:
+        return None
+    if reason := halted(settings.file):
+        return Trouble("halted", f"{name}: {reason}")
+    if stuck is None:
+        return None
+    message = f"{name}: see `trimtab orders {name}`. An order is {stuck['status']}: "
+    return Trouble(stuck["status"], message + stuck["message"])
 
 
 def _trouble_of_last_run(runs: list[dict[str, Any]], known: list[Trouble]) -> list[Trouble]:

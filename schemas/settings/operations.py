@@ -68,8 +68,10 @@ class ScheduleSettings(Table):
     cron: Annotated[str, AfterValidator(_cron)] = "30 18 * * 1-5"
     """When `trimtab serve` starts a run, and so when `trimtab status` expects one: minute, hour,
     day, month and weekday."""
+    send_cron: Annotated[str, AfterValidator(_cron)] = "5 10,19 * * 1-5"
+    """When `trimtab serve` sends the orders that a run had to leave waiting, in the same form."""
     timezone: Annotated[str, AfterValidator(_time_zone)] = "America/New_York"
-    """The time zone of `cron`."""
+    """The time zone of `cron` and `send_cron`."""
     time_limit_minutes: float = Field(default=60, gt=0, le=7 * 24 * 60)
     """A run that takes longer is stopped."""
     dask: str | None = None

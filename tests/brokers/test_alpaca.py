@@ -58,7 +58,7 @@ def test_each_activity_is_read_once_whatever_the_pages(broker):
     broker.page_size = 1
     first = client(broker).read_account(READER, None)
     assert first.statement.entries == ()
-    assert first.statement.holdings[0].cash == {None: 10_000}
+    assert first.statement.holdings[0].cash == {"USD": 10_000}
     client(broker).submit(Ticket("one", "SPY", "buy", 10))
     client(broker).submit(Ticket("two", "AGG", "buy", 20))
     assert list(client(broker).working_orders()) == ["one", "two"]
@@ -67,14 +67,15 @@ def test_each_activity_is_read_once_whatever_the_pages(broker):
 
     second = client(broker).read_account(READER, first.bookmark)
     flow, spy, agg, dividend, split = second.statement.entries
-    assert (type(flow), flow.amount) == (Flow, -500)
+    # It came after the opening holdings, though on their day.
+    assert (type(flow), flow.amount, flow.date) == (Flow, -500, pd.Timestamp(TUESDAY))
     assert (type(spy), spy.quantity, spy.price, spy.order_ref) == (Trade, 10, 101, "one")
     assert (agg.order_ref, agg.date) == ("two", pd.Timestamp(TUESDAY))
     assert (type(dividend), dividend.kind, dividend.amount) == (Income, "dividend", 20)
     assert (type(split), split.asset, split.change) == (Split, "AGG", 20)
     (held,) = second.statement.holdings
     assert held.date == pd.Timestamp(THURSDAY)
-    assert held.cash == {None: 10_000 - 500 - 1010 - 1010 + 20}
+    assert held.cash == {"USD": 10_000 - 500 - 1010 - 1010 + 20}
     assert {each.asset: each.quantity for each in held.positions} == {"SPY": 10, "AGG": 40}
     broker.account.advance(new_york(FRIDAY, "19:05"))
     assert client(broker).read_account(READER, second.bookmark).statement.entries == ()
@@ -91,7 +92,7 @@ def test_a_fill_in_the_middle_of_a_reading_is_in_both_its_entries_and_its_holdin
     broker.on_request = fill
     statement = client(broker).read_account(READER, bookmark).statement
     assert [entry.quantity for entry in statement.entries] == [10]
-    assert statement.holdings[0].cash == {None: 8990}
+    assert statement.holdings[0].cash == {"USD": 8990}
     assert statement.holdings[0].date == statement.entries[0].date
 
 

@@ -23,7 +23,7 @@ def service(monkeypatch):
 
 def fetch(url, query=int(QUERY)):
     client = FlexSettings(type="ibkr_flex", query_id=query, base_url=url).connect()
-    return client.read_account(Reader(str, {}, lambda name, content: content), None).statement
+    return client.read_account(Reader(str, {}, lambda content, name: content), None).statement
 
 
 def test_it_waits_for_a_statement_that_is_not_ready(service):

@@ -267,3 +267,20 @@ def test_serve_refuses_what_would_fail_later(config, hook, monkeypatch):
         assert "would do nothing" in refusal("--port", "0")
         monkeypatch.delenv("HOOK")
         assert "HOOK: that environment variable is not set" in refusal()
+
+
+def test_it_sends_on_a_schedule_of_its_own_where_a_portfolio_sends(config, hook, prefect_api):
+    """No key is set, so the sending gets as far as asking for one."""
+    with dead_port() as port:
+        settings = config.read_text().replace("[alerts]", 'send_cron = "5 19 1 1 *"\n[alerts]')
+        broker = f'type = "alpaca", send = "auto", base_url = "http://127.0.0.1:{port}"'
+        config.write_text(f'{settings}book = "live"\nbroker = {{ {broker}, key_env = "NO_KEY" }}\n')
+        with serving(config) as process:
+            process.said("Orders that wait are sent at")
+            names = {"name": {"any_": [deployment_name(config)]}}
+            flows = {"name": {"any_": ["trimtab send"]}}
+            [found] = records(prefect_api, "deployments", deployments=names, flows=flows)
+            assert [each["schedule"]["cron"] for each in found["schedules"]] == ["5 19 1 1 *"]
+            post(prefect_api, f"deployments/{found['id']}/create_flow_run")
+            eventually(lambda: hook.posts)
+    assert hook.titles()[0].endswith("Orders not sent") and "NO_KEY" in hook.posts[0]["text"]

@@ -158,6 +158,7 @@ def test_broken_settings_still_know_whom_to_tell(tmp_path, broken, variable):
 
 
 def test_the_runbook_has_an_entry_for_every_alert():
+    from trimtab.flows.live.broker import notices
     from trimtab.flows.rebalance import crashes
     from trimtab.flows.service import schedule
 
@@ -165,4 +166,5 @@ def test_the_runbook_has_an_entry_for_every_alert():
     headings = [*alerts.PROBLEMS.values(), *alerts.STATUSES.values()]
     headings += [alerts.SOURCE_FAULT, alerts.RUN_FAULT, crashes.HEADING]
     headings += [schedule.BROKEN_SETTINGS, schedule.STOPPED]
+    headings += [notices.NOT_SENT, notices.REJECTED, notices.NOT_FILLED, notices.APPROVAL]
     assert [each for each in headings if f"\n### {each}\n" not in runbook] == []

@@ -67,7 +67,7 @@ INSERT INTO _store.approvals VALUES ($portfolio, $as_of, $terms, $approved_by, $
 
 -- name: stuck_orders
 SELECT portfolio, arg_min(broker_status, order_id) AS status,
-    arg_min(broker_message, order_id) AS message, count(*) AS orders
+    arg_min(broker_message, order_id) AS message
 FROM main.orders
 WHERE status IN ('open', 'partial') AND broker_status IN ('withheld', 'rejected')
 GROUP BY portfolio;

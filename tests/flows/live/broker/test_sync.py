@@ -1,0 +1,60 @@
+from decimal import Decimal
+
+import pytest
+from brokered import TUESDAY, WEDNESDAY
+
+
+def book(fund):
+    rows = fund.sql("from positions qualify date = max(date) over ()")
+    return {r.asset: r.value if r.asset == "CASH" else r.quantity for r in rows.itertuples()}
+
+
+def account(fund):
+    held = {**fund.account.shares, "CASH": fund.account.cash}
+    return pytest.approx({asset: float(units) for asset, units in held.items() if units}, abs=0.004)
+
+
+def test_fills_flows_and_income_are_each_recorded_once_and_setbacks_are_told(fund):
+    fund.account.transfer(5000)  # on the evening of the opening holdings, and after them
+    fund.account.fill_share["GOLD"] = 0.5
+    fund.account.rejected_later.add("BONDS")
+    fund("send")
+    fund.go_to(TUESDAY)
+    fund.account.post("INT", Decimal("1.23"))
+    fund.set(send="never")
+    said = fund("run", code=3).err
+    assert book(fund) == account(fund)
+    assert fund.sql("from cash_flows")["amount"].tolist() == [5000]
+    assert "record fills" not in said
+
+    statuses = dict(
+        fund.sql("select asset, broker_status from orders where as_of = '2024-03-04'").values
+    )
+    assert statuses == {
+        "STOCKS": "filled",
+        "ABROAD": "filled",
+        "BONDS": "rejected",
+        "GOLD": "partial",
+    }
+    (report,) = fund.sql("select html from reports where as_of = '2024-03-05'")["html"]
+    for told in (fund.alerts, report):
+        assert "BONDS was rejected" in told and "only, and the rest is canceled" in told
+
+    fund.go_to(WEDNESDAY)
+    fund("run")
+    assert book(fund) == account(fund) and len(fund.hook.posts) == 1
+    assert sorted(fund.sql("from income")["kind"]) == ["fee", "interest"]
+
+
+def test_an_account_that_cannot_be_read_gets_no_new_orders(fund):
+    fund.go_to(TUESDAY)
+    fund.broker.failures = [503] * 100
+    assert "HTTP 503" in fund("run", code=3).err
+    assert fund.count("decisions") == 1 and "Refused: p" in fund.alerts
+
+
+def test_two_portfolios_cannot_share_an_account(fund):
+    settings = fund.config.read_text()
+    own = settings[settings.index("[portfolios.p]") : settings.index("[alerts]")]
+    fund.config.write_text(settings + own.replace("portfolios.p", "portfolios.q"))
+    assert "belongs to the portfolio p" in fund("run", "q", code=3).err
