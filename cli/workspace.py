@@ -33,14 +33,21 @@ _DEMO_FORMATS = {
 }
 
 
-def demo(folder: Path = Path("trimtab-demo"), /) -> int:
+def demo(folder: Path | None = None, /, *, live: bool = False) -> int:
     """Make a workspace from real index data, and run it. Needs no network.
 
     Parameters
     ----------
     folder
-        Where to make it. No file there is overwritten.
+        Where to make it. No file there is overwritten. Default: trimtab-demo.
+    live
+        Show a live book in its place, from the feed to the fills, at a stand-in broker.
     """
+    if live:
+        from .live_demo import live_demo
+
+        return live_demo(folder, _template("live-demo.toml"), _own_name())
+
     from ..flows.report_files import report_path
     from ..flows.workspace import create_files, demo_files
     from ..settings.load import load_settings
@@ -48,6 +55,7 @@ def demo(folder: Path = Path("trimtab-demo"), /) -> int:
     from .output import print_table
     from .run import run_flow
 
+    folder = folder or Path("trimtab-demo")
     create_files(folder, demo_files(_template("demo.toml")))
     config = folder / DEFAULT_CONFIG
     settings = load_settings(config)
