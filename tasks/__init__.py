@@ -1,4 +1,4 @@
-"""One thin Prefect task for each stage.
+"""What a run tells Prefect and people: its stages as tasks, its log, artifacts and alerts.
 
 Importing this package switches Prefect's telemetry off, so it must come before `import prefect`.
 """

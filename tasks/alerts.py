@@ -42,7 +42,9 @@ def send_alerts(alerts: AlertSettings, result: RunResult) -> list[str]:
     if not (troubles or traded):
         return _heartbeat(alerts)
 
-    headings = [heading for heading, _, _ in troubles] + ["Orders"] * len(traded)
+    headings = [heading for heading, _, _ in troubles]
+    if traded:
+        headings.append("Orders")
     entries = [_entry(*trouble) for trouble in troubles] + [_orders(each) for each in traded]
     body = _shortened("\n\n".join(entries), _MOST_IN_ALL)
     title = ", ".join(dict.fromkeys(headings))
