@@ -1,6 +1,6 @@
 """A live book from the feed to the fills, killed again and again, at the stand-in broker.
 
-    python benchmarks/broker_soak.py [--days 250] [--kills 100] [--seed 0]
+    python benchmarks/broker_soak.py [--days 250] [--kills 120] [--seed 0]
 
 Each evening has a run at 18:30, when the broker rejects orders for the close, and a sending at
 19:05. Half of the kills land on an order or a cancellation: just before the broker handles it, or
@@ -8,8 +8,8 @@ just after, with its reply unheard. The others land on any request, or at any mo
 orders are rejected, filled in part and decided again, replies are lost, sendings overlap, money
 comes and goes, shares split, and the warehouse is put back to an older backup.
 
-It fails if the broker is sent an id that it has, if two orders trade one fund in one session, or
-if after a command the book differs from the account by a cent or a share.
+It fails if the broker is sent an id that it has, if two orders work for one fund, or if after
+an evening's run or sending the book differs from the account by a cent or a share.
 """
 
 from __future__ import annotations
@@ -34,8 +34,11 @@ import daily_rig as rig
 
 from trimtab.brokers.stand_in import Account, Request, StandIn, new_york
 from trimtab.brokers.stand_in.made_up import FUNDS, made_up_market
+from trimtab.cli.run import show_line
+from trimtab.flows.daily import daily_rebalance
 from trimtab.flows.live.broker import cancel, send
 from trimtab.flows.service.server import prefect_server
+from trimtab.tasks import journal
 from trimtab.warehouse.snapshot import query
 
 SETTINGS = """
@@ -48,6 +51,7 @@ max_lag_days = 0
 [portfolios.p]
 assets = ["funds"]
 book = "live"
+currency = "USD"
 forecast = {{ mean = "sample", covariance = "sample", window = 40 }}
 strategy = {{ type = "risk_parity" }}
 risk = {{ window = 252 }}
@@ -155,7 +159,20 @@ class Soak:
                 self.victim.kill()
 
     def start(self, *command: str, log: str = "run.log") -> BaseProcess:
-        return rig.start_run(self.config, log, command=command)
+        """In a fork of this process, which spares the imports."""
+        self.config.with_name(log).write_text("")
+
+        def work() -> None:
+            output = os.open(self.config.with_name(log), os.O_WRONLY)
+            os.dup2(output, 1)
+            os.dup2(output, 2)
+            if command[0] == "run":
+                sys.exit(run_flow(self.config, redo="--redo" in command))
+            rig.trimtab([*command, "--config", str(self.config)])
+
+        process = rig.FORK.Process(target=work)
+        process.start()
+        return process
 
     def finish(self, process: BaseProcess) -> None:
         code, logs = rig.exit_code(process), self.logs()
@@ -204,13 +221,21 @@ def settings(broker: StandIn) -> str:
     return SETTINGS.format(url=broker.url, tickers=list(FUNDS))
 
 
+def run_flow(config: Path, redo: bool = False) -> int:
+    """The daily flow under Prefect, called as a deployment calls it. Returns its exit code."""
+    with journal.writing(listeners=(show_line,)):
+        state = daily_rebalance(str(config), redo=redo, return_state=True)
+    return getattr(state.result(raise_on_failure=False), "exit_code", 1)
+
+
 def warm_up(folder: Path, account: Account) -> None:
     """Make one run in this process, so that its forks have every import at hand."""
     with StandIn(Account(account.market, account.now + timedelta(hours=8), 10_000)) as broker:
         os.environ.update(broker.environment)
         config = rig.workspace(folder / "warm-up", settings(broker))
-        with redirect_stdout(StringIO()), redirect_stderr(StringIO()), suppress(SystemExit):
-            rig.trimtab(["run", "--config", str(config)])
+        for command in ("run", "send"):
+            with redirect_stdout(StringIO()), redirect_stderr(StringIO()), suppress(SystemExit):
+                rig.trimtab([command, "--config", str(config)])
     gc.freeze()
 
 
@@ -229,7 +254,7 @@ def plan(days: int, kills: int, chance: random.Random) -> list[tuple[set[str], l
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--days", type=int, default=250, help="at least 3")
-    parser.add_argument("--kills", type=int, default=100)
+    parser.add_argument("--kills", type=int, default=120)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
 
@@ -240,6 +265,7 @@ def main() -> None:
     days = list(market.closes["GOLD"])[HISTORY_DAYS:]
     account = Account(market, new_york(days[0], "11:00"), cash=1_000_000, margin=1_000_000)
     send.WAITS, cancel.WAITS = (0.0,) * 3, (0.0,) * 7  # The stand-in needs no time.
+    os.environ["PREFECT_LOGGING_TO_API_ENABLED"] = "false"  # The warehouse has the log.
     with TemporaryDirectory(prefix="trimtab-soak-") as name, prefect_server(Path(name)):
         warm_up(Path(name), account)
         with StandIn(account) as broker:

@@ -9,7 +9,7 @@ import multiprocessing
 import os
 import resource
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -113,13 +113,8 @@ def warm_up(folder: Path, mirror: Mirror, percent: pd.DataFrame) -> None:
     gc.freeze()
 
 
-def start_run(
-    config: Path,
-    log: str = "run.log",
-    file_limit: int | None = None,
-    command: Sequence[str] = ("run",),
-) -> BaseProcess:
-    """A command in a fork of this process. No file of it may outgrow `file_limit` bytes."""
+def start_run(config: Path, log: str = "run.log", file_limit: int | None = None) -> BaseProcess:
+    """`trimtab run` in a fork of this process. No file of it may outgrow `file_limit` bytes."""
     config.with_name(log).write_text("")
 
     def run() -> None:
@@ -128,7 +123,7 @@ def start_run(
         os.dup2(output, 2)
         if file_limit:
             resource.setrlimit(resource.RLIMIT_FSIZE, (file_limit, file_limit))
-        trimtab([*command, "--config", str(config)])
+        trimtab(["run", "--config", str(config)])
 
     process = FORK.Process(target=run)
     process.start()

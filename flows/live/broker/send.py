@@ -89,7 +89,7 @@ def _withdraw(link: Link, everything: bool = False) -> bool:
     for order in ended:
         key = order.ticket.order_id
         link.hear(order, known.get(key), expected=link.is_replaced(key))
-        log(f"Cancelling at the broker: {order.outcome}")
+        log(f"Asked the broker to cancel {key}. {order.outcome}")
     require_ended(ended)
     return bool(ended)
 
@@ -151,7 +151,7 @@ def _place(link: Link, ticket: Ticket, conditions: Conditions, expiry: float) ->
             found = link.dealer.find(ticket.order_id)
         if found:
             placed = link.hear(found, intent)
-            log(f"Sent {ticket.order_id}, {ticket.terms}: {placed.outcome}")
+            log(f"Sent {ticket.order_id}, {ticket.terms}. {placed.outcome}")
             _check_halt(link)
             return placed
     raise NoAnswer(
