@@ -46,4 +46,6 @@ def replay(
             "settings. trimtab, a library or your own strategy's code has changed since.",
             "red",
         )
+        if correction := table.attrs.get("correction"):
+            say(correction)
     return BUG_EXIT_CODE if different and not latest_data else 0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..schemas.data import Note
+from ..schemas.data import SET_ASIDE, Note
 from ..schemas.decision import Decision
 from ..schemas.progress import Timeline
 from ..schemas.settings.portfolio import PortfolioSettings
@@ -74,7 +74,7 @@ def render_report(
         "decision.html",
         name=name,
         as_of=day(decision.as_of),
-        facts=_facts(portfolio, decision),
+        facts=_facts(portfolio, decision, notes),
         status=status(portfolio, decision, data_age_days, all_notes),
         orders=first_orders(portfolio, decision),
         reasons=why,
@@ -90,9 +90,11 @@ def _group(title: str, *panels: Panel | None) -> Group | None:
     return Group(title, present) if present else None
 
 
-def _facts(portfolio: PortfolioSettings, decision: Decision) -> list[str]:
+def _facts(portfolio: PortfolioSettings, decision: Decision, notes: Sequence[Note]) -> list[str]:
+    is_part = any(note.subject == SET_ASIDE for note in notes)
+    label = "Traded part of the NAV" if is_part else "NAV"
     facts = [
-        f"NAV {money(decision.book.nav, portfolio.currency)}",
+        f"{label} {money(decision.book.nav, portfolio.currency)}",
         f"{portfolio.book.capitalize()} book, {portfolio.strategy.type}",
     ]
     return [*facts, f"Redone (revision {decision.revision})"] if decision.revision else facts

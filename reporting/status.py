@@ -52,6 +52,7 @@ def status(
     warnings = [note.message for note in notes if note.level == "warning"]
     data = _data_check(portfolio, decision, data_age_days)
     checks = [Check("Risk", tone, decision.verdict.message), data]
+    checks += [Check(note.subject, "plain", note.message) for note in notes if note.subject]
     checks += _warning_checks(warnings)
     if tone in ("good", "plain") and warnings:
         tone, headline = "caution", f"{headline}, with {count(len(warnings), 'warning')}"

@@ -28,6 +28,7 @@ from .arrays import Array
 from .periods import Frequency
 
 OBSERVATION_COLUMNS = ["date", "asset", "simple_return", "since", "level", "price"]
+SET_ASIDE = "Set aside"  # the subject of a note on what a decision leaves out of the NAV
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Note:
 
     message: str
     level: Literal["info", "warning"] = "info"
+    subject: str = ""  # with one, it stands at the top of the report
 
 
 @dataclass(frozen=True)

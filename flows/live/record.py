@@ -67,7 +67,7 @@ def record_files(
     `is_typed` is for `record fills`, `holdings` and `cash`, whose holdings replace the book's.
     """
     with open_store(settings.warehouse.path, scratch=dry_run, on_wait=on_wait) as store:
-        return _record(store, settings, name, statements, is_typed, undo)
+        return record_in(store, settings, name, statements, is_typed=is_typed, undo=undo)
 
 
 def record_statement(store: Store, settings: Settings, name: str, statement: Statement) -> Receipt:
@@ -76,7 +76,7 @@ def record_statement(store: Store, settings: Settings, name: str, statement: Sta
     Rows that are recorded already count once. Its closing holdings open an empty book, and check
     any other. After it the book equals them to the cent, or else `Receipt.gaps` says where not.
     """
-    return _record(store, settings, name, [statement], is_typed=False, undo=False)
+    return record_in(store, settings, name, [statement])
 
 
 def account_gaps(store: Store, settings: Settings, name: str) -> list[str]:
@@ -84,21 +84,25 @@ def account_gaps(store: Store, settings: Settings, name: str) -> list[str]:
 
     Any other reason to doubt the book counts too, and so does having no statement to go by.
     """
-    trial = Trial(store, settings, name, store.series(settings.sources))
+    series, state = store.series(settings.sources), store.portfolio_state(name)
+    trial = Trial(store, settings, name, series, state)
     if not trial.records.checks:
         return [f"No statement of {name}'s positions and cash is recorded."]
     return trial.faults
 
 
-def _record(
+def record_in(
     store: Store,
     settings: Settings,
     name: str,
     statements: Sequence[Statement],
-    is_typed: bool,
-    undo: bool,
+    *,
+    is_typed: bool = False,
+    undo: bool = False,
 ) -> Receipt:
-    if "paper" in (settings.portfolio(name).book, store.portfolio_state(name).kind):
+    """`record_files`, in an open store."""
+    state = store.portfolio_state(name)
+    if "paper" in (settings.portfolio(name).book, state.kind):
         raise SettingsError(
             f"{name} is a paper book, which fills its own orders. Records belong to a "
             'portfolio that has had book = "live" from its first run.'
@@ -106,7 +110,7 @@ def _record(
     written = {each for statement in statements for each in instruments_named(statement)}
     series = _known_series(store, settings, name, written)
     with store.atomically():
-        recording = Recording(store, settings, name, series)
+        recording = Recording(store, settings, name, series, state)
         for statement in statements:
             if undo:
                 recording.take_back(statement, is_typed)

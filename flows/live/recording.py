@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...models.books.live import orders as matching
 from ...models.books.live.checks import adjustments, describe_adjustments, gap_heading
-from ...models.books.live.entries import Entries, currencies_named
+from ...models.books.live.entries import Entries
 from ...models.books.live.opening import opening_holdings
 from ...models.books.live.overlaps import place_in_day, refuse_clashes, what_they_add
 from ...models.books.live.rates import Rates
@@ -20,6 +20,7 @@ from ...models.trading.terms import Terms
 from ...schemas.data import Note, SeriesInfo
 from ...schemas.errors import DataError, list_faults
 from ...schemas.live import OPENING, Intake, Reconciliation
+from ...schemas.progress import PortfolioState
 from ...schemas.records import (
     ADJUSTED,
     PRESUMED,
@@ -57,12 +58,17 @@ class Recording:
     """Call `add` or `take_back` for each file, and then `finish`."""
 
     def __init__(
-        self, store: Store, settings: Settings, name: str, series: Mapping[str, SeriesInfo]
+        self,
+        store: Store,
+        settings: Settings,
+        name: str,
+        series: Mapping[str, SeriesInfo],
+        state: PortfolioState,
     ) -> None:
         self._store, self._settings, self._name, self._series = store, settings, name, series
         self._portfolio, self._records = settings.portfolios[name], store.records(name)
-        self._receipt = Receipt()
-        self._orders = OpenOrders(store, name, self._receipt.notes)
+        self._state, self._receipt = state, Receipt()
+        self._orders = OpenOrders(store, name, state, self._receipt.notes)
         self._added: list[Record] = []
         self._removed: list[Record] = []
         self._earlier: dict[pd.Timestamp, Reconciliation] = {}  # snapshots, from before the change
@@ -152,10 +158,8 @@ class Recording:
         receipt.gaps = trial.faults
         self._tell_of_faults(trial)
 
-        fills = of_type(RecordedFill, self._records.standing()) if self._orders.before else []
+        fills = of_type(RecordedFill, self._records.standing())
         changed = of_type(RecordedFill, [*self._added, *self._removed])
-        if changed and not fills:
-            fills = of_type(RecordedFill, self._records.standing())
         receipt.statuses = self._orders.move(changed, fills)
         added = [r for r in self._added if r.layout != ADJUSTED]
         overturned = matching.overturned_holdings(
@@ -170,8 +174,7 @@ class Recording:
     def _read(self, statement: Statement, is_typed: bool) -> tuple[list[Record], list[Record]]:
         """The statement's records, and the standing ones, under the same names."""
         portfolio, sources, self._origin = self._portfolio, self._settings.sources, statement.origin
-        is_foreign = currencies_named(statement) - {portfolio.currency}
-        quoting = {self._series[name].source for name in portfolio.exchange_rates if is_foreign}
+        quoting = {self._series[name].source for name in portfolio.exchange_rates}
         rates = Rates(self._store.market_data(quoting), portfolio, sources)
         today = pd.Timestamp((datetime.now(UTC) + _EARLIEST_ZONE).date())
         entries = Entries(statement, portfolio, self._series, sources, rates, today)
@@ -227,11 +230,11 @@ class Recording:
         self._removed += records
 
     def _try(self) -> Trial:
-        return Trial(self._store, self._settings, self._name, self._series)
+        return Trial(self._store, self._settings, self._name, self._series, self._state)
 
     def _open_from_statements(self) -> list[Snapshot]:
         """Until a close is booked, the opening follows whichever statements stand."""
-        if self._store.portfolio_state(self._name).book:
+        if self._state.book:
             return []
         standing = self._records.standing()
         wanted = opening_holdings(standing, self._portfolio.statements.tolerance)
@@ -278,7 +281,8 @@ class Recording:
             reasons.insert(0, list_faults(gap_heading(self._name), trial.gaps))
         for reason in reasons:
             self._warn(reason)
-        self._records.set_gap(reasons[0] if trial.gaps else None)
+        is_unchecked = trial.advance is None and trial.records.checks
+        self._records.set_gap(reasons[0] if trial.gaps or is_unchecked else None)
 
     def _warn(self, message: str) -> None:
         self._receipt.notes.append(Note(message, "warning"))

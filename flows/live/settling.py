@@ -18,6 +18,7 @@ from ...schemas.book import Order
 from ...schemas.data import Note, SeriesInfo
 from ...schemas.errors import DataError
 from ...schemas.live import LiveAdvance, Reconciliation
+from ...schemas.progress import PortfolioState
 from ...schemas.records import (
     PRESUMED,
     CashFlow,
@@ -34,10 +35,15 @@ class Trial:
     """What the next run would make of the records, as the data stands."""
 
     def __init__(
-        self, store: Store, settings: Settings, name: str, series: Mapping[str, SeriesInfo]
+        self,
+        store: Store,
+        settings: Settings,
+        name: str,
+        series: Mapping[str, SeriesInfo],
+        state: PortfolioState,
     ) -> None:
         portfolio, sources = settings.portfolios[name], settings.sources
-        state, self.records = store.portfolio_state(name), store.live_records(name)
+        self.records = store.live_records(name)
         booked = self.records.renamed(state.book).values if state.book else ()
         held = {*self.records.instruments, *booked} - {*portfolio.carried}
         data = store.market_data(sources_used(portfolio, sources, series, held))
@@ -71,22 +77,26 @@ class Trial:
 class OpenOrders:
     """A portfolio's orders, as the records that were `added` and `removed` leave them."""
 
-    def __init__(self, store: Store, name: str, notes: list[Note]) -> None:
+    def __init__(self, store: Store, name: str, state: PortfolioState, notes: list[Note]) -> None:
         self._store, self._name, self._notes = store, name, notes
-        self.before = store.portfolio_state(name).open_orders
+        self.before = self._open = state.open_orders
+        self._last = state.last_decision
 
     def move(
         self, changed: Iterable[RecordedFill], fills: Sequence[RecordedFill]
     ) -> dict[str, str]:
         """Give the orders of the `changed` fills their statuses, by all the `fills` that stand."""
-        store, name = self._store, self._name
+        store, name, last = self._store, self._name, self._last
         touched = {fill.order_id for fill in changed} - {None}
-        last = store.portfolio_state(name).last_decision if touched else None
-        if last is None:
+        if last is None or not touched:
             return {}
-        orders = [order for order in store.orders(name) if order.order_id in touched]
-        statuses = matching.order_statuses(orders, fills, last.as_of)
+        orders = store.orders(name)
+        moved = [order for order in orders if order.order_id in touched]
+        statuses = matching.order_statuses(moved, fills, last.as_of)
         store.set_statuses(name, statuses)
+        self._open = [
+            o for o in orders if statuses.get(o.order_id, o.status) in ("open", "partial")
+        ]
         return dict(statuses)
 
     def withdraw_outdated(
@@ -98,7 +108,7 @@ class OpenOrders:
         fills: Sequence[RecordedFill],
     ) -> None:
         """Withdraw those that were sized on holdings, or on money, that are not there."""
-        orders = self._store.portfolio_state(self._name).open_orders
+        orders = self._open
         if not orders:
             return
         if any(
@@ -128,6 +138,7 @@ class OpenOrders:
         if not orders:
             return
         self._store.set_statuses(self._name, {order.order_id: "cancelled" for order in orders})
+        self._open = [order for order in self._open if order not in orders]
         assets = ", ".join(order.asset for order in orders)
         message = (
             f"The open orders for {assets} {reason}, and are cancelled. `trimtab run {self._name} "

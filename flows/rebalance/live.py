@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from ...models.books.live.advance import advance_live
-from ...models.books.live.differences import CENT
 from ...models.books.live.terms import BookTerms
+from ...models.market.currencies import idle_rates
 from ...models.market.market import Market
 from ...models.trading.timing import decision_dates
 from ...schemas.data import Note
@@ -28,7 +30,7 @@ def move_live_book(job: Job, market: Market) -> Due | None:
     terms = BookTerms.of(portfolio, job.data, job.sources, today)
     live = advance_live(job.state, job.records, market, terms)
     job.steps += live.steps
-    job.note(*live.notes)
+    job.note(*live.notes, *_currency_notes(job, market))
     if job.late:
         raise StaleData(f"{job.lateness} No orders were written.")
     if portfolio.start and as_of < pd.Timestamp(portfolio.start):
@@ -58,7 +60,7 @@ def _must_raise_cash(job: Job, live: LiveAdvance) -> bool:
     """Whether a withdrawal needs a decision out of turn."""
     book, last = live.tradable, job.state.last_decision
     least = min(job.portfolio.limits.min_cash, 0.0) * book.nav
-    if not (last and live.withdrawals and book.cash < least - CENT):
+    if not (last and live.withdrawals and book.cash < least - 0.01):
         return False
     if last.as_of == book.date:
         if all(flow.is_seen for flow in live.withdrawals):
@@ -70,8 +72,22 @@ def _must_raise_cash(job: Job, live: LiveAdvance) -> bool:
             )
             job.note(Note(warning, "warning"))
             return False
-    job.note(Note("This decision is out of turn, to raise the cash for a withdrawal."))
+    job.note(Note("This decision is out of turn, to pay for a withdrawal.", subject="Timing"))
     return True
+
+
+def _currency_notes(job: Job, market: Market) -> Iterator[Note]:
+    """A rate that converts no series is for cash, unless a source's currency was forgotten."""
+    series = [job.data.series[name] for name in market.instruments.values()]
+    unstated = sorted(
+        {s.source for s in series if not (s.currency or job.sources[s.source].currency)}
+    )
+    if unstated and (idle := idle_rates(job.portfolio, job.sources, job.data.series)):
+        yield Note(
+            f"{idle[0]} converts only cash, since the prices of {', '.join(unstated)} are taken to "
+            f"be in {job.portfolio.currency}. Give each source its currency.",
+            "warning",
+        )
 
 
 def _warn_of_unfilled_orders(job: Job) -> None:

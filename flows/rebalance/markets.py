@@ -57,7 +57,7 @@ def _shared(job: Job, markets: Markets, until: pd.Timestamp | None) -> Market:
     held = instruments_in_use(job.state, job.records) - {*portfolio.carried}
     assets = resolve_assets(portfolio, job.sources, job.data.series)
     traded = {portfolio.traded_as.get(asset, asset) for asset in assets}
-    settings = portfolio.model_dump_json(include=set(MarketSettings.model_fields))
+    settings = portfolio.model_dump_json(include={*MarketSettings.model_fields, "book"})
     key = (settings, tuple(job.sources), frozenset(held | traded), until)
     if key not in markets:
         markets[key] = build_market(job.data, portfolio, job.sources, held, until)

@@ -37,4 +37,11 @@ def replay_decision(
         again = decide(
             name, then.portfolio, market, stored.book, age=stored.age, revision=stored.revision
         )
-    return compare(stored, again)
+    table = compare(stored, again)
+    only_orders = set(table.loc[~table["same"], "item"]) <= {"order", "value_at_risk"}
+    if then.portfolio.book == "live" and stored.book.cash < 0 and only_orders:
+        table.attrs["correction"] = (
+            "The book was short of cash. Sales used to be rounded down even then, and now cover "
+            "the whole shortfall."
+        )
+    return table

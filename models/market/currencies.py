@@ -40,17 +40,27 @@ def find_routes(
         f'in exchange_rates = {{ SERIES = "{code} per {base}" }}.'
         for source, code in sorted({(series[name].source, code) for name, code in lost.items()})
     ]
-    # Any series counts, so that a rate may stay until the last holding that needs it is sold.
-    known = {each.currency for each in (*sources.values(), *series.values())}
-    useful = {r for code in known for r in routes.get(_meant(code or base, base, routes), {})}
-    faults += [
-        f"{rate} ({quote}) converts nothing. Give the foreign source its currency, or remove it."
-        for rate, quote in portfolio.exchange_rates.items()
-        if rate not in useful
-    ]
+    if getattr(portfolio, "book", None) != "live":  # whose cash may be all that needs a rate
+        faults += [
+            f"{rate} ({portfolio.exchange_rates[rate]}) converts nothing. Give the foreign source "
+            "its currency, or remove it."
+            for rate in idle_rates(portfolio, sources, series)
+        ]
     if faults:
         raise SettingsError(list_faults("The portfolio's exchange_rates do not fit:", faults))
     return {name: routes[code] for name, code in codes.items() if code != base}
+
+
+def idle_rates(
+    portfolio: MarketSettings, sources: Mapping[str, Source], series: Mapping[str, SeriesInfo]
+) -> list[str]:
+    """The rates that convert no series. Any counts, so a rate may stay until a holding is sold."""
+    if (base := portfolio.currency) is None:
+        return []
+    routes = routes_to(base, portfolio.currency_pairs)
+    known = {each.currency for each in (*sources.values(), *series.values())}
+    useful = {r for code in known for r in routes.get(_meant(code or base, base, routes), {})}
+    return [rate for rate in portfolio.exchange_rates if rate not in useful]
 
 
 def price_scale(info: SeriesInfo, source: Source, portfolio: MarketSettings) -> int:

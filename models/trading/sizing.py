@@ -14,6 +14,8 @@ from .fills import affordable
 from .terms import Terms
 
 _DUST = 1e-8  # of the NAV: a cent in a million
+# Dust is also under a cent on paper, and under 1.00 at a broker, but never above this share.
+_SMALL_BOOK_DUST = 1e-5
 _LOT_SLACK = 1e-6  # of a lot, so that 2.9999999 shares count as 3
 
 
@@ -41,19 +43,23 @@ def size_trades(
     Arrays are in the order of `history.assets`.
     `bounds` are the lower and upper weights: neither the band nor rounding down keeps a position
     outside them. Trades that are rounded, or meant for a broker, are paid for at the prices used,
-    and leave the share `least_cash`.
+    and leave the share `least_cash`. A live book that is short of cash sells enough to cover it.
     """
     nav, names = book.nav, [history.instruments[asset] for asset in history.assets]
-    leavers = {name: -book.values[name] for name in sorted(book.values.keys() - names)}
+    dust = max(_DUST * nav, min(1.0 if live else 0.01, _SMALL_BOOK_DUST * nav))
+    left = sorted(book.values.keys() - names)
+    leavers = {name: -book.values[name] for name in left if abs(book.values[name]) >= dust}
     held, target = np.array([book.values.get(name, 0.0) for name in names]), weights * nav
+    target[np.abs(target) < dust] = 0
+    overdraft = min(least_cash, 0.0) * nav
+    is_short = live and book.cash < overdraft - 0.01
 
     def outside(values: Array) -> np.ndarray:
         return (values < (bounds[0] - _DUST) * nav) | (values > (bounds[1] + _DUST) * nav)
 
     trades = target - held
-    if np.count_nonzero(dust := np.abs(trades) < _DUST * nav):
-        trades[dust & (target != 0)] = 0
-    if band and not book.is_new:
+    trades[np.abs(trades) < dust] = 0
+    if band and not (book.is_new or is_short):
         trades[(np.abs(trades) < band * nav) & ~outside(held)] = 0
 
     lot_values = _lot_values(names, history, trading)
@@ -72,10 +78,44 @@ def size_trades(
         paid = affordable(trades, book.cash + raised - least_cash * nav, rates)
         if lot_values is not None:
             paid = np.where(paid < trades, _round_down(paid, lot_values, slack=0), trades)
-        trades = np.where(np.abs(paid) < trading.min_order, 0, paid)
+        least = max(trading.min_order, dust)
+        trades = np.where(np.abs(paid) < least, 0, paid)
+        if is_short:
+            lacking = overdraft - (book.cash + raised - trades.sum() - np.abs(trades) @ rates)
+            _sell_more(trades, lacking, held, target, bounds[0] * nav, rates, lot_values, least)
 
     amounts = {name: trade for name, trade in zip(names, trades.tolist(), strict=True) if trade}
     return Trades(amounts | leavers, (held + trades) / nav)
+
+
+def _sell_more(
+    trades: Array,
+    lacking: float,
+    held: Array,
+    target: Array,
+    lowest: Array,
+    rates: Array,
+    lot_values: Array | None,
+    least: float,
+) -> None:
+    """Enlarge the sales in `trades` by the cash that costs and rounding have left `lacking`.
+
+    What is furthest above its `target` goes first, and nothing falls below its `lowest`.
+    """
+    most = held - np.maximum(lowest, 0)
+    for i in np.argsort(target - held - trades, kind="stable").tolist():
+        if lacking <= 1e-6 * least:
+            return
+        sale = max(-trades[i] + lacking / (1 - rates[i]), least)
+        if lot_values is not None and np.isfinite(lot := lot_values[i]):
+            sale = np.ceil(sale / lot - 1e-12) * lot
+            # Only the sale of a whole position may end in an odd lot.
+            if sale > most[i] and most[i] < held[i]:
+                sale = np.floor(most[i] / lot) * lot
+        sale = min(sale, most[i])
+        if sale >= least and sale > -trades[i] >= 0:
+            lacking -= (sale + trades[i]) * (1 - rates[i])
+            trades[i] = -sale
 
 
 def _lot_values(names: list[str], history: History, trading: TradingSettings) -> Array | None:

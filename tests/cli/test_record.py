@@ -300,3 +300,33 @@ def test_old_orders_of_a_live_book_are_withheld_and_exports_are_safe_in_a_spread
     assert "--redo" in trimtab("orders", "-c", fund.config).err
     assert trimtab("orders", "trial", "-c", fund.config).code == 0
     assert trimtab("orders", "fnud", "-c", fund.config).code == 2
+
+
+def test_a_brokers_files_are_tried_recorded_and_taken_back(tmp_path, shared):
+    cases, config = shared / "cases/statements", tmp_path / "trimtab.toml"
+    closes = pd.DataFrame({"SPY": 603.0, "AGG": 98.0}, pd.bdate_range(end="2026-11-27", periods=30))
+    (closes * (1 + RETURNS.to_numpy()[:30] / 4)).to_csv(tmp_path / "funds.csv", index_label="date")
+    config.write_text(
+        '[sources.funds]\ntype = "file"\npath = "funds.csv"\n'
+        '[portfolios.fund]\nassets = ["funds"]\nbook = "live"\ncurrency = "USD"\n'
+    )
+    opening = tmp_path / "opening.csv"
+    rows_held = ["SPY,1000", "AGG,4000", "CASH,50000"]
+    opening.write_text("date,asset,quantity\n" + "".join(f"2026-11-20,{r}\n" for r in rows_held))
+
+    def record(kind, *arguments):
+        return trimtab("record", kind, "fund", *arguments, "-c", config)
+
+    def income():
+        return rows(tmp_path / "warehouse.duckdb", "select kind, amount from income order by 2")
+
+    record("holdings", opening)
+    week = cases / "schwab_transactions.csv", cases / "schwab_positions.csv"
+    tried = record("statement", *week, "--dry-run")
+    assert ("sell 50 AGG at 98.5" in tried.out, income()) == (True, [])
+    recorded = record("statement", *week, cases / "fidelity_history.csv", "--format", "json")
+    assert [line["explanation"] for line in json.loads(recorded.out)] == ["agrees"] * 3
+    assert income() == [("fee", -250), ("interest", 12.5), ("dividend", 1320)]
+    yen = record("cash", cases / "ibkr_flex_cash.csv")
+    assert (yen.code, "line 4: there is money in JPY" in yen.err) == (3, True)
+    assert "69,984.45 in cash, not 70,221.95" in record("statement", week[0], "--undo").err

@@ -9,7 +9,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ....schemas.book import Book
-from ....schemas.data import Note
+from ....schemas.data import SET_ASIDE, Note
 from ....schemas.errors import DataError, SuspectData, list_faults
 from ....schemas.live import LiveAdvance, LiveRecords
 from ....schemas.progress import PortfolioState, Step
@@ -87,10 +87,13 @@ def follow_records(
     )
     near = [flow for flow in planned if (flow.date - today).days <= terms.notice_days]
     tradable = _tradable(book, near, marks)
+    decided = state.last_decision.as_of if state.last_decision else pd.Timestamp.min
     made = [
         flow
         for flow in records.flows
-        if flow.amount < 0 and not (flow.reversal or flow.is_seen or flow.record_id in waiting)
+        if flow.amount < 0
+        and not (flow.reversal or flow.record_id in waiting)
+        and (flow.date > decided or not flow.is_seen)
     ]
     return LiveAdvance(
         steps=[Step(day) for day in days],
@@ -175,13 +178,15 @@ def _opening_doubts(records: LiveRecords) -> Iterator[str]:
 def _set_aside_notes(book: Book, withdrawals: Sequence[CashFlow], marks: Marks) -> Iterator[Note]:
     for flow in withdrawals:
         yield Note(
-            f"{-flow.amount * marks.rate_of(flow):,.2f} is set aside for the withdrawal of "
-            f"{flow.date:%Y-%m-%d}. Weights are shares of what remains."
+            f"{-flow.amount * marks.rate_of(flow):,.2f} is kept in cash for the withdrawal of "
+            f"{flow.date:%Y-%m-%d}. Weights are shares of what remains.",
+            subject=SET_ASIDE,
         )
     for name in sorted(book.values.keys() & {*marks.carried}):
         yield Note(
             f"{name} is carried at its recorded value of {book.values[name]:,.2f}, and is not "
-            "traded. The weights, the limits and the VaR leave it out."
+            "traded. The weights, the limits and the VaR leave it out.",
+            subject=SET_ASIDE,
         )
 
 

@@ -34,7 +34,7 @@ def instruments_named(statement: read.Statement) -> set[str]:
     return names | {line.asset for each in statement.holdings for line in each.positions or ()}
 
 
-def currencies_named(statement: read.Statement) -> set[str]:
+def _currencies_named(statement: read.Statement) -> set[str]:
     fields = ("currency", "fee_currency", "other_currency")
     codes = {getattr(entry, field, None) for entry in statement.entries for field in fields}
     for each in statement.holdings:
@@ -131,15 +131,13 @@ class Entries:
 
     def _fill(self, trade: read.Trade, shared: dict[str, Any]) -> RecordedFill:
         name = self._instrument(trade.asset, trade.line)
-        source = self._sources[self._series[name].source] if name in self._series else None
-        own = (source and source.currency) or self._base
+        own = (self._portfolio.currency and self._currency_of(name)) or self._base
         currency = self._foreign(trade.currency, trade.line)
         if trade.currency and currency is None and own != self._base:
             currency = self._base  # A foreign instrument, paid for in the book's own money.
         fee_currency = None
         if trade.fee and trade.fee_currency not in (None, trade.currency or own):
             fee_currency = self._foreign(trade.fee_currency, trade.line) or self._base
-        is_domestic = (currency or own) == self._base or self._portfolio.currency is None
         return RecordedFill(
             asset=name,
             side="buy" if trade.quantity > 0 else "sell",
@@ -149,7 +147,7 @@ class Entries:
             currency=currency,
             fee_currency=fee_currency,
             order_id=trade.order_ref,
-            exchange_rate=1.0 if is_domestic else None,
+            exchange_rate=1.0 if (currency or own) == self._base else None,
             **shared,
         )
 
@@ -226,10 +224,10 @@ class Entries:
     def _unstated_currency(self) -> str | None:
         """With none in the portfolio, its sources' currency. With none there, only dollars."""
         assets = self._portfolio.assets
-        names = {self._series[name].source if name in self._series else name for name in assets}
-        if stated := {self._sources[name].currency for name in names} - {None}:
+        names = [name for name, info in self._series.items() if {name, info.source} & {*assets}]
+        if stated := {self._currency_of(name) for name in names} - {None, "$"}:
             return stated.pop() if len(stated) == 1 else None
-        if "USD" in currencies_named(self._statement):
+        if "USD" in _currencies_named(self._statement):
             self.notes.append(
                 Note(
                     "The portfolio states no currency, so the file's USD is taken to be its own. "
@@ -238,6 +236,10 @@ class Entries:
                 )
             )
         return "USD"
+
+    def _currency_of(self, name: str) -> str | None:
+        info = self._series.get(name)
+        return info and (info.currency or self._sources[info.source].currency)
 
     def _known(self, written: str) -> str | None:
         written = self._new_names.get(written, written)

@@ -197,9 +197,16 @@ class Marks:
         """The row from which a split holds. Earlier `prices` that hide it are made raw again."""
         due, ratio = bisect_left(self._days, split.date), split.factor
         near = range(max(due - _SPLIT_SLACK, 1), min(due + _SPLIT_SLACK + 1, len(prices)))
-        for row in near:
-            if not beyond(factors[row] / ratio, SPLIT_THRESHOLD):
+        for row in reversed(range(1, near.stop)):
+            if beyond(factors[row] / ratio, SPLIT_THRESHOLD):
+                continue
+            if row >= due:
                 return row
+            if due < len(prices):
+                # The closes since an earlier pull came from a file that had restated them.
+                prices[row:due] = [price * ratio for price in prices[row:due]]
+                factors[row] /= ratio
+                return due
         for row in near if beyond(ratio, PRICE_THRESHOLD**2) else ():
             if not beyond(prices[row - 1] / prices[row] / ratio, PRICE_THRESHOLD):
                 return row  # A file of raw closes alone shows it as a loss.

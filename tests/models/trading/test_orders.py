@@ -166,3 +166,18 @@ def test_rounded_orders_are_whole_and_paid_for(cash, shares, lot, bps, least, ba
     assert (made.expected >= -1e-12).all()
     if any(order.side == "buy" for order in made.orders):
         assert left >= buffer * made.book.nav - 1e-6
+
+
+@pytest.mark.parametrize(("book", "dust"), [("paper", 0.004), ("live", 0.6)])
+def test_no_order_is_written_for_dust(book, dust):
+    keys = {"book": book, "strategy": {"type": "fixed", "weights": {"A": 0.6, "B": 0.4}}}
+    assert orders(0, {"A": 60_000 + dust, "B": 40_000, "C": dust, "OLD": dust}, **keys) == []
+
+
+@given(st.floats(1, 9000), st.sampled_from([0, 700]), st.sampled_from([0, 0.3]))
+def test_a_live_book_that_is_short_of_cash_sells_enough_in_whole_lots(short, min_order, band):
+    trading = {"lot_size": 1, "cost_bps": 30, "min_order": min_order, "band": band}
+    values = {"A": 50_000, "B": 30_000, "C": 20_000}
+    sales = decided(-short, values, book="live", trading=trading).orders
+    assert all(o.side == "sell" and o.quantity % 1 == 0 and o.notional >= min_order for o in sales)
+    assert short <= 0.997 * sum(order.notional for order in sales) + 1e-6 < short + min_order + 201

@@ -146,8 +146,7 @@ DELETE FROM _store.gaps WHERE portfolio = $portfolio;
 
 -- name: withheld_orders
 -- Why a portfolio's open orders must not be sent: its book is in doubt, or a close that they were
--- sized on has been corrected. A price that changes without its return was only restated for a
--- dividend, unless it changes as for a split.
+-- sized on has been revised.
 WITH ordering AS (
     SELECT d.portfolio, d.decision_id, d.as_of, d.vintage, d.decided_at, s.settings
     FROM _store.latest_decisions d
@@ -177,12 +176,6 @@ WHERE (
     OR contains(d.settings, '"' || used.asset || '"')
 ) AND (
     latest.asset IS NULL
-    OR abs(latest.price / used.price - 1) > 0.05
-    OR (
-        abs(latest.simple_return - used.simple_return) > 1e-6
-        AND abs(latest.simple_return - used.simple_return)
-            > coalesce(abs(latest.price / used.price - 1), 0) / 2
-        AND coalesce(abs(latest.price / used.price - 1), 1) > 1e-6
-    )
+    OR abs(coalesce(latest.price / used.price - 1, latest.simple_return - used.simple_return)) > 1e-6
 )
 GROUP BY d.portfolio, d.as_of;

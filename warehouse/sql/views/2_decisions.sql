@@ -35,7 +35,7 @@ SELECT
     d.outcome AS verdict, -- pass, warn, derisk, block, no_limit or not_checked.
     d.message, -- The verdict in words.
     d.notes, -- What each stage had to say, as a list of sentences.
-    d.nav, -- The book's value before the orders, in the base currency.
+    d.nav, -- The book's value before the orders, less what is carried or kept for a withdrawal.
     d.held_var, -- Guarded annual VaR of the holdings before the orders, as a share of capital.
     d.proposed_var, -- Guarded annual VaR before `derisk` moved the weights, as a share of capital.
     d.first_period, -- The first period that the forecast covers; 1 is the one after as_of.

@@ -310,3 +310,24 @@ def test_true_records_give_the_true_book_however_late_they_come(script, runs):
     assert (book.cash, book.quantities) == (pytest.approx(money, abs=1e-6), shares)
     deposits = sum(size for (_, what, size), _ in script if what == "CASH")
     assert sum(day.net_flow for day in desk.days) == pytest.approx(1e6 + deposits, abs=1e-6)
+
+
+@pytest.mark.parametrize("held", [0, 1])
+def test_a_deposit_that_is_traded_on_its_day_bears_its_own_costs(held):
+    """A book of 100 gets 100,000, and buys 990 at 100.30 with a fee of 3. The close is 100."""
+    prices = PRICES.assign(A=A * 100 / A[2])
+    opening = holdings(1, 100 - held * prices["A"].iloc[1], A=held)
+    desk = Desk(opening, cash(2, 100_000), fill(2, 990, price=100.3, fee=3), markets=priced(prices))
+    desk.run(2)
+    earned = held * (100 - prices["A"].iloc[1])
+    day = desk.days[-1]
+    assert day.simple_return == pytest.approx(
+        (1 + earned / 100) * (1 - 300 / (100_100 + earned)) - 1
+    )
+    assert sum(gain.amount for gain in day.gains) == pytest.approx(earned - 300)
+
+
+def test_a_day_with_a_withdrawal_and_a_trade_is_measured_on_the_previous_nav():
+    desk = Desk(holdings(1, 0, A=100), cash(2, -4000), fill(2, -50, price=A[2] - 0.1, fee=3))
+    desk.run(2)
+    assert desk.days[-1].simple_return == pytest.approx((100 * A[2] - 8) / (100 * A[1]) - 1)
