@@ -14,14 +14,16 @@ from ...schemas.errors import TrimtabError
 from ...schemas.progress import PortfolioResult
 from ...tasks import journal
 from .cluster import Work, on_cluster
-from .job import Job, instruments_in_use
+from .job import Job, Markets, instruments_in_use
 from .outcome import stopped
 from .publish import finish
 from .run import Run
 
 # The most that a batch of several portfolios may add up to. A long catch-up goes alone.
 MOST_DAYS = 365  # that their books are behind
-MOST_ROWS = 4_000_000  # of their market data
+MOST_ROWS = 2_000_000  # of their market data
+
+_MARKETS_KEPT = 8  # from one batch to the next
 
 
 def in_batches(run: Run, work: Work) -> Iterator[Sequence[Job]]:
@@ -30,12 +32,15 @@ def in_batches(run: Run, work: Work) -> Iterator[Sequence[Job]]:
     A long catch-up comes back in parts. Store each batch before asking for the next.
     """
     market_data = lru_cache(maxsize=4)(run.store.market_data)
+    markets: Markets = {}
     pending = [name for name in run.names if name not in run.results]  # A sync may end one.
     while pending:
-        jobs, pending = _jobs(run, pending, market_data), []
+        jobs, pending = _jobs(run, pending, market_data, markets), []
         for batch in _worked(run, work, jobs):
             yield batch
             pending += [job.name for job in batch if job.closes_left]
+            if len(markets) > _MARKETS_KEPT:
+                markets.clear()
 
 
 def _worked(run: Run, work: Work, jobs: Iterable[Job]) -> Iterator[Sequence[Job]]:
@@ -50,7 +55,10 @@ def _worked(run: Run, work: Work, jobs: Iterable[Job]) -> Iterator[Sequence[Job]
 
 
 def _jobs(
-    run: Run, names: list[str], market_data: Callable[[tuple[str, ...]], MarketData]
+    run: Run,
+    names: list[str],
+    market_data: Callable[[tuple[str, ...]], MarketData],
+    markets: Markets,
 ) -> Iterator[Job]:
     """The jobs of `names`. A portfolio whose source has failed ends here."""
     settings, request = run.settings, run.request
@@ -70,6 +78,7 @@ def _jobs(
             portfolio=portfolio,
             sources={source: settings.sources[source] for source in used},
             data=market_data(used),
+            markets=markets,
             state=state,
             records=records,
             now=datetime.now(UTC),

@@ -5,12 +5,13 @@ A job holds no warehouse, so it can run on a Dask worker while the driver alone 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 
 import pandas as pd
 
+from ...models.market.market import Market
 from ...schemas.book import Book, OrderStatus
 from ...schemas.data import MarketData, Note
 from ...schemas.decision import Decision
@@ -20,6 +21,9 @@ from ...schemas.progress import PortfolioResult, PortfolioState, Step, Timeline
 from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.settings.sources import Source
 from ...tasks.journal import log_notes
+
+Markets = dict[Hashable, Market]
+"""Markets that are built already, by all that they were built from."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,7 @@ class Job:
     portfolio: PortfolioSettings
     sources: Mapping[str, Source]
     data: MarketData
+    markets: Markets  # shared with the run's other jobs
     state: PortfolioState
     records: LiveRecords | None  # of a live book
     now: datetime

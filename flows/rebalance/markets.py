@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from dataclasses import replace
 
 import pandas as pd
@@ -16,17 +15,14 @@ from ...schemas.settings.market import MarketSettings
 from ...tasks.journal import log
 from .job import Job, instruments_in_use
 
-Markets = dict[Hashable, Market]
-"""Those that are built already, by all that they were built from."""
 
-
-def open_market(job: Job, markets: Markets) -> Market:
+def open_market(job: Job) -> Market:
     """The market up to the last session that has closed, or to the date that was asked for."""
     book = job.state.book
-    market = _shared(job, markets, until=job.as_of)
+    market = _shared(job, until=job.as_of)
     if market.dates[-1] > (closed := market.last_closed_day(job.now)):
         log(f"Rows after {closed:%Y-%m-%d} are left out: their session has not closed.")
-        market = _shared(job, markets, until=closed)
+        market = _shared(job, until=closed)
     check_names(job.portfolio, market.assets)
     market.check_feeds()
     latest = market.dates[-1]
@@ -52,13 +48,13 @@ def check_age(job: Job, market: Market) -> None:
     job.result = replace(job.result, data_date=latest, problem="stale" if late else None)
 
 
-def _shared(job: Job, markets: Markets, until: pd.Timestamp | None) -> Market:
+def _shared(job: Job, until: pd.Timestamp | None) -> Market:
     portfolio = job.portfolio
     held = instruments_in_use(job.state, job.records) - {*portfolio.carried}
     assets = resolve_assets(portfolio, job.sources, job.data.series)
     traded = {portfolio.traded_as.get(asset, asset) for asset in assets}
     settings = portfolio.model_dump_json(include={*MarketSettings.model_fields, "book"})
     key = (settings, tuple(job.sources), frozenset(held | traded), until)
-    if key not in markets:
-        markets[key] = build_market(job.data, portfolio, job.sources, held, until)
-    return markets[key].for_portfolio(portfolio)
+    if key not in job.markets:
+        job.markets[key] = build_market(job.data, portfolio, job.sources, held, until)
+    return job.markets[key].for_portfolio(portfolio)

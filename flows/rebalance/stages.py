@@ -16,7 +16,7 @@ from ...tasks.report import write_reports
 from ...tasks.stage import stage
 from .job import Job
 from .live import move_live_book
-from .markets import Markets, check_age, open_market
+from .markets import check_age, open_market
 from .outcome import discard_steps, stop, sum_up
 from .paper import move_paper_book
 
@@ -27,8 +27,7 @@ class _SomeStopped(TrimtabError):
 
 def validate(jobs: Sequence[Job]) -> None:
     """Check the data, bring each book up to date, and cut the history of any decision now due."""
-    markets: Markets = {}
-    _for_each("validate", jobs, lambda job: _validate(job, markets))
+    _for_each("validate", jobs, _validate)
 
 
 def forecast(jobs: Sequence[Job]) -> None:
@@ -90,7 +89,7 @@ def _deciding(jobs: Sequence[Job]) -> list[Job]:
     return [job for job in jobs if job.due]
 
 
-def _validate(job: Job, markets: Markets) -> None:
+def _validate(job: Job) -> None:
     kind = job.portfolio.book
     if job.state.kind not in (None, kind):
         raise SettingsError(
@@ -98,7 +97,7 @@ def _validate(job: Job, markets: Markets) -> None:
             f'"{kind}". One record cannot mix the two: change it back, and give the new book a '
             "new name."
         )
-    market = open_market(job, markets)
+    market = open_market(job)
     check_age(job, market)
     job.due = due = move_live_book(job, market) if kind == "live" else move_paper_book(job, market)
     if due is None:

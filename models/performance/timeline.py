@@ -45,7 +45,7 @@ def until(timeline: Timeline, date: pd.Timestamp) -> Timeline:
         known = frame.loc[:date]
         joined = ~np.isnan(known.to_numpy(float)).all(axis=0)
         if not joined.all():
-            known = known.loc[:, joined]
+            known = known.iloc[:, np.flatnonzero(joined)]
         return known if known.columns.is_monotonic_increasing else known.sort_index(axis="columns")
 
     return Timeline(
