@@ -78,6 +78,8 @@ def _totals(portfolio: PortfolioSettings, orders: Sequence[Order]) -> str:
 
 
 def _filling(portfolio: PortfolioSettings, orders: Sequence[Order]) -> str:
+    if portfolio.sends:
+        return "trimtab sends them to the broker: do not enter them by hand."
     if portfolio.book == "live":
         return "Send the sells first, and record the fills."
     if all(order.status == "filled" for order in orders):

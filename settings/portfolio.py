@@ -23,7 +23,6 @@ class Portfolio(PortfolioSettings):
 
     @property
     def sends(self) -> bool:
-        """Whether trimtab sends its orders."""
         return isinstance(self.broker, DealerSettings) and self.broker.send != "never"
 
     @model_validator(mode="after")

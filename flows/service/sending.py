@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 from ...tasks.alerts import last_good_alerts, send_notice
 
 # isort: split
 from prefect import State, flow
+from prefect.client.schemas.objects import FlowRun
+from prefect.logging.loggers import flow_run_logger
 from prefect.states import Completed, Failed
 
 from ...schemas.errors import TrimtabError
@@ -17,7 +20,15 @@ from ..live.broker.notices import NOT_SENT, send_workspace
 from ..rebalance.time_limit import time_limit
 
 
-@flow(name="trimtab send", persist_result=False)
+def _after_crash(flow: Any, flow_run: FlowRun, state: State) -> None:
+    """Prefect calls it from the process that survives."""
+    alerts = last_good_alerts(Path(flow_run.parameters["config"]))
+    message = "A sending was killed before it ended. `trimtab send` finishes it, and repeats none."
+    for warning in send_notice(alerts, NOT_SENT, message):
+        flow_run_logger(flow_run).warning(warning)
+
+
+@flow(name="trimtab send", persist_result=False, on_crashed=[_after_crash])
 def send_waiting_orders(config: str) -> State:
     """Sync each account that takes orders, and send those that may go now.
 

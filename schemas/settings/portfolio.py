@@ -48,6 +48,11 @@ class PortfolioSettings(MarketSettings):
     """How a live book reads its broker's files."""
 
     @property
+    def sends(self) -> bool:
+        """Whether trimtab sends its orders. That takes a broker, which a subclass adds."""
+        return False
+
+    @property
     def periods_per_year(self) -> int:
         return PERIODS_PER_YEAR[self.frequency]
 

@@ -138,6 +138,7 @@ def _not_at_the_broker(link: Link, orders: Sequence[Row], conditions: Conditions
 
 def _place(link: Link, ticket: Ticket, conditions: Conditions, expiry: float) -> Sending:
     intent = Sending(ticket, "sending", session=conditions.session)
+    cause = ""
     for wait in WAITS:
         _check_halt(link)
         if time.time() > expiry:
@@ -146,7 +147,8 @@ def _place(link: Link, ticket: Ticket, conditions: Conditions, expiry: float) ->
         try:
             found = link.dealer.submit(ticket)
         except NoAnswer as error:
-            log(f"{error} Asking whether it has the order to {ticket}.", "WARNING")
+            cause = f" {error}"
+            log(f"The order to {ticket} got no answer. Asking the broker for it.", "WARNING")
             time.sleep(wait)
             found = link.dealer.find(ticket.order_id)
         if found:
@@ -155,7 +157,7 @@ def _place(link: Link, ticket: Ticket, conditions: Conditions, expiry: float) ->
             _check_halt(link)
             return placed
     raise NoAnswer(
-        f"The order to {ticket} did not reach the broker in {len(WAITS)} tries. "
+        f"The order to {ticket} did not reach the broker in {len(WAITS)} tries.{cause} "
         f"`trimtab send {link.name}` asks again, and sends the rest."
     )
 

@@ -99,3 +99,4 @@ def test_a_book_that_opens_before_the_close_takes_in_the_rest_of_that_day(fund, 
     fund.go_to(TUESDAY)
     fund("run")
     assert book(fund) == account(fund) and fund.count("fills") == 4
+    assert all("do not enter them by hand" in html for html in fund.sql("from reports")["html"])
