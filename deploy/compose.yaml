@@ -15,6 +15,10 @@ services:
       TRIMTAB_WEBHOOK:
       TRIMTAB_EMAIL:
       TRIMTAB_HEARTBEAT:
+      # Brokers' keys, under their default names.
+      APCA_API_KEY_ID:
+      APCA_API_SECRET_KEY:
+      IBKR_FLEX_TOKEN:
     user: "${TRIMTAB_USER:-1000:1000}"
     volumes:
       - type: bind
