@@ -20,6 +20,7 @@ from .rebalance.batches import in_batches
 from .rebalance.crashes import after_crash
 from .rebalance.job import Job
 from .rebalance.publish import publish
+from .rebalance.retry import await_closes
 from .rebalance.run import Request, Run, alert, open_run, pull, summary
 from .rebalance.stages import check_risk, forecast, optimise, order, report, validate
 
@@ -30,6 +31,7 @@ def run_the_day(run: Run) -> None:
     for jobs in in_batches(run, decide_and_report):
         publish(run, jobs)
     send(run)
+    await_closes(run)
     alert(run)
 
 

@@ -73,6 +73,7 @@ class PortfolioResult:
     data_date: pd.Timestamp | None = None  # the latest close that its assets share
     problem: Literal["stale", "suspect", "breach"] | None = None  # breach: traded under `warn`
     decision: Decision | None = None  # this run's last
+    awaits: str | None = None  # why a later try may fare better: a close is due, or a source down
 
     @property
     def orders(self) -> tuple[Order, ...]:

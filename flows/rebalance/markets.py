@@ -46,6 +46,8 @@ def check_age(job: Job, market: Market) -> None:
     job.late = late
     job.note(*(Note(sentence, "warning") for sentence in late.values()))
     job.result = replace(job.result, data_date=latest, problem="stale" if late else None)
+    if not job.as_of:
+        job.result = replace(job.result, awaits=market.awaited_closes(job.now))
 
 
 def _shared(job: Job, until: pd.Timestamp | None) -> Market:

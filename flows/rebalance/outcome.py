@@ -5,7 +5,14 @@ from __future__ import annotations
 import traceback
 from dataclasses import replace
 
-from ...schemas.errors import BUG_EXIT_CODE, LimitsError, StaleData, SuspectData, TrimtabError
+from ...schemas.errors import (
+    BUG_EXIT_CODE,
+    LimitsError,
+    SourceUnavailable,
+    StaleData,
+    SuspectData,
+    TrimtabError,
+)
 from ...schemas.progress import PortfolioResult
 from ...tasks.journal import log
 from .job import Job
@@ -25,6 +32,10 @@ def discard_steps(job: Job) -> None:
 
 def stopped(result: PortfolioResult, error: Exception) -> PortfolioResult:
     """`result`, ended by `error`, which is logged."""
+    if isinstance(error, SourceUnavailable):
+        result = replace(result, awaits=str(error))
+    elif not isinstance(error, StaleData):
+        result = replace(result, awaits=None)  # No close will mend this.
     if not isinstance(error, TrimtabError):
         log("".join(traceback.format_exception(error)), "ERROR")
         message = f"A bug in trimtab stopped it: {error!r}. `trimtab logs` has the traceback."

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from datetime import date, datetime
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...schemas.errors import DataError, list_faults
-from .calendars import Mask, iso, last_day_of, period_of
+from .calendars import Mask, iso, last_day_of, period_of, sessions_closed_since
 from .series import Series
 
 
@@ -66,3 +67,19 @@ def late_sources(feeds: Sequence[Series], today: int) -> dict[str, str]:
         for source, series in sorted(newest.items())
         if is_late(series, series.days[-1], today)
     }
+
+
+def awaited_closes(feeds: Sequence[Series], now: datetime) -> str | None:
+    """A sentence on the series that come on the day, and lack a session that has closed."""
+    prompt = [s for s in feeds if s.comes_same_day and s.frequency == "daily"]
+    ends = {(series.calendar, iso(series.days[-1])) for series in prompt}
+    behind = {end for end in ends if sessions_closed_since(end[0], date.fromisoformat(end[1]), now)}
+    owing = [series for series in prompt if (series.calendar, iso(series.days[-1])) in behind]
+    if not owing:
+        return None
+    first = min(owing, key=lambda series: series.days[-1])
+    others = f" and {len(owing) - 1:,} more" if len(owing) > 1 else ""
+    return (
+        f"The latest close of {first.name}{others} has not arrived: the source "
+        f"{first.info.source} has it up to {iso(first.days[-1])}."
+    )

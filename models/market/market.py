@@ -182,6 +182,10 @@ class Market:
         """Each source in use whose newest row is beyond its `max_lag_days`, and a sentence."""
         return feeds.late_sources(self._inputs.started, to_day(today))
 
+    def awaited_closes(self, now: datetime) -> str | None:
+        """A sentence on the closes that should have arrived by `now`, if any has not."""
+        return feeds.awaited_closes(self._inputs.started, now)
+
     def sessions_closed_since(self, as_of: pd.Timestamp, now: datetime) -> int:
         """How many sessions after `as_of` have closed by `now`, on the market that has had most."""
         names = self._calendars or [None]

@@ -44,6 +44,7 @@ class Series:
     returns: Array  # from the row before; NaN on a first price, and where it is missing
     levels: Array  # of a yield; adjusted prices may be on several bases, so never divide them
     prices: Array
+    comes_same_day: bool = False  # whether a run should wait for its close
 
     @property
     def sessions(self) -> Sessions:
@@ -112,7 +113,8 @@ class Observations:
             self._prices[rows] * price_scale(info, source, portfolio),
         )
         lag_limit = source.lag_limit(name)
-        series = Series(name, info, calendar, lag_limit, days, returns, levels, prices)
+        prompt = source.comes_same_day and info.kind != "yield"
+        series = Series(name, info, calendar, lag_limit, days, returns, levels, prices, prompt)
         if info.frequency != "daily" or info.kind == "yield":
             return series
         silent = (returns == 0) | (np.isnan(returns) & (info.kind == "returns"))

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from datetime import datetime
+from contextlib import suppress
+from datetime import datetime, time
 from pathlib import Path
 from typing import Annotated, Any, Self
 from zoneinfo import available_timezones
@@ -42,6 +43,14 @@ def _time_zone(name: str) -> str:
     return name
 
 
+def _time_of_day(value: Any) -> time:
+    # pydantic would read 21 as seconds after midnight, and take a zone that `timezone` overrules.
+    with suppress(ValueError):
+        if re.fullmatch(r"\d\d?:\d\d(:\d\d)?", str(value)):
+            return time(*map(int, str(value).split(":")))  # pyright: ignore[reportArgumentType]
+    raise ValueError('write a time of day on the 24-hour clock, as "21:00"')
+
+
 def _variable_name(name: Any) -> Any:
     # The message leaves the value out, since a wrong one is most likely the secret itself.
     if name is not None and not (isinstance(name, str) and name.isascii() and name.isidentifier()):
@@ -72,6 +81,11 @@ class ScheduleSettings(Table):
     """When `trimtab serve` sends the orders that a run had to leave waiting, in the same form."""
     timezone: Annotated[str, AfterValidator(_time_zone)] = "America/New_York"
     """The time zone of `cron` and `send_cron`."""
+    deadline: Annotated[time, BeforeValidator(_time_of_day)] | None = None
+    """A time of day, such as `"21:00"`. Until then a scheduled run whose closes have not arrived
+    tries again, and only then does it alert. Default: one try."""
+    retry_minutes: float = Field(default=15, gt=0, le=24 * 60)
+    """The wait between those tries."""
     time_limit_minutes: float = Field(default=60, gt=0, le=7 * 24 * 60)
     """A run that takes longer is stopped."""
     dask: str | None = None

@@ -7,7 +7,7 @@ from abc import abstractmethod
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 from urllib.parse import urlsplit
 from zoneinfo import available_timezones
 
@@ -19,6 +19,8 @@ from .base import Calendar, Date, Table
 
 if TYPE_CHECKING:
     from ..data import Pull
+
+USUAL_LAG = 5  # days
 
 Values = Literal["prices", "returns", "percent", "yield"]
 DecimalMark = Literal[".", ","]
@@ -75,8 +77,6 @@ PublishersName = Annotated[str, AfterValidator(_publishers_name)]
 class Source(Table):
     """What every type of source has."""
 
-    gives_same_day: ClassVar[bool] = True  # whether a close is worth waiting for on its own day
-
     prefix: str = ""
     """Put before each series' name, to tell apart two series of one name."""
     calendar: Calendar | None = None
@@ -113,9 +113,14 @@ class Source(Table):
         """Whether reading it takes only files, so that `trimtab check` may."""
         return False
 
+    @property
+    def comes_same_day(self) -> bool:
+        """Whether a close is worth waiting for on its own day: not if it may be a week late."""
+        return self.max_lag_days is None or 0 < self.max_lag_days <= USUAL_LAG
+
     def usual_lag(self, series: str) -> int:
         """The most days that its publisher takes over one series, when all is well."""
-        return 5
+        return USUAL_LAG
 
     def lag_limit(self, series: str) -> int:
         """Days of lateness allowed, or 0 for no limit."""

@@ -13,7 +13,7 @@ from urllib.parse import urljoin, urlsplit
 import requests
 import urllib3
 
-from ...schemas.errors import SourceUnavailable
+from ...schemas.errors import DataError, SourceUnavailable
 from ...schemas.settings.secrets import is_loopback
 from ..formats.files import ZIP, is_whole_zip
 from ..formats.limits import check_limit
@@ -84,12 +84,13 @@ def download_json(url: str, what: str, keys: Mapping[str, str], settings: str) -
         try:
             return _with_retries(session, url, what, _fault_of_json, deadline)
         except _Failure as failure:
-            cure = "Try again later"
-            if failure.status in _REFUSED:
-                cure = f"Check the keys that the source's {settings} name, and what they may read"
+            error, cure = SourceUnavailable, "Try again later"
+            if failure.status == _TOO_MANY:
+                error = OverQuota
+            elif failure.status in _REFUSED:
+                error, cure = DataError, f"Check the keys that the source's {settings} name"
             elif failure.wait is None:
-                cure = "Check the source's tickers, and its base_url if that is set"
-            error = OverQuota if failure.status == _TOO_MANY else SourceUnavailable
+                error, cure = DataError, "Check the source's tickers, and any base_url"
             raise error(f"{what} could not be downloaded from {host}: {failure}. {cure}.") from None
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
-from ...schemas.settings.base import Currency
+from ...schemas.settings.base import Calendar, Currency
 from ...schemas.settings.secrets import BaseUrl
 from ...schemas.settings.sources import FileForm, Source
 
@@ -26,6 +26,8 @@ class EcbSource(Source):
     """The currencies whose rates against the euro to read, such as `["USD", "JPY"]`."""
     prefix: str = "ECB_"
     """Put before each currency's code, to name its series."""
+    calendar: Calendar | None = "XPAR"
+    """The days with a rate. Paris closes when the ECB does."""
     base_url: BaseUrl = "https://www.ecb.europa.eu"
     """Another scheme and host to ask."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from typing import TYPE_CHECKING, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -25,8 +25,6 @@ _WEEKLY_LAG = 12
 class FredSource(Source):
     """FRED, the St. Louis Fed's database."""
 
-    gives_same_day: ClassVar[bool] = False
-
     type: Literal["fred"]
     series: list[PublishersName] = Field(min_length=1)
     """FRED's names of the series."""
@@ -42,6 +40,10 @@ class FredSource(Source):
         if len({name.upper() for name in self.series}) < len(self.series):
             raise ValueError("series names one series twice. Remove one")
         return self
+
+    @property
+    def comes_same_day(self) -> bool:
+        return False
 
     def usual_lag(self, series: str) -> int:
         if _WEEKLY_RELEASES.fullmatch(series.removeprefix(self.prefix)):

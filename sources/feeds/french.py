@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import model_validator
 
@@ -15,8 +15,6 @@ if TYPE_CHECKING:
 
 class FrenchSource(Source):
     """Ken French's data library."""
-
-    gives_same_day: ClassVar[bool] = False
 
     type: Literal["french"]
     dataset: PublishersName | None = None
@@ -39,6 +37,10 @@ class FrenchSource(Source):
     @property
     def is_local(self) -> bool:
         return self.path is not None
+
+    @property
+    def comes_same_day(self) -> bool:
+        return False
 
     def usual_lag(self, series: str) -> int:
         return 100

@@ -3,11 +3,13 @@
 import pandas as pd
 import pytest
 from exports import pull_file, random_prices
+from markets import Feed, market_data
 from samples import portfolio
 
 from trimtab.models.market.market import build_market
 from trimtab.schemas.errors import DataError
 from trimtab.sources.feeds.file import FileSource
+from trimtab.sources.feeds.fred import FredSource
 from trimtab.sources.revisions import find_changes
 from trimtab.warehouse.store import open_store
 
@@ -103,3 +105,20 @@ def test_an_announcement_has_vintages_and_outlasts_a_shortened_file(tmp_path):
         assert announced(PRICES, r5=0.1, r25=0.2, r30=0.3) == [0.1, 0.2, 0.3]
         assert announced(PRICES[20:], r25=0.25) == [0.1, 0.25]
         assert [a.dividend for a in store.market_data(["mine"], 1).actions] == [0.1, 0.2, 0.3]
+
+
+@pytest.mark.parametrize(("days_old", "is_late"), [(7, False), (12, False), (13, True)])
+def test_freds_weekly_rates_are_neither_late_nor_awaited_within_their_rhythm(days_old, is_late):
+    friday = pd.Timestamp("2021-04-09")
+    today = friday + pd.Timedelta(days=days_old)
+    rate = PRICES[["FX"]].set_axis(["DEXUSUK"], axis=1)[:friday]
+    data, sources = market_data(
+        uk=Feed(PRICES[["A"]][:today], "prices", currency="GBP"), fx=Feed(rate, "prices")
+    )
+    sources["fx"] = FredSource(type="fred", series=["DEXUSUK"])
+    keys = {"currency": "USD", "exchange_rates": {"DEXUSUK": "USD per GBP"}}
+    market = build_market(data, portfolio(assets=["A"], **keys), sources)
+    assert bool(market.late_sources(today)) == is_late
+    evening = (today + pd.Timedelta(hours=23)).tz_localize("UTC")
+    assert market.awaited_closes(evening) is None
+    assert "close of A has not" in market.awaited_closes(evening + pd.Timedelta(days=3))

@@ -8,6 +8,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+from commands import trimtab
 from exports import all_that_is_shown, pull_of, random_prices, said, wide
 from mirror import TRUNCATED, Mirror, content, reply, status
 
@@ -136,7 +137,7 @@ def test_keys_follow_no_redirect(tmp_path, mirror, monkeypatch, kind):
     monkeypatch.setenv("APCA_API_SECRET_KEY", "secret")
     with Mirror() as other:
         mirror.outage = status(307, {"Location": other.url})
-        with pytest.raises(SourceUnavailable, match="redirects"):
+        with pytest.raises(DataError, match="redirects"):
             pull_of(tmp_path, type=kind, tickers=["SPY"], base_url=mirror.url)
     assert (len(mirror.requests), other.requests) == (1, [])
 
@@ -198,3 +199,20 @@ def test_the_ecbs_rates_are_named_by_their_currency(tmp_path, mirror):
     rates = wide(pull, "price")
     assert rates.index[-1].date() == date(2024, 1, 31)
     assert rates.iloc[-1].to_dict() == {"ECB_USD": 1.0837, "ECB_JPY": 160.19}
+
+
+@pytest.mark.usefixtures("prefect_api")
+def test_the_workspace_that_init_writes_runs_and_replays_and_keeps_no_token(tmp_path, mirror):
+    days = pd.Timestamp.today().normalize() - pd.offsets.BDay(1101)
+    prices = random_prices(1100, ["SPY", "AGG"], start=days)
+    for ticker in prices:
+        serve(mirror, ticker, rows_of(prices[ticker], [0.0] * 1099 + [0.25]))
+    config = tmp_path / "trimtab.toml"
+    assert "set TIINGO_API_KEY" in trimtab("init", tmp_path, "--tickers", "spy,AGG").err
+    config.write_text(config.read_text().replace("tickers", f'base_url = "{mirror.url}"\ntickers'))
+    ended = trimtab("run", "-c", config)
+    assert ended.code == 0 and "with 2 orders" in ended.err
+    assert trimtab("replay", "main", "--as-of", f"{prices.index[-1]:%F}", "-c", config).code == 0
+    query = "select sum(dividend) from corporate_actions"
+    assert "0.5" in trimtab("sql", query, "-c", config).out
+    assert not [f for f in tmp_path.rglob("*") if f.is_file() and b"hunter2" in f.read_bytes()]
