@@ -18,6 +18,7 @@ from .progress import Step
 from .records import (
     TYPED,
     CashFlow,
+    CashIncome,
     Check,
     Moment,
     Record,
@@ -60,7 +61,8 @@ class LiveRecords:
     """The records that a book has yet to take in, and the booked ones that bear on them."""
 
     portfolio: str = ""
-    # Every flow. Of the other booked ones, those from the earliest unbooked date or of `checks`.
+    # Every flow and presumed dividend. Of the other booked ones, those from the earliest unbooked
+    # date or of `checks`.
     events: tuple[Record, ...] = ()
     snapshots: tuple[Snapshot, ...] = ()  # unbooked
     anchors: tuple[Anchor, ...] = ()
@@ -158,6 +160,7 @@ class Intake:
     exchange_rates: dict[int, float] = field(default_factory=dict)  # by record id
     fee_rates: dict[int, float] = field(default_factory=dict)  # of fills
     reconciliations: list[Reconciliation] = field(default_factory=list)
+    presumed: list[CashIncome] = field(default_factory=list)  # dividends that a feed announced
 
 
 @dataclass(frozen=True)

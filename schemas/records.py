@@ -19,7 +19,7 @@ Moment = tuple[pd.Timestamp, int, int]
 
 # The `layout` of records that no broker's statement gave.
 TYPED = ""  # a file in trimtab's own columns
-PRESUMED = "presumed"  # a fill that holdings showed, until the real one is recorded
+PRESUMED = "presumed"  # a fill that holdings showed, or a feed's dividend, until the real one comes
 ADJUSTED = "adjusted"  # what makes the book equal to a statement's holdings
 
 

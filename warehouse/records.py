@@ -184,6 +184,9 @@ def book_records(database: Database, name: str, days: Sequence[LiveDay]) -> None
         for day in days
         for record_id in day.intake.record_ids
     ]
+    for day in days:
+        presumed = BookRecords(database, name).add(day.intake.presumed, "the feed")
+        booked += [{"record_id": each.record_id, "booked_on": day.book.date} for each in presumed]
     database.run_over(booked, "book_records")
     BookRecords(database, name).save_intakes([day.intake for day in days])
     gains = [{**vars(gain), "date": day.book.date} for day in days for gain in day.gains]

@@ -10,6 +10,7 @@ from datetime import UTC, datetime, timedelta
 import pandas as pd
 
 from ...models.books.live import orders as matching
+from ...models.books.live.announced import superseded
 from ...models.books.live.checks import adjustments, describe_adjustments, gap_heading
 from ...models.books.live.entries import Entries
 from ...models.books.live.opening import opening_holdings
@@ -143,6 +144,8 @@ class Recording:
     def finish(self) -> Receipt:
         """Bring the opening, the orders and the comparison with the statements up to date."""
         receipt, snapshots = self._receipt, of_type(Snapshot, self._added)
+        # No order has spent these, so none is withdrawn with them.
+        self._records.withdraw([*superseded(self._records.standing())], self._origin)
         opening = self._open_from_statements()
         trial = self._try()
         if self._presume_fills(trial, snapshots):
@@ -291,7 +294,8 @@ class Recording:
 def _presumed_by(snapshots: Sequence[Snapshot], standing: Sequence[Record]) -> list[Record]:
     """The fills that were presumed from other holdings of the same dates, and are not booked."""
     dates = {snapshot.date for snapshot in snapshots if not snapshot.has_cash}
-    return [r for r in standing if r.layout == PRESUMED and r.date in dates and not r.booked]
+    fills = of_type(RecordedFill, standing)
+    return [r for r in fills if r.layout == PRESUMED and r.date in dates and not r.booked]
 
 
 def _period(statement: Statement) -> tuple[pd.Timestamp, pd.Timestamp] | None:

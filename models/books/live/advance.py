@@ -15,9 +15,10 @@ from ....schemas.live import LiveAdvance, LiveRecords
 from ....schemas.progress import PortfolioState, Step
 from ....schemas.records import TYPED, CashFlow, Record, ShareMove, Snapshot, of_type
 from ...market.market import Market
+from .announced import dividends_due, not_yet_paid, share_out_splits
 from .checks import compare_with_statements, gap_heading, gaps
 from .ledger import Ledger
-from .marks import Marks
+from .marks import Marks, Payout
 from .results import live_day
 from .splits import recorded_splits, split_doubts
 from .terms import BookTerms
@@ -56,7 +57,9 @@ def follow_records(
 ) -> LiveAdvance:
     """`advance_live`, with its doubts and gaps returned and not raised."""
     booked = resumed = records.renamed(state.book) if state.book else None
-    closes, marks = _span(booked, records, market, terms)
+    actions = [action for action in terms.actions if action.date <= market.dates[-1]]
+    records, by_feed = share_out_splits(records, booked, actions)
+    closes, marks = _span(booked, records, market, terms, by_feed)
     ledger = Ledger(records, marks)
     if booked:
         ledger.resume(booked, *_since_booking(booked, marks, market))
@@ -72,6 +75,10 @@ def follow_records(
         held = booked.values.keys() - given_up - {*terms.carried} if booked else ()
         close = market.close(date, held, booked.date if booked else None)
         activity = ledger.take_in(due[place], row)
+        if booked:
+            ledger.presume(
+                dividends_due(records, ledger.position, due[place], marks, row), activity
+            )
         has_held = booked is not None and not booked.is_new
         book = replace(ledger.position.book(row), has_held=has_held)
         balances = ledger.position.balances(row)
@@ -82,11 +89,14 @@ def follow_records(
     unbooked = ledger.take_in(due[len(closes)], latest)
     book = replace(ledger.position.book(latest), has_held=booked is not None and booked.has_held)
     taken = [r for r in records.events if r.record_id not in waiting]
+    taken += [income for day in days for income in day.intake.presumed]
+    counted_on = max((each.moment[0] for each in ledger.anchors if each.has_cash), default=None)
+    unpaid = max(not_yet_paid(taken, counted_on), 0.0)
     checked = compare_with_statements(
         records, taken, ledger.anchors, ledger.position, marks, terms.tolerance
     )
     near = [flow for flow in planned if (flow.date - today).days <= terms.notice_days]
-    tradable = _tradable(book, near, marks)
+    tradable = _tradable(replace(book, cash=book.cash - unpaid), near, marks)
     decided = state.last_decision.as_of if state.last_decision else pd.Timestamp.min
     made = [
         flow
@@ -104,6 +114,7 @@ def follow_records(
             *notes,
             *_cash_notes(book, records.portfolio),
             *_set_aside_notes(book, near, marks),
+            *_unpaid_notes(unpaid),
         ),
         intakes=[*(day.intake for day in days), unbooked.intake],
         doubts=(
@@ -117,7 +128,11 @@ def follow_records(
 
 
 def _span(
-    booked: Book | None, records: LiveRecords, market: Market, terms: BookTerms
+    booked: Book | None,
+    records: LiveRecords,
+    market: Market,
+    terms: BookTerms,
+    by_feed: Sequence[Payout],
 ) -> tuple[pd.DatetimeIndex, Marks]:
     """The closes to book, and marks that reach back as far as any record needs."""
     openers = [r.date for r in records.in_play if _can_open(r)]
@@ -133,7 +148,7 @@ def _span(
     names = {*records.instruments, *(booked.values if booked else ())}
     valued = [c.date for c in records.checks if (c.values.keys() & names) - {*terms.carried}]
     start = min([start, *valued, *(record.date for record in records.in_play)])
-    return closes, Marks(market, names, start, terms, recorded_splits(records, booked))
+    return closes, Marks(market, names, start, terms, recorded_splits(records, booked), by_feed)
 
 
 def _can_open(record: Record) -> bool:
@@ -187,6 +202,14 @@ def _set_aside_notes(book: Book, withdrawals: Sequence[CashFlow], marks: Marks) 
             f"{name} is carried at its recorded value of {book.values[name]:,.2f}, and is not "
             "traded. The weights, the limits and the VaR leave it out.",
             subject=SET_ASIDE,
+        )
+
+
+def _unpaid_notes(unpaid: float) -> Iterator[Note]:
+    if round(unpaid, 2):
+        yield Note(
+            f"{unpaid:,.2f} of the cash is dividends that the feed has announced. Orders leave it "
+            "alone until a statement, or holdings with a CASH row, show what was paid."
         )
 
 

@@ -125,7 +125,7 @@ def _rewound(position: Position, later: Iterable[Record], check: Check, marks: M
             if name in check.values and marks.follows(name):
                 then.add_shares(record, name, -1)
             else:
-                then.shares[name] -= change
+                then.add_count(name, record.date, -change)
     return then
 
 
@@ -143,7 +143,7 @@ def _position_lines(
                 line = Difference(name, None, None, ours, check.values.get(name, 0.0))
                 yield replace(line, explanation=_judge_value(line, marks, tolerance))
             continue
-        ours, theirs = round(then.shares[name], 10), check.quantities.get(name, 0.0)
+        ours, theirs = round(then.count(name, check.date), 10), check.quantities.get(name, 0.0)
         price = marks.closes[made].prices.get(name, 0.0)
         if abs(theirs - ours) <= _SAME_SHARES:
             explanation = AGREES

@@ -62,9 +62,10 @@ class Ledger:
         for name, value in book.values.items():
             units = value * (1 + returns.get(name, 0.0)) / self._marks.worth(name, row)
             shares = self._marks.shares(name, row)
-            position.units[name], position.shares[name] = units, units * shares
+            position.units[name] = units
+            position.set_count(name, self._marks.dates[row], units * shares)
             if name in book.quantities and name in self._marks.priced:
-                position.shares[name] = book.quantities[name]
+                position.set_count(name, book.date, book.quantities[name])
                 factor = units * shares / book.quantities[name]
                 if beyond(factor, SPLIT_THRESHOLD):
                     self._restated[name] = factor
@@ -90,9 +91,16 @@ class Ledger:
         moved = {name for record in records for name in record.changes}
         for name in moved & {name for name, _ in self._marks.split_on} - self._restated.keys():
             if not any(split.instrument == name for split in self._marks.awaited):
-                shares = self._marks.shares(name, row)
-                self.position.units[name] = self.position.shares[name] / shares
+                count = self.position.count(name, self._marks.dates[row])
+                self.position.units[name] = count / self._marks.shares(name, row)
         return activity
+
+    def presume(self, dividends: list[CashIncome], activity: Activity) -> None:
+        """Add announced dividends, which become records when their close is stored."""
+        for income in dividends:
+            self.position.add(income)
+            activity.income[income.asset] += income.amount
+        activity.intake.presumed.extend(dividends)
 
     def notes(self) -> Iterator[Note]:
         yield from self._notes
@@ -263,11 +271,13 @@ class Ledger:
             marks.require(name, made + 1, row)
             worth, units = marks.worth(name, made), self._listed_units(snapshot, name, made)
             recorded = snapshot.quantities.get(name, units * marks.shares(name, made))
-            quantities = (position.shares[name], recorded) if name in marks.priced else (None, None)
+            count = position.count(name, snapshot.date)
+            quantities = (count, recorded) if name in marks.priced else (None, None)
             line = Difference(name, *quantities, position.units[name] * worth, units * worth)
             is_revalued = name in marks.carried and line.book_value and units and line.gap
             lines.append(replace(line, explanation=REVALUED if is_revalued else explain(line)))
-            position.units[name], position.shares[name] = units, recorded
+            position.units[name] = units
+            position.set_count(name, snapshot.date, recorded)
         if snapshot.has_cash:
             found = cash_lines(snapshot, position, marks)
             lines += [replace(line, explanation=explain(line)) for line in found]

@@ -7,6 +7,7 @@ for one that is carried it is money.
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ SPLIT_THRESHOLD = 1.05
 PRICE_THRESHOLD = 1.2
 # Brokers date a split up to this many closes from the one whose price shows it.
 _SPLIT_SLACK = 2
+_ROUNDING = 0.002  # the most that the rounding of two prices parts a raw close from a total return
 
 
 def beyond(ratio: float, threshold: float) -> bool:
@@ -52,7 +54,8 @@ class Payout:
 class Marks:
     """The instruments called `names`, from the last close on or before `start`.
 
-    `announced` are the splits that are known to have happened, each with its ratio.
+    `announced` are the splits that are known to have happened, each with its ratio. So are
+    `by_feed`, but no record gives their new shares.
     """
 
     def __init__(
@@ -62,6 +65,7 @@ class Marks:
         start: pd.Timestamp,
         terms: BookTerms,
         announced: Sequence[Payout] = (),
+        by_feed: Sequence[Payout] = (),
     ) -> None:
         self._market, self._rates, self.carried = market, terms.rates, terms.carried
         self.dates = market.dates[max(int(market.dates.searchsorted(start, "right")) - 1, 0) :]
@@ -74,6 +78,10 @@ class Marks:
         self.split_on: dict[tuple[str, pd.Timestamp], pd.Timestamp] = {}
         self.hidden: list[Payout] = []  # announced splits by which the past prices are divided
         self.awaited: list[Payout] = []  # announced splits after the last close
+        # What the feed says that a share pays, in the base currency, by row and instrument.
+        self.announced_dividends: dict[int, dict[str, float]] = {}
+        self._by_feed, self._actions = by_feed, [a for a in terms.actions if a.date > self._days[0]]
+        announced = [*announced, *(each for each in by_feed if each.date > self._days[0])]
         self._paths = {
             name: self._follow(name, [each for each in announced if each.instrument == name])
             for name in sorted({*names} - {*self.carried})
@@ -94,6 +102,10 @@ class Marks:
     def shares(self, name: str, row: int) -> float:
         """The shares in one unit."""
         return self._paths[name][row][0]
+
+    def split_since(self, name: str, date: pd.Timestamp) -> float:
+        """The shares that one of `date` has become, by the splits that only the feed gives."""
+        return math.prod(s.factor for s in self._by_feed if s.instrument == name and s.date > date)
 
     def worth(self, name: str, row: int) -> float:
         """The value of one unit, in the base currency."""
@@ -170,6 +182,7 @@ class Marks:
             if (row := self._place(split, prices, factors)) is not None:
                 ratios[row] = split.factor
             self.split_on[name, split.date] = split.date if row is None else self._days[row]
+        self._take_out_dividends(name, prices, factors, ratios)
         path, shares = [], 1.0
         for row, (price, factor) in enumerate(zip(prices, factors, strict=True)):
             if row in ratios:
@@ -177,10 +190,24 @@ class Marks:
             elif beyond(factor, SPLIT_THRESHOLD):
                 self.splits.append(Payout(self._days[row], name, factor))
                 shares *= factor
-            elif factor > 1.002:  # less may be the rounding of two prices
+            elif factor > 1 + _ROUNDING:
                 self.dividends.append(Payout(self._days[row], name, factor))
             path.append((shares, price))
         return path
+
+    def _take_out_dividends(
+        self, name: str, prices: list[float], factors: list[float], ratios: dict[int, float]
+    ) -> None:
+        """Believe the announced dividends that the adjusted closes bear out, however large."""
+        for action in (a for a in self._actions if a.asset == name and a.dividend):
+            row = bisect_left(self._days, action.date)
+            if row == len(prices) or name not in self.closes[row].prices:
+                continue
+            paid = action.dividend * self.closes[row].exchange_rates.get(name, 1.0)
+            share, shown = paid / prices[row], factors[row] / ratios.get(row, 1.0) - 1
+            if abs(shown - share) <= max(share / 4, _ROUNDING):
+                self.announced_dividends.setdefault(row, {})[name] = paid
+                factors[row] /= 1 + shown
 
     def _quotes(self, name: str) -> tuple[list[float], list[float]]:
         """At each close: a share's price, and the shares that the last close's one is worth."""
@@ -197,6 +224,8 @@ class Marks:
         """The row from which a split holds. Earlier `prices` that hide it are made raw again."""
         due, ratio = bisect_left(self._days, split.date), split.factor
         near = range(max(due - _SPLIT_SLACK, 1), min(due + _SPLIT_SLACK + 1, len(prices)))
+        if due in near and not beyond(factors[due] / ratio, SPLIT_THRESHOLD):
+            return due  # A stock dividend is so small that any close would pass for it.
         for row in reversed(range(1, near.stop)):
             if beyond(factors[row] / ratio, SPLIT_THRESHOLD):
                 continue

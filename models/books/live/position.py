@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 from typing import Self
 
+import pandas as pd
+
 from ....schemas.book import Book
 from ....schemas.live import Balance
 from ....schemas.records import PRESUMED, TYPED, CashMove, Record, RecordedFill, ShareMove
@@ -21,7 +23,7 @@ class Position:
         self.cash = 0.0  # in the base currency
         self.foreign: dict[str, float] = defaultdict(float)
         self.units: dict[str, float] = defaultdict(float)
-        self.shares: dict[str, float] = defaultdict(float)  # as recorded
+        self.shares: dict[str, float] = defaultdict(float)  # as recorded; see `count`
 
     def copy(self) -> Self:
         other = type(self)(self._marks)
@@ -49,13 +51,23 @@ class Position:
             if abs(amount) > _DUST
         }
 
+    def count(self, name: str, date: pd.Timestamp) -> float:
+        """The recorded shares, as of `date`. They are kept as of after the feed's last split."""
+        return self.shares[name] / self._marks.split_since(name, date)
+
+    def add_count(self, name: str, date: pd.Timestamp, change: float) -> None:
+        self.shares[name] += change * self._marks.split_since(name, date)
+
+    def set_count(self, name: str, date: pd.Timestamp, count: float) -> None:
+        self.shares[name] = count * self._marks.split_since(name, date)
+
     def add(self, record: Record, sign: int = 1) -> None:
         self.add_cash(record, sign)
         for name in record.changes:
             self.add_shares(record, name, sign)
 
     def add_shares(self, record: Record, name: str, sign: int = 1) -> None:
-        self.shares[name] += sign * record.changes[name]
+        self.add_count(name, record.date, sign * record.changes[name])
         if isinstance(record, RecordedFill):
             self.units[name] += sign * self._marks.units(record)
         elif isinstance(record, ShareMove):

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import pandas as pd
 
-from ....schemas.data import MarketData
+from ....schemas.data import Action, MarketData
 from ....schemas.settings.portfolio import PortfolioSettings
 from ....schemas.settings.sources import Source
 from .rates import Rates
@@ -23,6 +23,7 @@ class BookTerms:
     tolerance: float = 1.0
     today: pd.Timestamp | None = None
     notice_days: int = 0
+    actions: Sequence[Action] = ()  # that the sources announce
 
     @classmethod
     def of(
@@ -38,4 +39,5 @@ class BookTerms:
             portfolio.statements.tolerance,
             today,
             portfolio.trading.notice_days,
+            data.actions,
         )

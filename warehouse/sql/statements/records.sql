@@ -21,7 +21,7 @@ FROM own, decided
 WHERE CASE kind
     WHEN 'check' THEN record_id IN (SELECT record_id FROM latest_checks)
     WHEN 'holdings' THEN booked_on IS NULL
-    ELSE kind = 'cash' OR category = 'new_name'
+    ELSE kind = 'cash' OR category = 'new_name' OR (kind = 'income' AND layout = 'presumed')
         OR date >= (SELECT min(date) FROM own WHERE booked_on IS NULL AND kind <> 'check')
         OR date > (SELECT min(date) FROM latest_checks)
 END
@@ -154,6 +154,17 @@ WITH ordering AS (
     WHERE d.decision_id IN (SELECT decision_id FROM _store.orders WHERE status IN ('open', 'partial'))
 )
 SELECT portfolio, reason FROM ordering JOIN _store.gaps USING (portfolio) WHERE found_at > decided_at
+UNION ALL
+SELECT d.portfolio, format(
+    'The orders of {0} are withheld: {1} has split since they were sized. Record any fills, and '
+    '`trimtab run {0} --redo` for new orders.',
+    d.portfolio, min(a.asset)
+)
+FROM ordering d
+JOIN _store.orders o ON o.decision_id = d.decision_id AND o.status IN ('open', 'partial')
+JOIN main.corporate_actions a ON a.asset = o.asset AND a.date > d.as_of AND a.split <> 1
+WHERE a.date <= (SELECT max(date) FROM _store.days WHERE portfolio = d.portfolio)
+GROUP BY d.portfolio
 UNION ALL
 SELECT d.portfolio, format(
     'The orders of {0} are withheld: the close of {1} for {2} has been revised since they were '

@@ -115,7 +115,7 @@ WHERE kind = 'cash' AND NOT undone AND NOT reversal;
 CREATE OR REPLACE VIEW main.income AS
 SELECT
     portfolio, -- The portfolio's name.
-    date, -- The day that the money moved.
+    date, -- The day that the money moved; of a dividend that only a feed announced, its ex-date.
     category AS kind, -- dividend, interest, fee, tax, or rounding: a small gap to a statement.
     asset, -- What it came from. NULL for the account as a whole.
     amount * CASE WHEN currency IS NULL THEN 1 ELSE exchange_rate END
