@@ -22,6 +22,10 @@ class Portfolio(PortfolioSettings):
     """Where a live book's account is, for [syncing it and sending orders](brokers.md)."""
 
     @property
+    def syncs(self) -> bool:
+        return self.broker is not None
+
+    @property
     def sends(self) -> bool:
         return isinstance(self.broker, DealerSettings) and self.broker.send != "never"
 

@@ -28,10 +28,11 @@ def await_closes(run: Run) -> None:
     """Before the deadline, hold back the alerts on lateness alone. From then on, raise them."""
     schedule, request = run.settings.schedule, run.request
     waiting = [result for result in run.results.values() if result.awaits]
-    by_hand = deployment.id is None or request.as_of or request.dry_run or request.redo
-    if not waiting or schedule.deadline is None or by_hand:
+    by_hand = request.as_of or request.dry_run or request.redo
+    if not waiting or schedule.deadline is None or by_hand or deployment.id is None:
         return
-    now, deadline = datetime.now(UTC), deadline_of(schedule, flow_run.scheduled_start_time)
+    start = datetime.fromtimestamp(flow_run.scheduled_start_time.timestamp(), UTC)  # not Pendulum's
+    now, deadline = datetime.now(UTC), deadline_of(schedule, start)
     again = min(now + timedelta(minutes=schedule.retry_minutes), deadline)
     is_booked = now < deadline and _book(run, [each.portfolio for each in waiting], now, again)
     for result in waiting:

@@ -48,6 +48,11 @@ class PortfolioSettings(MarketSettings):
     """How a live book reads its broker's files."""
 
     @property
+    def syncs(self) -> bool:
+        """Whether each run reads its account. That takes a broker, which a subclass adds."""
+        return False
+
+    @property
     def sends(self) -> bool:
         """Whether trimtab sends its orders. That takes a broker, which a subclass adds."""
         return False

@@ -99,8 +99,9 @@ class LiveBook:
             redo=redo,
             result=PortfolioResult("fund", "nothing_new", ""),
             notes=[],
+            markets={},
         )
-        market, decision = open_market(job, {}), None
+        market, decision = open_market(job), None
         if due := move_live_book(job, market):
             decision = decide("fund", portfolio, market, due.book, revision=due.revision)
             job.steps += due.steps_with(decision)

@@ -75,7 +75,7 @@ def follow_records(
         held = booked.values.keys() - given_up - {*terms.carried} if booked else ()
         close = market.close(date, held, booked.date if booked else None)
         activity = ledger.take_in(due[place], row)
-        if booked:
+        if booked and not terms.is_synced:
             ledger.presume(
                 dividends_due(records, ledger.position, due[place], marks, row), activity
             )

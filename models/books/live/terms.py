@@ -24,6 +24,7 @@ class BookTerms:
     today: pd.Timestamp | None = None
     notice_days: int = 0
     actions: Sequence[Action] = ()  # that the sources announce
+    is_synced: bool = False  # with a broker, whose account it must equal to the cent
 
     @classmethod
     def of(
@@ -40,4 +41,5 @@ class BookTerms:
             today,
             portfolio.trading.notice_days,
             data.actions,
+            portfolio.syncs,
         )

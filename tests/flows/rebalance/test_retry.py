@@ -5,7 +5,7 @@ import pytest
 from listeners import webhook
 from prefect.client.orchestration import get_client
 from prefect.flow_engine import run_flow
-from prefect.states import Scheduled
+from prefect.states import Pending, Scheduled
 from prefect_server import records
 from workspaces import PRICES, Workspace
 
@@ -66,7 +66,9 @@ def test_a_scheduled_run_tries_again_and_alerts_only_at_the_deadline(
         deployment = client.create_deployment(client.create_flow(daily_rebalance), tmp_path.name)
 
         def attempt(run):
-            """Run it as a runner would. Returns its state, and the tries that it has booked."""
+            """Run it now. Returns its state, and the tries that it has booked."""
+            client.set_flow_run_state(run.id, Pending(), force=True)  # or it waits for its time
+            run = client.read_flow_run(run.id)
             state = run_flow(daily_rebalance, run, run.parameters, return_type="state")
             after = {"idempotency_key": {"any_": [f"after {run.id}"]}}
             booked = records(prefect_api, "flow_runs", flow_runs=after)
@@ -80,7 +82,7 @@ def test_a_scheduled_run_tries_again_and_alerts_only_at_the_deadline(
             )
 
         state, [second] = attempt(scheduled(now))
-        assert second.expected_start_time - now >= timedelta(minutes=15)
+        assert second.expected_start_time.timestamp() - now.timestamp() >= 15 * 60
         with open_store(tmp_path / "warehouse.duckdb", on_wait=give_way) as store:
             assert store.portfolio_state("p").last_decision.as_of == prices.index[-3]
 

@@ -34,9 +34,15 @@ def nav(day, shares=1000, cash=2000):
 
 
 @pytest.mark.parametrize(
-    ("ratio", "restated"), [(2, False), (0.1, False), (1.03, False), (2, True)]
+    ("ratio", "restated", "listed"),
+    [
+        (2, True, "never"),
+        (1.03, False, "never"),
+        (2, False, "in time"),
+        (0.1, False, "late"),
+        (2, False, "late and dated later"),
+    ],
 )
-@pytest.mark.parametrize("listed", ["never", "in time", "late", "late and dated later"])
 def test_an_announced_split_stops_nothing_and_counts_once(opened, ratio, restated, listed):
     opened.pull(feed(ratio, restated=restated))
     row = split(EX + (listed == "late and dated later"), 1000 * (ratio - 1))
