@@ -13,7 +13,7 @@ from ...schemas.errors import DataError
 from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.settings.sources import Source
 from .calendars import iso, to_day
-from .cash import add_back, find_odd_rates
+from .cash import add_back, check_is_cash, find_odd_rates
 from .currencies import Route, find_routes
 from .faults import Fault, Faults
 from .gaps import find_holes
@@ -86,6 +86,8 @@ def read_inputs(
 
     observations = Observations(data, until)
     series = {name: observations.series(name, portfolio, sources) for name in [*moving, *rates]}
+    for name in rates:
+        check_is_cash(series[name], "cash_rate" if name == portfolio.cash_rate else "excess_over")
     for name, rate in portfolio.excess_over.items():
         series[name] = add_back(series[name], series[rate])
     faults: list[Fault] = [

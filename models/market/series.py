@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -142,6 +142,17 @@ class Observations:
     def _rows_of(self, names: Collection[str]) -> NDArray[np.intp]:
         none = np.empty(0, np.intp)
         return np.concatenate([none, *(self._rows.get(name, none) for name in names)])
+
+
+def means_before(values: Array, spans: Sequence[int]) -> Iterator[Array]:
+    """For each span, the mean of up to so many values before each one, less NaN; 0 with none."""
+    known = ~np.isnan(values)
+    totals = np.zeros((2, len(values)))  # of the values before each, and of their number
+    totals[:, 1:] = np.cumsum([np.where(known, values, 0), known], axis=1)[:, :-1]
+    for rows in spans:
+        within = totals.copy()
+        within[:, rows:] -= totals[:, :-rows]
+        yield within[0] / np.maximum(within[1], 1)
 
 
 def run_lengths(flags: Mask) -> NDArray[np.intp]:

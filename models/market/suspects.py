@@ -14,7 +14,7 @@ import numpy as np
 from ...schemas.arrays import Array
 from .calendars import count_through, iso, union
 from .faults import Fault
-from .series import Series, run_lengths
+from .series import Series, means_before, run_lengths
 
 LEAST_MOVE = 0.03  # nothing smaller is suspect
 LEAST_SIGMAS = 8.0  # nor anything less unusual, but for LARGEST_FACTOR
@@ -87,22 +87,11 @@ def _moves(series: Series) -> Array:
     return np.log1p(np.where(usable, series.returns, np.nan))
 
 
-def _means_before(values: Array, spans: Sequence[int]) -> Iterator[Array]:
-    """For each span, the mean of up to so many values before each one, less NaN; 0 with none."""
-    known = ~np.isnan(values)
-    totals = np.zeros((2, len(values)))  # of the values before each, and of their number
-    totals[:, 1:] = np.cumsum([np.where(known, values, 0), known], axis=1)[:, :-1]
-    for rows in spans:
-        within = totals.copy()
-        within[:, rows:] -= totals[:, :-rows]
-        yield within[0] / np.maximum(within[1], 1)
-
-
 def _odd_moves(series: Series, peers: Peers) -> Iterator[Fault]:
     """Spikes and their reversals, splits and jumps."""
     moves, days = _moves(series), series.days
     sizes = np.abs(moves)
-    typical = np.max(list(_means_before(sizes, VOLATILITY_ROWS)), axis=0, initial=1e-9)
+    typical = np.max(list(means_before(sizes, VOLATILITY_ROWS)), axis=0, initial=1e-9)
     sigmas = sizes / (typical * _SIGMAS_PER_MEAN_MOVE)
     sigmas[:OPENING_ROWS] = 0
     unusual = (sizes > LEAST_MOVE) & (sigmas > LEAST_SIGMAS) | (sizes > math.log(LARGEST_FACTOR))
@@ -169,8 +158,8 @@ def _frozen(series: Series) -> Iterator[Fault]:
     if not len(rows):
         return
     starts = rows - lengths[rows] + 1
-    usual = next(_means_before(repeats.astype(float), [PEER_ROWS]))[starts]
-    typical = next(_means_before(np.abs(_moves(series)), [PEER_ROWS]))[starts]
+    usual = next(means_before(repeats.astype(float), [PEER_ROWS]))[starts]
+    typical = next(means_before(np.abs(_moves(series)), [PEER_ROWS]))[starts]
     lively = typical > CASH_LIKE * _DAYS_PER_ROW[series.frequency]
     frozen = lively & (usual ** lengths[rows] < FROZEN_CHANCE)
     what = "price" if series.info.kind == "prices" else "return"

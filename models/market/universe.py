@@ -129,8 +129,6 @@ def _unfit_for(key: str, name: str, info: SeriesInfo, portfolio: MarketSettings)
     if info.frequency == "yearly":
         return "has one row a year. Use monthly, weekly or daily data."
     if key in ("cash_rate", "excess_over"):
-        if info.kind == "prices":
-            return f'is read as prices. If it is a yield, give {info.source} values = "yield".'
         return None
     if name == CASH:
         return f"is the name of the book's cash. Rename it, or give {info.source} a prefix."

@@ -31,7 +31,8 @@ class MarketSettings(Table):
     """The series that convert other currencies, each with its direction, as
     `{ DEXJPUS = "JPY per USD" }`."""
     cash_rate: str | None = None
-    """The series that cash earns: a yield, or French's `RF`. Default: cash earns nothing."""
+    """The series that cash earns: a yield, French's `RF`, or a Treasury bill fund's prices or
+    returns. Default: cash earns nothing."""
     excess_over: dict[str, str] = Field(default_factory=dict)
     """Series of excess returns, each with the rate to add back, as `{ "Mkt-RF" = "RF" }`."""
     traded_as: dict[str, str] = Field(default_factory=dict)

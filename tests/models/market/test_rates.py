@@ -143,11 +143,67 @@ def test_a_slipped_decimal_point_in_a_yield_is_suspect():
     assert built.history(built.data_date).cash_rate > 0
 
 
-def test_a_yield_is_no_asset_and_a_price_no_rate():
+def test_a_yield_is_no_asset_and_is_not_taken_for_a_funds_prices():
     with pytest.raises(SettingsError, match="R is a yield"):
         market(Feed(yields().to_frame("R"), "yield"))
     with pytest.raises(SettingsError, match=r'R is read as prices.*values = "yield"'):
         with_cash(yields(), "prices")
+
+
+def funds(shared):
+    path = shared / "data/panels/ETFs_TotalReturnIndices.csv"
+    return pd.read_csv(path, index_col=0, parse_dates=True).loc["2007-05-30":]
+
+
+@pytest.mark.parametrize("kind", ["prices", "returns"])
+def test_cash_earns_what_a_bill_fund_does_and_expects_its_quarters_mean(shared, kind):
+    prices = funds(shared)
+    bills = prices[["BIL"]] if kind == "prices" else prices[["BIL"]].pct_change()
+    feeds = {"all": Feed(prices[["SPY", "IEF"]], "prices"), "bills": Feed(bills, kind)}
+    built = market(feeds, assets=["all"], cash_rate="BIL", calendar="XNYS", forecast=SHORT)
+    earned = [built.close(date, []).cash_return for date in built.dates[1:]]
+    returns = prices["BIL"][built.dates].pct_change()
+    assert min(earned) < -0.004
+    assert np.allclose(earned, returns.iloc[1:], rtol=0, atol=1e-12)
+    noisy = T("2023-05-01")
+    assert abs(returns[noisy]) > 0.003
+    rows = prices["BIL"].pct_change()[:noisy]
+    rows = rows[rows.index.isin(built.dates) | (rows != 0)]  # It moves on a few holidays.
+    assert built.history(noisy).cash_rate == pytest.approx(rows.tail(63).mean())
+
+
+@pytest.mark.parametrize("name", ["SPY", "AGG"])
+@pytest.mark.parametrize("kind", ["prices", "returns"])
+def test_a_fund_that_is_not_cash_is_refused_once(shared, name, kind):
+    prices = funds(shared)[name].loc[:"2020"]
+    with pytest.raises(SettingsError, match=r"cash_rate: R .* is not cash: its volatility"):
+        with_cash(prices if kind == "prices" else prices.pct_change(), kind)
+
+
+def bill_prices():
+    return prices_of(0.0001 + random_returns(400, ["R"], 4) / 100)["R"]
+
+
+def test_a_date_that_a_bill_fund_lacks_is_not_paid_twice():
+    prices = bill_prices()
+    built = with_cash(prices.drop(prices.index[[300, 350, 351]]), "prices")
+    earned = np.array([built.close(date, []).cash_return for date in built.dates[1:]])
+    assert earned[299] > 0
+    assert np.prod(1 + earned) == pytest.approx(prices.iloc[-1] / prices.iloc[0], abs=1e-12)
+
+
+def test_a_false_price_of_a_bill_fund_is_suspect_and_stays_out_of_the_rate():
+    prices = bill_prices()
+    prices.iloc[-5:] *= 1.05
+    built = with_cash(prices, "prices")
+    with pytest.raises(SuspectData, match=r"R moved \+5\.0% on 2020-12-25"):
+        built.close(T("2020-12-25"), [])
+    assert built.history(built.data_date).cash_rate == pytest.approx(0.0001, abs=5e-5)
+
+
+def test_a_price_that_never_moves_is_no_rate():
+    with pytest.raises(SettingsError, match="never moves"):
+        with_cash(0 * yields() + 1, "prices")
 
 
 def test_frenchs_market_gets_its_rate_back_through_years_when_it_stood_still(shared):
