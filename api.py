@@ -63,6 +63,7 @@ class Backtest:
     summary: pd.DataFrame  # a row for each variant, and one for equal weights
     returns: pd.DataFrame  # variant, date, simple_return, nav, turnover, cost
     weights: pd.DataFrame  # variant, as_of, asset, weight
+    notes: tuple[str, ...] = ()  # warnings about the data, such as old jumps taken as real
 
 
 def decide(
@@ -113,4 +114,5 @@ def backtest(
         summary=_track_record.summary_table(records),
         returns=_track_record.returns_table(varied),
         weights=_track_record.weights_table(varied),
+        notes=tuple({note.message: 0 for each in varied.values() for note in each.notes}),
     )

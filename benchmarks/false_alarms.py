@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 from arch.data import nasdaq, sp500, wti
 
+from trimtab.models.market.jumps import has_stood
 from trimtab.models.market.series import Observations, Series
 from trimtab.models.market.suspects import find_suspects
 from trimtab.schemas.data import MarketData
@@ -36,22 +37,22 @@ PANELS = {
     "Yen per dollar": ("fred/DEXJPUS.csv", "prices"),
 }
 PLANTED_IN = ("French's six portfolios", "37 funds", "20 stocks")
-# The factors by which the last returns of a series are falsified.
+# The factors by which returns are falsified: the newest, and those of OLD_ROWS before.
 FAULTS = {
-    "Newest price x 10": (10,),
-    "Newest price halved": (1 / 2,),
-    "Newest price x 2/3": (2 / 3,),
-    "Newest price +20%": (1.2,),
+    "Prices x 10": (10,),
+    "Prices halved": (1 / 2,),
+    "Prices x 2/3": (2 / 3,),
+    "Prices +20%": (1.2,),
     "+20%, then back": (1.2, 1 / 1.2),
     "+10%, then back": (1.1, 1 / 1.1),
 }
-TRIALS, PORTFOLIO_SIZE, HISTORY_ROWS = 200, 5, 1500
+TRIALS, PORTFOLIO_SIZE, HISTORY_ROWS, OLD_ROWS = 200, 5, 1500, 30
 
 
 def read(path: Path, values: str) -> list[Series]:
     source = FileSource.model_validate({"type": "file", "path": path, "values": values})
     pull = pull_source("panel", source)
-    observations = Observations(MarketData(pull.observations, pull.series), None)
+    observations = Observations(MarketData(pull.observations, pull.series))
     portfolio = MarketSettings(assets=["panel"])
     return [observations.series(name, portfolio, {"panel": source}) for name in pull.series]
 
@@ -66,12 +67,17 @@ def real_panels(folder: Path) -> Iterator[tuple[str, list[Series]]]:
         yield "The demo's three series", read(path, "prices")
 
 
-def alarms(panel: list[Series]) -> dict[tuple[str, int], str]:
-    """One for each value that would have to be accepted."""
-    return {(f.series, f.day): f.text for f in find_suspects(panel, {s.name for s in panel})}
+def alarms(panel: list[Series], when_new: bool = False) -> dict[tuple[str, int], str]:
+    """Each value that would have to be accepted: at the data's end, or in daily runs."""
+    series = {each.name: each for each in panel}
+    return {
+        (f.series, f.day): f.text
+        for f in find_suspects(panel, series)
+        if when_new or not (f.jump and has_stood(rows := series[f.series], f.day, rows.days[-1]))
+    }
 
 
-def share_caught(panel: list[Series], factors: tuple[float, ...]) -> float:
+def share_caught(panel: list[Series], factors: tuple[float, ...], age: int) -> float:
     rng, caught = np.random.default_rng(0), 0
     for _ in range(TRIALS):
         chosen = [panel[place] for place in rng.choice(len(panel), PORTFOLIO_SIZE, replace=False)]
@@ -80,7 +86,8 @@ def share_caught(panel: list[Series], factors: tuple[float, ...]) -> float:
         target, *others = (
             s.rows((s.days > days[last - HISTORY_ROWS]) & (s.days <= days[last])) for s in chosen
         )
-        returns, planted = target.returns.copy(), slice(-len(factors), None)
+        returns, end = target.returns.copy(), len(target.days) - age
+        planted = slice(end - len(factors), end)
         returns[planted] = (1 + returns[planted]) * factors - 1
         found = alarms([replace(target, returns=returns), *others])
         caught += (target.name, target.days[planted][0]) in found
@@ -96,16 +103,21 @@ def main() -> None:
     arguments = parser.parse_args()
     panels = dict(real_panels(arguments.data))
 
-    print("| Panel | Returns | Alarms | Since 1975 |\n| --- | ---: | ---: | ---: |")
-    found = {title: alarms(panel) for title, panel in panels.items()}
+    print("| Panel | Returns | Stops when new | Stops when old |\n| --- | ---: | ---: | ---: |")
+    found = {title: alarms(panel, when_new=True) for title, panel in panels.items()}
     for title, panel in panels.items():
         returns = sum(np.isfinite(series.returns).sum() for series in panel)
-        recent = sum(np.datetime64(day, "D") >= np.datetime64("1975") for _, day in found[title])
-        print(f"| {title} | {returns:,} | {len(found[title])} | {recent} |")
+        old = alarms(panel)
+        found[title] |= {key: f"{text} It stops when old." for key, text in old.items()}
+        print(f"| {title} | {returns:,} | {len(found[title])} | {len(old)} |")
 
-    print(f"\n| Planted fault | {' | '.join(PLANTED_IN)} |\n| --- |{' ---: |' * len(PLANTED_IN)}")
+    print(f"\n| Planted fault, new / old | {' | '.join(PLANTED_IN)} |")
+    print(f"| --- |{' ---: |' * len(PLANTED_IN)}")
     for fault, factors in FAULTS.items():
-        shares = [f"{share_caught(panels[title], factors):.0%}" for title in PLANTED_IN]
+        shares = [
+            " / ".join(f"{share_caught(panels[title], factors, age):.0%}" for age in (0, OLD_ROWS))
+            for title in PLANTED_IN
+        ]
         print(f"| {fault} | {' | '.join(shares)} |")
     if arguments.list:
         print("", *(text for each in found.values() for text in each.values()), sep="\n")

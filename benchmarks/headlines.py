@@ -30,7 +30,6 @@ from trimtab import api
 
 STOCKS = "panels/sp500_dataset.csv.gz"
 WILD = ["AAPL", "AMD", "BBY", "RRC"]  # of its 20
-REAL_MOVES = [["MRK", "2004-09-30"], ["PG", "2000-03-07"], ["LLY", "2000-08-09"]]
 SAMPLE = {"mean": "sample", "covariance": "sample", "window": 250}
 TRIMTAB = [sys.executable, "-m", "trimtab"]
 SETTINGS = """
@@ -102,7 +101,7 @@ def sixteen_stocks(folder: Path) -> pd.DataFrame:
 def least_variance(folder: Path, repeats: int) -> Iterator[Row]:
     span = (sixteen_stocks(folder), "2014-01-01", "2015-12-31")
     settings = {"strategy": "min_variance", "forecast": SAMPLE, "limits": {"max_weight": 0.2}}
-    free = partial(final_wealth, *span, **settings, accept=REAL_MOVES)
+    free = partial(final_wealth, *span, **settings)
     costed = partial(free, trading={"cost_bps": 5})
     work = "Daily least variance, 16 stocks, 2014 and 2015, at 5 bp"
     peer = partial(peers.cvxportfolio_least_variance, *span)
@@ -117,7 +116,7 @@ def least_variance(folder: Path, repeats: int) -> Iterator[Row]:
 def equal_weights(folder: Path, repeats: int) -> Iterator[Row]:
     span = (sixteen_stocks(folder), "2012-12-01", "2022-11-30")
     settings = {"strategy": "equal_weight", "rebalance": "monthly", "calendar": "XNYS"}
-    own = partial(final_wealth, *span, **settings, accept=REAL_MOVES)
+    own = partial(final_wealth, *span, **settings)
     *times, near = race(own, partial(peers.bt_equal_weights, *span), 3 * repeats, 1e-9)
     yield Row("Monthly equal weights, 16 stocks, ten years", "bt", *times, least=3, remark=near)
 
@@ -157,8 +156,7 @@ def wide(folder: Path, _: int) -> Iterator[Row]:
 
 def race_wide(folder: Path) -> tuple[float, float, str, float]:
     stocks = speed.panels(folder)[2].loc["2012":]
-    # Leaving out stocks with a move of 20% spares a list of real moves to accept.
-    span = (stocks.loc[:, stocks.abs().max() < 0.2].iloc[:, :300], "2016-01-01", "2016-12-30")
+    span = (stocks.iloc[:, :300], "2016-01-01", "2016-12-30")
     assert span[0].shape[1] == 300
     settings = {"forecast": {**SAMPLE, "window": 1000}, "limits": {"max_weight": 0.05}}
     start = cpu_seconds()

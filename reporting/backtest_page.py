@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
@@ -37,6 +37,7 @@ def backtest_document(
     summary: pd.DataFrame,
     daily_var: pd.DataFrame,
     annual_var: pd.DataFrame,
+    notes: Sequence[str] = (),
 ) -> Document:
     """`growth` is each variant's value of one unit of capital, with equal weights last."""
 
@@ -75,7 +76,7 @@ def backtest_document(
     risk.append(_annual_caveat(annual_var))
     return Document(
         f"Backtest: {name}",
-        introduction,
+        " ".join([introduction, *notes]),
         table("summary", "Summary", summary),
         (Section("Performance", performance), Section("Did the VaR hold?", tuple(risk))),
     )

@@ -28,6 +28,9 @@ from .arrays import Array
 from .periods import Frequency
 
 OBSERVATION_COLUMNS = ["date", "asset", "simple_return", "since", "level", "price"]
+
+FirstSeen = Mapping[tuple[str, pd.Timestamp], pd.Timestamp]
+"""For large moves by series and date: where a portfolio's data ended when it first had them."""
 SET_ASIDE = "Set aside"  # the subject of a note on what a decision leaves out of the NAV
 
 

@@ -10,6 +10,7 @@ from typing import Literal
 import pandas as pd
 
 from .book import Book, BookedDay, Order, OrderStatus
+from .data import FirstSeen
 from .decision import Decision, Outcome
 from .errors import DataError
 
@@ -34,6 +35,7 @@ class PortfolioState:
     kind: Literal["paper", "live"] | None = None  # the kind of book that it was run as
     # By what factor each series' close of the last booked date has been corrected since.
     corrections: Mapping[str, float] = field(default_factory=dict)
+    first_seen: FirstSeen = field(default_factory=dict)  # of the moves that were recent then
 
 
 @dataclass(frozen=True)

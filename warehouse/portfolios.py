@@ -34,7 +34,7 @@ def portfolio_states(database: Database, names: Collection[str]) -> dict[str, Po
 
     days, positions = by_portfolio("last_days"), by_portfolio("last_positions")
     decisions, orders = by_portfolio("last_decisions"), by_portfolio("open_orders")
-    states = {}
+    moves, states = by_portfolio("moves_first_seen"), {}
     for name in names:
         book = last_decision = kind = None
         corrections = {}
@@ -46,7 +46,8 @@ def portfolio_states(database: Database, names: Collection[str]) -> dict[str, Po
             as_of, revision, outcome, kind, has_fills = decisions[name][0]
             last_decision = LastDecision(pd.Timestamp(as_of), revision, outcome, has_fills)
         open_orders = as_orders(orders[name])
-        states[name] = PortfolioState(book, open_orders, last_decision, kind, corrections)
+        seen = {(asset, pd.Timestamp(day)): pd.Timestamp(end) for asset, day, end in moves[name]}
+        states[name] = PortfolioState(book, open_orders, last_decision, kind, corrections, seen)
     return states
 
 

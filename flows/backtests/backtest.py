@@ -64,6 +64,9 @@ def run_backtest(
     for label, record in varied.items():
         if count := int(record.checks["fell_back"].sum()):
             say(f"Variant {label} used forecast.fallback on {count:,} dates.")
+    notes = [*dict.fromkeys(note.message for each in varied.values() for note in each.notes)]
+    for message in notes:
+        say(message)
     tables = (
         track_record.summary_table(records),
         track_record.daily_var_table(varied),
@@ -84,7 +87,7 @@ def run_backtest(
             track_record.measures_table(*tables),
         )
     growth = {label: record.growth for label, record in records.items()}
-    document = backtest_document(request.name, request.portfolio, growth, *tables)
+    document = backtest_document(request.name, request.portfolio, growth, *tables, notes)
     folder = settings.folder / "backtests" / slug(request.name)
     save_files(folder, render_document(document))
     return document, folder / "index.html"

@@ -50,7 +50,7 @@ class Trial:
         terms = BookTerms.of(portfolio, data, sources, pd.Timestamp(datetime.now(UTC).date()))
         self.advance: LiveAdvance | None = None
         try:
-            market = build_market(data, portfolio, sources, held)
+            market = build_market(data, portfolio, sources, held, first_seen=state.first_seen)
             self.advance = follow_records(state, self.records, market, terms)
         except DataError as error:
             self.gaps, self.doubts = [], [str(error)]

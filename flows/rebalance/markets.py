@@ -56,7 +56,8 @@ def _shared(job: Job, until: pd.Timestamp | None) -> Market:
     assets = resolve_assets(portfolio, job.sources, job.data.series)
     traded = {portfolio.traded_as.get(asset, asset) for asset in assets}
     settings = portfolio.model_dump_json(include={*MarketSettings.model_fields, "book"})
-    key = (settings, tuple(job.sources), frozenset(held | traded), until)
+    seen = job.state.first_seen
+    key = (settings, tuple(job.sources), frozenset(held | traded), until, frozenset(seen.items()))
     if key not in job.markets:
-        job.markets[key] = build_market(job.data, portfolio, job.sources, held, until)
+        job.markets[key] = build_market(job.data, portfolio, job.sources, held, until, seen)
     return job.markets[key].for_portfolio(portfolio)

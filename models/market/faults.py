@@ -26,6 +26,7 @@ class Fault:
     seen: int  # the first date on which the fault can be told
     kind: Literal["suspect", "gap", "unusable"]  # the first two can be accepted
     text: str
+    jump: str = ""  # of a lone jump, which may turn out real: "fell 27% on 2004-09-30"
 
 
 class Faults:

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from ...schemas.data import MarketData
+from ...schemas.data import FirstSeen, MarketData
 from ...schemas.errors import DataError
 from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.settings.sources import Source
-from .calendars import iso, to_day
+from .calendars import NEVER, iso, to_day
 from .cash import add_back, check_is_cash, find_odd_rates
 from .currencies import Route, find_routes
 from .faults import Fault, Faults
 from .gaps import find_holes
+from .jumps import has_stood
 from .series import Observations, Series
 from .suspects import find_suspects
 from .universe import rates_of, resolve_assets
@@ -32,6 +33,9 @@ class Inputs:
     routes: Mapping[str, Route]  # of those in a foreign currency
     accepted: frozenset[tuple[str, int]]
     faults: Faults  # those not accepted
+    uncut: Mapping[str, Series]  # those that have a lone jump, to the end of the data
+    data_end: int  # the last day of any instrument, though the series are cut before it
+    jumps: Faults = field(default_factory=lambda: Faults(()))  # those that are taken as real
 
     @property
     def started(self) -> list[Series]:
@@ -63,6 +67,18 @@ class Inputs:
         found = self.faults.between(int(rate.days[row]) - 1 if row >= 0 else known_on, day)
         return [fault for fault in found if fault.series == rate.name]
 
+    def with_old_jumps_taken(self, first_seen: FirstSeen, today: int) -> Inputs:
+        """With the lone jumps that have stood no longer faults. Most are first seen `today`."""
+        seen = {(name, to_day(date)): to_day(end) for (name, date), end in first_seen.items()}
+        faults = self.faults.between(-NEVER, NEVER)
+        jumps = {
+            f
+            for f in faults
+            if f.jump and has_stood(self.uncut[f.series], f.day, seen.get((f.series, f.day), today))
+        }
+        rest = Faults(fault for fault in faults if fault not in jumps)
+        return replace(self, faults=rest, jumps=Faults(jumps))
+
     def until(self, day: int) -> Inputs:
         return replace(self, series={n: s.rows(s.days <= day) for n, s in self.series.items()})
 
@@ -84,7 +100,8 @@ def read_inputs(
     moving = sorted({*valued, *(rate for route in routes.values() for rate in route)})
     rates = sorted(rates_of(portfolio))
 
-    observations = Observations(data, until)
+    whole = Observations(data)
+    observations = whole if until is None else whole.until(to_day(until))
     series = {name: observations.series(name, portfolio, sources) for name in [*moving, *rates]}
     for name in rates:
         check_is_cash(series[name], "cash_rate" if name == portfolio.cash_rate else "excess_over")
@@ -99,7 +116,9 @@ def read_inputs(
 
     accepted = _accepted(portfolio, sources, series)
     faults = [f for f in faults if f.kind == "unusable" or (f.series, f.day) not in accepted]
-    return Inputs(portfolio, instruments, series, routes, accepted, Faults(faults))
+    uncut = {f.series: whole.series(f.series, portfolio, sources) for f in faults if f.jump}
+    end = max(whole.last_day(name) for name in instruments.values())
+    return Inputs(portfolio, instruments, series, routes, accepted, Faults(faults), uncut, end)
 
 
 def _check_held(data: MarketData, sources: Mapping[str, Source], held: Collection[str]) -> None:

@@ -1,7 +1,8 @@
 """One portfolio's view of the market: what it knew at each close, and how each close moved it.
 
-Nothing here looks ahead. A market built on the data up to a date answers for that date as one
+No number here looks ahead. A market built on the data up to a date answers for that date as one
 built on all the data does, so a catch-up or a backtest equals the single runs that it replaces.
+Later rows only settle what a single run would have stopped or waited for: see `jumps.py`.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.arrays import Array
-from ...schemas.data import Close, History, MarketData, Note
+from ...schemas.data import Close, FirstSeen, History, MarketData, Note
 from ...schemas.errors import DataError, SettingsError
 from ...schemas.frames import check_returns
 from ...schemas.periods import PERIODS_PER_YEAR, Frequency, Rebalance
@@ -29,6 +30,7 @@ from .closes import Closes
 from .faults import quoted, refusal
 from .grid import Grid, Member, coarsest, share_dates
 from .inputs import Inputs, read_inputs
+from .jumps import jump_notes
 from .windows import Windows
 
 _RECENT_HISTORIES = 256
@@ -41,17 +43,22 @@ def build_market(
     sources: Mapping[str, Source],
     held: Collection[str] = (),
     until: pd.Timestamp | None = None,
+    first_seen: FirstSeen | None = None,
 ) -> Market:
     """The market of `portfolio`, from the observations up to `until`.
 
     `held` are the instruments in its book. Those that are no longer among its assets are valued
     too, so that they can be sold, but they change neither its dates nor its windows.
+
+    A run gives `first_seen`, and any jump that is not in it is first seen at the last close. In
+    a backtest or a replay, jumps are as old as they are at the end of all the data.
     """
     inputs = read_inputs(data, portfolio, sources, held, until)
     grid = _closing_dates(inputs)
     if not len(grid.days):
         raise _no_dates(inputs, until)
-    return Market(inputs, grid, held)
+    today = inputs.data_end if first_seen is None else int(grid.days[-1])
+    return Market(inputs.with_old_jumps_taken(first_seen or {}, today), grid, held)
 
 
 class Market:
@@ -132,6 +139,14 @@ class Market:
             stand_ins=window.stand_ins,
             notes=(*window.notes, *self._notes, *_long_year_notes(window.days, portfolio)),
         )
+
+    def backtest_notes(self, first: pd.Timestamp) -> tuple[Note, ...]:
+        """What is said once of the data behind all the decisions from `first` on."""
+        frequency = self._portfolio.frequency
+        window = self._windows.at(to_day(first), self._ends_model_period[self._row(first)])
+        start = window.days[0] if len(window.days) else to_day(first)
+        before = int(last_day_of(period_of(start, frequency) - 1, frequency))
+        return jump_notes(self._inputs.jumps.between(before, int(self._grid.days[-1])))
 
     def plain_move(self, date: pd.Timestamp, since: pd.Timestamp) -> tuple[Array, float] | None:
         """The growth of each of `names` to `date`, and the return of cash.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -22,7 +23,6 @@ from .calendars import (
     Mask,
     Sessions,
     sessions_of,
-    to_day,
     to_days,
     union,
 )
@@ -82,9 +82,9 @@ class Series:
 
 
 class Observations:
-    """The tidy frame of observations up to a date, taken apart by series."""
+    """The tidy frame of observations, taken apart by series."""
 
-    def __init__(self, data: MarketData, until: pd.Timestamp | None) -> None:
+    def __init__(self, data: MarketData) -> None:
         frame = data.observations
         self._info = data.series
         self._days, self._since = to_days(frame["date"]), to_days(frame["since"])
@@ -94,10 +94,18 @@ class Observations:
         )
         codes, names = pd.factorize(frame["asset"])
         order = np.argsort((codes << 32) + self._days, kind="stable")  # Usually it is in order.
-        if until is not None:
-            order = order[self._days[order] <= to_day(until)]
         groups = np.split(order, np.searchsorted(codes[order], np.arange(1, len(names))))
         self._rows = dict(zip(names, groups, strict=False))
+
+    def until(self, day: int) -> Observations:
+        """Those up to `day`."""
+        known = copy(self)
+        known._rows = {name: rows[self._days[rows] <= day] for name, rows in self._rows.items()}
+        return known
+
+    def last_day(self, name: str) -> int:
+        rows = self._rows.get(name, ())
+        return int(self._days[rows[-1]]) if len(rows) else -NEVER
 
     def series(self, name: str, portfolio: MarketSettings, sources: Mapping[str, Source]) -> Series:
         """One series, without the rows that say nothing on a day when its market was closed."""

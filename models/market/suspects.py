@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,12 +32,14 @@ VOLATILITY_ROWS = (10, 60, 1250)  # the highest counts, so that a crisis widens 
 OPENING_ROWS = 20  # have too little before them, so they are judged by the first OPENING_SAMPLE
 OPENING_SAMPLE = 60
 PEER_ROWS = 250
+CUT_TABLE = 10  # so many assets that start on the first date were cut there, and not launched
 
 FROZEN_ROWS = 5
 FROZEN_CHANCE = 1e-6  # of so many repeats in a row, given how often the series usually repeats
 CASH_LIKE = 0.0005  # a series that moves less than this on an average day may stand still
 
 _SIGMAS_PER_MEAN_MOVE = math.sqrt(math.pi / 2)  # of a normal variable
+_ALONE = ", and no other asset explains it"
 _DAYS_PER_ROW = {"daily": 1, "weekly": 5, "monthly": 21}
 
 
@@ -56,9 +59,12 @@ class Peers:
     def __init__(self, series: Sequence[Series]) -> None:
         self._names = np.array([each.name for each in series], object)
         self._days = union(each.days for each in series)
+        starts = sorted(each.start for each in series)
+        is_cut = len(starts) >= CUT_TABLE and starts[CUT_TABLE - 1] == starts[0]
+        self.cut_on = starts[0] if is_cut else None
         self._moves = np.full((len(self._days), len(series)), np.nan)
         for place, each in enumerate(series):
-            self._moves[count_through(self._days, each.days) - 1, place] = _moves(each)
+            self._moves[count_through(self._days, each.days) - 1, place] = log_moves(each)
 
     def closest(self, series: Series, moves: Array, row: int) -> tuple[float, float]:
         """The move that the most correlated other asset implies for a row, and that correlation."""
@@ -82,14 +88,15 @@ class Peers:
         return math.copysign(scale, correlation) * now[best], correlation
 
 
-def _moves(series: Series) -> Array:
+def log_moves(series: Series) -> Array:
+    """NaN where a return is missing or impossible."""
     usable = np.isfinite(series.returns) & (series.returns > -1)
     return np.log1p(np.where(usable, series.returns, np.nan))
 
 
 def _odd_moves(series: Series, peers: Peers) -> Iterator[Fault]:
     """Spikes and their reversals, splits and jumps."""
-    moves, days = _moves(series), series.days
+    moves, days = log_moves(series), series.days
     sizes = np.abs(moves)
     typical = np.max(list(means_before(sizes, VOLATILITY_ROWS)), axis=0, initial=1e-9)
     sigmas = sizes / (typical * _SIGMAS_PER_MEAN_MOVE)
@@ -101,13 +108,14 @@ def _odd_moves(series: Series, peers: Peers) -> Iterator[Fault]:
             continue
         happened = _happened(series, row)
         if cause := _doubt(series, moves, row, sigmas[row], peers):
-            yield series.fault("suspect", days[row], f"{happened}, {cause}.")
+            fault = series.fault("suspect", days[row], f"{happened}, {cause}.")
+            yield replace(fault, jump=happened) if cause.endswith(_ALONE) else fault
         if row + 1 < len(days) and abs(moves[row] + moves[row + 1]) < REVERSAL_LEFT * sizes[row]:
             reversal = row + 1
             when = "the next day" if series.frequency == "daily" else "in the next row"
             text = f"{happened} and {_moved(series.returns[reversal])} {when}."
             yield series.fault("suspect", days[row], text, taints=days[reversal])
-    yield from _odd_opening(series, moves)
+    yield from _odd_opening(series, moves, peers)
 
 
 def _doubt(series: Series, moves: Array, row: int, sigmas: float, peers: Peers) -> str | None:
@@ -125,7 +133,7 @@ def _doubt(series: Series, moves: Array, row: int, sigmas: float, peers: Peers) 
     limit = TWIN_SIGMAS if abs(correlation) >= TWIN_CORRELATION else _jump_sigmas(move)
     if sigmas > (limit if alone else SHARED_SIGMAS):
         size = f"{sigmas:.0f} times" if sigmas < 1000 else "far beyond"
-        return f"{size} its volatility{', and no other asset explains it' if alone else ''}"
+        return f"{size} its volatility{_ALONE if alone else ''}"
     return None
 
 
@@ -133,18 +141,21 @@ def _jump_sigmas(move: float) -> float:
     return RISE_SIGMAS if move > 0 else FALL_SIGMAS
 
 
-def _odd_opening(series: Series, moves: Array) -> Iterator[Fault]:
+def _odd_opening(series: Series, moves: Array, peers: Peers) -> Iterator[Fault]:
     """Jumps that only the rows after them can show. A first price is often a placeholder."""
     if len(moves) < OPENING_SAMPLE:
         return
     sizes = np.abs(np.nan_to_num(moves[:OPENING_SAMPLE]))
     for row in np.flatnonzero(sizes[:OPENING_ROWS] > LEAST_JUMP):
         volatility = np.delete(sizes, row).mean() * _SIGMAS_PER_MEAN_MOVE
-        limit = _jump_sigmas(moves[row]) if sizes[:row].any() else LEAST_SIGMAS
+        is_first = not sizes[:row].any()
+        limit = LEAST_SIGMAS if is_first else _jump_sigmas(moves[row])
         if limit * volatility < sizes[row] <= math.log(LARGEST_FACTOR):
-            text = f"{_happened(series, row)}, in its first rows and far more than in those after."
-            seen = series.days[OPENING_SAMPLE - 1]
-            yield series.fault("suspect", series.days[row], text, seen=seen)
+            happened, seen = _happened(series, row), series.days[OPENING_SAMPLE - 1]
+            text = f"{happened}, in its first rows and far more than in those after."
+            fault = series.fault("suspect", series.days[row], text, seen=seen)
+            from_launch = is_first and series.start != peers.cut_on
+            yield fault if from_launch else replace(fault, jump=happened)
 
 
 def _frozen(series: Series) -> Iterator[Fault]:
@@ -159,7 +170,7 @@ def _frozen(series: Series) -> Iterator[Fault]:
         return
     starts = rows - lengths[rows] + 1
     usual = next(means_before(repeats.astype(float), [PEER_ROWS]))[starts]
-    typical = next(means_before(np.abs(_moves(series)), [PEER_ROWS]))[starts]
+    typical = next(means_before(np.abs(log_moves(series)), [PEER_ROWS]))[starts]
     lively = typical > CASH_LIKE * _DAYS_PER_ROW[series.frequency]
     frozen = lively & (usual ** lengths[rows] < FROZEN_CHANCE)
     what = "price" if series.info.kind == "prices" else "return"

@@ -19,6 +19,7 @@ from .faults import Fault, Faults
 from .gaps import find_unshared_spans
 from .grid import Member, Rows, coarsest, compound, opens_period, share_dates
 from .inputs import Inputs
+from .jumps import jump_notes
 from .panel import make_panel
 from .redundancy import find_redundant, may_be_redundant
 
@@ -115,6 +116,8 @@ class Windows:
         if not is_whole or self._may_be_redundant[count - 1]:
             series = [self._inputs.series[asset] for asset in roster.assets]
             faults += find_redundant(returns[-forecast:], series, days[-forecast], days[-1], day)
+        notes = list(self._notes(count, roster, stand_ins, first_row, last_row))
+        notes += jump_notes(self._inputs.jumps.between(after, day))
         unsound = self._unsound_periods
         return Window(
             roster,
@@ -123,7 +126,7 @@ class Windows:
             forecast,
             {asset: pd.Timestamp(iso(first)) for asset, first in stand_ins.items()},
             faults,
-            list(self._notes(count, roster, stand_ins, first_row, last_row)),
+            notes,
             is_sound=is_whole and bisect_left(unsound, start) == bisect_left(unsound, count),
         )
 

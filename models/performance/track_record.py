@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...schemas.data import Note
 from ...schemas.periods import PERIODS_PER_YEAR
 from ...schemas.settings.base import CASH
 from ...schemas.settings.portfolio import PortfolioSettings
@@ -28,6 +29,7 @@ class TrackRecord:
     days: pd.DataFrame  # by date: nav, simple_return, turnover, cost, cash_return
     weights: pd.DataFrame  # by as_of: a column for each asset and CASH; NaN where there is none
     checks: pd.DataFrame  # by as_of: blocked, fell_back, and the VaR by each method
+    notes: tuple[Note, ...] = ()  # on its data
 
     @property
     def growth(self) -> pd.Series:
@@ -57,6 +59,7 @@ def join_stretches(
         pd.DataFrame(days, closes, list(Figures._fields)),
         pd.DataFrame(np.column_stack([weights, cash]), as_of, [*market.assets, CASH]),
         checks,
+        market.backtest_notes(due[0]),
     )
 
 

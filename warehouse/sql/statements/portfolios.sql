@@ -55,6 +55,25 @@ WHERE booked.date = $date AND booked.vintage <= $vintage AND booked.until > $vin
     AND abs((1 + latest.simple_return) / (1 + booked.simple_return) - factor)
         < abs(factor - 1) / 100;
 
+-- name: moves_first_seen
+-- Each move that is large enough to be a jump, and where a portfolio's data ended in the first of
+-- its runs that had the move, if that was soon after. A restated move is still the same one.
+WITH runs AS (
+    SELECT portfolio, data_date, finished_at FROM _store.results
+    WHERE list_contains($portfolios::VARCHAR[], portfolio)
+    -- A run for an earlier date than one before it sees nothing for the first time.
+    QUALIFY data_date = max(data_date) OVER (PARTITION BY portfolio ORDER BY result_id)
+), moves AS (
+    SELECT asset, date, min(seen_at) AS pulled_at
+    FROM _store.observations JOIN _store.pulls USING (vintage)
+    WHERE abs(simple_return) > 0.04 AND date >= (SELECT min(data_date) - 45 FROM runs)
+    GROUP BY asset, date
+)
+SELECT portfolio, asset, date, min(data_date)
+FROM moves JOIN runs ON data_date >= date AND data_date <= date + 45
+WHERE finished_at >= pulled_at
+GROUP BY portfolio, asset, date;
+
 -- name: last_positions
 SELECT portfolio, asset, value, quantity
 FROM _store.positions
