@@ -9,7 +9,7 @@ keys in `trimtab.toml`, with a dict for each table:
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -60,10 +60,11 @@ class Decision:
 class Backtest:
     """A backtest's results. `variant` is a JSON object of the varied keys: `{}` with none."""
 
-    summary: pd.DataFrame  # a row for each variant, and one for equal weights
+    summary: pd.DataFrame  # a row for each variant, for any benchmark, and for equal weights
     returns: pd.DataFrame  # variant, date, simple_return, nav, turnover, cost
     weights: pd.DataFrame  # variant, as_of, asset, weight
     notes: tuple[str, ...] = ()  # warnings about the data, such as old jumps taken as real
+    stopped: Mapping[str, str] = field(default_factory=dict)  # why a variant has no results
 
 
 def decide(
@@ -108,11 +109,11 @@ def backtest(
     grid = _variants(portfolio, vary or {}, Path.cwd())
     span = (pd.Timestamp(first), pd.Timestamp(last))
     with _one_thread():
-        records = _simulate(grid, data, sources, span, _IN_PROCESS, _no_progress, score_var=False)
-    varied = {label: records[label] for label in grid}
+        done = _simulate(grid, data, sources, span, _IN_PROCESS, _no_progress, score_var=False)
     return Backtest(
-        summary=_track_record.summary_table(records),
-        returns=_track_record.returns_table(varied),
-        weights=_track_record.weights_table(varied),
-        notes=tuple({note.message: 0 for each in varied.values() for note in each.notes}),
+        summary=_track_record.summary_table(done.labels, done.records),
+        returns=_track_record.returns_table(done.varied),
+        weights=_track_record.weights_table(done.varied),
+        stopped=done.stopped,
+        notes=tuple({note.message: 0 for each in done.varied.values() for note in each.notes}),
     )

@@ -18,6 +18,7 @@ from .risk.check import check_annual_var
 from .risk.derisk import derisk
 from .trading.orders import check_caps
 from .trading.sizing import size_trades
+from .trading.speed import part_of_the_way
 
 _DERISK_ATTEMPTS = 8
 _CASH_FOR_COSTS = 0.002  # of the NAV: what orders may leave unspent, beyond max_cash
@@ -39,9 +40,24 @@ def clear_for_trading(
 ) -> Clearance:
     """Pass, derisk or block `proposal`. Without `measure`, a VaR with no limit is skipped."""
     portfolio = problem.portfolio
-    cleared = _judge(proposal.weights, problem, book, portfolio.trading.band, measure)
+    weights, band, speed = proposal.weights, portfolio.trading.band, portfolio.trading.speed
+    slows = speed < 1 and not problem.limits.from_cash
+    if slows:
+        # The band is a distance from the whole target, not from this step.
+        weights, band = part_of_the_way(weights, problem.limits, speed), band * speed
+    cleared = _judge(weights, problem, book, band, measure)
     if cleared.verdict.outcome == "block" and portfolio.risk.on_breach == "derisk":
-        cleared = _derisk(proposal.weights, cleared, problem, book)
+        cleared = _derisk(weights, cleared, problem, book, band)
+    elif cleared.verdict.outcome in ("block", "warn") and slows:
+        whole = _judge(proposal.weights, problem, book, portfolio.trading.band)
+        if _guarded(whole.verdict) < _guarded(cleared.verdict):
+            cleared, slows = whole, False
+    if slows:
+        note = Note(
+            f"trading.speed takes the orders {100 * speed:g}% of the way to the strategy's "
+            "weights, and further only where a limit needs it."
+        )
+        cleared = replace(cleared, notes=(note, *cleared.notes))
     if cleared.verdict.outcome == "block":
         return replace(cleared, weights=None, amounts={}, notes=())
     check_caps(cleared.amounts, book.date, portfolio.trading)
@@ -90,9 +106,11 @@ def _judge(
     return Clearance(verdict, weights, expected, trades.amounts, tuple(notes))
 
 
-def _derisk(proposal: Array, blocked: Clearance, problem: Problem, book: Book) -> Clearance:
+def _derisk(
+    proposal: Array, blocked: Clearance, problem: Problem, book: Book, band: float
+) -> Clearance:
     """The nearest weights that still meet the limit once their orders are rounded."""
-    risk, band = problem.portfolio.risk, problem.portfolio.trading.band
+    risk = problem.portfolio.risk
     assert risk.max_annual_var is not None
     proposed, aim = _guarded(blocked.verdict), risk.max_annual_var
     cause = "rounding to lots and minimum orders keeps taking the weights over it."

@@ -7,7 +7,7 @@ The daily run, a catch-up, a replay and a backtest all call `choose`, which work
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ from ..schemas.settings.portfolio import PortfolioSettings
 from .clearance import Clearance, clear_for_trading
 from .forecast.fit import FittedModel, Prediction, fit_history
 from .market.market import Market
+from .optimisation.benchmark import benchmark_at
 from .optimisation.mandate import Mandate
 from .optimisation.problem import Problem, Proposal
 from .risk.check import explained
@@ -123,10 +124,13 @@ def choose(
     prediction = stages.refit_models(history, mandate.portfolio.forecast, horizon)
     yield None
     held = held_weights(book, history.instruments)
-    limits = mandate.limits(history, held, book.has_held)
+    benchmark = benchmark_at(mandate.portfolio, market, book, history, prediction)
+    limits = mandate.limits(history, held, book.has_held, benchmark)
     problem = Problem(history, prediction, horizon, held, book.nav, limits, mandate.portfolio)
     proposal = stages.optimise_weights(problem)
     yield None
+    if proposal.eased:
+        problem = replace(problem, limits=proposal.eased)
     yield Choice(book, problem, proposal, stages.check_risk(proposal, problem, book))
 
 

@@ -7,9 +7,11 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from ..schemas.backtests import EQUAL_WEIGHTS, POLICY
 from ..schemas.document import Chart, DataTable, Document, Line, Section
 
-_MOST_LINES = 7
+_MOST_LINES = 6
+_BENCHMARKS = {POLICY: "benchmark", EQUAL_WEIGHTS: "equal weights"}
 _FORMATS = {
     **dict.fromkeys(
         ("annual_return", "volatility", "max_drawdown", "rate", "promised_rate"), ".1%"
@@ -18,14 +20,15 @@ _FORMATS = {
     "sharpe_ratio": ".2f",
     "annual_turnover": ",.2f",
     "costs": ",.0f",
+    "blocked_dates": ",.0f",
 }
 
 
 def variant_name(label: str, portfolio: str) -> str:
     """A variant's JSON object, as a person would say it."""
     keys = json.loads(label)
-    if keys == {"benchmark": "equal_weight"}:
-        return "equal weights"
+    if label in _BENCHMARKS:
+        return _BENCHMARKS[label]
     shown = {key: v if isinstance(v, str) else json.dumps(v) for key, v in keys.items()}
     return ", ".join(f"{key}={value}" for key, value in shown.items()) or portfolio
 
@@ -39,16 +42,17 @@ def backtest_document(
     annual_var: pd.DataFrame,
     notes: Sequence[str] = (),
 ) -> Document:
-    """`growth` is each variant's value of one unit of capital, with equal weights last."""
+    """`growth` is each variant's value of one unit of capital, with the benchmarks last."""
 
     def table(file: str, title: str, frame: pd.DataFrame) -> DataTable:
         named = frame.assign(variant=[variant_name(v, portfolio) for v in frame["variant"]])
         return DataTable(file, title, named, {k: v for k, v in _FORMATS.items() if k in frame})
 
-    *variants, benchmark = growth
-    drawn = {variant_name(v, portfolio): growth[v] for v in [*variants[:_MOST_LINES], benchmark]}
+    benchmarks = [label for label in growth if label in _BENCHMARKS]
+    variants = [label for label in growth if label not in _BENCHMARKS]
+    drawn = {label: growth[label] for label in [*variants[:_MOST_LINES], *benchmarks]}
     drawdowns = {label: each / each.cummax() - 1 for label, each in drawn.items()}
-    dates = growth[benchmark].index
+    dates = growth[variants[0]].index
     introduction = (
         f"{portfolio}, from {dates[1]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}, after costs. Equal "
         "weights trade the same assets on the same dates and at the same costs, with no limits. "
@@ -56,13 +60,22 @@ def backtest_document(
     )
     if len(variants) > 1:
         introduction += " The best of several variants owes part of its lead to luck."
+    if POLICY in growth:
+        introduction += " The benchmark is invested from the start, and trades at no cost."
     shown = []
     if len(variants) > _MOST_LINES:
         shown.append(f"The charts show the first {_MOST_LINES} variants.")
     performance = (
         *shown,
-        Chart("growth", "Growth of 1", "", "Value", _lines(drawn)),
-        Chart("drawdown", "Drawdown", "", "Below the peak", _lines(drawdowns), y_percent=True),
+        Chart("growth", "Growth of 1", "", "Value", _lines(drawn, portfolio)),
+        Chart(
+            "drawdown",
+            "Drawdown",
+            "",
+            "Below the peak",
+            _lines(drawdowns, portfolio),
+            y_percent=True,
+        ),
     )
     risk: list[str | DataTable] = []
     if len(daily_var):
@@ -90,8 +103,13 @@ def _annual_caveat(annual_var: pd.DataFrame) -> str:
     return f"The annual checks overlap: only {years} independent {stand} behind these counts."
 
 
-def _lines(series: Mapping[str, pd.Series]) -> tuple[Line, ...]:
+def _lines(series: Mapping[str, pd.Series], portfolio: str) -> tuple[Line, ...]:
     return tuple(
-        Line(label, each.index, each.to_numpy(), "dashed" if place == len(series) else "line")
-        for place, (label, each) in enumerate(series.items(), start=1)
+        Line(
+            variant_name(label, portfolio),
+            each.index,
+            each.to_numpy(),
+            "dashed" if label in _BENCHMARKS else "line",
+        )
+        for label, each in series.items()
     )

@@ -58,7 +58,7 @@ def render_report(
             var_over_time(timeline.annual_var),
             risk_sources(decision, PERIOD[portfolio.frequency]),
         ),
-        _group("Performance", *performance_panels(timeline.performance, portfolio.benchmark)),
+        _group("Performance", *performance_panels(timeline.performance, portfolio.policy_mix)),
         _group(
             "Forecast",
             moments(portfolio, forecast, weights.names),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -10,8 +12,10 @@ from .charts import BLUE, GREY, Curve, plot
 from .layout import Column, Panel, Table
 from .words import change, day, percent, short
 
+_MOST_NAMED = 6
 
-def performance_panels(performance: pd.DataFrame, benchmark_name: str | None) -> list[Panel]:
+
+def performance_panels(performance: pd.DataFrame, mix: Mapping[str, float]) -> list[Panel]:
     """Nothing until there are two closes to compare."""
     if len(performance) < 2:
         return []
@@ -23,7 +27,7 @@ def performance_panels(performance: pd.DataFrame, benchmark_name: str | None) ->
     def curves(portfolio: Array, other: Array) -> list[Curve]:
         return [Curve("Portfolio", dates, portfolio, BLUE), Curve("Benchmark", dates, other, GREY)]
 
-    what = short(benchmark_name) if benchmark_name else "the same assets in equal weights"
+    what = _in_words(mix)
     caption = f"After costs. The benchmark is {what}, with no costs."
     if not np.allclose(nav[1:], nav[:-1] * (1 + own[1:]), rtol=1e-6):
         caption += " It is given the same deposits and withdrawals."
@@ -34,6 +38,15 @@ def performance_panels(performance: pd.DataFrame, benchmark_name: str | None) ->
         Panel("Drawdown", plot(falls, y_percent=True, from_zero=True), "The fall from the peak."),
         Panel("Returns", _returns(dates, own, benchmark), wide=True),
     ]
+
+
+def _in_words(mix: Mapping[str, float]) -> str:
+    if len(mix) < 2:
+        return short(next(iter(mix))) if mix else "the same assets in equal weights"
+    largest = sorted(mix, key=lambda name: -mix[name])
+    parts = [f"{100 * mix[name]:.3g}% {short(name)}" for name in largest[:_MOST_NAMED]]
+    more = f" and {len(mix) - _MOST_NAMED} more" if len(mix) > _MOST_NAMED else ""
+    return f"{', '.join(parts)}{more}, restored on each rebalancing date"
 
 
 def benchmark_nav(nav: Array, own: Array, benchmark: Array) -> Array:

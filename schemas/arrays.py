@@ -15,3 +15,10 @@ def is_definite(matrix: Array, least: float = 0.0) -> bool:
     except np.linalg.LinAlgError:
         return False
     return True
+
+
+def square_root(covariance: Array) -> Array:
+    """`F` (rank, assets) with `|Fw|² = w'Sw`, for a singular `S` too."""
+    values, vectors = np.linalg.eigh(covariance)
+    kept = values >= 1e-14 * values[-1]
+    return (vectors[:, kept] * np.sqrt(values[kept])).T

@@ -25,6 +25,7 @@ class Book:
     values: Mapping[str, float] = field(default_factory=dict)  # negative if short; no zeros
     quantities: Mapping[str, float] = field(default_factory=dict)  # live books, where recorded
     has_held: bool = False  # whether it held anything at an earlier close
+    opened: pd.Timestamp | None = field(default=None, compare=False)  # its first close
 
     @property
     def is_new(self) -> bool:

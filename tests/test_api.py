@@ -89,3 +89,16 @@ def test_equal_weights_are_the_same_as_a_variant_and_as_the_benchmark():
     own = api.backtest(*span, strategy="equal_weight", trading={"cost_bps": 9}, **keys).summary
     other = api.backtest(*span, trading={"cost_bps": 9}, **keys).summary
     assert own.iloc[1].equals(other.iloc[1]) and own.iloc[0, 1:].equals(other.iloc[1, 1:])
+
+
+def test_a_variant_that_stops_ends_only_itself():
+    span, keys = (RETURNS, RETURNS.index[-30], RETURNS.index[-1]), {"forecast": SAMPLE}
+    grid = {"limits.max_weight": [0.1, 0.5], "forecast.window": [250, 5000]}
+    done = api.backtest(*span, vary=grid, **keys)
+    alone = api.backtest(*span, limits={"max_weight": 0.5}, **keys)
+    assert done.summary["stopped"].tolist() == [True, True, False, True, False]
+    assert done.summary["annual_return"].isna().equals(done.summary["stopped"])
+    assert done.returns["nav"].equals(alone.returns["nav"])
+    assert "which conflict" in done.stopped[done.summary["variant"][0]]
+    with pytest.raises(api.LimitsError, match=r"Variant .*0\.1"):
+        api.backtest(*span, vary={"limits.max_weight": [0.1, 0.2]}, **keys)

@@ -39,8 +39,8 @@ def portfolio_states(database: Database, names: Collection[str]) -> dict[str, Po
         book = last_decision = kind = None
         corrections = {}
         if name in days:
-            day, cash, kind, vintage, has_held = days[name][0]
-            book = _book(day, cash, positions[name], has_held)
+            day, cash, kind, vintage, has_held, opened = days[name][0]
+            book = _book(day, cash, positions[name], has_held, opened)
             corrections = corrected_closes(day, vintage)
         if name in decisions:
             as_of, revision, outcome, kind, has_fills = decisions[name][0]
@@ -84,6 +84,7 @@ def stored_decision(database: Database, name: str, as_of: pd.Timestamp) -> Store
         return database.rows(statement, decision_id=decision_id)
 
     has_held = database.value("has_held", portfolio=name, date=book_date)
+    opened = database.value("opened", portfolio=name) or book_date
     mean = pd.Series(dict(rows("decision_means")), dtype=float)
     weights = pd.Series(dict(rows("decision_weights")), dtype=float)
     triangle = database.frame("decision_covariances", decision_id=decision_id)
@@ -92,7 +93,7 @@ def stored_decision(database: Database, name: str, as_of: pd.Timestamp) -> Store
         revision=revision,
         settings=settings,
         vintage=vintage,
-        book=_book(book_date, cash, rows("decision_holdings"), has_held),
+        book=_book(book_date, cash, rows("decision_holdings"), has_held, opened),
         age=age,
         outcome=outcome,
         mean=mean,
@@ -108,10 +109,12 @@ def as_orders(rows: Iterable[tuple[Any, ...]]) -> tuple[Order, ...]:
     return tuple(Order(order_id, pd.Timestamp(as_of), *rest) for order_id, as_of, *rest in rows)
 
 
-def _book(day: date, cash: float, holdings: list[tuple[Any, ...]], has_held: bool) -> Book:
+def _book(
+    day: date, cash: float, holdings: list[tuple[Any, ...]], has_held: bool, opened: date
+) -> Book:
     values = {asset: value for asset, value, _ in holdings if value is not None}
     quantities = {asset: quantity for asset, _, quantity in holdings if quantity is not None}
-    return Book(pd.Timestamp(day), cash, values, quantities, has_held)
+    return Book(pd.Timestamp(day), cash, values, quantities, has_held, pd.Timestamp(opened))
 
 
 def _wide(frame: pd.DataFrame, column: str, missing: float = np.nan) -> pd.DataFrame:

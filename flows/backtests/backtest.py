@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from ...models.performance import track_record
-from ...reporting.backtest_page import backtest_document
+from ...reporting.backtest_page import backtest_document, variant_name
 from ...reporting.document_page import render_document
 from ...schemas.document import Document
 from ...schemas.frames import check_backtest
@@ -57,18 +57,20 @@ def run_backtest(
                 say(note.message)
 
     span = (pd.Timestamp(request.first), pd.Timestamp(request.last))
-    records = simulate(
+    done = simulate(
         request.variants, data, settings.sources, span, workers, progress, score_var=True
     )
-    varied = {label: records[label] for label in request.variants}
+    records, varied = done.records, done.varied
     for label, record in varied.items():
         if count := int(record.checks["fell_back"].sum()):
             say(f"Variant {label} used forecast.fallback on {count:,} dates.")
     notes = [*dict.fromkeys(note.message for each in varied.values() for note in each.notes)]
+    for label, reason in done.stopped.items():
+        notes.append(f"{variant_name(label, request.portfolio)} has no results. {reason}")
     for message in notes:
         say(message)
     tables = (
-        track_record.summary_table(records),
+        track_record.summary_table(done.labels, records),
         track_record.daily_var_table(varied),
         track_record.annual_var_table(varied),
     )

@@ -44,13 +44,14 @@ def walk_paper_book(
             orders = tuple(replace(order, status=ended[order.order_id]) for order in open_orders)
             decision, fills, open_orders = replace(decision, orders=orders), fills + at_once, ()
 
-        figures = paper.figures
+        figures, book = paper.figures, paper.book
+        benchmark = market.close(date, (), since, book.opened).benchmark_return if since else 0.0
         day = BookedDay(
-            paper.book,
+            book,
             figures.simple_return,
             figures.turnover,
             figures.cost,
-            benchmark_return=market.close(date, (), since).benchmark_return if since else 0.0,
+            benchmark_return=benchmark,
             fills=fills,
         )
         yield Step(day, decision, statuses)

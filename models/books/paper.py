@@ -61,10 +61,14 @@ class PaperBook:
         terms = Terms(portfolio.trading, market.instruments)
         self._rates = np.array([terms.cost_rate(name) for name in self._names])
         self._lots = {i: lot for i, name in enumerate(self._names) if (lot := terms.lot(name))}
+        self._terms, self._has_impact = terms, portfolio.trading.has_impact
+        fees = np.array([terms.borrow_rate(name) for name in self._names])
+        self._daily_fees = fees / 365 if fees.any() else None
         self._at_once = fills_at_once(portfolio, market)
 
         self.ticket = ticket  # the orders that wait for the next close
         self._date = book.date if book else None
+        self._opened = book and (book.opened or book.date)
         self._cash = book.cash if book else portfolio.capital
         self._values = self._spread(book.values if book else {})
         self._has_held = bool(book and book.has_held)
@@ -75,7 +79,7 @@ class PaperBook:
         assert self._date is not None, "it has not reached a close"
         pairs = zip(self._names, self._values.tolist(), strict=True)
         values = {name: value for name, value in pairs if value}
-        return Book(self._date, self._cash, values, has_held=self._has_held)
+        return Book(self._date, self._cash, values, has_held=self._has_held, opened=self._opened)
 
     @property
     def figures(self) -> Figures:
@@ -94,12 +98,17 @@ class PaperBook:
         """
         self._nav_before, self._traded, self._cost, self._cash_return = self._nav, 0.0, 0.0, 0.0
         if self._date is None:
-            self._date = date
+            self._date = self._opened = date
             return None
         move = None if corrections else self._market.plain_move(date, self._date)
         growth, self._cash_return = move or self._checked_move(date, corrections or {})
         self._has_held = self._has_held or bool(self._values.any())
-        self._date, self._values = date, self._values * growth
+        values = self._values * growth
+        if self._daily_fees is not None:
+            # There may be no cash to pay it from, so the fee adds to what is owed, as dividends do.
+            fees = np.maximum(-self._values, 0) * self._daily_fees * (date - self._date).days
+            values, self._cost = values - fees, math.fsum(fees.tolist())
+        self._date, self._values = date, values
         self._cash *= 1 + self._cash_return
         self._nav = self._cash + math.fsum(self._values.tolist())
         if self._nav <= 0:
@@ -129,7 +138,7 @@ class PaperBook:
     def _fill(self, ticket: Ticket, growth: Array | float) -> Filled:
         """Buys shrink to what cash and sells pay for, after costs."""
         wanted = self._spread(ticket.amounts) * growth
-        trades = affordable(wanted, self._cash, self._rates)
+        trades = affordable(wanted, self._cash, self._cost_rates(wanted))
         for place, lot in self._lots.items():
             name = self._names[place]
             if wanted[place] > 0 and name in ticket.prices:
@@ -138,7 +147,7 @@ class PaperBook:
                     trades[place] / wanted[place], quantity, lot
                 )
 
-        values, cash, costs = settle(self._values, self._cash, trades, self._rates)
+        values, cash, costs = settle(self._values, self._cash, trades, self._cost_rates(trades))
         negligible = _ROUNDING_ERROR * self._nav
         values[np.abs(values) <= negligible] = 0
         self._values, self._cash = values, float(cash) if abs(cash) > negligible else 0.0
@@ -146,6 +155,9 @@ class PaperBook:
         self._traded += math.fsum(map(abs, trades.tolist()))
         self._cost += math.fsum(costs.tolist())
         return Filled(wanted, trades, costs)
+
+    def _cost_rates(self, trades: Array) -> Array:
+        return self._terms.cost_rates(self._names, trades) if self._has_impact else self._rates
 
     def _spread(self, by_name: Mapping[str, float]) -> Array:
         if unknown := by_name.keys() - self._names:

@@ -64,7 +64,7 @@ def _stability(model: FittedModel) -> Result:
     yield Parameter(None, "stable", float(stable))
     if not stable:
         yield Note(
-            "The VAR is unstable, so it can forecast one period only. Check that the series are "
+            "The VAR is unstable. Unless markets have just crashed, check that the series are "
             "returns and not prices or yields.",
             "warning",
         )

@@ -6,6 +6,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,6 @@ import pandas as pd
 from ...schemas.arrays import Array, is_definite
 from ...schemas.data import History, Note
 from ...schemas.decision import Forecast, Horizon, Parameter
-from ...schemas.errors import FitError
 from ...schemas.settings.forecast import ForecastSettings
 from .covariance import Constant, Dcc, fit_constant, fit_dcc
 from .mean import Autoregression, fit_mean
@@ -82,10 +82,9 @@ class FittedModel:
         if isinstance(self.covariance, Constant) and not self.mean.lags:
             return self.mean.intercept, self.covariance.matrix  # Every period is alike.
         with one_thread():
-            if horizon.last > 1:
-                self._require_stable()
-            path = self.mean.continued(np.zeros((horizon.last, len(self.assets))))
-            total = _summed_covariance(self.mean, self.covariance.expected(horizon.last), horizon)
+            mean = self._mean_for(horizon.last)
+            path = mean.continued(np.zeros((horizon.last, len(self.assets))))
+            total = _summed_covariance(mean, self.covariance.expected(horizon.last), horizon)
         return path[horizon.first - 1 :].sum(0) / horizon.periods, total / horizon.periods
 
     def predict(self, horizon: Horizon) -> Prediction:
@@ -93,7 +92,19 @@ class FittedModel:
         whole = first = self.moments(horizon)
         if horizon.periods > 1:
             first = self.moments(Horizon(horizon.first, horizon.first))
-        return Prediction(self, horizon, *whole, *first, (self.fallback,) if self.fallback else ())
+        return Prediction(self, horizon, *whole, *first, self.notes(horizon.last))
+
+    def notes(self, periods: int) -> tuple[Note, ...]:
+        """What a person should know of a forecast so many periods ahead."""
+        notes = (self.fallback,) if self.fallback else ()
+        if self._mean_for(periods) is self.mean:
+            return notes
+        message = (
+            f"The VAR of {self.as_of:%Y-%m-%d} is unstable, as it can be in a crash. To forecast "
+            f"beyond one period, it is shrunk to {self._stable[1]:.0%} of its strength. If this "
+            'lasts, set forecast.ridge = 1, a longer forecast.window or forecast.mean = "sample".'
+        )
+        return (*notes, Note(message, "warning"))
 
     def forecast(self, horizon: Horizon) -> Forecast:
         return self.predict(horizon).labelled()
@@ -102,15 +113,13 @@ class FittedModel:
         """Returns (paths, steps, assets) after the window, from independent standard normals."""
         self._require_paths(shocks)
         with one_thread():
-            if shocks.shape[1] > 1:
-                self._require_stable()
-            return self.mean.continued(self.covariance.residuals(shocks))
+            return self._mean_for(shocks.shape[1]).continued(self.covariance.residuals(shocks))
 
     def conditional_means(self, simulated: Array) -> Array:
         """The expected value of each `simulated` return, given its path before it."""
         self._require_paths(simulated)
         with one_thread():
-            return self.mean.conditional_means(simulated)
+            return self._mean_for(simulated.shape[1]).conditional_means(simulated)
 
     def conditional_volatilities(self, simulated: Array) -> Array:
         """The standard deviation of each `simulated` return, given its path before it."""
@@ -120,13 +129,14 @@ class FittedModel:
         if values.ndim != 3 or values.shape[2] != len(self.assets):
             raise ValueError(f"expected (paths, steps, {len(self.assets)}), not {values.shape}")
 
-    def _require_stable(self) -> None:
-        if not self.mean.is_stable():
-            raise FitError(
-                f"The VAR of {self.as_of:%Y-%m-%d} is unstable: its forecasts beyond one period "
-                "grow without limit. Check that the series are returns and not prices or yields, "
-                'or set forecast.ridge = 1, a longer forecast.window or forecast.mean = "sample".'
-            )
+    def _mean_for(self, periods: int) -> Autoregression:
+        """An unstable VAR's forecasts beyond one period would grow without limit."""
+        return self._stable[0] if periods > 1 else self.mean
+
+    @cached_property
+    def _stable(self) -> tuple[Autoregression, float]:
+        with one_thread():
+            return (self.mean, 1.0) if self.mean.is_stable() else self.mean.shrunk()
 
     def parameters(self) -> Iterator[Parameter]:
         for asset, value in zip(self.assets, self.mean.intercept.tolist(), strict=True):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from .window import Window
 MOST_LAGS = 10  # that a criterion may choose
 # With fewer observations for each coefficient, residuals lose over a third of their variance.
 LEAST_OBSERVATIONS = 3
+SHRUNK_ROOT = 0.9  # the largest root of an unstable VAR, once it is shrunk
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Autoregression:
     intercept: Array  # (assets,)
     coefficients: Array  # (lags, assets, assets)
     recent: Array  # (lags, assets): the window's last returns, oldest first
+    average: Array | None = None  # (assets,) of the window, where there are lags
 
     @property
     def lags(self) -> int:
@@ -76,6 +78,17 @@ class Autoregression:
             power = power @ power
         return False
 
+    def shrunk(self) -> tuple[Autoregression, float]:
+        """The model with every root scaled so that the largest is `SHRUNK_ROOT`, and that scale.
+
+        Its forecasts tend to the window's average.
+        """
+        assert self.average is not None
+        scale = SHRUNK_ROOT / float(np.abs(np.linalg.eigvals(self.companion())).max())
+        coefficients = self.coefficients * scale ** np.arange(1, self.lags + 1)[:, None, None]
+        intercept = self.average - coefficients.sum(axis=0) @ self.average
+        return replace(self, intercept=intercept, coefficients=coefficients), scale
+
 
 def fit_mean(window: Window, settings: ForecastSettings) -> tuple[Autoregression, Array]:
     """The mean model by least squares, and its residuals (assets, T - lags)."""
@@ -119,6 +132,7 @@ def _fit_var(window: Window, lags: int, ridge: float) -> tuple[Autoregression, A
         intercept=averages[:assets] - slopes @ averages[assets:],
         coefficients=slopes.reshape(assets, lags, assets).transpose(1, 0, 2).copy(),
         recent=window.returns[:, -lags:].T.copy(),
+        average=averages[:assets],
     )
     residuals = outcomes - slopes @ regressors
     variation = np.vecdot(series, series).reshape(lags + 1, assets).max(0)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ...schemas.arrays import Array
 from ...schemas.data import Close
+from ...schemas.settings.base import CASH
 from .calendars import NEVER, iso
 from .cash import accrue
 from .faults import Fault, refusal
@@ -31,13 +32,19 @@ class Closes:
         starts = np.array([series[name].start for name in names])
         lapsed = ~panel.present & (grid.days[:, None] >= starts)
         panel.returns[1:][lapsed[:-1]] = np.nan
-        rate, benchmark = portfolio.cash_rate, portfolio.benchmark
+        rate = portfolio.cash_rate
         self._cash = np.zeros(len(grid.days)) if rate is None else accrue(series[rate], grid)
         self._cash[0] = np.nan_to_num(self._cash[0])  # no close comes before the first
-        self._benchmark = make_panel(grid, [benchmark] if benchmark else [], series, inputs.routes)
+        # (dates, the names in the benchmark's mix)
+        self.benchmark = make_panel(grid, portfolio.benchmark_series, series, inputs.routes).returns
+        if CASH in (mix := list(portfolio.policy_mix)):
+            self.benchmark = np.insert(self.benchmark, mix.index(CASH), self._cash, axis=1)
 
-    def at(self, row: int, date: pd.Timestamp, held: Collection[str]) -> Close:
-        """The move to one date. A value in doubt is an error if it is held, else left out."""
+    def at(self, row: int, date: pd.Timestamp, held: Collection[str], mix: Array | None) -> Close:
+        """The move to one date. A value in doubt is an error if it is held, else left out.
+
+        `mix` is the benchmark's weights at the close before.
+        """
         inputs, panel, day = self._inputs, self.panel, self._days[row]
         doubted = {fault.series for fault in self.faults(row, self._names)}
         left_out = {n for n in self._names if inputs.behind([n]) & doubted} if doubted else ()
@@ -49,7 +56,7 @@ class Closes:
             }
             for values in (panel.returns, panel.prices, panel.exchange_rates)
         )
-        benchmark, faults = self._benchmark_return(row, returns)
+        benchmark, faults = self._benchmark_return(row, returns, mix)
         faults += inputs.cash_faults(self._days[max(row - 1, 0)], day, self._cash[row])
         for name in sorted(set(held) - returns.keys()):
             faults += self.faults(row, [name]) or [self._unvalued(name, row)]
@@ -70,7 +77,7 @@ class Closes:
     def _is_plain(self) -> list[bool]:
         """For each date, whether everything has a return, and none is in doubt."""
         inputs = self._inputs
-        returns = np.column_stack([self.panel.returns, self._cash, self._benchmark.returns])
+        returns = np.column_stack([self.panel.returns, self._cash, self.benchmark])
         plain = np.asarray(np.isfinite(returns).all(axis=1))
         for fault in inputs.faults.between(-NEVER, NEVER):
             row = bisect_left(self._days, fault.taints)
@@ -86,18 +93,22 @@ class Closes:
         behind = self._inputs.behind(set(names)) if found else ()
         return [fault for fault in found if fault.series in behind]
 
-    def _benchmark_return(self, row: int, returns: dict[str, float]) -> tuple[float, list[Fault]]:
-        name = self._inputs.portfolio.benchmark
-        if name is None:
+    def _benchmark_return(
+        self, row: int, returns: dict[str, float], mix: Array | None
+    ) -> tuple[float, list[Fault]]:
+        if mix is None:
             traded = self._inputs.instruments.values()
             started = [returns[each] for each in traded if each in returns]
             return (math.fsum(started) / len(started) if started else 0.0), []
-        value, faults = float(self._benchmark.returns[row, 0]), self.faults(row, [name])
-        if math.isnan(value) and not faults:
-            day = self._days[row]
-            text = f"is the benchmark, but has no return on {iso(day)}. Start later, or change it."
-            faults = [self._inputs.series[name].fault("unusable", day, text)]
-        return value, faults
+        portfolio, day = self._inputs.portfolio, self._days[row]
+        faults = self.faults(row, portfolio.benchmark_series)
+        for name, value in zip(portfolio.policy_mix, self.benchmark[row].tolist(), strict=True):
+            if math.isnan(value) and name != CASH and not faults:
+                text = (
+                    f"is the benchmark, but has no return on {iso(day)}. Start later, or change it."
+                )
+                faults = [self._inputs.series[name].fault("unusable", day, text)]
+        return float(mix @ self.benchmark[row]), faults
 
     def _unvalued(self, name: str, row: int) -> Fault:
         if name not in self._names:

@@ -95,7 +95,7 @@ def read_inputs(
     _check_held(data, sources, held)
     instruments = {asset: portfolio.traded_as.get(asset, asset) for asset in assets}
     peers = sorted({*assets, *instruments.values()})
-    valued = sorted({*peers, *held, *filter(None, [portfolio.benchmark])})
+    valued = sorted({*peers, *held, *portfolio.benchmark_series})
     routes = find_routes(portfolio, sources, data.series, valued)
     moving = sorted({*valued, *(rate for route in routes.values() for rate in route)})
     rates = sorted(rates_of(portfolio))

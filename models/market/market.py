@@ -24,7 +24,18 @@ from ...schemas.periods import PERIODS_PER_YEAR, Frequency, Rebalance
 from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.settings.sources import Source
 from . import calendars, feeds
-from .calendars import Days, Mask, iso, last_day_of, period_of, shared_sessions, to_dates, to_day
+from .benchmark import PolicyMix
+from .calendars import (
+    Days,
+    Mask,
+    iso,
+    last_day_of,
+    period_of,
+    shared_sessions,
+    to_dates,
+    to_day,
+    to_days,
+)
 from .cash import known_rates
 from .closes import Closes
 from .faults import quoted, refusal
@@ -82,6 +93,7 @@ class Market:
         self._notes = tuple(_excess_notes(inputs))
         self._ends_model_period = self.ends_periods(grid.days, portfolio.frequency).tolist()
 
+        self._mix = self._policy_mix()
         self._recent: dict[int, History] = {}  # by day: a backtest's variants each ask for them
         self._cash_rates = np.zeros(len(grid.days))
         if portfolio.cash_rate is not None:
@@ -93,6 +105,7 @@ class Market:
         market = copy(self)
         market._inputs, market._portfolio = replace(self._inputs, portfolio=portfolio), portfolio
         market._windows, market._recent = self._windows.of(market._inputs), {}
+        market._mix = market._policy_mix()
         return market
 
     @property
@@ -157,21 +170,52 @@ class Market:
         return self._closes.plain_move(row) if self._rows.get(to_day(since)) == row - 1 else None
 
     def close(
-        self, date: pd.Timestamp, held: Collection[str], since: pd.Timestamp | None = None
+        self,
+        date: pd.Timestamp,
+        held: Collection[str],
+        since: pd.Timestamp | None = None,
+        opened: pd.Timestamp | None = None,
     ) -> Close:
         """The move to the close of `date` from that of `since`, by default the one before.
 
         What is booked is never corrected, so a value in doubt is an error for the instruments in
         `held`: those in the book, and those with an order to fill. Any other is left out.
+        The benchmark started at its policy weights when the book `opened`.
         """
         row, days = self._row(date), self._grid.days
+        before = days[max(row - 1, 0)] if since is None else to_day(since)
+        mix = self._mix and self._mix.weights(before, to_day(opened) if opened else before)
         if since is None or (row and to_day(since) == days[row - 1]):
-            return self._closes.at(row, self.dates[row], held)
+            return self._closes.at(row, self.dates[row], held, mix)
         if to_day(since) >= days[row]:
             raise ValueError(f"the close of {date:%Y-%m-%d} does not follow {since:%Y-%m-%d}")
         # The dates have changed under the book, with the settings or the data.
         span = replace(self._grid, days=np.array([to_day(since), days[row]]), from_book=True)
-        return Closes(self._inputs, span, self.names).at(1, self.dates[row], held)
+        return Closes(self._inputs, span, self.names).at(1, self.dates[row], held, mix)
+
+    def benchmark_weights(
+        self, date: pd.Timestamp, opened: pd.Timestamp | None
+    ) -> dict[str, float]:
+        """The benchmark's weights after the close of `date`, for a book that `opened` by then."""
+        assert self._mix is not None
+        weights = self._mix.weights(to_day(date), to_day(opened or date))
+        if not np.isfinite(weights).all():
+            raise DataError(
+                f"The benchmark's weights on {date:%Y-%m-%d} are not known: one of its series "
+                "lacks a return since the last rebalancing date. Fill it in, or change the mix."
+            )
+        return dict(zip(self._mix.names, weights.tolist(), strict=True))
+
+    def benchmark_window(self, name: str, history: History) -> Array:
+        """One of the benchmark's series over the forecast window; NaN where it is not known."""
+        assert self._mix is not None
+        periods, day = len(history.window), to_day(history.as_of)
+        ends = to_days(history.dates[-periods - 1 :])
+        behind, found = self._inputs.behind([name]), self._inputs.faults.between(int(ends[0]), day)
+        if faults := [fault for fault in found if fault.series in behind]:
+            heading = f"The benchmark up to {iso(day)} cannot be used. No orders were written."
+            raise refusal(heading, faults, self._portfolio.accept)
+        return np.append(np.nan, self._mix.returns_over(name, ends))[-periods:]
 
     def ends_period(self, date: pd.Timestamp, cadence: Rebalance) -> bool:
         """Whether it is known on `date` that its week, month, quarter or year has no close left."""
@@ -211,6 +255,17 @@ class Market:
         day = min(calendars.last_closed_day(name, now) for name in self._calendars or [None])
         return pd.Timestamp(iso(day))
 
+    def _policy_mix(self) -> PolicyMix | None:
+        weights, cadence, days = (
+            self._portfolio.policy_mix,
+            self._portfolio.cadence,
+            self._grid.days,
+        )
+        if not weights:
+            return None
+        ends, periods = self.ends_periods(days, cadence), period_of(days, cadence)
+        return PolicyMix(weights, days, self._closes.benchmark, ends, periods)
+
     def _row(self, date: pd.Timestamp) -> int:
         day = to_day(date)
         if day not in self._rows:
@@ -236,11 +291,11 @@ def _closing_dates(inputs: Inputs) -> Grid:
     series, portfolio, traded = inputs.series, inputs.portfolio, [*inputs.instruments.values()]
     needed = inputs.exchange_rates([*inputs.instruments, *traded])
     frequency = coarsest(series[name] for name in [*traded, *needed])
-    if portfolio.benchmark is not None:
-        needed += [portfolio.benchmark, *inputs.exchange_rates([portfolio.benchmark])]
+    for member in portfolio.benchmark_series:
+        needed += [member, *inputs.exchange_rates([member])]
         if coarsest(series[name] for name in [*traded, *needed]) != frequency:
             raise SettingsError(
-                f"benchmark: the book is valued {frequency}, but {portfolio.benchmark} has fewer "
+                f"benchmark: the book is valued {frequency}, but {member} has fewer "
                 f"closes. Name a {frequency} series."
             )
     members = [

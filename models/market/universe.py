@@ -66,8 +66,7 @@ def _named_series(portfolio: MarketSettings) -> Iterator[tuple[str, str]]:
     yield from (("excess_over", name) for name in portfolio.excess_over.values())
     if portfolio.cash_rate is not None:
         yield "cash_rate", portfolio.cash_rate
-    if portfolio.benchmark is not None:
-        yield "benchmark", portfolio.benchmark
+    yield from (("benchmark", name) for name in portfolio.benchmark_series)
 
 
 def _expand(portfolio: MarketSettings, series: Catalogue) -> list[str]:
@@ -97,7 +96,7 @@ def _unknown(
         if name not in assets:
             yield f'traded_as: "{name}" is not among the assets. {suggest(name, assets)}'
     for name in portfolio.excess_over:
-        if name not in assets and name != portfolio.benchmark:
+        if name not in assets and name not in portfolio.benchmark_series:
             yield f'excess_over: "{name}" is not among the assets. {suggest(name, assets)}'
 
 

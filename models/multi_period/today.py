@@ -17,6 +17,7 @@ from ...schemas.decision import MultiPeriodDetail
 from ...schemas.errors import LimitsError, SettingsError, list_faults
 from ...schemas.periods import PERIODS_PER_YEAR
 from ..forecast.threads import one_thread
+from ..optimisation.costs import Costs, charged
 from ..optimisation.limits import Limits
 from ..optimisation.problem import Problem, Proposal
 from ..optimisation.solvers import minimise_quadratic
@@ -67,7 +68,12 @@ def first_step(problem: Problem, aim: Aim) -> Proposal:
             "simulated path, so none has an expected utility. Allow less leverage and shorting in "
             "limits, or raise strategy.gamma, strategy.steps or strategy.paths."
         )
-    notes = (*_clipping(seen), *_remarks(plan))
+    of_paths = problem.forecast.model.notes(timetable.dates[-1])
+    notes = (
+        *(n for n in of_paths if n not in problem.forecast.notes),
+        *_clipping(seen),
+        *_remarks(plan),
+    )
     return Proposal(plan.rule.first, notes, _detail(problem, aim, timetable, plan, fresh))
 
 
@@ -80,14 +86,14 @@ class _WithinLimits:
 
     @classmethod
     def of(cls, limits: Limits) -> _WithinLimits:
-        return cls(limits, limits.under([r for r in limits.rules if r.subject != "turnover"]))
+        return cls(limits, limits.without("turnover"))
 
     def nearest(self, points: Array, metric: Array) -> Array:
         nearest = [minimise_quadratic(self.later, metric, -metric @ point) for point in points]
         return np.reshape(nearest, points.shape)
 
     def nearest_today(self, point: Array, metric: Array, costs: Array) -> Array:
-        return minimise_quadratic(self.today, metric, -metric @ point, costs)
+        return minimise_quadratic(self.today, metric, -metric @ point, Costs(charged(costs)))
 
 
 def _timetable(problem: Problem, aim: Aim) -> Timetable | None:

@@ -24,7 +24,6 @@ def reinvesting(limits: Limits) -> Limits:
     """
     if not limits.goes_to_cash or math.isinf(limits.max_turnover) or is_feasible(limits):
         return limits
-    in_time = limits.under([rule for rule in limits.rules if rule.subject != "turnover"])
-    if not is_feasible(in_time):
+    if not (is_feasible(limits.without("turnover")) and is_feasible(limits.with_cash())):
         return limits
     return limits.with_cash(least_cash(limits.with_cash()))

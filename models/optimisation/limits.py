@@ -10,15 +10,19 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from ...schemas.arrays import Array
+from ...schemas.arrays import Array, square_root
 from ...schemas.decision import TOLERANCE
 
 if TYPE_CHECKING:
     import cvxpy as cp
 
+DUST = 1e-7  # a difference in weight that only a solver's rounding would make
 FULLY_INVESTED = "full investment (limits.max_cash is not set)"
 
-Subject = Literal["assets", "group", "cash", "leverage", "turnover"]
+# "holdings" is their number, and "position" the size of each that is held.
+Subject = Literal[
+    "assets", "group", "cash", "leverage", "turnover", "tracking", "holdings", "position"
+]
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,22 @@ class Rule:
     members: tuple[int, ...] = ()  # positions among the assets
 
 
+@dataclass(frozen=True, eq=False)
+class Tracking:
+    """The benchmark as the assets see it. The squared tracking error is `a'Ha + unspanned`.
+
+    `a` is the weights less `exposures`, and all is annual.
+    """
+
+    exposures: Array  # (assets,) its weights, where it holds only assets and cash
+    covariance: Array  # (assets, assets)
+    unspanned: float = 0.0  # the variance of what no mix of the assets can follow
+
+    def error(self, weights: Array) -> float:
+        active = weights - self.exposures
+        return math.sqrt(max(active @ self.covariance @ active, 0.0) + self.unspanned)
+
+
 class Rules:
     """Rules on `count` weights, and the numbers that they come to. Many dates can share them."""
 
@@ -41,6 +61,10 @@ class Rules:
         self.max_cash = self._cap("cash")
         self.max_leverage = self._cap("leverage")
         self.max_turnover = self._cap("turnover")
+        self.max_tracking_error = self._cap("tracking")
+        self.max_holdings = self._cap("holdings")
+        self.min_position = max((rule.low for rule in self._on("position")), default=0.0)
+        self.are_convex = math.isinf(self.max_holdings) and not self.min_position
 
     def __iter__(self) -> Iterator[Rule]:
         return iter(self._rules)
@@ -79,8 +103,13 @@ class Rules:
 
     @cached_property
     def cross(self) -> bool:
-        """Whether some least is above its most."""
-        return bool((self.sides[0] > self.sides[1]).any())
+        """Whether the bounds plainly leave no weights."""
+        (least, most), count = self.sides, self._count
+        if (least > most).any():
+            return True
+        return bool(
+            most[:count].sum() < least[count] - 1e-9 or least[:count].sum() > most[count] + 1e-9
+        )
 
     @cached_property
     def nearest_zero(self) -> Array:
@@ -95,7 +124,7 @@ class Rules:
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """Convex limits on weights (assets,). What the weights leave of 1 is cash.
+    """Limits on weights (assets,). What the weights leave of 1 is cash.
 
     A limit that is not set is infinite.
     """
@@ -107,6 +136,7 @@ class Limits:
     sold: float = 0.0  # the turnover of closing holdings that are no longer assets
     goes_to_cash: bool = False  # whether derisking or the strategy may leave cash to invest later
     from_cash: bool = True  # whether this is the first purchase, which is not turnover
+    tracking: Tracking | None = None  # where a limit or the strategy needs it
 
     @property
     def bounds(self) -> tuple[Array, Array]:
@@ -140,6 +170,9 @@ class Limits:
         """The same assets and holdings under other rules."""
         return replace(self, rules=Rules(rules, len(self.assets)))
 
+    def without(self, *subjects: Subject) -> Limits:
+        return self.under(rule for rule in self.rules if rule.subject not in subjects)
+
     def with_cash(self, share: float = 1.0) -> Limits:
         """These limits with up to `share` in cash, unless the user has set `max_cash`."""
         cap = Rule(FULLY_INVESTED, "cash", high=max(self.min_cash, share))
@@ -154,19 +187,16 @@ class Limits:
         return [
             f"{name} is {value:.6g}, against {rule.setting}."
             for rule in self.rules
-            for name, value in self._measure(rule, weights)
+            for name, value in self.measure(rule, weights)
             if not rule.low - tolerance <= value <= rule.high + tolerance
         ]
 
     def position_breaches(self, weights: Array) -> list[str]:
-        """The `breaches` of bounds on assets, groups and leverage, but not on cash or turnover."""
-        rules = [rule for rule in self.rules if rule.subject not in ("cash", "turnover")]
-        return self.under(rules).breaches(weights)
+        """The `breaches` of all but the limits on cash and turnover."""
+        return self.without("cash", "turnover").breaches(weights)
 
-    def constraints(
-        self, weights: cp.Expression, scale: cp.Expression | float = 1.0, turnover: bool = True
-    ) -> list[Any]:
-        """cvxpy constraints that `weights / scale` meet the limits, for a positive `scale`."""
+    def constraints(self, weights: cp.Expression, scale: cp.Expression | float = 1.0) -> list[Any]:
+        """cvxpy constraints that `weights / scale` meet the convex limits, for a `scale` > 0."""
         import cvxpy as cp
 
         rows, low, high = self.sums
@@ -176,13 +206,24 @@ class Limits:
         ]
         if math.isfinite(self.max_leverage):
             constraints.append(cp.norm1(weights) <= self.max_leverage * scale)
-        if turnover and math.isfinite(self.max_turnover):
+        if math.isfinite(self.max_turnover):
             traded = cp.norm1(weights - self.held * scale)
             constraints.append(traded <= (self.max_turnover - self.sold) * scale)
+        if math.isfinite(cap := self.rules.max_tracking_error):
+            # Just inside, since the daily check of this limit has no tolerance.
+            constraints.append(self.tracking_error(weights, scale) / cap <= (1 - 1e-7) * scale)
         return constraints
 
+    def tracking_error(self, weights: cp.Expression, scale: cp.Expression | float = 1.0) -> Any:
+        """`scale` times the tracking error of `weights / scale`, for cvxpy."""
+        import cvxpy as cp
+
+        assert self.tracking is not None
+        active = square_root(self.tracking.covariance) @ (weights - self.tracking.exposures * scale)
+        return cp.norm(cp.hstack([active, np.sqrt([self.tracking.unspanned]) * scale]))
+
     def _largest_miss(self, weights: Array) -> float:
-        """How far outside the limits `weights` are, if at all. NaN if any of them is."""
+        """No less than the distance by which `weights` miss a limit. NaN if any of them is."""
         rules = self.rules
         rows, most = rules.inequalities
         misses = rows.dot(weights) - most
@@ -191,9 +232,12 @@ class Limits:
             miss = max(miss, np.abs(weights).sum() - rules.max_leverage)
         if rules.max_turnover < math.inf:
             miss = max(miss, np.abs(weights - self.held).sum() + self.sold - rules.max_turnover)
+        if not rules.are_convex or rules.max_tracking_error < math.inf:
+            return math.inf  # These are measured one by one.
         return miss
 
-    def _measure(self, rule: Rule, weights: Array) -> list[tuple[str, float]]:
+    def measure(self, rule: Rule, weights: Array) -> list[tuple[str, float]]:
+        """Each figure that `rule` applies to, with its name."""
         match rule.subject:
             case "assets":
                 return [(self.assets[i], weights[i]) for i in rule.members]
@@ -205,6 +249,14 @@ class Limits:
                 return [("Leverage", np.abs(weights).sum())]
             case "turnover":
                 return [("Turnover", np.abs(weights - self.held).sum() + self.sold)]
+            case "tracking":
+                assert self.tracking is not None
+                return [("The tracking error", self.tracking.error(weights))]
+            case "holdings":
+                return [("The number of holdings", float(np.count_nonzero(np.abs(weights) > DUST)))]
+            case "position":
+                sizes = zip(self.assets, np.abs(weights).tolist(), strict=True)
+                return [(asset, size) for asset, size in sizes if size > DUST]
 
 
 def _between(values: cp.Expression, low: Array, high: Array, scale: Any) -> list[Any]:

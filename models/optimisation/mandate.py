@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...schemas.data import History
 from ...schemas.settings.limits import LimitSettings, Range
 from ...schemas.settings.portfolio import PortfolioSettings
+from ...schemas.settings.strategy import members
+from .benchmark import Benchmark
 from .limits import FULLY_INVESTED, Limits, Rule, Rules, Subject
 from .names import check_names
 
@@ -21,7 +24,13 @@ class Mandate:
         self.portfolio = portfolio
         self._roster: tuple[list[str], tuple[str, ...]] | None = None
 
-    def limits(self, history: History, held: Mapping[str, float], has_held: bool = False) -> Limits:
+    def limits(
+        self,
+        history: History,
+        held: Mapping[str, float],
+        has_held: bool = False,
+        benchmark: Benchmark | None = None,
+    ) -> Limits:
         """The limits on the weights of `history.assets`, given the weights `held` now.
 
         Other names in `held` are holdings that will be sold whole. `has_held` is whether the book
@@ -33,11 +42,16 @@ class Mandate:
         sold = math.fsum(abs(held[name]) for name in former)
         from_cash = not (has_held or any(held.values()))
         today = tuple(self._trading_rules(held, sold, from_cash))
+        if benchmark:
+            today += tuple(self._active_rules(benchmark.weights))
         if today != self._today:
             self._today, self._rules = today, standing.under([*standing.rules, *today]).rules
         weights = np.array([held.get(asset, 0.0) for asset in standing.assets])
         rates, goes_to_cash = standing.cost_rates, standing.goes_to_cash
-        return Limits(standing.assets, self._rules, weights, rates, sold, goes_to_cash, from_cash)
+        tracking = benchmark.tracking if benchmark else None
+        return Limits(
+            standing.assets, self._rules, weights, rates, sold, goes_to_cash, from_cash, tracking
+        )
 
     def _take_on(self, assets: list[str], waiting: tuple[str, ...]) -> None:
         """Work out the rules that hold whatever is in the book."""
@@ -48,9 +62,8 @@ class Mandate:
             *_asset_rules(portfolio.limits, positions),
             *_group_rules(portfolio, positions),
             *_cash_rules(portfolio.limits, portfolio.trading.cash_buffer),
+            *_whole_rules(portfolio.limits),
         ]
-        if (leverage := portfolio.limits.max_leverage) is not None:
-            rules.append(Rule(f"limits.max_leverage = {leverage:g}", "leverage", high=leverage))
         derisks = risk.on_breach == "derisk" and risk.max_annual_var is not None
         self._standing = Limits(
             tuple(assets),
@@ -61,6 +74,26 @@ class Mandate:
         ).with_cash(portfolio.strategy.own_cash)
         self._roster, self._positions = (assets, waiting), positions
         self._today, self._rules = (), self._standing.rules
+
+    def _active_rules(self, mix: Mapping[str, float]) -> Iterator[Rule]:
+        """The bounds on active weights, as bounds on weights."""
+        limits, positions = self.portfolio.limits, self._positions
+        if (most := limits.max_active_weight) is not None:
+            for asset, place in positions.items():
+                own, centre = limits.active.get(asset), mix.get(asset, 0.0)
+                low = -math.inf if own and own.min is not None else centre - most
+                high = math.inf if own and own.max is not None else centre + most
+                setting = f"limits.max_active_weight = {most:g} (the benchmark has {centre:.4g})"
+                yield Rule(setting, "assets", low, high, (place,))
+        for name, bounds in sorted(limits.active.items()):
+            names, subject = (
+                members(name, self.portfolio.groups),
+                "assets" if name in positions else "group",
+            )
+            centre = math.fsum(mix.get(each, 0.0) for each in names)
+            for rule in _range_rules(f"limits.active.{name}", subject, bounds, names, positions):
+                setting = f"{rule.setting} (the benchmark has {centre:.4g})"
+                yield replace(rule, setting=setting, low=centre + rule.low, high=centre + rule.high)
 
     def _trading_rules(
         self, held: Mapping[str, float], sold: float, from_cash: bool
@@ -90,12 +123,12 @@ def _asset_rules(limits: LimitSettings, positions: Mapping[str, int]) -> Iterato
         own = {name for name, bounds in limits.assets.items() if getattr(bounds, side) is not None}
         return tuple(i for name, i in positions.items() if name not in own)
 
-    if members := without_own("min"):
+    if places := without_own("min"):
         setting = f"limits.min_weight = {limits.min_weight:g}"
-        yield Rule(setting, "assets", low=limits.min_weight, members=members)
-    if limits.max_weight is not None and (members := without_own("max")):
+        yield Rule(setting, "assets", low=limits.min_weight, members=places)
+    if limits.max_weight is not None and (places := without_own("max")):
         setting = f"limits.max_weight = {limits.max_weight:g}"
-        yield Rule(setting, "assets", high=limits.max_weight, members=members)
+        yield Rule(setting, "assets", high=limits.max_weight, members=places)
     for name, bounds in sorted(limits.assets.items()):
         # An asset that has not joined is a sum of nothing, which a floor above 0 rightly breaks.
         subject = "assets" if name in positions else "group"
@@ -111,13 +144,26 @@ def _group_rules(portfolio: PortfolioSettings, positions: Mapping[str, int]) -> 
 def _range_rules(
     key: str, subject: Subject, bounds: Range, names: Sequence[str], positions: Mapping[str, int]
 ) -> Iterator[Rule]:
-    members = tuple(sorted({positions[name] for name in names if name in positions}))
+    places = tuple(sorted({positions[name] for name in names if name in positions}))
     waiting = [name for name in names if name not in positions]
     remark = f" (too little history to hold {', '.join(waiting)})" if waiting else ""
     if bounds.min is not None:
-        yield Rule(f"{key}.min = {bounds.min:g}{remark}", subject, low=bounds.min, members=members)
+        yield Rule(f"{key}.min = {bounds.min:g}{remark}", subject, low=bounds.min, members=places)
     if bounds.max is not None:
-        yield Rule(f"{key}.max = {bounds.max:g}{remark}", subject, high=bounds.max, members=members)
+        yield Rule(f"{key}.max = {bounds.max:g}{remark}", subject, high=bounds.max, members=places)
+
+
+def _whole_rules(limits: LimitSettings) -> Iterator[Rule]:
+    caps: dict[str, Subject] = {
+        "max_leverage": "leverage",
+        "max_tracking_error": "tracking",
+        "max_holdings": "holdings",
+    }
+    for key, subject in caps.items():
+        if (cap := getattr(limits, key)) is not None:
+            yield Rule(f"limits.{key} = {cap:g}", subject, high=cap)
+    if (least := limits.min_position) is not None:
+        yield Rule(f"limits.min_position = {least:g}", "position", low=least)
 
 
 def _cash_rules(limits: LimitSettings, buffer: float) -> Iterator[Rule]:

@@ -18,6 +18,12 @@ def check_names(portfolio: PortfolioSettings, assets: list[str]) -> None:
         *unknown_names("limits.assets", limits.assets, known, "asset"),
         *unknown_names("limits.groups", limits.groups, portfolio.groups, "group"),
         *unknown_names("trading.asset_cost_bps", trading.asset_cost_bps, known, "asset"),
+        *unknown_names(
+            "limits.active", limits.active, {*known, *portfolio.groups}, "asset or group"
+        ),
+        *_active_faults(portfolio, known),
+        *unknown_names("trading.asset_impact_bps", trading.asset_impact_bps, known, "asset"),
+        *unknown_names("trading.asset_borrow_bps", trading.asset_borrow_bps, known, "asset"),
         *unknown_names("trading.asset_lot_size", trading.asset_lot_size, known, "asset"),
         *unknown_names("trading.no_trade", trading.no_trade, known, "asset"),
         *unknown_names("trading.reduce_only", trading.reduce_only, known, "asset"),
@@ -34,3 +40,16 @@ def _group_faults(groups: Groups, assets: set[str]) -> Iterator[str]:
         if not names:
             yield f"groups.{name}: it is empty. List its assets, or remove it."
         yield from unknown_names(f"groups.{name}", names, assets, "asset")
+
+
+def _active_faults(portfolio: PortfolioSettings, assets: set[str]) -> Iterator[str]:
+    limits = portfolio.limits
+    if limits.active or limits.max_active_weight is not None:
+        key = "limits.active" if limits.active else "limits.max_active_weight"
+        for name in sorted(
+            {*portfolio.benchmark_series} - assets - {*portfolio.traded_as.values()}
+        ):
+            yield (
+                f"{key}: the benchmark holds {name}, which is not among the assets, so active "
+                "weights mean nothing. Add it to the assets, or use limits.max_tracking_error."
+            )

@@ -24,9 +24,9 @@ def nearest(problem: Problem, ideal: Array, limits: Limits | None = None) -> Pro
         ideal = ideal * (1 - limits.min_cash) / total
     costs = problem.costs(by_default=False)
     breaches = limits.breaches(ideal, tolerance=1e-12)
-    if not breaches and not np.count_nonzero(costs):
+    if not breaches and not costs:
         return Proposal(ideal)
-    if np.count_nonzero(costs):
+    if costs:
         costs = costs / (2 * VARIANCE_SCALE * np.diag(problem.covariance).mean())
     weights = minimise_quadratic(limits, np.eye(len(ideal)), -ideal, costs)
     return Proposal(weights, (_moved(breaches),) if breaches else ())

@@ -7,13 +7,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from ...schemas.arrays import Array
 from ...schemas.data import History, Note
 from ...schemas.decision import BlackLittermanDetail, Horizon, MultiPeriodDetail
 from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.settings.strategy import StrategySettings
+from .costs import FREE, Costs, charged
 from .limits import Limits
 
 if TYPE_CHECKING:
@@ -50,17 +49,26 @@ class Problem:
         """The forecast covariance (assets, assets), per period."""
         return self.forecast.covariance
 
-    def costs(self, *, by_default: bool) -> Array:
-        """The return (assets,) that a unit of turnover gives up in each period that it is held.
+    def costs(self, *, by_default: bool) -> Costs:
+        """The return that trades and short positions give up in each period that they are held.
 
         `by_default` is whether the strategy counts costs when `cost_aversion` is not set.
         """
-        aversion = self.portfolio.limits.cost_aversion
+        aversion, trading = self.portfolio.limits.cost_aversion, self.portfolio.trading
         if aversion is None:
             aversion = float(by_default)
-        if not aversion or self.limits.from_cash:
-            return np.zeros(len(self.limits.assets))
-        return aversion * self.limits.cost_rates / self.horizon.periods
+        if not aversion:
+            return FREE
+        assets, periods = self.limits.assets, self.horizon.periods
+        proportional = impact = borrowing = None
+        if not self.limits.from_cash:  # A first purchase is held for longer than one decision.
+            proportional = charged(self.limits.cost_rates / periods)
+            if trading.has_impact:
+                impact = charged([trading.impact_rate(a) * self.nav**0.5 / periods for a in assets])
+        if trading.has_borrowing_fees:
+            year = self.history.periods_per_year
+            borrowing = charged([trading.borrow_rate(asset) / year for asset in assets])
+        return Costs(proportional, impact, borrowing) * aversion
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +78,7 @@ class Proposal:
     weights: Array
     notes: tuple[Note, ...] = ()
     detail: BlackLittermanDetail | MultiPeriodDetail | None = None
+    eased: Limits | None = None  # the limits that they meet, if not the problem's own
 
 
 class Strategy(StrategySettings):
@@ -82,4 +91,7 @@ class Strategy(StrategySettings):
 
 def reads_forecast(portfolio: PortfolioSettings) -> bool:
     """Whether its weights depend on the forecast. `nearest` weighs costs against the variance."""
-    return portfolio.strategy.reads_forecast or bool(portfolio.limits.cost_aversion)
+    limits = portfolio.limits
+    return portfolio.strategy.reads_forecast or bool(
+        limits.cost_aversion or limits.max_tracking_error
+    )

@@ -5,26 +5,28 @@ Risk is the largest of the volatilities that some covariances give. All is in an
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, cast
 
 import numpy as np
 
-from ...schemas.arrays import Array
+from ...schemas.arrays import Array, square_root
 from ...schemas.errors import LimitsError
+from .active_set import is_quick
+from .costs import FREE, Costs
 from .limits import Limits
-from .solvers import is_quick, minimise, minimise_quadratic, square_root, trading_cost
+from .solvers import minimise, minimise_quadratic
 
 
 def risk_of(weights: Array, covariances: Sequence[Array]) -> float:
     return float(np.sqrt(max(0.0, *(weights @ each @ weights for each in covariances))))
 
 
-def least_risk(limits: Limits, covariances: Sequence[Array], costs: Array | None = None) -> Array:
-    """The weights with the least `risk² + costs'|w - held|`."""
+def least_risk(limits: Limits, covariances: Sequence[Array], costs: Costs = FREE) -> Array:
+    """The weights with the least `risk² + costs`."""
     zeros = np.zeros(len(limits.assets))
-    costs = zeros if costs is None else costs
     for covariance in covariances:
         weights = minimise_quadratic(limits, 2 * covariance, zeros, costs)
         if risk_of(weights, [covariance]) >= risk_of(weights, covariances):
@@ -37,7 +39,7 @@ def least_risk(limits: Limits, covariances: Sequence[Array], costs: Array | None
     return minimise(
         limits,
         lambda w: (
-            cp.square(risk) + trading_cost(limits, w, costs / size),
+            cp.square(risk) + (costs / size).expression(w, limits.held),
             [cp.norm(square_root(each / size) @ w) <= risk for each in covariances],
         ),
     )
@@ -46,12 +48,12 @@ def least_risk(limits: Limits, covariances: Sequence[Array], costs: Array | None
 def best_within_risk(
     limits: Limits,
     mean: Array,
-    costs: Array,
+    costs: Costs,
     covariances: Sequence[Array],
     target: float,
     drag: Array | None = None,
 ) -> Array:
-    """Maximise `mean'w - w'(drag)w / 2 - costs'|w - held|` at a risk of `target` or less.
+    """Maximise `mean'w - w'(drag)w / 2 - costs` at a risk of `target` or less.
 
     If the target is out of reach, these are the weights with the least risk: the caller checks.
     """
@@ -69,7 +71,7 @@ def best_within_risk(
     def programme(w: Any) -> tuple[Any, list[Any]]:
         import cvxpy as cp
 
-        loss = trading_cost(limits, w, costs) - mean @ w
+        loss = costs.expression(w, limits.held) - mean @ w
         if curvature.any():
             loss += cp.sum_squares(square_root(curvature / 2) @ w)
         return loss, [cp.norm(square_root(each) / target @ w) <= 1 for each in covariances]
@@ -78,7 +80,7 @@ def best_within_risk(
 
 
 def _along_frontier(
-    limits: Limits, mean: Array, costs: Array, drag: Array, covariance: Array
+    limits: Limits, mean: Array, costs: Costs, drag: Array, covariance: Array
 ) -> Array | None:
     """The efficient weights whose variance is 1; None if there are none, or no quick way to them.
 
@@ -87,12 +89,13 @@ def _along_frontier(
     """
     from scipy.optimize import brentq
 
-    if not is_quick(limits, covariance, costs):
+    is_linear = limits.rules.are_convex and math.isinf(limits.rules.max_tracking_error)
+    if not (is_linear and is_quick(limits, covariance, costs)):
         return None
 
     def efficient(appetite: float) -> Array:
         hessian = covariance + appetite * drag
-        return minimise_quadratic(limits, hessian, -appetite * mean, appetite * costs)
+        return minimise_quadratic(limits, hessian, -appetite * mean, costs * appetite)
 
     def excess_risk(appetite: float) -> float:
         return risk_of(efficient(appetite), [covariance]) - 1

@@ -43,7 +43,7 @@ def until(timeline: Timeline, date: pd.Timestamp) -> Timeline:
 
     def by_asset(frame: pd.DataFrame) -> pd.DataFrame:
         known = frame.loc[:date]
-        joined = ~np.isnan(known.to_numpy(float)).all(axis=0)
+        joined = np.asarray(~np.isnan(known.to_numpy(float)).all(axis=0))
         if not joined.all():
             known = known.iloc[:, np.flatnonzero(joined)]
         return known if known.columns.is_monotonic_increasing else known.sort_index(axis="columns")

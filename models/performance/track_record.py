@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -44,7 +45,7 @@ def join_stretches(
     portfolio: PortfolioSettings,
     market: Market,
     closes: pd.DatetimeIndex,
-    due: Sequence[pd.Timestamp],
+    due: list[pd.Timestamp],
 ) -> TrackRecord:
     """The record of stretches that together cover `closes`, with a decision on each date `due`."""
     as_of = pd.DatetimeIndex(due)
@@ -63,9 +64,24 @@ def join_stretches(
     )
 
 
-def summary_table(records: Mapping[str, TrackRecord]) -> pd.DataFrame:
-    """A row of headline measures for each variant."""
-    return pd.DataFrame({"variant": label, **_measures(each)} for label, each in records.items())
+def policy_record(
+    portfolio: PortfolioSettings, market: Market, closes: pd.DatetimeIndex
+) -> TrackRecord:
+    """The portfolio's benchmark, bought at the first of `closes`, and traded at no cost."""
+    moves = [market.close(date, (), since, closes[0]) for since, date in pairwise(closes)]
+    days = pd.DataFrame(0.0, closes, list(Figures._fields))
+    days["simple_return"] = [0.0, *(move.benchmark_return for move in moves)]
+    days["cash_return"] = [0.0, *(move.cash_return for move in moves)]
+    days["nav"] = portfolio.capital * (1 + days["simple_return"]).cumprod()
+    no_checks = pd.DataFrame(columns=list(CHECKS), dtype=float)
+    return TrackRecord(portfolio, _closes_per_year(market), days, pd.DataFrame(), no_checks)
+
+
+def summary_table(labels: list[str], records: Mapping[str, TrackRecord]) -> pd.DataFrame:
+    """A row of headline measures for each label. One with no record has `stopped`, and no more."""
+    rows = pd.DataFrame([_measures(each) for each in records.values()], list(records))
+    table = rows.reindex(labels).rename_axis("variant").reset_index()
+    return table.assign(stopped=[label not in records for label in labels])
 
 
 def returns_table(records: Mapping[str, TrackRecord]) -> pd.DataFrame:

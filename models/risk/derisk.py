@@ -6,12 +6,12 @@ import math
 from statistics import NormalDist
 from typing import Any
 
-from ...schemas.arrays import Array
+from ...schemas.arrays import Array, square_root
 from ...schemas.data import History
 from ...schemas.errors import LimitsError, list_faults
 from ...schemas.settings.limits import RiskSettings
 from ..optimisation.limits import Limits
-from ..optimisation.solvers import conflicting_settings, square_root, try_minimise, without_dust
+from ..optimisation.solvers import conflicting_settings, try_minimise, without_dust
 from .annual import AnnualMoments
 from .check import risk_moments
 

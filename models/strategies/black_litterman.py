@@ -84,7 +84,7 @@ class BlackLitterman(Strategy):
         mean, predictive = posterior(implied, covariance, views)
         invested = min(1.0, (1 - limits.min_cash) / prior_weights.sum())
         target = self.target_volatility or invested * risk_of(prior_weights, [predictive])
-        costs = history.periods_per_year * problem.costs(by_default=True)
+        costs = problem.costs(by_default=True) * history.periods_per_year
         weights = best_within_risk(limits, mean, costs, [predictive], target)
         refuse_riskless(weights, covariance)
 

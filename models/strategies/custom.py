@@ -24,12 +24,12 @@ from pydantic import (
 )
 
 from ...schemas.errors import SettingsError, list_faults, suggest
-from ...schemas.settings.base import CASH
+from ...schemas.settings.base import CASH, SUM_TOLERANCE
 from ...schemas.settings.strategy import Groups, members
 from ...schemas.strategy_input import StrategyInput
 from ...schemas.user_code import check_name, describe_failure, find_function
 from ..optimisation.problem import Problem, Proposal, Strategy
-from .simple import SUM_TOLERANCE, named_weights
+from .simple import named_weights
 
 
 class Custom(Strategy):

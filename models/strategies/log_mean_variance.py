@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Literal, Self
 
-import numpy as np
 from pydantic import (
     Field,
     model_validator,
@@ -14,6 +13,7 @@ from pydantic import (
 from ...schemas.arrays import Array
 from ...schemas.errors import DataError
 from ...schemas.periods import LEAST_RISK_YEARS
+from ..optimisation.costs import FREE, Costs
 from ..optimisation.degenerate import refuse_riskless
 from ..optimisation.limits import Limits
 from ..optimisation.problem import VARIANCE_SCALE, Problem, Proposal, Strategy
@@ -67,13 +67,11 @@ class LogMeanVariance(Strategy):
             variances.append(moments.with_lags / moments.bias)
 
         if self.objective == "least_variance":
-            costs = year * problem.costs(by_default=False) / VARIANCE_SCALE
+            costs = problem.costs(by_default=False) * year / VARIANCE_SCALE
             weights = least_risk(limits, variances, costs)
         else:
-            drift, costs = (
-                moments.drift - year * history.cash_rate,
-                year * problem.costs(by_default=True),
-            )
+            drift = moments.drift - year * history.cash_rate
+            costs = problem.costs(by_default=True) * year
             weights = most_growth(limits, drift, moments.same_day, variances, target, costs)
         refuse_riskless(weights, moments.same_day, _CURE)
         return Proposal(weights)
@@ -85,10 +83,9 @@ def most_growth(
     same_day: Array,
     variances: Sequence[Array] = (),
     target: float | None = None,
-    costs: Array | None = None,
+    costs: Costs = FREE,
 ) -> Array:
     """Maximise `drift'w - w'(same_day)w / 2 - costs`, with each of `variances` within `target²`."""
-    costs = np.zeros_like(drift) if costs is None else costs
     weights = minimise_quadratic(limits, same_day, -drift, costs)
     if target is None or risk_of(weights, variances) <= target:
         return weights

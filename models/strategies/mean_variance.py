@@ -10,6 +10,7 @@ from pydantic import (
 )
 
 from ...schemas.arrays import Array
+from ..optimisation.costs import FREE, Costs
 from ..optimisation.degenerate import refuse_riskless
 from ..optimisation.limits import Limits
 from ..optimisation.problem import VARIANCE_SCALE, Problem, Proposal, Strategy
@@ -52,8 +53,8 @@ class MinVariance(Strategy):
 
 
 def efficient_weights(
-    limits: Limits, mean: Array, covariance: Array, gamma: float, costs: Array
+    limits: Limits, mean: Array, covariance: Array, gamma: float, costs: Costs = FREE
 ) -> Array:
-    """Minimise `100 gamma w'Hw - (1 - gamma) (mean'w - costs'|w - held|)`."""
+    """Minimise `100 gamma w'Hw - (1 - gamma) (mean'w - costs)`."""
     hessian = 2 * VARIANCE_SCALE * gamma * covariance
-    return minimise_quadratic(limits, hessian, -(1 - gamma) * mean, (1 - gamma) * costs)
+    return minimise_quadratic(limits, hessian, -(1 - gamma) * mean, costs * (1 - gamma))

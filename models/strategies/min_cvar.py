@@ -9,7 +9,7 @@ from pydantic import (
 )
 
 from ..optimisation.problem import Problem, Proposal, Strategy
-from ..optimisation.solvers import minimise, trading_cost
+from ..optimisation.solvers import minimise
 
 
 class MinCvar(Strategy):
@@ -35,4 +35,6 @@ class MinCvar(Strategy):
             return threshold + cp.sum(cp.pos(-(excess / size) @ w - threshold)) / tail
 
         limits = problem.limits
-        return Proposal(minimise(limits, lambda w: (cvar(w) + trading_cost(limits, w, costs), [])))
+        return Proposal(
+            minimise(limits, lambda w: (cvar(w) + costs.expression(w, limits.held), []))
+        )

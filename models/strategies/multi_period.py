@@ -15,6 +15,18 @@ _KEYS_OF = {"crra": ("gamma", "horizon_years"), "shortfall": ("target_wealth", "
 class MultiPeriod(Strategy):
     """Today's step of a rule optimised over simulated paths. It may hold cash."""
 
+    # Its plan would not foresee these, and would promise what is not traded.
+    refuses = (
+        "limits.max_tracking_error",
+        "limits.max_holdings",
+        "limits.min_position",
+        "trading.speed",
+        "trading.impact_bps",
+        "trading.asset_impact_bps",
+        "trading.borrow_bps",
+        "trading.asset_borrow_bps",
+    )
+
     type: Literal["multi_period"]
     objective: Literal["crra", "shortfall"] = "crra"
     """Expected CRRA utility, or the expected shortfall below a target."""

@@ -7,22 +7,17 @@ from typing import Literal
 
 import numpy as np
 
-from ...schemas.arrays import Array
+from ...schemas.arrays import Array, square_root
 from ...schemas.data import Note
 from ...schemas.errors import LimitsError
 from ..optimisation.cash import least_cash
+from ..optimisation.costs import Costs
 from ..optimisation.degenerate import refuse_riskless, volatilities
+from ..optimisation.holdings import Solution, search_holdings
 from ..optimisation.limits import Limits, Rule
 from ..optimisation.nearest import nearest
 from ..optimisation.problem import Problem, Proposal, Strategy
-from ..optimisation.solvers import (
-    conflict_error,
-    is_feasible,
-    minimise,
-    solve,
-    square_root,
-    trading_cost,
-)
+from ..optimisation.solvers import conflict_error, is_feasible, minimise, solve
 from .mean_variance import MinVariance
 
 
@@ -79,7 +74,7 @@ class MaxDiversification(Strategy):
         return Proposal(weights)
 
 
-def _best_ratio(problem: Problem, reward: Array, costs: Array) -> Array | None:
+def _best_ratio(problem: Problem, reward: Array, costs: Costs) -> Array | None:
     """The weights with the most `(reward'w - costs) / volatility`; None if it is never positive.
 
     With `y = k w`, that is the least `y'Hy` at a fixed reward: a convex programme in `y` and `k`.
@@ -89,18 +84,22 @@ def _best_ratio(problem: Problem, reward: Array, costs: Array) -> Array | None:
     limits = _most_invested(problem.limits)
     size = np.abs(reward).max() or 1.0
     reward, costs = reward / size, costs / size
-    richest = minimise(limits, lambda w: (trading_cost(limits, w, costs) - reward @ w, []))
-    most = reward @ richest - costs @ np.abs(richest - limits.held)
+    richest = minimise(limits, lambda w: (costs.expression(w, limits.held) - reward @ w, []))
+    most = reward @ richest - costs.of(richest, limits.held)
     if most < 1e-6:
         return None
-
-    y, k = cp.Variable(len(reward)), cp.Variable(nonneg=True)
     root = square_root(problem.covariance / np.diag(problem.covariance).mean())
-    earned = reward @ y - trading_cost(limits, y, costs, k) >= most
-    solution = solve(cp.sum_squares(root @ y), [earned, *limits.constraints(y, k)], y, k)
-    if solution is None:
+
+    def best(convex: Limits) -> Solution | None:
+        y, k = cp.Variable(len(reward)), cp.Variable(nonneg=True)
+        cost, cones = costs.scaled_expression(y, limits.held, k)
+        within = [reward @ y - cost >= most, *cones, *convex.constraints(y, k)]
+        found = solve(cp.sum_squares(root @ y), within, y, k)
+        return None if found is None else Solution(found[0] / found[1], float(found[2]))
+
+    weights = search_holdings(limits, best)
+    if weights is None:
         raise conflict_error(limits)
-    weights = solution[0] / solution[1]
     refuse_riskless(weights, problem.covariance)
     return weights
 

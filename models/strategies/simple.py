@@ -11,16 +11,13 @@ from pydantic import (
     field_validator,
 )
 
-from ...schemas.errors import DataError
-from ...schemas.settings.base import CASH
+from ...schemas.errors import DataError, LimitsError
+from ...schemas.settings.base import CASH, SUM_TOLERANCE
 from ...schemas.settings.strategy import Groups, unknown_names
 from ..optimisation.cash import reinvesting
 from ..optimisation.degenerate import volatilities
 from ..optimisation.nearest import nearest
 from ..optimisation.problem import Problem, Proposal, Strategy
-
-# Weights typed to a few decimals, such as three of 0.3333, still count as summing to 1.
-SUM_TOLERANCE = 1e-3
 
 
 class EqualWeight(Strategy):
@@ -31,7 +28,13 @@ class EqualWeight(Strategy):
     type: Literal["equal_weight"]
 
     def propose(self, problem: Problem) -> Proposal:
-        count = len(problem.limits.assets)
+        count, rules = len(problem.limits.assets), problem.limits.rules
+        if count > rules.max_holdings or count * rules.min_position > 1 + 1e-9:
+            key = "max_holdings" if count > rules.max_holdings else "min_position"
+            raise LimitsError(
+                f"limits.{key} does not allow all {count} assets, and equal weights have no ground "
+                "to choose among them. List fewer assets, or choose another strategy."
+            )
         return nearest(problem, np.full(count, 1 / count))
 
 

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
+import numpy as np
+
+from ...schemas.arrays import Array
 from ...schemas.book import Book
 from ...schemas.settings.trading import TradingSettings
 
@@ -20,6 +23,17 @@ class Terms:
 
     def cost_rate(self, instrument: str) -> float:
         return self.trading.cost_rate(self.asset(instrument))
+
+    def impact_rate(self, instrument: str) -> float:
+        return self.trading.impact_rate(self.asset(instrument))
+
+    def borrow_rate(self, instrument: str) -> float:
+        return self.trading.borrow_rate(self.asset(instrument))
+
+    def cost_rates(self, names: Sequence[str], trades: Array) -> Array:
+        """What each of these `trades` in money costs, as a share of its value, with its impact."""
+        rates = np.array([self.cost_rate(name) for name in names])
+        return rates + np.array([self.impact_rate(name) for name in names]) * np.abs(trades) ** 0.5
 
     def lot(self, instrument: str) -> float | None:
         return self.trading.asset_lot_size.get(self.asset(instrument), self.trading.lot_size)

@@ -16,6 +16,8 @@ from pydantic import (
 )
 
 CASH = "CASH"
+# Weights typed to a few decimals, such as three of 0.3333, still count as summing to 1.
+SUM_TOLERANCE = 1e-3
 
 
 class Table(BaseModel):

@@ -48,6 +48,21 @@ class LimitSettings(Table):
     cost_aversion: float | None = Field(default=None, ge=0)
     """How many times trading costs count in the strategy's objective; 0 leaves them out.
     Default: 1 for a strategy that weighs expected returns, and 0 for the others."""
+    max_tracking_error: float | None = Field(default=None, gt=0, lt=1)
+    """The most annual volatility of the return less the benchmark's, on the forecast covariance."""
+    max_active_weight: float | None = Field(default=None, ge=0, lt=1)
+    """How far any asset's weight may be from its weight in the benchmark, either way."""
+    active: dict[str, Range] = Field(default_factory=dict)
+    """Bounds on the weight of an asset or a group, less its weight in the benchmark, as
+    `{ SPY = { min = -0.05, max = 0.1 } }`. An asset's replace `max_active_weight` on that side."""
+    max_holdings: int | None = Field(default=None, ge=1)
+    """The most assets that may be held."""
+    min_position: float | None = Field(default=None, gt=0, le=1)
+    """The least weight of an asset that is held at all, long or short."""
+
+    @property
+    def counts_holdings(self) -> bool:
+        return self.max_holdings is not None or self.min_position is not None
 
     @model_validator(mode="after")
     def _weights_are_shares(self) -> Self:
@@ -57,6 +72,7 @@ class LimitSettings(Table):
             "max_weight": self.max_weight,
             **{f"assets.{name}.max": each.max for name, each in self.assets.items()},
             **{f"groups.{name}.max": each.max for name, each in self.groups.items()},
+            **{f"active.{name}.max": each.max for name, each in self.active.items()},
         }
         too_high = [f"{key} = {cap:g}" for key, cap in caps.items() if cap is not None and cap > 1]
         if too_high and min(floors) >= 0:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import re
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from ..periods import Frequency
-from .base import Calendar, Currency, Date, Table
+from .base import CASH, SUM_TOLERANCE, Calendar, Currency, Date, Table
 
 _QUOTE = re.compile(r"([A-Z]{3}) per ([A-Z]{3})")
 # FRED names a daily rate by its direction: DEXJPUS is yen per dollar, DEXUSEU dollars per euro.
@@ -37,8 +38,9 @@ class MarketSettings(Table):
     """Series of excess returns, each with the rate to add back, as `{ "Mkt-RF" = "RF" }`."""
     traded_as: dict[str, str] = Field(default_factory=dict)
     """The fund that is bought in place of a series, as `{ "SMALL HiBM" = "VBR" }`."""
-    benchmark: str | None = None
-    """The series that performance is shown beside. Default: equal weights of what is traded."""
+    benchmark: str | dict[str, float] | None = None
+    """A series, or a policy mix such as `{ SPY = 0.6, AGG = 0.4 }`, which may name `CASH`.
+    Default: performance is shown beside equal weights of what is traded."""
     accept: list[tuple[str, Date]] = Field(default_factory=list)
     """Suspect values and long gaps that are real, for this portfolio alone, as
     `[["IEF", 2021-03-15]]`."""
@@ -47,6 +49,32 @@ class MarketSettings(Table):
     def currency_pairs(self) -> dict[str, tuple[str, str]]:
         """Each exchange rate's two currencies: so many of the first for one of the second."""
         return {name: (quote[:3], quote[-3:]) for name, quote in self.exchange_rates.items()}
+
+    @property
+    def policy_mix(self) -> dict[str, float]:
+        """The benchmark's weights, by name, which sum to 1. Empty if there is no benchmark."""
+        mix = {self.benchmark: 1.0} if isinstance(self.benchmark, str) else self.benchmark or {}
+        total = math.fsum(mix.values())
+        return {name: mix[name] / total for name in sorted(mix) if mix[name]}
+
+    @property
+    def benchmark_series(self) -> list[str]:
+        return [name for name in self.policy_mix if name != CASH]
+
+    @field_validator("benchmark", mode="before")
+    @classmethod
+    def _a_series_or_a_mix(cls, mix: Any) -> Any:
+        if mix is None or isinstance(mix, str):
+            return mix
+        weights: list[Any] = list(mix.values()) if isinstance(mix, dict) else [None]
+        if not all(isinstance(w, int | float) and not isinstance(w, bool) for w in weights):
+            raise ValueError("name a series, or give weights, as in { SPY = 0.6, AGG = 0.4 }")
+        if not (abs(sum(weights) - 1) <= SUM_TOLERANCE and min(weights) >= 0):
+            raise ValueError(
+                f"its weights must be 0 or more and sum to 1, and they sum to {sum(weights):g}. "
+                "Write 0.6 for 60%, and give any rest to CASH"
+            )
+        return mix
 
     @field_validator("exchange_rates")
     @classmethod

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ..periods import DEFAULT_FORECAST_WINDOW, DEFAULT_RISK_YEARS, PERIODS_PER_YEAR, Rebalance
 from .base import Date
@@ -46,6 +46,31 @@ class PortfolioSettings(MarketSettings):
     """Costs, rounding and caps."""
     statements: StatementSettings = StatementSettings()
     """How a live book reads its broker's files."""
+
+    @model_validator(mode="after")
+    def _the_keys_go_together(self) -> Self:
+        relative = ("limits.max_tracking_error", "limits.max_active_weight", "limits.active")
+        needy = [key for key in relative if self._is_set(key)]
+        if self.strategy.tracks:
+            needy.append(self.strategy.type)
+        if needy and self.benchmark is None:
+            raise ValueError(
+                f"{needy[0]} needs a benchmark. Add one, as in "
+                "benchmark = { SPY = 0.6, AGG = 0.4 }"
+            )
+        if refused := [key for key in self.strategy.refuses if self._is_set(key)]:
+            raise ValueError(
+                f"the strategy {self.strategy.type} cannot honour {' or '.join(refused)}. Remove "
+                "that, or choose another strategy"
+            )
+        return self
+
+    def _is_set(self, key: str) -> bool:
+        """Whether a key such as `trading.speed` has another value than its default."""
+        name, _, field = key.partition(".")
+        table = getattr(self, name)
+        default = type(table).model_fields[field].get_default(call_default_factory=True)
+        return getattr(table, field) != default
 
     @property
     def syncs(self) -> bool:

@@ -18,6 +18,10 @@ class StrategySettings(Table):
     reads_forecast: ClassVar[bool] = True
     # The parts of an asset's forecast that a report may give as the reason for its weight.
     follows: ClassVar[tuple[Literal["mean", "volatility"], ...]] = ()
+    # Whether it needs the benchmark.
+    tracks: ClassVar[bool] = False
+    # The portfolio's keys that it cannot honour, such as "trading.speed".
+    refuses: ClassVar[tuple[str, ...]] = ()
 
     type: Any  # each strategy's own name, as a `Literal`
 

@@ -8,6 +8,8 @@ from pydantic import Field
 
 from .base import Table
 
+IMPACT_SIZE = 1_000_000  # the trade whose impact the settings give
+
 BasisPoints = Annotated[float, Field(ge=0, lt=10_000)]
 Positive = Annotated[float, Field(gt=0)]
 
@@ -41,6 +43,34 @@ class TradingSettings(Table):
     """A live book releases no orders once more sessions than this have closed since `as_of`."""
     notice_days: int = Field(default=10, ge=0)
     """A live book raises the cash for a recorded withdrawal from this many days before it."""
+    speed: float = Field(default=1.0, gt=0, le=1)
+    """The share of the way to the target to go at each decision. It never slows the cure of a
+    breach, the raising of cash or the first purchase."""
+    impact_bps: BasisPoints = 0.0
+    """Market impact: the further cost of a trade of 1,000,000, in basis points of its value. It
+    grows with the square root of the trade's size."""
+    asset_impact_bps: dict[str, BasisPoints] = Field(default_factory=dict)
+    """The impact in single assets, in place of `impact_bps`."""
+    borrow_bps: BasisPoints = 0.0
+    """The fee on a short position, in basis points of its value a year."""
+    asset_borrow_bps: dict[str, BasisPoints] = Field(default_factory=dict)
+    """The fees of single assets, in place of `borrow_bps`."""
+
+    @property
+    def has_impact(self) -> bool:
+        return bool(self.impact_bps or self.asset_impact_bps)
+
+    @property
+    def has_borrowing_fees(self) -> bool:
+        return bool(self.borrow_bps or self.asset_borrow_bps)
+
+    def impact_rate(self, asset: str) -> float:
+        """`k`, where a trade of `x` in money costs a further `k |x| ** 1.5`."""
+        return self.asset_impact_bps.get(asset, self.impact_bps) / 10_000 / IMPACT_SIZE**0.5
+
+    def borrow_rate(self, asset: str) -> float:
+        """The fee on a short position, as a share of its value a year."""
+        return self.asset_borrow_bps.get(asset, self.borrow_bps) / 10_000
 
     def cost_rate(self, asset: str) -> float:
         """The cost of trading `asset`, as a share of the value traded."""

@@ -9,6 +9,7 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
+from ...models.optimisation.costs import FREE
 from ...models.optimisation.mandate import long_only
 from ...models.optimisation.risk_target import best_within_risk, least_risk, risk_of
 from ...models.risk.annual import AnnualMoments
@@ -130,7 +131,7 @@ def _frontier_points(
         np.eye(len(assets))[drift.argmax()],
     )
     for target in targets(same_day, richest):
-        weights = best_within_risk(limits, drift, free, [same_day], target)
+        weights = best_within_risk(limits, drift, FREE, [same_day], target)
         yield "MV", target, float(drift @ weights), 0.0
     for target in targets(same_day, growth_optimal):
         weights = best(same_day, target)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ...models.optimisation.costs import FREE
 from ...models.optimisation.degenerate import volatilities
 from ...models.optimisation.mandate import long_only
 from ...models.optimisation.risk_target import best_within_risk, least_risk, risk_of
@@ -121,7 +122,7 @@ def _choose(
 
     def best(expected: Array, risk: Array, as_risky_as: Array) -> Array:
         target = risk_of(as_risky_as, [risk])
-        return best_within_risk(limits, expected, np.zeros(count), [risk], target)
+        return best_within_risk(limits, expected, FREE, [risk], target)
 
     for name, prior in _priors(covariance, assets, market).items():
         delta, exposure = fitted_delta(prior, covariance, mean), covariance @ prior

@@ -95,8 +95,8 @@ def weights_of(fits: list[FittedModel], step: int) -> Array:
 
 def frontier(mean: Array, covariance: Array, assets: Sequence[str]) -> list[Array]:
     """What `mean_variance` holds at each of `GAMMAS`: long-only, fully invested, at no cost."""
-    limits, free = long_only(assets), np.zeros(len(assets))
-    return [efficient_weights(limits, mean, covariance, gamma, free) for gamma in GAMMAS.tolist()]
+    limits = long_only(assets)
+    return [efficient_weights(limits, mean, covariance, gamma) for gamma in GAMMAS.tolist()]
 
 
 def same_close_record(weights: Array, returns: Array) -> Array:

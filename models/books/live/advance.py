@@ -70,24 +70,26 @@ def follow_records(
     due = _by_close([r for r in records.pending if r.record_id not in waiting], closes, marks)
 
     days, notes = [], []
+    opened = state.book.opened if state.book else next(iter(closes), None)
     for place, date in enumerate(closes):
         row, given_up = marks.row(date), {m.old_asset for m in of_type(ShareMove, due[place])}
         held = booked.values.keys() - given_up - {*terms.carried} if booked else ()
-        close = market.close(date, held, booked.date if booked else None)
+        close = market.close(date, held, booked.date if booked else None, opened)
         activity = ledger.take_in(due[place], row)
         if booked and not terms.is_synced:
             ledger.presume(
                 dividends_due(records, ledger.position, due[place], marks, row), activity
             )
         has_held = booked is not None and not booked.is_new
-        book = replace(ledger.position.book(row), has_held=has_held)
+        book = replace(ledger.position.book(row), has_held=has_held, opened=opened)
         balances = ledger.position.balances(row)
         days.append(live_day(booked, book, activity, close.benchmark_return, balances))
         notes += _dividend_notes(booked, marks, date) if date == closes[-1] else ()
         booked = book
 
     unbooked = ledger.take_in(due[len(closes)], latest)
-    book = replace(ledger.position.book(latest), has_held=booked is not None and booked.has_held)
+    has_held = booked is not None and booked.has_held
+    book = replace(ledger.position.book(latest), has_held=has_held, opened=opened)
     taken = [r for r in records.events if r.record_id not in waiting]
     taken += [income for day in days for income in day.intake.presumed]
     counted_on = max((each.moment[0] for each in ledger.anchors if each.has_cash), default=None)

@@ -103,14 +103,24 @@ def test_a_series_that_is_another_one_shifted_is_refused():
         fit(returns)
 
 
-def test_an_unstable_var_is_not_iterated():
+def test_an_unstable_var_is_shrunk_before_it_is_iterated():
     growing = 1e-3 * 1.02 ** np.arange(200) + np.random.default_rng(0).normal(0, 1e-4, 200)
-    model = fit(dated(growing), covariance="sample")
-    assert model.forecast(Horizon()).mean.item() == pytest.approx(1.02 * growing[-1], rel=0.01)
-    with pytest.raises(FitError, match="2020-12-31 is unstable"):
-        model.forecast(Horizon(2, 2))
-    with pytest.raises(FitError, match="unstable"):
-        model.simulate(np.zeros((1, 2, 1)))
+    model, average = fit(dated(growing), covariance="sample"), growing[1:].mean()
+    one, two = model.forecast(Horizon()), model.forecast(Horizon(2, 2))
+    assert one.mean.item() == pytest.approx(1.02 * growing[-1], rel=0.01) and not one.notes
+    assert two.mean.item() == pytest.approx(average + 0.9**2 * (growing[-1] - average))
+    assert two.covariance.iat[0, 0] == pytest.approx(one.covariance.iat[0, 0] * (1 + 0.9**2))
+    assert "2020-12-31 is unstable" in two.notes[0].message and two.notes[0].level == "warning"
+    assert model.simulate(np.zeros((1, 2, 1)))[0, 1, 0] == pytest.approx(two.mean.item())
+
+
+def test_shrinking_scales_every_root_of_a_var_with_several_lags():
+    coefficients = np.random.default_rng(0).normal(0, 0.8, (3, 2, 2))
+    model = Autoregression(np.zeros(2), coefficients, np.zeros((3, 2)), np.array([0.01, 0.02]))
+    shrunk, _ = model.shrunk()
+    assert not model.is_stable() and is_stable(shrunk.coefficients)
+    assert np.abs(np.linalg.eigvals(shrunk.companion())).max() == pytest.approx(0.9)
+    assert shrunk.continued(np.zeros((400, 2)))[-1] == pytest.approx([0.01, 0.02])
 
 
 @given(seed=st.integers(0, 10**6), lags=st.integers(1, 3), size=st.floats(0.1, 0.8))

@@ -74,7 +74,10 @@ def test_changing_a_history_changes_no_other():
     built = market(random_returns(60), forecast={"window": 20})
     first = built.history(built.data_date)
     kept = first.returns.copy()
-    first.returns.iloc[:] = first.risk_returns.iloc[:] = 0.5
+    for frame in (first.returns, first.risk_returns):
+        frame.iloc[:] = 0.5
+    with pytest.raises(ValueError, match="read-only"):
+        first.window[:] = 0.5
     assert built.history(built.data_date).returns.equals(kept)
 
 

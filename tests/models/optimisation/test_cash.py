@@ -33,7 +33,6 @@ def test_an_optimiser_spends_all_its_turnover_on_what_derisking_left(strategy):
 @pytest.mark.parametrize(
     ("limits", "risk", "named"),
     [
-        ({}, {}, "full investment"),
         ({"max_cash": 0.1}, DERISK, "max_cash = 0.1"),
         ({"max_weight": 0.4}, DERISK, "full investment"),
     ],

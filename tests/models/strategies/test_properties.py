@@ -16,6 +16,7 @@ from samples import random_returns
 from trimtab.models.optimisation.problem import Proposal, reads_forecast
 from trimtab.models.strategies import registry
 from trimtab.models.strategies.mean_variance import MeanVariance
+from trimtab.models.strategies.min_tracking_error import MinTrackingError
 from trimtab.models.strategies.multi_period import MultiPeriod
 from trimtab.schemas.errors import LimitsError
 from trimtab.schemas.settings.validation import tables_in
@@ -55,9 +56,9 @@ def can_be_met(seed):
     return oracle(cp.sum_squares, *random_limits(seed)) is not None
 
 
-def test_these_tests_leave_out_no_single_period_strategy():
+def test_these_tests_leave_out_no_strategy_but_those_with_their_own():
     types = {problem(RETURNS, strategy=s).portfolio.strategy.__class__ for s in STRATEGIES.values()}
-    assert types == set(tables_in(registry.AnyStrategy)) - {MultiPeriod}
+    assert types == set(tables_in(registry.AnyStrategy)) - {MultiPeriod, MinTrackingError}
 
 
 @every_strategy

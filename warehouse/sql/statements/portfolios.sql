@@ -35,7 +35,8 @@ SELECT
     EXISTS (
         SELECT 1 FROM _store.positions p
         WHERE p.portfolio = d.portfolio AND p.date < d.date AND p.asset <> 'CASH'
-    ) AS has_held
+    ) AS has_held,
+    min(date) OVER (PARTITION BY portfolio) AS opened
 FROM _store.days d
 WHERE list_contains($portfolios::VARCHAR[], portfolio)
 QUALIFY date = max(date) OVER (PARTITION BY portfolio);
@@ -43,6 +44,9 @@ QUALIFY date = max(date) OVER (PARTITION BY portfolio);
 -- name: has_held
 SELECT count(*) > 0 FROM _store.positions
 WHERE portfolio = $portfolio AND date < $date AND asset <> 'CASH';
+
+-- name: opened
+SELECT min(date) FROM _store.days WHERE portfolio = $portfolio;
 
 -- name: corrected_closes
 -- Closes of one date that have changed since a vintage, and their returns with them. A price that

@@ -1,0 +1,76 @@
+"""The benchmark at one close, as the limits on active weights and tracking error need it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...schemas.arrays import Array
+from ...schemas.book import Book
+from ...schemas.data import History
+from ...schemas.errors import DataError
+from ...schemas.settings.base import CASH
+from ...schemas.settings.portfolio import PortfolioSettings
+from .limits import Tracking
+
+if TYPE_CHECKING:
+    from ..forecast.fit import Prediction
+    from ..market.market import Market
+
+_PERIODS_AN_ASSET = 2  # the fewest with which a regression says much
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    weights: dict[str, float]  # by asset; by series for what is no asset
+    tracking: Tracking | None
+
+
+def benchmark_at(
+    portfolio: PortfolioSettings,
+    market: Market,
+    book: Book,
+    history: History,
+    prediction: Prediction | None,
+) -> Benchmark | None:
+    """The benchmark after the book's close. None if neither a limit nor the strategy needs it."""
+    limits = portfolio.limits
+    tracks = portfolio.strategy.tracks or limits.max_tracking_error is not None
+    if not (tracks or limits.active or limits.max_active_weight is not None):
+        return None
+    weights: dict[str, float] = {}
+    assets = {fund: asset for asset, fund in history.instruments.items()}
+    for name, weight in market.benchmark_weights(book.date, book.opened).items():
+        asset = name if name in history.instruments else assets.get(name, name)
+        weights[asset] = weights.get(asset, 0.0) + weight
+    if not tracks:
+        return Benchmark(weights, None)
+
+    assert prediction is not None
+    exposures, unspanned = np.array([weights.get(asset, 0.0) for asset in history.assets]), 0.0
+    if outside := sorted(weights.keys() - {*history.assets, CASH}):
+        returns = np.sum(
+            [weights[n] * market.benchmark_window(n, history) for n in outside], axis=0
+        )
+        slopes, unspanned = _regression(returns, history, outside)
+        exposures += slopes
+    year = history.periods_per_year
+    return Benchmark(weights, Tracking(exposures, year * prediction.covariance, year * unspanned))
+
+
+def _regression(returns: Array, history: History, names: list[str]) -> tuple[Array, float]:
+    """The mix of the assets that best follows `returns`, and the variance that it leaves."""
+    known = np.isfinite(returns)
+    needed = max(_PERIODS_AN_ASSET * len(history.assets), len(returns) // 2)
+    if known.sum() < needed:
+        raise DataError(
+            f"The tracking error on {history.as_of:%Y-%m-%d} cannot be forecast. The benchmark's "
+            f"{', '.join(names)} has {known.sum():,} returns in the forecast window, and needs "
+            f"{needed:,}. Give it more history, change forecast.window, or start later."
+        )
+    assets, own = history.window[known], returns[known] - returns[known].mean()
+    assets = assets - assets.mean(axis=0)
+    slopes = np.linalg.lstsq(assets, own)[0]
+    return slopes, float(np.mean((own - assets @ slopes) ** 2))
