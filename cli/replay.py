@@ -33,7 +33,7 @@ def replay(
     from ..settings.load import load_settings
     from .output import print_table, say
 
-    table = replay_decision(load_settings(config), portfolio, as_of, latest_data)
+    table, corrections = replay_decision(load_settings(config), portfolio, as_of, latest_data)
     print_table(table, format)
     different = int((~table["same"]).sum())
     if not different:
@@ -41,11 +41,12 @@ def replay(
     elif latest_data:
         say(f"On the latest data, {different} of its figures would differ.")
     else:
+        cause = "trimtab, a library or your own strategy's code has changed since."
+        if corrections:
+            cause = f"trimtab has been corrected since. {' '.join(corrections)}"
         say(
             f"{different} figures differ from the decision of {as_of}, on the same data and "
-            "settings. trimtab, a library or your own strategy's code has changed since.",
+            f"settings. {cause}",
             "red",
         )
-        if correction := table.attrs.get("correction"):
-            say(correction)
     return BUG_EXIT_CODE if different and not latest_data else 0

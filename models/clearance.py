@@ -75,21 +75,13 @@ def _judge(
             return Verdict("no_limit", "No limit is set.", (), risk.confidence, None)
         return check_annual_var(judged, problem.held, history, problem.prediction, risk)
 
-    trades = size_trades(
-        weights,
-        book,
-        history,
-        portfolio.trading,
-        limits.bounds,
-        least_cash=limits.min_cash,
-        band=band,
-        live=portfolio.book == "live",
-    )
+    live = portfolio.book == "live"
+    trades = size_trades(weights, book, history, portfolio.trading, limits, band=band, live=live)
     expected = trades.expected
     exact = not np.count_nonzero(np.abs(expected - weights) > 1e-9)
     breaches = [] if exact else limits.position_breaches(expected)
     cash, most = 1 - math.fsum(expected.tolist()), portfolio.limits.max_cash
-    if most is not None and cash > most + _CASH_FOR_COSTS:
+    if most is not None and cash > max(most, limits.max_cash) + _CASH_FOR_COSTS:
         breaches.append(f"Cash is {cash:.4g}, against limits.max_cash = {most:g}.")
     if cash < (least := portfolio.limits.min_cash) - TOLERANCE:
         breaches.append(f"Cash is {cash:.4g}, against limits.min_cash = {least:g}.")
@@ -103,7 +95,7 @@ def _judge(
         Note(f"Rounding to lots and minimum orders leaves this: {breach}", "warning")
         for breach in breaches
     ]
-    return Clearance(verdict, weights, expected, trades.amounts, tuple(notes))
+    return Clearance(verdict, weights, expected, trades.amounts, (*trades.notes, *notes))
 
 
 def _derisk(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..schemas.decision import Decision, with_cash
+from ..schemas.settings.portfolio import PortfolioSettings
 from ..schemas.stored import StoredDecision
 
 # On one machine a replay is exact. These allow for another processor's last digits.
@@ -29,6 +30,33 @@ def compare(stored: StoredDecision, again: Decision) -> pd.DataFrame:
         if item != "correlation" or not same:  # Hundreds of assets have too many to list.
             rows.append((item, name, old, new, same))
     return pd.DataFrame(rows, columns=["item", "name", "stored", "replayed", "same"])
+
+
+def corrections_behind(
+    compared: pd.DataFrame, stored: StoredDecision, portfolio: PortfolioSettings
+) -> list[str]:
+    """The corrections since `stored` was made that could explain what differs in `compared`."""
+    differing = compared[~compared["same"]]
+    if stored.made_in_format > 1 or differing.empty:
+        return []
+    items, corrections = set(differing["item"]), []
+    if not items & {"mean", "volatility", "correlation"}:
+        if portfolio.trading.band:
+            corrections.append(
+                "A band used to leave cash idle, or a purchase unpaid for. The trades that it lets "
+                "through now keep the portfolio invested."
+            )
+        if portfolio.book == "live" and stored.book.cash < 0:
+            corrections.append(
+                "The book was short of cash. Sales used to be rounded down even then, and now "
+                "cover the whole shortfall."
+            )
+    orders = differing[differing["item"] == "order"]
+    if ((orders["replayed"] == 0) & (orders["stored"].abs() < 1)).any():
+        corrections.append(
+            "An order for less than 1.00 at a broker, or a cent on paper, is dropped."
+        )
+    return corrections
 
 
 def _figures(

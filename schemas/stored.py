@@ -21,6 +21,7 @@ class StoredDecision:
     book: Book  # before the orders
     age: int
     outcome: Outcome
+    made_in_format: int  # the warehouse format of the release that made it
     mean: pd.Series  # (assets,)
     covariance: pd.DataFrame  # (assets, assets): the upper triangle, mirrored
     weights: pd.Series | None  # None if it blocked

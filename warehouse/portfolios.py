@@ -78,7 +78,7 @@ def stored_decision(database: Database, name: str, as_of: pd.Timestamp) -> Store
     found = database.rows("decision", portfolio=name, as_of=as_of.date())
     if not found:
         return None
-    decision_id, settings, vintage, book_date, cash, age, revision, outcome = found[0]
+    decision_id, settings, vintage, book_date, cash, age, revision, outcome, made_in = found[0]
 
     def rows(statement: str) -> list[tuple[Any, ...]]:
         return database.rows(statement, decision_id=decision_id)
@@ -96,6 +96,7 @@ def stored_decision(database: Database, name: str, as_of: pd.Timestamp) -> Store
         book=_book(book_date, cash, rows("decision_holdings"), has_held, opened),
         age=age,
         outcome=outcome,
+        made_in_format=made_in,
         mean=mean,
         covariance=_symmetric(triangle, mean.index),
         weights=None if weights.empty else weights,

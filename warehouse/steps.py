@@ -17,6 +17,7 @@ from ..schemas.errors import SettingsError
 from ..schemas.live import LiveDay
 from ..schemas.progress import PortfolioState, Step
 from .database import Database, utc_now
+from .migrations import current_format
 from .records import book_records
 
 Row = dict[str, Any]
@@ -148,6 +149,7 @@ def _summary(decision: Decision) -> Row:
         "revision": decision.revision,
         "superseded": False,
         "age": decision.age,
+        "made_in_format": current_format(),
         "book_date": decision.book.date,
         "cash": decision.book.cash,
         "nav": decision.book.nav,

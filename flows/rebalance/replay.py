@@ -7,7 +7,7 @@ from datetime import date
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from ...models.comparison import compare
+from ...models.comparison import compare, corrections_behind
 from ...models.decision import decide
 from ...models.market.market import build_market
 from ...schemas.errors import SettingsError
@@ -18,8 +18,11 @@ from ...warehouse.store import open_store
 
 def replay_decision(
     settings: Settings, name: str, as_of: date, latest_data: bool = False
-) -> pd.DataFrame:
-    """The stored decision beside its replay: on its own data vintage, or on the latest stored."""
+) -> tuple[pd.DataFrame, list[str]]:
+    """The stored decision beside its replay: on its own data vintage, or on the latest stored.
+
+    With it come the later corrections that would explain a difference.
+    """
     day = pd.Timestamp(as_of)
     with open_store(settings.warehouse.path, scratch=True) as store:
         stored = store.stored_decision(name, day)
@@ -38,10 +41,4 @@ def replay_decision(
             name, then.portfolio, market, stored.book, age=stored.age, revision=stored.revision
         )
     table = compare(stored, again)
-    only_orders = set(table.loc[~table["same"], "item"]) <= {"order", "value_at_risk"}
-    if then.portfolio.book == "live" and stored.book.cash < 0 and only_orders:
-        table.attrs["correction"] = (
-            "The book was short of cash. Sales used to be rounded down even then, and now cover "
-            "the whole shortfall."
-        )
-    return table
+    return table, corrections_behind(table, stored, then.portfolio)

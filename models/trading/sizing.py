@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...schemas.arrays import Array
 from ...schemas.book import Book
-from ...schemas.data import History
+from ...schemas.data import History, Note
 from ...schemas.settings.trading import TradingSettings
+from ..optimisation.limits import Limits
 from .fills import affordable
 from .terms import Terms
 
@@ -19,12 +21,17 @@ _SMALL_BOOK_DUST = 1e-5
 _LOT_SLACK = 1e-6  # of a lot, so that 2.9999999 shares count as 3
 
 
+_WORTH_SAYING = 0.005  # the share by which an order is cut
+_MOST_NAMED = 6
+
+
 @dataclass(frozen=True)
 class Trades:
     """Signed trades by instrument, in money, and the assets' weights that they lead to."""
 
     amounts: dict[str, float]
     expected: Array
+    notes: tuple[Note, ...]  # why any are smaller than the way to the target
 
 
 def size_trades(
@@ -32,60 +39,103 @@ def size_trades(
     book: Book,
     history: History,
     trading: TradingSettings,
-    bounds: tuple[Array, Array],
+    limits: Limits,
     *,
-    least_cash: float,
     band: float,
     live: bool,
 ) -> Trades:
     """The trades from `book` toward `weights`. Holdings that are no longer assets are sold whole.
 
-    Arrays are in the order of `history.assets`.
-    `bounds` are the lower and upper weights: neither the band nor rounding down keeps a position
-    outside them. Trades that are rounded, or meant for a broker, are paid for at the prices used,
-    and leave the share `least_cash`. A live book that is short of cash sells enough to cover it.
+    Arrays are in the order of `history.assets`. Neither the band nor rounding down keeps a position
+    outside its bounds. Trades that are rounded, or meant for a broker, are paid for at the prices
+    used, and leave the least cash. A live book that is short of cash sells enough to cover it.
     """
     nav, names = book.nav, [history.instruments[asset] for asset in history.assets]
+    bounds, least_cash = limits.bounds, limits.min_cash
     dust = max(_DUST * nav, min(1.0 if live else 0.01, _SMALL_BOOK_DUST * nav))
     left = sorted(book.values.keys() - names)
     leavers = {name: -book.values[name] for name in left if abs(book.values[name]) >= dust}
     held, target = np.array([book.values.get(name, 0.0) for name in names]), weights * nav
     target[np.abs(target) < dust] = 0
-    overdraft = min(least_cash, 0.0) * nav
-    is_short = live and book.cash < overdraft - 0.01
+    is_short = live and book.cash < -0.01
+    notes: list[Note] = []
 
     def outside(values: Array) -> np.ndarray:
         return (values < (bounds[0] - _DUST) * nav) | (values > (bounds[1] + _DUST) * nav)
 
+    def cut(before: Array, after: Array, cause: str) -> Array:
+        if note := _cut(names, before, after, cause):
+            notes.append(note)
+        return after
+
     trades = target - held
     trades[np.abs(trades) < dust] = 0
     if band and not (book.is_new or is_short):
-        trades[(np.abs(trades) < band * nav) & ~outside(held)] = 0
+        banded = _outside_band(trades, band * nav, outside(held), must_trade=bool(leavers))
+        trades = cut(trades, banded, f"Within trading.band = {trading.band:g} of the target")
 
     lot_values = _lot_values(names, history, trading)
     if lot_values is not None:
         rounded = _round_down(trades, lot_values)
         further = rounded + np.sign(trades) * np.nan_to_num(lot_values)
         rounded = np.where(outside(held + rounded) & ~outside(held + further), further, rounded)
-        # A broker takes the odd lot that closes a position; on paper it is reinvested dividends.
-        trades = np.where(live & (target == 0), trades, rounded)
+        # A broker takes the odd lot that closes a position. On paper it is reinvested dividends,
+        # and is kept unless holdings are counted.
+        closes = (live or not limits.rules.are_convex) & (target == 0)
+        trades = cut(trades, np.where(closes, trades, rounded), "Rounded down to whole lots")
 
     if live or band or trading.min_order or least_cash or lot_values is not None:
-        trades[np.abs(trades) < trading.min_order] = 0
+        least, small = (
+            max(trading.min_order, dust),
+            f"Under trading.min_order = {trading.min_order:g}",
+        )
+        trades = cut(trades, np.where(np.abs(trades) < trading.min_order, 0, trades), small)
         terms = Terms(trading, history.instruments)
-        rates = np.array([terms.cost_rate(name) for name in names])
-        raised = sum(-v - abs(v) * terms.cost_rate(name) for name, v in leavers.items())
+        rates, sales = terms.cost_rates(names, trades), np.array(list(leavers.values()))
+        raised = float(-sales.sum() - np.abs(sales) @ terms.cost_rates(list(leavers), sales))
         paid = affordable(trades, book.cash + raised - least_cash * nav, rates)
         if lot_values is not None:
             paid = np.where(paid < trades, _round_down(paid, lot_values, slack=0), trades)
-        least = max(trading.min_order, dust)
-        trades = np.where(np.abs(paid) < least, 0, paid)
+        paid = np.where(np.abs(paid) < least, 0, paid)
+        trades = cut(trades, paid, "Beyond what the cash and the sales pay for, after costs")
         if is_short:
-            lacking = overdraft - (book.cash + raised - trades.sum() - np.abs(trades) @ rates)
+            lacking = trades.sum() + np.abs(trades) @ rates - book.cash - raised
             _sell_more(trades, lacking, held, target, bounds[0] * nav, rates, lot_values, least)
 
     amounts = {name: trade for name, trade in zip(names, trades.tolist(), strict=True) if trade}
-    return Trades(amounts | leavers, (held + trades) / nav)
+    return Trades(amounts | leavers, (held + trades) / nav, tuple(notes))
+
+
+def _outside_band(wanted: Array, band: float, forced: np.ndarray, must_trade: bool) -> Array:
+    """Of the `wanted` trades, those that reach `band` or are `forced`, and others to balance them.
+
+    Cash has a band too. Once anything trades, cash goes to its target: the assets that are
+    furthest from theirs make up the difference, so that there are few orders.
+    """
+    trades = np.where((np.abs(wanted) >= band) | forced, wanted, 0.0)
+    idle = float(wanted.sum() - trades.sum())  # the cash that these would leave over its target
+    if not (must_trade or trades.any() or abs(idle) >= band):
+        return trades
+    room = np.maximum(np.sign(idle) * (wanted - trades), 0)
+    order = np.argsort(-room.round(6), kind="stable")
+    before = np.cumsum(room[order]) - room[order]
+    trades[order] += np.sign(idle) * np.clip(abs(idle) - before, 0, room[order])
+    return trades
+
+
+def _cut(names: Sequence[str], before: Array, after: Array, cause: str) -> Note | None:
+    """Which orders `cause` has dropped, and which it has cut."""
+    smaller = np.abs(after) < (1 - _WORTH_SAYING) * np.abs(before)
+    if not smaller.any():
+        return None
+    places = sorted(np.flatnonzero(smaller).tolist(), key=lambda i: abs(after[i]) - abs(before[i]))
+    said = [
+        f"the {'purchase' if before[i] > 0 else 'sale'} of {names[i]} for {abs(before[i]):,.2f} is "
+        + (f"cut to {abs(after[i]):,.2f}" if after[i] else "dropped")
+        for i in places[:_MOST_NAMED]
+    ]
+    more = f"; and {len(places) - _MOST_NAMED} more" if len(places) > _MOST_NAMED else ""
+    return Note(f"{cause}: {'; '.join(said)}{more}.")
 
 
 def _sell_more(

@@ -113,7 +113,7 @@ def _thresholds(moments: AnnualMoments, weights: Array, lags: bool) -> dict[str,
 def _frontier_points(
     moments: AnnualMoments, assets: list[str], points: int
 ) -> Iterator[tuple[str, float, float, float]]:
-    limits, free = long_only(assets), np.zeros(len(assets))
+    limits = long_only(assets)
     drift, same_day, with_lags = moments.drift, moments.same_day, moments.with_lags
 
     def log_mean(weights: Array) -> float:

@@ -1,5 +1,5 @@
 import pytest
-from problems import weights
+from problems import target, weights
 from samples import random_returns
 
 from trimtab.schemas.errors import LimitsError
@@ -31,13 +31,16 @@ def test_an_optimiser_spends_all_its_turnover_on_what_derisking_left(strategy):
 
 
 @pytest.mark.parametrize(
-    ("limits", "risk", "named"),
-    [
-        ({"max_cash": 0.1}, DERISK, "max_cash = 0.1"),
-        ({"max_weight": 0.4}, DERISK, "full investment"),
-    ],
+    ("limits", "risk"), [({}, {}), ({"max_cash": 0.1}, DERISK), ({"max_weight": 0.5}, {})]
 )
-def test_any_other_cash_is_still_a_conflict(limits, risk, named):
+def test_any_other_cash_is_invested_as_fast_but_with_a_warning(limits, risk):
     limits = {"max_turnover": 0.2, **limits}
-    with pytest.raises(LimitsError, match=named):
-        weights(RETURNS, HALF_IN_CASH, strategy="equal_weight", limits=limits, risk=risk)
+    found = target(RETURNS, HALF_IN_CASH, strategy="equal_weight", limits=limits, risk=risk)
+    assert found.weights.sum() == pytest.approx(0.7, abs=1e-6)
+    assert found.notes[-1].level == "warning" and "Cash is 0.3, against" in found.notes[-1].message
+
+
+def test_cash_that_no_turnover_could_invest_is_still_a_conflict():
+    limits = {"max_turnover": 0.2, "max_weight": 0.4}
+    with pytest.raises(LimitsError, match="full investment"):
+        weights(RETURNS, HALF_IN_CASH, strategy="equal_weight", limits=limits, risk=DERISK)

@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -5,6 +6,7 @@ from hypothesis import strategies as st
 from markets import Feed, market, prices_of
 from samples import portfolio, random_returns
 
+from trimtab import api
 from trimtab.models.decision import decide
 from trimtab.schemas.book import Book
 from trimtab.schemas.errors import DataError, LimitsError
@@ -65,13 +67,25 @@ def test_rounding_down_never_keeps_a_position_over_its_limit():
 
 def test_the_band_leaves_small_drift_alone():
     held = {"A": 5100, "B": 3400, "C": 1500}
-    assert orders(0, held, trading={"band": 0.02}) == [("sell", "B", 2), ("buy", "C", 40)]
+    assert orders(0, held, trading={"band": 0.02}) == [
+        ("sell", "A", 2),
+        ("sell", "B", 2),
+        ("buy", "C", 50),
+    ]
+    held = {"A": 5000, "B": 3500, "C": 1500}
+    assert orders(0, held, trading={"band": 0.02}) == [("sell", "B", 2.5), ("buy", "C", 50)]
+    held = {"A": 5100, "B": 3400, "C": 1500}
+    assert orders(0, held, trading={"band": 0.06}) == []
 
 
 def test_the_band_never_keeps_a_limit_broken():
     held = {"A": 5100, "B": 2950, "C": 1950}
     assert orders(0, held, trading={"band": 0.02}) == []
-    assert orders(0, held, trading={"band": 0.02}, limits={"max_weight": 0.5}) == [("sell", "A", 2)]
+    assert orders(0, held, trading={"band": 0.02}, limits={"max_weight": 0.5}) == [
+        ("sell", "A", 2),
+        ("buy", "B", 0.25),
+        ("buy", "C", 5),
+    ]
     grouped = {"groups": {"g": ["B", "C"]}, "limits": {"groups": {"g": {"min": 0.5}}}}
     assert len(orders(0, held, trading={"band": 0.02}, **grouped)) == 3
 
@@ -181,3 +195,54 @@ def test_a_live_book_that_is_short_of_cash_sells_enough_in_whole_lots(short, min
     sales = decided(-short, values, book="live", trading=trading).orders
     assert all(o.side == "sell" and o.quantity % 1 == 0 and o.notional >= min_order for o in sales)
     assert short <= 0.997 * sum(order.notional for order in sales) + 1e-6 < short + min_order + 201
+
+
+def test_a_deposit_is_invested_though_each_asset_is_within_its_band():
+    returns = random_returns(300, [f"S{i:02}" for i in range(20)])
+    holdings = {**dict.fromkeys(returns, 50_000.0), "CASH": 200_000.0}
+    keys = {"forecast": KEYS["forecast"], "strategy": "equal_weight", "trading": {"band": 0.01}}
+    made = api.decide(returns, holdings=holdings, **keys)
+    assert made.orders["notional"].tolist() == pytest.approx([10_000] * 20)
+
+
+@pytest.mark.parametrize(
+    ("held", "expected"),
+    [
+        ((5300, 2820, 1880), [("sell", "A", 6), ("buy", "B", 0.9), ("buy", "C", 12)]),
+        ((4700, 3180, 2120), [("sell", "B", 0.9), ("sell", "C", 12), ("buy", "A", 6)]),
+    ],
+)
+def test_the_trades_that_a_band_lets_through_keep_the_portfolio_invested(held, expected):
+    assert orders(0, dict(zip("ABC", held, strict=True)), trading={"band": 0.02}) == expected
+
+
+@given(st.lists(st.floats(0, 5000), min_size=4, max_size=4), st.floats(0.005, 0.2))
+def test_a_band_leaves_nothing_further_from_its_target_than_it_allows(money, band):
+    made = decided(
+        money[0], dict(zip("ABC", np.add(money[1:], 100), strict=True)), trading={"band": band}
+    )
+    gaps, cash = made.expected - made.weights, 1 - made.expected.sum()
+    assert gaps.abs().max() <= band + 1e-6
+    assert abs(cash) <= (2e-5 if made.orders else band)
+    assert ((made.expected - made.held) * gaps <= 1e-9).all()
+
+
+@pytest.mark.parametrize(
+    ("trading", "words"),
+    [
+        ({"band": 0.02}, "band = 0.02 of the target: the sale of A for 110.00 is dropped"),
+        (
+            {"lot_size": 1},
+            "whole lots: the purchase of B for 60.00 is dropped; "
+            "the sale of A for 110.00 is cut to 100.00",
+        ),
+        ({"min_order": 55}, "min_order = 55: the purchase of C for 50.00 is dropped"),
+        (
+            {"min_order": 1, "cost_bps": 100},
+            "after costs: the purchase of B for 60.00 is cut to 58.81",
+        ),
+    ],
+)
+def test_an_order_that_is_cut_or_dropped_comes_with_its_reason(trading, words):
+    made = decided(0, {"A": 5110, "B": 2940, "C": 1950}, trading=trading)
+    assert any(words in note.message for note in made.notes), made.notes

@@ -131,7 +131,9 @@ WHERE list_contains($portfolios::VARCHAR[], portfolio) AND horizon = 'year'
 GROUP BY portfolio, as_of ORDER BY as_of;
 
 -- name: decision
-SELECT d.decision_id, s.settings, d.vintage, d.book_date, d.cash, d.age, d.revision, d.outcome
+SELECT
+    d.decision_id, s.settings, d.vintage, d.book_date, d.cash, d.age, d.revision, d.outcome,
+    d.made_in_format
 FROM _store.standing d
 JOIN _store.settings s ON s.digest = d.settings_digest
 WHERE d.portfolio = $portfolio AND d.as_of = $as_of;

@@ -1,0 +1,42 @@
+from dataclasses import replace
+
+import pytest
+from markets import market
+from samples import portfolio, random_returns
+
+from trimtab.models.comparison import compare, corrections_behind
+from trimtab.models.decision import decide
+from trimtab.schemas.book import Book
+from trimtab.schemas.stored import StoredDecision
+
+RETURNS = random_returns(300)
+KEYS = {
+    "forecast": {"mean": "sample", "covariance": "sample", "window": 100},
+    "strategy": "equal_weight",
+    "trading": {"band": 0.02},
+}
+
+
+@pytest.mark.parametrize(("made_in", "named"), [(1, True), (2, False)])
+def test_a_replay_names_the_correction_of_bands_only_for_an_older_decision(made_in, named):
+    book = Book(RETURNS.index[-1], 0.0, {"A": 3600.0, "B": 3200.0, "C": 3200.0})
+    made = decide("p", portfolio(**KEYS), market(RETURNS, **KEYS), book)
+    stored = StoredDecision(
+        as_of=made.as_of,
+        revision=0,
+        settings="",
+        vintage=1,
+        book=book,
+        age=0,
+        outcome=made.verdict.outcome,
+        made_in_format=made_in,
+        mean=made.forecast.mean,
+        covariance=made.forecast.covariance,
+        weights=made.weights,
+        figures=made.verdict.figures,
+        orders=made.orders,
+    )
+    assert not corrections_behind(compare(stored, made), stored, portfolio(**KEYS))
+    sale_alone = replace(stored, orders=made.orders[:1])
+    said = corrections_behind(compare(sale_alone, made), sale_alone, portfolio(**KEYS))
+    assert bool(said) == named and all("band" in sentence for sentence in said)
