@@ -114,6 +114,6 @@ def backtest(
         summary=_track_record.summary_table(done.labels, done.records),
         returns=_track_record.returns_table(done.varied),
         weights=_track_record.weights_table(done.varied),
-        stopped=done.stopped,
+        stopped={label: str(error) for label, error in done.stopped.items()},
         notes=tuple({note.message: 0 for each in done.varied.values() for note in each.notes}),
     )

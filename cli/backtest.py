@@ -22,7 +22,7 @@ def backtest(
     dask: str | None = None,
     config: Config = DEFAULT_CONFIG,
     format: Format = "table",
-) -> None:
+) -> int:
     """Run a portfolio over past dates, with the daily run's own decisions, fills and costs.
 
     Parameters
@@ -54,7 +54,7 @@ def backtest(
         from ..flows.backtests.backtest import Request, run_backtest
 
         request = Request(name or portfolio, portfolio, grid, first, last)
-        document, page = run_backtest(settings, request, pool, progress, say)
+        document, page, code = run_backtest(settings, request, pool, progress, say)
     print_table(document.summary.frame, format, document.summary.formats)
     if format == "table":
         for item in document.sections[-1].items:
@@ -64,3 +64,4 @@ def backtest(
             elif isinstance(item, str):
                 say(item, "dim")
     say(f"Page: {page}")
+    return code

@@ -42,8 +42,8 @@ def run_backtest(
     workers: Workers,
     progress: Progress,
     say: Callable[[str], None],
-) -> tuple[Document, Path]:
-    """The results, and the page that shows them.
+) -> tuple[Document, Path, int]:
+    """The results, the page that shows them, and the exit code of any variant that stopped.
 
     The warehouse is locked only to pull and to save, so a long backtest holds up no daily run.
     """
@@ -92,4 +92,5 @@ def run_backtest(
     document = backtest_document(request.name, request.portfolio, growth, *tables, notes)
     folder = settings.folder / "backtests" / slug(request.name)
     save_files(folder, render_document(document))
-    return document, folder / "index.html"
+    code = min((error.exit_code for error in done.stopped.values()), default=0)
+    return document, folder / "index.html", code

@@ -36,7 +36,7 @@ class Simulation:
 
     labels: list[str]
     records: dict[str, TrackRecord]  # of those that reached the end, in the same order
-    stopped: dict[str, str]  # why each of the others did not
+    stopped: dict[str, TrimtabError]  # why each of the others did not
 
     @property
     def varied(self) -> dict[str, TrackRecord]:
@@ -107,7 +107,7 @@ def simulate(
     return Simulation(
         labels,
         {label: records[label] for label in labels if label in records},
-        {label: str(errors[label]) for label in labels if label in errors},
+        {label: errors[label] for label in labels if label in errors},
     )
 
 

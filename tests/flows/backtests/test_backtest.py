@@ -138,7 +138,7 @@ def test_a_backtest_that_is_killed_leaves_nothing_behind(tmp_path, killed):
         (("--from", DATES[-1], "--to", DATES[-9]), 2, "after its end"),
         (("--from", DATES[5], "--to", DATES[9]), 3, "forecast.window"),
         (("--from", DATES[-9], "--to", "2022-01-03"), 3, DATES[-1]),
-        ((*SPAN, "--vary", "limits.max_weight=0.5,0.1"), 4, '"limits.max_weight": 0.1'),
+        ((*SPAN, "--vary", "limits.max_weight=0.5,0.1"), 4, "limits.max_weight=0.1 has no results"),
         ((*SPAN, "--vary", "strategy.gama=1"), 2, "gamma"),
     ],
 )
@@ -173,3 +173,14 @@ def test_dask_gives_the_results_of_one_process_even_if_a_worker_dies(tmp_path, c
         assert driver.poll() is None
     assert driver.returncode == 0
     assert results(alone, "dask") == results(alone, "two") == results(alone, "one")
+
+
+def test_the_other_variants_are_stored_when_one_stops(tmp_path):
+    space, grid = Workspace(tmp_path), ("--vary", "limits.max_weight=0.1,0.9", "--format", "json")
+    ended = space(
+        "backtest", "p", "--from", DATES[-5], "--to", DATES[-1], *grid, "--workers", 1, code=4
+    )
+    assert [row["stopped"] for row in json.loads(ended.out)] == [True, False, False]
+    stored = space.sql("select distinct variant from backtest_returns")["variant"]
+    assert stored.tolist() == ['{"limits.max_weight": 0.9}']
+    assert "which conflict" in (tmp_path / "backtests/p/index.html").read_text()
