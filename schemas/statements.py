@@ -159,4 +159,5 @@ class Statement:
     entries: tuple[Entry, ...] = ()  # by date, and within a day by line
     holdings: tuple[Holdings, ...] = ()  # by date. A broker's file has one at most, as a rule
     rows: tuple[RowReading, ...] = ()  # by line
+    file_digest: str | None = None  # by which the book knows a file again, under other settings
     notes: tuple[str, ...] = ()  # what the user should be told, even without a dry run

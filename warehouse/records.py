@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields, replace
@@ -33,6 +34,7 @@ from ..schemas.records import (
     under_new_names,
 )
 from ..schemas.settings.base import CASH
+from ..schemas.statements import Statement
 from .database import Database, utc_now
 
 Row = dict[str, Any]
@@ -111,12 +113,13 @@ class BookRecords:
         self._database.run_over(_ids(booked), "mark_undone")
         self.add([replace(record, reversal=True) for record in booked], origin)
 
-    def statement_id(self, digest: str) -> int | None:
-        return self._rows("find_statement", digest=digest)[0][0]
+    def statement_id(self, statement: Statement) -> int | None:
+        """Its number, if it is recorded: under any file name."""
+        return self._rows("find_statement", **_digests(statement))[0][0]
 
-    def add_statement(self, digest: str, origin: str, layout: str, account: str | None) -> int:
-        details = {"digest": digest, "origin": origin, "layout": layout, "account": account}
-        return self._rows("add_statement", now=utc_now(), **details)[0][0]
+    def add_statement(self, statement: Statement) -> int:
+        details = {name: getattr(statement, name) for name in ("origin", "layout", "account")}
+        return self._rows("add_statement", now=utc_now(), **details, **_digests(statement))[0][0]
 
     def forget_statement(self, statement_id: int) -> None:
         self._database.run("forget_statement", statement_id=statement_id)
@@ -197,6 +200,11 @@ def book_records(database: Database, name: str, days: Sequence[LiveDay]) -> None
         for code, balance in day.foreign_cash.items()
     ]
     database.insert("foreign_cash", balances, portfolio=name)
+
+
+def _digests(statement: Statement) -> Row:
+    rows = repr((statement.account, statement.entries, statement.holdings)).encode()
+    return {"digest": hashlib.sha256(rows).hexdigest(), "file_digest": statement.file_digest}
 
 
 def _ids(records: Iterable[Record]) -> list[Row]:

@@ -5,13 +5,15 @@ Every file is read into a `Statement`, and goes the same way into the book.
 
 from __future__ import annotations
 
+import hashlib
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from ...models.books.live.entries import instruments_named
+from ...models.books.live.intake.entries import instruments_named
 from ...models.market.universe import resolve_assets, unknown_names
 from ...schemas.data import SeriesInfo
 from ...schemas.errors import SettingsError
@@ -37,19 +39,16 @@ def read_files(
     only: RecordKind | None = None,
 ) -> list[Statement]:
     """Each file, as the portfolio `name` understands it."""
-    portfolio = settings.portfolio(name)
-    return [
-        read_statement(
-            read_bytes(file),
-            file.name,
-            portfolio.statements,
-            form,
-            held_on=held_on,
-            only=only,
-            base_currency=portfolio.currency,
+    portfolio, statements = settings.portfolio(name), []
+    how, base = portfolio.statements, portfolio.currency
+    for file in files:
+        payload = read_bytes(file)
+        read = read_statement(
+            payload, file.name, how, form, held_on=held_on, only=only, base_currency=base
         )
-        for file in files
-    ]
+        part = repr((read.account, form and form.sheet)).encode()
+        statements.append(replace(read, file_digest=hashlib.sha256(part + payload).hexdigest()))
+    return statements
 
 
 def record_files(

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 
 import pandas as pd
 
-from ...models.books.live import orders as matching
 from ...models.books.live.announced import superseded
 from ...models.books.live.checks import adjustments, describe_adjustments, gap_heading
-from ...models.books.live.entries import Entries
-from ...models.books.live.opening import opening_holdings
-from ...models.books.live.overlaps import place_in_day, refuse_clashes, what_they_add
+from ...models.books.live.intake import orders as matching
+from ...models.books.live.intake.entries import Entries
+from ...models.books.live.intake.opening import opening_holdings
+from ...models.books.live.intake.overlaps import place_in_day, refuse_clashes, what_they_add
+from ...models.books.live.intake.twins import find_twins, is_same
 from ...models.books.live.rates import Rates
-from ...models.books.live.twins import find_twins, is_same
 from ...models.trading.terms import Terms
-from ...schemas.data import Note, SeriesInfo
+from ...schemas.data import SET_ASIDE, Note, SeriesInfo
 from ...schemas.errors import DataError, list_faults
 from ...schemas.live import OPENING, Intake, Reconciliation
 from ...schemas.progress import PortfolioState
@@ -98,7 +97,12 @@ class Recording:
             paired = {record.record_id for record in kept}
             known, extras = find_twins(extras, [r for r in rivals if r.record_id not in paired])
             kept += [record for each in known for record in each.stored]
-        added = self._store_new([*new, *extras], standing)
+        # Under other settings the same file may read differently, and the new reading counts.
+        stale = listed - {record.record_id for record in kept}
+        outdated = [r for r in standing if r.record_id in stale and r.layout != ADJUSTED]
+        self._withdraw(outdated := self._records.unlist(number, outdated))
+        stale = {record.record_id for record in outdated}
+        added = self._store_new([*new, *extras], [r for r in standing if r.record_id not in stale])
         self._records.list_under(number, [*kept, *added])
         self._receipt.changed += added
 
@@ -109,12 +113,9 @@ class Recording:
             number, count = TYPED_FILES, len(incoming)
             found = [record for each in twins for record in each.stored]
         else:
-            self._origin, number = statement.origin, self._records.statement_id(_digest(statement))
+            self._origin, number = statement.origin, self._records.statement_id(statement)
             if number is None:
-                self._warn(
-                    f"{statement.origin} is not recorded. If it was, then the file or the "
-                    "settings under statements have changed since: undo it as it was."
-                )
+                self._warn(f"{statement.origin} is not recorded. Give the very file that was.")
                 return
             listed, standing = self._records.listed_by(number), self._records.standing()
             found = [record for record in standing if record.record_id in listed]
@@ -156,7 +157,7 @@ class Recording:
         compared = trial.compared([*snapshots, *opening])
         if trial.advance:
             self._records.save_intakes([*trial.advance.intakes, Intake(reconciliations=[*checked])])
-            receipt.notes += trial.advance.notes
+            receipt.notes += [note for note in trial.advance.notes if note.subject != SET_ASIDE]
         receipt.reconciliations = compared or [*checked]
         receipt.gaps = trial.faults
         self._tell_of_faults(trial)
@@ -188,7 +189,7 @@ class Recording:
         return incoming, under_new_names(standing, of_type(ShareMove, incoming))
 
     def _enter(self, statement: Statement) -> int:
-        digest, account = _digest(statement), statement.account
+        account = statement.account
         others = self._records.accounts(statement.layout)
         if account and others and account not in others and not self._portfolio.statements.account:
             raise DataError(
@@ -196,15 +197,14 @@ class Recording:
                 f"{others[0]}. Nothing was recorded. If it is {self._name}'s account, say so in "
                 "the settings, with statements.account."
             )
-        return self._records.statement_id(digest) or self._records.add_statement(
-            digest, statement.origin, statement.layout, account
-        )
+        return self._records.statement_id(statement) or self._records.add_statement(statement)
 
     def _store_new(self, new: Sequence[Record], standing: Sequence[Record]) -> list[Record]:
         """Give fills their orders, put records in their place in the day, and store them."""
         if not new:
             return []
         self._withdraw(_presumed_by(of_type(Snapshot, new), standing))
+        places = {}
         if fills := of_type(RecordedFill, new):
             orders, earlier = self._store.orders(self._name), of_type(RecordedFill, standing)
             real = [fill for fill in earlier if fill.layout != PRESUMED]
@@ -214,15 +214,15 @@ class Recording:
             self._withdraw(gone)
             self._added += self._records.add(left, self._origin)
             new = [*fills, *(record for record in new if not isinstance(record, RecordedFill))]
-            settled = {(fill.asset, fill.date) for fill in gone}
-        else:
-            settled = set()
+            places = {(fill.asset, fill.date): fill.follows for fill in gone}
         since = min(record.date for record in new)
         self._earlier |= {each.date: each for each in self._records.reconciliations(since)}
         placed = [
-            # Holdings that agreed with a presumed fill did show a trace of the real one.
-            record if any((name, record.date) in settled for name in record.changes) else other
-            for record, other in zip(new, place_in_day(new, self._earlier), strict=True)
+            # A real fill takes the place of the one that was presumed.
+            replace(record, follows=places[record.asset, record.date])
+            if isinstance(record, RecordedFill) and (record.asset, record.date) in places
+            else record
+            for record in place_in_day(new, self._earlier)
         ]
         added = self._records.add(placed, self._origin)
         self._added += added
@@ -261,7 +261,9 @@ class Recording:
         if presumed is None:
             self._orders.withdraw(self._orders.before, "do not explain these holdings")
             return False
-        presumed = [replace(fill, currency=portfolio.currency) for fill in presumed]
+        earlier = self._earlier.get(compared.date)  # Holdings of the same day, before the trades.
+        follows = earlier.snapshot_id if earlier else 0
+        presumed = [replace(f, currency=portfolio.currency, follows=follows) for f in presumed]
         self._added += self._records.add(presumed, self._origin)
         if presumed:
             assets = ", ".join(fill.asset for fill in presumed)
@@ -302,9 +304,3 @@ def _period(statement: Statement) -> tuple[pd.Timestamp, pd.Timestamp] | None:
     dates = [each.date for each in (*statement.entries, *statement.holdings)]
     dates += filter(None, (statement.start, statement.end))
     return (min(dates), max(dates)) if dates else None
-
-
-def _digest(statement: Statement) -> str:
-    """A statement is known by its rows, under any file name."""
-    read = statement.account, statement.entries, statement.holdings
-    return hashlib.sha256(repr(read).encode()).hexdigest()

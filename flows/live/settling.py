@@ -7,10 +7,10 @@ from datetime import UTC, datetime
 
 import pandas as pd
 
-from ...models.books.live import orders as matching
 from ...models.books.live.advance import follow_records
 from ...models.books.live.checks import gaps
 from ...models.books.live.differences import CENT
+from ...models.books.live.intake import orders as matching
 from ...models.books.live.terms import BookTerms
 from ...models.market.market import build_market
 from ...models.market.universe import sources_used

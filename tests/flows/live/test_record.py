@@ -1,5 +1,7 @@
 """Statements in the book: each row once, and the closing holdings as a check."""
 
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 from live_books import (
@@ -105,6 +107,17 @@ def test_undo_keeps_the_rows_that_another_statement_lists(book):
     assert book.run(4).book.cash == 10_023
     book.record(second, undo=True)
     assert book.run(5).book.cash == 10_000
+
+
+def test_a_file_that_reads_differently_under_new_settings_replaces_its_first_reading(book):
+    def read_as(asset):
+        return replace(statement(trade(1, 5, asset, B[1])), file_digest="the same bytes")
+
+    book.record(read_as("A"))
+    book.record(read_as("B"))
+    assert book.sql("select asset from fills") == [("B",)]
+    book.record(read_as("A"), undo=True)
+    assert book.sql("from fills") == []
 
 
 def test_a_typed_withdrawal_that_the_broker_dates_a_day_later_counts_once(book):

@@ -71,6 +71,16 @@ def test_holdings_with_no_cash_are_matched_to_the_open_orders_until_the_fills_co
         book.run(3)
 
 
+def test_holdings_may_show_the_orders_traded_on_the_day_of_the_opening_ones(tmp_path):
+    with live_book(tmp_path, "trading.lot_size = 1") as book:
+        book.type(on=0, cash=100_000)
+        book.run(0)
+        a, b = ordered(book).values()
+        book.type(on=0, A=a, B=b)
+        book.type(trade(0, a, fee=4))
+        assert book.run(1).book.cash == pytest.approx(100_000 - a * A[0] - b * B[0] - 4)
+
+
 @pytest.mark.parametrize("cure", ["fills", "cash"])
 def test_holdings_with_no_cash_and_a_trade_that_nobody_ordered_stop_the_book(tmp_path, cure):
     with live_book(tmp_path, LOTS) as book:

@@ -13,7 +13,9 @@ ALTER TABLE _store.records ADD COLUMN old_quantity DOUBLE;
 CREATE TABLE _store.statements (
     portfolio VARCHAR NOT NULL,
     statement_id INTEGER NOT NULL,
+    -- It is known again by its rows, or by the bytes of its file.
     digest VARCHAR NOT NULL,
+    file_digest VARCHAR,
     origin VARCHAR NOT NULL,
     layout VARCHAR NOT NULL,
     account VARCHAR,

@@ -108,11 +108,14 @@ DELETE FROM _store.records WHERE booked_on IS NULL AND record_id IN (SELECT reco
 UPDATE _store.records SET undone = true WHERE record_id IN (SELECT record_id FROM incoming);
 
 -- name: find_statement
-SELECT max(statement_id) FROM _store.statements WHERE portfolio = $portfolio AND digest = $digest;
+SELECT max(statement_id) FROM _store.statements
+WHERE portfolio = $portfolio AND (digest = $digest OR file_digest = $file_digest);
 
 -- name: add_statement
 INSERT INTO _store.statements
-SELECT $portfolio, coalesce(max(statement_id), 0) + 1, $digest, $origin, $layout, $account, $now
+SELECT
+    $portfolio, coalesce(max(statement_id), 0) + 1, $digest, $file_digest, $origin, $layout,
+    $account, $now
 FROM _store.statements
 RETURNING statement_id;
 

@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ....schemas.data import Note
-from ....schemas.errors import DataError, list_faults
-from ....schemas.live import OPENING, Reconciliation
-from ....schemas.records import (
+from .....schemas.data import Note
+from .....schemas.errors import DataError, list_faults
+from .....schemas.live import OPENING, Reconciliation
+from .....schemas.records import (
     TYPED,
     CashIncome,
     CashMove,

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import timedelta
 from typing import Any
 
 import pandas as pd
 
-from ....schemas import statements as read
-from ....schemas.data import Note, SeriesInfo
-from ....schemas.errors import DataError, list_faults, suggest
-from ....schemas.records import (
+from .....schemas import statements as read
+from .....schemas.data import Note, SeriesInfo
+from .....schemas.errors import DataError, list_faults, suggest
+from .....schemas.records import (
     TYPED,
     CashFlow,
     CashIncome,
@@ -21,10 +22,10 @@ from ....schemas.records import (
     ShareMove,
     Snapshot,
 )
-from ....schemas.settings.base import CASH
-from ....schemas.settings.portfolio import PortfolioSettings
-from ....schemas.settings.sources import Source
-from .rates import Rates
+from .....schemas.settings.base import CASH
+from .....schemas.settings.portfolio import PortfolioSettings
+from .....schemas.settings.sources import Source
+from ..rates import Rates
 
 
 def instruments_named(statement: read.Statement) -> set[str]:
@@ -87,6 +88,10 @@ class Entries:
         is_withdrawal = isinstance(entry, read.Flow) and entry.amount < 0
         if entry.date > self._today and not is_withdrawal:
             self._fault(entry.line, f"{entry.date:%Y-%m-%d} is in the future.")
+        elif entry.date > self._today:
+            start = entry.date - timedelta(self._portfolio.trading.notice_days)
+            message = f"The withdrawal of {entry.date:%Y-%m-%d} is still to come."
+            self.notes.append(Note(f"{message} Runs raise its cash from {start:%Y-%m-%d}."))
         shared: dict[str, Any] = {"date": entry.date, "layout": layout, "broker_id": entry.id}
         if isinstance(entry, read.Trade):
             yield self._fill(entry, shared)

@@ -11,7 +11,7 @@ from datetime import timedelta
 
 import pandas as pd
 
-from ....schemas.records import (
+from .....schemas.records import (
     TYPED,
     CashFlow,
     CashIncome,
@@ -22,7 +22,7 @@ from ....schemas.records import (
     ShareMove,
     of_type,
 )
-from ....schemas.settings.base import CASH
+from .....schemas.settings.base import CASH
 
 RESAVED = 1e-7  # a spreadsheet that saves a file again may drop digits beyond this share
 _IN_TRANSIT = timedelta(days=5)  # between the day that a person gives a flow, and the broker's

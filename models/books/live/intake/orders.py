@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ....schemas.book import Order, OrderStatus
-from ....schemas.errors import DataError, list_faults
-from ....schemas.live import SPLIT, Difference, Reconciliation
-from ....schemas.records import PRESUMED, TYPED, Record, RecordedFill, ShareMove
-from ...trading.terms import Terms
-from .differences import shows_trade
+from .....schemas.book import Order, OrderStatus
+from .....schemas.errors import DataError, list_faults
+from .....schemas.live import SPLIT, Difference, Reconciliation
+from .....schemas.records import PRESUMED, TYPED, Record, RecordedFill, ShareMove
+from ....trading.terms import Terms
+from ..differences import shows_trade
 from .twins import RESAVED, describe_fill
 
 

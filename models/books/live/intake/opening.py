@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 
-from ....schemas.records import (
+from .....schemas.records import (
     TYPED,
     CashFlow,
     CashMove,
@@ -16,7 +16,7 @@ from ....schemas.records import (
     Snapshot,
     of_type,
 )
-from ....schemas.settings.base import CASH
+from .....schemas.settings.base import CASH
 
 
 def opening_holdings(standing: Sequence[Record], tolerance: float) -> Snapshot | None:
