@@ -60,9 +60,9 @@ class Rates:
             self._rows[name] = series.days, series.prices, series.lag_limit
         days, quotes, lag_limit = self._rows[name]
         row = int(np.searchsorted(days, day, "right")) - 1
-        if row < 0 or day - days[row] > lag_limit:
+        if row < 0 or 0 < lag_limit < day - days[row]:
             raise DataError(
-                f"{name} has no rate for {iso(day)}, nor for the {lag_limit} days before it. "
+                f"{name} has no rate for {iso(day)}, nor a recent one before it. "
                 "Add its rows, or raise its source's max_lag_days."
             )
         move = quotes[row] / quotes[max(row - 1, 0)]
