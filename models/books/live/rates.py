@@ -56,7 +56,7 @@ class Rates:
 
     def _quote(self, name: str, day: int) -> float:
         if name not in self._rows:
-            series = Observations(self._data, None).series(name, self._portfolio, self._sources)
+            series = Observations(self._data).series(name, self._portfolio, self._sources)
             self._rows[name] = series.days, series.prices, series.lag_limit
         days, quotes, lag_limit = self._rows[name]
         row = int(np.searchsorted(days, day, "right")) - 1
