@@ -47,6 +47,10 @@ _NAMES = {
 _MARK = rf"{SIGN}|(?i:pence|agorot|euros?|yen|(?:US )?dollars?|pounds?)"
 _BRACKETED = re.compile(rf"[(\[] ?(?:in )?({_MARK}) ?[)\]]|\bin ({_MARK})$|[ _]({_MINOR}|pence)$")
 _LAST_WORD = re.compile(rf"[ _]({_MARK}|(?i:{CURRENCIES}|gbx))$")
+_SCALE = re.compile(
+    r"(?i)(?:^|[(\[_]|\bin |\b(?:US|[A-Z]{3}) )(?:cents|thousands|millions)(?:$|[)\]]| per |/)"
+    r"|['’(]000s?\b|\b(?:x ?|per )10+\b"
+)
 _STATED = re.compile(
     r"(?i:^currency|(?<!base )\bcurrency(?: in|(?=:))|\b(?:prices?|values|quoted)(?: are)? in)"
     rf"[\s:]+({_MARK})(?!\w)"
@@ -58,12 +62,18 @@ def read_unit(text: str) -> Unit | None:
     text = re.sub(r"(?i)(/| per )\D+$", "", unicodedata.normalize("NFKC", text)).strip()
     if name := _NAMES.get(text.lower()) or _NAMES.get(text.lower().removesuffix("s")):
         return Unit(name)
-    return Unit(text) if text in SHARED_SIGNS else unit_of(text)
+    is_sign = text in SHARED_SIGNS or re.fullmatch(r"[A-Z]{0,2}[$€£¥₹₩₽₺₪]", text)
+    return Unit(text) if is_sign else unit_of(text)
 
 
 def is_mark(text: str) -> bool:
     """Whether `text` names money beyond doubt, with no header to say so."""
     return re.fullmatch(_MARK, text) is not None
+
+
+def names_a_scale(text: str) -> bool:
+    """Whether `text` counts in cents or thousands, as `Close (cents)` and `NAV x100` do."""
+    return _SCALE.search(text[:200]) is not None
 
 
 def mark_in_header(header: str, is_field: bool) -> str | None:

@@ -12,7 +12,7 @@ import pandas as pd
 from ...schemas.currencies import Unit
 from ...schemas.errors import DataError
 from ...schemas.settings.sources import Values
-from ..cells.money import is_mark, read_unit
+from ..cells.money import is_mark, names_a_scale, read_unit
 from ..cells.vocabulary import fold
 from ..wording import quoted, setting
 from .columns import Column
@@ -26,10 +26,12 @@ _NAMES: dict[Meaning, str] = {
     "currency": r"(?!.*hedg)(.* )?(currency|ccy|crncy|curr?|curcdd?|wahrung|devise|valuta|moneda"
     r"|通貨)( .*)?",
     "unit": r"((price|quote|quotation) )?(units?|basis)( of measure| measure)?|uom|quoted in"
-    r"|einheit|unite|unidad|単位",
+    r"|denomination|einheit|unite|unidad|単位",
     "kind": r"(.* )?(type|kind)|(.* )?account( .*)?|acct( .*)?|portfolio|konto|depot|compte"
     r"|level of detail|levelofdetail|data discriminator|measure|field|side|(share )?class",
 }
+# Numbers under these may be a series of a wide table. Beside a close they scale it.
+_SCALES = re.compile(r"scale|scaling|factor|mult|divisor|price per|(price )?unit")
 # Beside the prices' own currency, these are of other columns.
 _OF_THE_ACCOUNT = re.compile(r"\b(base|account|portfolio|reporting|settlement|commission)\b")
 _PLAIN_UNITS = re.compile(r"(index|points?|pts|level|price|nav)\b.*|(per )?(share|unit)s?")
@@ -49,15 +51,22 @@ def meaning_of(name: str) -> Meaning | None:
     return next((meaning for meaning, names in _NAMES.items() if re.fullmatch(names, words)), None)
 
 
-def find_labels(columns: list[Column], is_long: bool) -> list[Label]:
-    """Those of `columns` that say what the others mean. Numbers may as well be a series."""
+def find_labels(columns: list[Column], has_fields: bool) -> list[Label]:
+    """Those of `columns` that say what the others mean.
+
+    Unless the table is long or an export, and so `has_fields`, numbers may as well be a series.
+    """
     labels = []
     for column in (column for column in columns if not column.empty):
         meaning = meaning_of(column.name)
         if column.is_text:
             if meaning is None and _texts(column)[:50].map(is_mark).all():
                 meaning = "currency"
-        elif meaning != "multiplier" and not (is_long and _holds_codes(column, meaning)):
+            elif meaning is None and _texts(column)[:50].map(names_a_scale).all():
+                meaning = "unit"
+        elif has_fields and _SCALES.fullmatch(fold(column.name)):
+            meaning = "multiplier"
+        elif meaning != "multiplier" and not (has_fields and _holds_codes(column, meaning)):
             meaning = None
         if meaning:
             labels.append(Label(meaning, column))

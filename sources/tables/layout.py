@@ -69,7 +69,8 @@ def find_layout(
     dates = table.grid.column(table.date_column, table.rows)
     tickers = None if only_wide else _ticker_column(columns, form, dates)
     others = [column for column in columns if column is not tickers]
-    labels = [] if only_wide else find_labels(others, is_long=tickers is not None)
+    has_fields = tickers is not None or is_export(others, form.values)
+    labels = [] if only_wide else find_labels(others, has_fields)
     others = [c for c in others if all(c is not label.column for label in labels)]
     numeric = _numeric(table, others, header, findings)
     groups = {} if tickers or only_wide else find_instruments(table, header, numeric, form.values)

@@ -10,7 +10,7 @@ import numpy as np
 from ...schemas.currencies import Unit, same_currency
 from ...schemas.errors import DataError
 from ...schemas.settings.sources import FileForm
-from ..cells.money import mark_in_header, mark_in_title, read_unit
+from ..cells.money import mark_in_header, mark_in_title, names_a_scale, read_unit
 from ..cells.numbers import looks_numeric
 from ..cells.vocabulary import field, fold, ticker_rank
 from ..wording import quoted, setting, some
@@ -76,6 +76,12 @@ class Marks:
         if column.numbers.currencies is not None:
             yield _by_series(quotes, column.numbers.currencies, "currency")
         is_field = self._layout.kind != "wide" or field(column.name) is not None
+        if is_field and self._form.values == "prices" and names_a_scale(column.name):
+            raise DataError(
+                f"{self._table.grid.origin}: {quoted(column.name)} is not the price of one unit in "
+                "a known currency. Give whole prices; or for cents, name them in the header, as "
+                '"Close (USX)" or "Close (ZAc)".'
+            )
         marks = [mark_in_header(column.name, is_field), *self._above(column)]
         for mark in marks:
             # GBX and USD are tickers too.
