@@ -114,7 +114,7 @@ def trade_dates(
 
 def _weights(choice: Choice, assets: list[str]) -> Array:
     weights, history = choice.clearance.weights, choice.problem.history
-    if weights is not None and not history.waiting:
+    if weights is not None and len(weights) == len(assets):
         return weights
     by_name = {} if weights is None else dict(zip(history.assets, weights.tolist(), strict=True))
     return np.array([by_name.get(asset, np.nan) for asset in assets])

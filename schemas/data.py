@@ -118,6 +118,7 @@ class History:
     waiting: tuple[str, ...] = ()  # the portfolio's assets that have too little history to join
     stand_ins: Mapping[str, pd.Timestamp] = field(default_factory=dict)  # asset: first such date
     notes: tuple[Note, ...] = ()
+    delisted: tuple[str, ...] = ()  # the portfolio's assets that can no longer be held
 
     @property
     def returns(self) -> pd.DataFrame:
@@ -145,3 +146,4 @@ class Close:
     exchange_rates: Mapping[str, float]  # base currency per unit of its own, where the two differ
     cash_return: float = 0.0
     benchmark_return: float = 0.0
+    delisted: tuple[str, ...] = ()  # to be sold now: their return and price are of their last close

@@ -36,6 +36,8 @@ def move_paper_book(job: Job, market: Market) -> Due | None:
 
     part = closes[:CLOSES_PER_PART]
     job.closes_left = len(closes) - len(part)
+    if part:
+        job.note(*market.delisting_notes(book.date if book else part[0], part[-1]))
     if not due or due[-1] not in part:
         _catch_up(job, market, part, set(due))
         return None

@@ -34,7 +34,7 @@ def walk_paper_book(
     since = book.date if book else None
     for date in closes:
         fills = _fills(open_orders, paper.move_to(date, corrections), date, market.names)
-        statuses = _statuses_after(open_orders, fills)
+        statuses, fills = _statuses_after(open_orders, fills), (*paper.sales, *fills)
 
         decision = decide(paper.book) if date in due else None
         open_orders = decision.orders if decision else ()

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...schemas.arrays import Array
-from ...schemas.book import Book
+from ...schemas.book import Book, Fill
 from ...schemas.errors import LimitsError
 from ...schemas.settings.portfolio import PortfolioSettings
 from ..market.market import Market
@@ -72,6 +72,8 @@ class PaperBook:
         self._cash = book.cash if book else portfolio.capital
         self._values = self._spread(book.values if book else {})
         self._has_held = bool(book and book.has_held)
+        self.sales: list[Fill] = []  # of what was delisted, at this close
+        self._delisted: dict[str, float | None] = {}  # what is about to be sold, and its price
         self._nav = self._cash + math.fsum(self._values.tolist())
 
     @property
@@ -116,6 +118,8 @@ class PaperBook:
                 f"The short positions lost the whole NAV on {date:%Y-%m-%d}, so the book ends "
                 "there. Start a portfolio of another name, with less leverage."
             )
+        if self.sales or self._delisted:
+            self.sales = list(self._sell_delisted(date))
         # A paper order has one chance. Its units are fixed, so its value has moved with the day.
         ticket, self.ticket = self.ticket, None
         return self._fill(ticket, growth) if ticket and ticket.amounts else None
@@ -133,7 +137,24 @@ class PaperBook:
         needed = {*self.book.values, *(self.ticket.amounts if self.ticket else ())}
         close = self._market.close(date, needed, since=self._date)
         growth = {n: corrections.get(n, 1.0) * (1 + r) for n, r in close.returns.items()}
+        self._delisted = {name: close.prices.get(name) for name in close.delisted}
         return self._spread(growth), close.cash_return
+
+    def _sell_delisted(self, date: pd.Timestamp) -> Iterator[Fill]:
+        """Close those positions whole, at the usual cost, and cancel the orders in them."""
+        prices, self._delisted = self._delisted, {}
+        if self.ticket:
+            amounts = {name: a for name, a in self.ticket.amounts.items() if name not in prices}
+            self.ticket = self.ticket._replace(amounts=amounts)
+        for name, price in prices.items():
+            place = self._names.index(name)
+            if value := float(self._values[place]):
+                size, cost = abs(value), abs(value) * float(self._rates[place])
+                self._values[place], self._cash = 0.0, self._cash + value - cost
+                self._nav -= cost
+                self._traded, self._cost = self._traded + size, self._cost + cost
+                side, quantity = "sell" if value > 0 else "buy", price and units(size, price)
+                yield Fill(None, date, name, side, size, cost, quantity)
 
     def _fill(self, ticket: Ticket, growth: Array | float) -> Filled:
         """Buys shrink to what cash and sells pay for, after costs."""

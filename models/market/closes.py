@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect_left
-from collections.abc import Collection, Iterable, Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from ...schemas.data import Close
 from ...schemas.settings.base import CASH
 from .calendars import NEVER, iso
 from .cash import accrue
+from .delisting import last_growth
 from .faults import Fault, refusal
 from .grid import Grid
 from .inputs import Inputs
@@ -32,6 +33,7 @@ class Closes:
         starts = np.array([series[name].start for name in names])
         lapsed = ~panel.present & (grid.days[:, None] >= starts)
         panel.returns[1:][lapsed[:-1]] = np.nan
+        self._sales = dict(self._value_last_closes())
         rate = portfolio.cash_rate
         self._cash = np.zeros(len(grid.days)) if rate is None else accrue(series[rate], grid)
         self._cash[0] = np.nan_to_num(self._cash[0])  # no close comes before the first
@@ -63,21 +65,40 @@ class Closes:
         if faults:
             heading = f"The book cannot be valued on {iso(day)}. No orders were written."
             raise refusal(heading, faults, inputs.portfolio.accept)
-        return Close(date, returns, prices, rates, float(self._cash[row]), benchmark)
+        sold = tuple(name for name, on in self._sales.items() if on == row)
+        return Close(date, returns, prices, rates, float(self._cash[row]), benchmark, sold)
 
     def plain_move(self, row: int) -> tuple[Array, float] | None:
         """`1 + return` of each name, and the return of cash; None where only `at` can tell."""
         return (self._growth[row], float(self._cash[row])) if self._is_plain[row] else None
 
+    def _value_last_closes(self) -> Iterator[tuple[str, int]]:
+        """Each delisted name and the row of its sale, where the panel is given its last close."""
+        inputs, panel = self._inputs, self.panel
+        for name, last in inputs.delisted.items():
+            row, place = bisect_right(self._days, last), self._names.index(name)
+            if 0 < row < len(self._days) and panel.present[row - 1, place]:
+                route = inputs.routes.get(name, {})
+                growth = last_growth(name, self._days[row - 1], inputs.series, route)
+                panel.returns[row, place] = growth - 1
+                panel.prices[row, place] = panel.prices[row - 1, place] * growth
+                yield name, row
+
     @cached_property
     def _growth(self) -> Array:
-        return 1 + self.panel.returns
+        """NaN where only `at` can tell, as on the day of a sale. After that, none is held."""
+        growth = 1 + self.panel.returns
+        for name, last in self._inputs.delisted.items():
+            row, place = bisect_right(self._days, last), self._names.index(name)
+            growth[row:, place] = 1.0
+            growth[row : row + 1, place] = np.nan
+        return growth
 
     @cached_property
     def _is_plain(self) -> list[bool]:
         """For each date, whether everything has a return, and none is in doubt."""
         inputs = self._inputs
-        returns = np.column_stack([self.panel.returns, self._cash, self.benchmark])
+        returns = np.column_stack([self._growth, self._cash, self.benchmark])
         plain = np.asarray(np.isfinite(returns).all(axis=1))
         for fault in inputs.faults.between(-NEVER, NEVER):
             row = bisect_left(self._days, fault.taints)

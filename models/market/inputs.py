@@ -10,17 +10,20 @@ import pandas as pd
 
 from ...schemas.data import FirstSeen, MarketData
 from ...schemas.errors import DataError
+from ...schemas.periods import Frequency
 from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.settings.sources import Source
-from .calendars import NEVER, iso, to_day
+from .calendars import NEVER, iso, period_of, to_day
 from .cash import add_back, check_is_cash, find_odd_rates
 from .currencies import Route, find_routes
+from .delisting import find_delisted, find_ended
 from .faults import Fault, Faults
 from .gaps import find_holes
+from .grid import coarsest
 from .jumps import has_stood
 from .series import Observations, Series
 from .suspects import find_suspects
-from .universe import rates_of, resolve_assets
+from .universe import irreplaceable, rates_of, resolve_assets
 
 
 @dataclass(frozen=True)
@@ -36,10 +39,25 @@ class Inputs:
     uncut: Mapping[str, Series]  # those that have a lone jump, to the end of the data
     data_end: int  # the last day of any instrument, though the series are cut before it
     jumps: Faults = field(default_factory=lambda: Faults(()))  # those that are taken as real
+    ended: frozenset[str] = (
+        frozenset()
+    )  # instruments that are delisted, or will be if nothing comes
+    delisted: Mapping[str, int] = field(default_factory=dict)  # each with its last day as an asset
 
     @property
     def started(self) -> list[Series]:
         return [series for series in self.series.values() if len(series.days)]
+
+    def started_without(self, instruments: Collection[str]) -> list[Series]:
+        """`started`, less these instruments and the series that are traded as them."""
+        traded = self.portfolio.traded_as
+        return [s for s in self.started if traded.get(s.name, s.name) not in instruments]
+
+    def listed_through(self, instrument: str, frequency: Frequency) -> int:
+        """The last period of `frequency` in which an instrument must have a value."""
+        if instrument not in self.delisted:
+            return NEVER
+        return int(period_of(self.delisted[instrument] + 1, frequency)) - 1
 
     def exchange_rates(self, names: Iterable[str]) -> list[str]:
         """The exchange rates that convert these series."""
@@ -118,7 +136,16 @@ def read_inputs(
     faults = [f for f in faults if f.kind == "unusable" or (f.series, f.day) not in accepted]
     uncut = {f.series: whole.series(f.series, portfolio, sources) for f in faults if f.jump}
     end = max(whole.last_day(name) for name in instruments.values())
-    return Inputs(portfolio, instruments, series, routes, accepted, Faults(faults), uncut, end)
+    inputs = Inputs(portfolio, instruments, series, routes, accepted, Faults(faults), uncut, end)
+    if portfolio.on_delisting == "stop" or portfolio.book == "live":
+        return inputs
+    ended = find_ended(
+        sorted({*instruments.values(), *held} - irreplaceable(portfolio)), whole, end
+    )
+    frequency = coarsest(series[n] for n in [*instruments.values(), *inputs.exchange_rates(peers)])
+    rows = [whole.series(name, portfolio, sources) for name in ended]
+    rows = [*({s.name: s for s in rows} | _without_holidays(rows, whole)).values()]
+    return replace(inputs, ended=frozenset(ended), delisted=find_delisted(rows, end, frequency))
 
 
 def _check_held(data: MarketData, sources: Mapping[str, Source], held: Collection[str]) -> None:

@@ -2,7 +2,8 @@
 
 No number here looks ahead. A market built on the data up to a date answers for that date as one
 built on all the data does, so a catch-up or a backtest equals the single runs that it replaces.
-Later rows only settle what a single run would have stopped or waited for: see `jumps.py`.
+Later rows only settle what a single run would have stopped or waited for: see `jumps.py` and
+`delisting.py`.
 """
 
 from __future__ import annotations
@@ -38,6 +39,7 @@ from .calendars import (
 )
 from .cash import known_rates
 from .closes import Closes
+from .delisting import delisting_notes
 from .faults import quoted, refusal
 from .grid import Grid, Member, coarsest, share_dates
 from .inputs import Inputs, read_inputs
@@ -119,7 +121,7 @@ class Market:
         if history := self._recent.get(day):
             return history
         history = self._history(as_of, day)
-        if not (history.waiting or history.stand_ins):  # Those hold a copy of their window.
+        if not (history.waiting or history.delisted or history.stand_ins):  # a window of its own
             self._recent[day] = history
             if len(self._recent) > _RECENT_HISTORIES:
                 del self._recent[next(iter(self._recent))]
@@ -151,6 +153,7 @@ class Market:
             waiting=roster.waiting,
             stand_ins=window.stand_ins,
             notes=(*window.notes, *self._notes, *_long_year_notes(window.days, portfolio)),
+            delisted=roster.delisted,
         )
 
     def backtest_notes(self, first: pd.Timestamp) -> tuple[Note, ...]:
@@ -159,7 +162,13 @@ class Market:
         window = self._windows.at(to_day(first), self._ends_model_period[self._row(first)])
         start = window.days[0] if len(window.days) else to_day(first)
         before = int(last_day_of(period_of(start, frequency) - 1, frequency))
-        return jump_notes(self._inputs.jumps.between(before, int(self._grid.days[-1])))
+        jumps = self._inputs.jumps.between(before, int(self._grid.days[-1]))
+        return jump_notes(jumps) + self.delisting_notes(first, self.data_date)
+
+    def delisting_notes(self, after: pd.Timestamp, through: pd.Timestamp) -> tuple[Note, ...]:
+        """A warning, if any close in (after, through] is the one at which a book must sell."""
+        inputs, days = self._inputs, range(to_day(after), to_day(through))
+        return delisting_notes([inputs.series[n] for n, d in inputs.delisted.items() if d in days])
 
     def plain_move(self, date: pd.Timestamp, since: pd.Timestamp) -> tuple[Array, float] | None:
         """The growth of each of `names` to `date`, and the return of cash.
@@ -235,15 +244,18 @@ class Market:
     def check_feeds(self) -> None:
         """Refuse a series that ends more than its source's `max_lag_days` before the assets do."""
         started, own = self._inputs.started, {*self.assets, *self.instruments.values()}
-        feeds.check_feeds(started, [series for series in started if series.name in own])
+        running = self._inputs.started_without(self._inputs.ended)
+        feeds.check_feeds(running, [series for series in started if series.name in own])
 
     def late_sources(self, today: date) -> dict[str, str]:
         """Each source in use whose newest row is beyond its `max_lag_days`, and a sentence."""
-        return feeds.late_sources(self._inputs.started, to_day(today))
+        return feeds.late_sources(
+            self._inputs.started_without(self._inputs.delisted), to_day(today)
+        )
 
     def awaited_closes(self, now: datetime) -> str | None:
         """A sentence on the closes that should have arrived by `now`, if any has not."""
-        return feeds.awaited_closes(self._inputs.started, now)
+        return feeds.awaited_closes(self._inputs.started_without(self._inputs.delisted), now)
 
     def sessions_closed_since(self, as_of: pd.Timestamp, now: datetime) -> int:
         """How many sessions after `as_of` have closed by `now`, on the market that has had most."""
@@ -299,7 +311,7 @@ def _closing_dates(inputs: Inputs) -> Grid:
                 f"closes. Name a {frequency} series."
             )
     members = [
-        *(Member(series[name]) for name in traded),
+        *(Member(series[name], through=inputs.listed_through(name, frequency)) for name in traded),
         *(Member(series[name], is_asset=False) for name in needed),
     ]
     return share_dates(members, frequency, portfolio.calendar)

@@ -104,8 +104,13 @@ class Observations:
         return known
 
     def last_day(self, name: str) -> int:
-        rows = self._rows.get(name, ())
-        return int(self._days[rows[-1]]) if len(rows) else -NEVER
+        rows = self._rows.get(name)
+        return int(self._days[rows[-1]]) if rows is not None and len(rows) else -NEVER
+
+    def last_days_beside(self, name: str) -> list[int]:
+        """The last day of each series in the source of `name`."""
+        source = self._info[name].source
+        return [self.last_day(each) for each, info in self._info.items() if info.source == source]
 
     def series(self, name: str, portfolio: MarketSettings, sources: Mapping[str, Source]) -> Series:
         """One series, without the rows that say nothing on a day when its market was closed."""

@@ -54,6 +54,11 @@ def rates_of(portfolio: MarketSettings) -> set[str]:
     return {*portfolio.excess_over.values(), *filter(None, [portfolio.cash_rate])}
 
 
+def irreplaceable(portfolio: MarketSettings) -> set[str]:
+    """The series that the portfolio needs whether or not it holds them: rates and benchmark."""
+    return {name for key, name in _named_series(portfolio) if key != "traded_as"}
+
+
 def _configured(series: Catalogue, sources: Sources) -> Catalogue:
     """Without the series of a source that has left the settings: nothing updates them."""
     return {name: info for name, info in series.items() if info.source in sources}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
@@ -15,6 +15,7 @@ from ...schemas.arrays import Array
 from ...schemas.data import Note
 from ...schemas.periods import LEAST_RISK_YEARS
 from .calendars import NEVER, Days, Mask, iso, period_of
+from .delisting import delisting_notes
 from .faults import Fault, Faults
 from .gaps import find_unshared_spans
 from .grid import Member, Rows, coarsest, compound, opens_period, share_dates
@@ -35,6 +36,8 @@ class Roster:
     waiting: tuple[str, ...]
     instruments: dict[str, str]
     first: int  # the place of the first period that all of them have
+    delisted: tuple[str, ...]
+    notes: tuple[Note, ...]  # on those
 
 
 @dataclass(slots=True)
@@ -65,6 +68,7 @@ class Windows:
         self._end_days = self._grid.days[ends]
         self._first = self._first_periods()
         self._starts = np.array([inputs.series[name].start for name in inputs.instruments.values()])
+        self._lasts = np.array([inputs.delisted.get(n, NEVER) for n in inputs.instruments.values()])
         self._plan_joins()
 
         # What each date looks up is kept in lists, which are quicker to search than arrays.
@@ -74,6 +78,7 @@ class Windows:
         self._may_be_redundant = may_be_redundant(self._table).tolist()
         sound = (self._table > -1) & (self._table < np.inf)
         sound |= np.arange(len(ends))[:, None] < self._first
+        sound |= self._end_days[:, None] > self._lasts
         self._unsound_periods = np.flatnonzero(~sound.all(axis=1)).tolist()
 
     def of(self, inputs: Inputs) -> Windows:
@@ -92,7 +97,7 @@ class Windows:
         roster = self._roster(count, day)
         available, needed = count - roster.first, portfolio.forecast_window
         if not roster.assets or available < needed:
-            among = roster.joined if roster.assets else self._starts <= day
+            among = roster.joined if roster.assets else (self._starts <= day) & (day <= self._lasts)
             faults = list(self._too_short(day, count, among))
             return Window(roster, self._table[:0], self._end_days[:0], 0, {}, faults, [], False)
 
@@ -102,7 +107,7 @@ class Windows:
         is_whole = self._ends[count - 1] == last_row
         if not is_whole:
             returns, days = self._cut_short(start, count, last_row)
-        if roster.waiting:
+        if roster.waiting or roster.delisted:
             returns = np.ascontiguousarray(returns[:, roster.joined])
 
         first_row = self._ends[start - 1] + 1 if start else 0
@@ -141,9 +146,10 @@ class Windows:
             for asset in sorted(funds)
             if len(series[asset].days)
         }
+        listed = {a: inputs.listed_through(n, frequency) for a, n in inputs.instruments.items()}
         members = [
-            *(Member(series[name], through=published.get(name, NEVER)) for name in self._assets),
-            *(Member(series[funds[asset]], after=last) for asset, last in published.items()),
+            *(Member(series[a], through=min(published.get(a, NEVER), listed[a])) for a in listed),
+            *(Member(series[funds[a]], after=p, through=listed[a]) for a, p in published.items()),
             *(Member(series[name], is_asset=False) for name in rates),
         ]
         self._grid = grid = share_dates(members, frequency, self._portfolio.calendar)
@@ -192,21 +198,26 @@ class Windows:
         together = min(_A_MONTH[self._portfolio.frequency], self._portfolio.forecast_window - 1)
         founders = self._first <= self._first.min() + together
         self._joins = self._first + np.where(founders, 1, self._periods_to_join)
-        self._turns = sorted(self._joins.tolist()), sorted(self._starts.tolist())
+        changes = [*self._starts.tolist(), *(self._lasts + 1).tolist()]
+        self._turns = sorted(self._joins.tolist()), sorted(changes)
         self._rosters: dict[tuple[int, int], Roster] = {}
 
     def _roster(self, count: int, day: int) -> Roster:
-        joins, starts = self._turns
-        key = bisect_right(joins, count), bisect_right(starts, day)
+        joins, changes = self._turns
+        key = bisect_right(joins, count), bisect_right(changes, day)
         if key not in self._rosters:
-            joined = (self._joins <= count) & (self._starts <= day)
+            inputs, gone = self._inputs, self._lasts < day
+            joined = (self._joins <= count) & (self._starts <= day) & ~gone
+            sold = [inputs.series[name] for name in compress(inputs.instruments.values(), gone)]
             assets = list(compress(self._assets, joined))
             self._rosters[key] = Roster(
                 joined,
                 assets,
-                waiting=tuple(compress(self._assets, ~joined)),
+                waiting=tuple(compress(self._assets, ~joined & ~gone)),
                 instruments={asset: self._inputs.instruments[asset] for asset in assets},
                 first=int(self._first[joined].max(initial=0)),
+                delisted=tuple(compress(self._assets, gone)),
+                notes=tuple(replace(note, level="info") for note in delisting_notes(sold)),
             )
         return self._rosters[key]
 
@@ -258,6 +269,7 @@ class Windows:
     def _notes(
         self, count: int, roster: Roster, stand_ins: dict[str, int], first_row: int, last_row: int
     ) -> Iterator[Note]:
+        yield from roster.notes
         for asset in roster.waiting:
             place = self._assets.index(asset)
             length = max(count - self._first[place], 0)

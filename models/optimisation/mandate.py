@@ -37,7 +37,7 @@ class Mandate:
         held anything at an earlier close.
         """
         if self._roster != (history.assets, history.waiting):
-            self._take_on(history.assets, history.waiting)
+            self._take_on(history.assets, history.waiting, history.delisted)
         standing, former = self._standing, held.keys() - self._positions.keys()
         sold = math.fsum(abs(held[name]) for name in former)
         from_cash = not (has_held or any(held.values()))
@@ -53,14 +53,14 @@ class Mandate:
             standing.assets, self._rules, weights, rates, sold, goes_to_cash, from_cash, tracking
         )
 
-    def _take_on(self, assets: list[str], waiting: tuple[str, ...]) -> None:
+    def _take_on(self, assets: list[str], waiting: tuple[str, ...], gone: tuple[str, ...]) -> None:
         """Work out the rules that hold whatever is in the book."""
         portfolio, risk = self.portfolio, self.portfolio.risk
-        check_names(portfolio, [*assets, *waiting])
+        check_names(portfolio, [*assets, *waiting, *gone])
         positions = {asset: i for i, asset in enumerate(assets)}
         rules = [
-            *_asset_rules(portfolio.limits, positions),
-            *_group_rules(portfolio, positions),
+            *_asset_rules(portfolio.limits, positions, gone),
+            *_group_rules(portfolio, positions, gone),
             *_cash_rules(portfolio.limits, portfolio.trading.cash_buffer),
             *_whole_rules(portfolio.limits),
         ]
@@ -118,7 +118,9 @@ def long_only(assets: Sequence[str]) -> Limits:
     return Limits(tuple(assets), Rules(rules, len(assets)), zeros, zeros)
 
 
-def _asset_rules(limits: LimitSettings, positions: Mapping[str, int]) -> Iterator[Rule]:
+def _asset_rules(
+    limits: LimitSettings, positions: Mapping[str, int], gone: Sequence[str] = ()
+) -> Iterator[Rule]:
     def without_own(side: str) -> tuple[int, ...]:
         own = {name for name, bounds in limits.assets.items() if getattr(bounds, side) is not None}
         return tuple(i for name, i in positions.items() if name not in own)
@@ -130,15 +132,22 @@ def _asset_rules(limits: LimitSettings, positions: Mapping[str, int]) -> Iterato
         setting = f"limits.max_weight = {limits.max_weight:g}"
         yield Rule(setting, "assets", high=limits.max_weight, members=places)
     for name, bounds in sorted(limits.assets.items()):
+        if name in gone:
+            continue
         # An asset that has not joined is a sum of nothing, which a floor above 0 rightly breaks.
         subject = "assets" if name in positions else "group"
         yield from _range_rules(f"limits.assets.{name}", subject, bounds, [name], positions)
 
 
-def _group_rules(portfolio: PortfolioSettings, positions: Mapping[str, int]) -> Iterator[Rule]:
+def _group_rules(
+    portfolio: PortfolioSettings, positions: Mapping[str, int], gone: Sequence[str]
+) -> Iterator[Rule]:
     for name, bounds in sorted(portfolio.limits.groups.items()):
         key = f"limits.groups.{name}"
-        yield from _range_rules(key, "group", bounds, portfolio.groups[name], positions)
+        listed = [asset for asset in portfolio.groups[name] if asset not in gone]
+        remark = "".join(f" ({a} is delisted)" for a in portfolio.groups[name] if a in gone)
+        for rule in _range_rules(key, "group", bounds, listed, positions):
+            yield replace(rule, setting=rule.setting + remark)
 
 
 def _range_rules(

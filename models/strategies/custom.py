@@ -98,7 +98,9 @@ class Custom(Strategy):
                 "name, as a dict or a pandas Series."
             )
         history = problem.history
-        faults = _faults(list(answer.items()), [*history.assets, *history.waiting, CASH])
+        faults = _faults(
+            list(answer.items()), [*history.assets, *history.waiting, *history.delisted, CASH]
+        )
         if not faults:
             weights = {str(name): float(weight) for name, weight in answer.items()}
             rest = 1 - math.fsum(weights.values())

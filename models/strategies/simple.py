@@ -93,5 +93,13 @@ def named_weights(problem: Problem, weights: Mapping[str, float]) -> Proposal:
         )
     total = math.fsum(weights.values())
     ideal = np.array([weights.get(asset, 0.0) for asset in history.assets]) / total
+    if gone := [asset for asset in history.delisted if weights.get(asset)]:
+        invested = 1 - weights.get(CASH, 0.0) / total
+        if min(invested, ideal.sum()) <= SUM_TOLERANCE:
+            raise DataError(
+                f"The strategy gives weight to {', '.join(gone)}, delisted by "
+                f"{history.as_of:%Y-%m-%d}, and no other weights can take it up. Move that weight."
+            )
+        ideal *= invested / ideal.sum()
     limits = reinvesting(problem.limits.with_cash(weights.get(CASH, 0.0) / total))
     return nearest(problem, ideal, limits)

@@ -89,7 +89,10 @@ def _stated(views: Sequence[View], confidence: float, history: History, groups: 
         if view.expires and history.as_of.date() > view.expires:
             notes.append(Note(f"The view on {_words(view)} expired on {view.expires}."))
         elif not all(side.any() for side in sides):
-            notes.append(Note(f"The view on {_words(view)} waits for its assets to join."))
+            names = [name for name in (view.asset, view.over) if name is not None]
+            lapsed = any({*members(name, groups)} <= {*history.delisted} for name in names)
+            state = "lapsed with a delisting" if lapsed else "waits for its assets to join"
+            notes.append(Note(f"The view on {_words(view)} {state}."))
         else:
             kept.append(view)
             picks.append(sides[0] - sum(sides[1:]))

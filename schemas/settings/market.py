@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -41,6 +41,9 @@ class MarketSettings(Table):
     benchmark: str | dict[str, float] | None = None
     """A series, or a policy mix such as `{ SPY = 0.6, AGG = 0.4 }`, which may name `CASH`.
     Default: performance is shown beside equal weights of what is traded."""
+    on_delisting: Literal["stop", "sell"] = "stop"
+    """With `sell`, backtests and paper books sell an asset whose data ends, at its last close. That
+    flatters the result. A live book always stops."""
     accept: list[tuple[str, Date]] = Field(default_factory=list)
     """Suspect values and long gaps that are real, for this portfolio alone, as
     `[["IEF", 2021-03-15]]`."""

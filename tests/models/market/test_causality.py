@@ -34,10 +34,12 @@ def cases(draw):
         frame = prices_of(returns(names, calendar))
         for _ in range(rng.integers(4)):
             row, column = rng.integers(len(frame)), rng.integers(len(names))
-            flaw = rng.choice(["gap", "gap", "spike", "frozen", "holiday"])
+            flaw = rng.choice(["gap", "gap", "spike", "frozen", "holiday", "end"])
             rows = slice(row, row + rng.choice([1, 1, 3, 7]))
             if flaw == "spike":
                 frame.iloc[row, column] *= rng.choice([0.5, 1.12])
+            elif flaw == "end":
+                frame.iloc[max(row, 150) :, column] = np.nan
             elif flaw == "holiday":
                 frame.iloc[rows] = frame.iloc[row - 1].to_numpy()
             else:
@@ -51,7 +53,8 @@ def cases(draw):
     if draw(st.booleans()):  # a Saturday, after its week seemed over
         index.loc[pd.Timestamp("2019-08-31")] = 0.01, 0.02
     rate = 0.02 + returns(["R"], "XNYS").fillna(0) / 10
-    cash = draw(st.sampled_from([Feed(rate, "yield"), Feed(rate / 252)]))
+    fund = Feed(prices_of((rate - 0.019) / 10), "prices")
+    cash = draw(st.sampled_from([Feed(rate, "yield"), Feed(rate / 252), fund]))
     feeds = {
         "us": Feed(prices(["A", "B", "F", "X"], "XNYS"), "prices", calendar=named("XNYS")),
         "jp": Feed(prices(["N"], "XTKS"), "prices", calendar=named("XTKS"), currency="JPY"),
@@ -69,6 +72,7 @@ def cases(draw):
         "exchange_rates": {"Y": "JPY per USD"},
         "cash_rate": draw(st.sampled_from([None, "R"])),
         "benchmark": draw(st.sampled_from([None, None, "B"])),
+        "on_delisting": draw(st.sampled_from(["sell", "sell", "stop"])),
         "traded_as": {"I": "F"} if "I" in assets and draw(st.booleans()) else {},
         "excess_over": {"J": "R"} if "J" in assets and draw(st.booleans()) else {},
         "forecast": {
