@@ -29,7 +29,7 @@ class EqualWeight(Strategy):
 
     def propose(self, problem: Problem) -> Proposal:
         count, rules = len(problem.limits.assets), problem.limits.rules
-        if count > rules.max_holdings or count * rules.min_position > 1 + 1e-9:
+        if count > rules.max_holdings or count * rules.min_position > 1 - rules.min_cash + 1e-9:
             key = "max_holdings" if count > rules.max_holdings else "min_position"
             raise LimitsError(
                 f"limits.{key} does not allow all {count} assets, and equal weights have no ground "

@@ -78,6 +78,8 @@ def test_limits_that_no_subset_meets_are_named():
     assert "min_position" not in str(refusal.value)
     with pytest.raises(api.LimitsError, match="equal weights have no ground"):
         chosen(strategy="equal_weight", limits={"max_holdings": 3})
+    with pytest.raises(api.LimitsError, match="equal weights have no ground"):
+        chosen(strategy="equal_weight", limits={"min_position": 0.16, "min_cash": 0.1})
 
 
 def test_a_wide_search_ends_within_its_solves_and_repeats_itself(monkeypatch):
