@@ -8,7 +8,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...schemas.arrays import Array
-from .calendars import Days, Mask
+from .calendars import Days, Mask, period_of
+from .grid import Grid
+from .inputs import Inputs
+from .panel import make_panel
 
 
 class PolicyMix:
@@ -37,12 +40,14 @@ class PolicyMix:
         values = self._weights * np.prod(1 + self._returns[start + 1 : row + 1], axis=0)
         return values / values.sum()
 
-    def returns_over(self, name: str, ends: Days) -> Array:
-        """One series' return from each of `ends` to the next; NaN where it is not known."""
-        returns = self._returns[:, self.names.index(name)]
-        rows = np.minimum(np.searchsorted(self._days, ends), len(self._days) - 1)
-        unknown = np.cumsum(np.isnan(returns))[rows]
-        logs = np.cumsum(np.log1p(np.where(returns > -1, returns, 0)))[rows]
-        is_close = self._days[rows] == ends
-        known = is_close[1:] & is_close[:-1] & (np.diff(unknown) == 0)
-        return np.where(known, np.expm1(np.diff(logs)), np.nan)
+
+def returns_over(inputs: Inputs, name: str, ends: Days) -> Array:
+    """One series' return over the modelled periods after `ends[0]`; NaN where it is not known.
+
+    They are matched by period, since a month of the assets may be dated on a Sunday.
+    """
+    frequency = inputs.portfolio.frequency
+    grid = Grid(frequency, ends, period_of(ends, frequency))
+    panel = make_panel(grid, [name], inputs.series, inputs.routes)
+    present = panel.present[:, 0]
+    return np.where(present[1:] & present[:-1], panel.returns[1:, 0], np.nan)

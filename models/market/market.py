@@ -25,7 +25,7 @@ from ...schemas.periods import PERIODS_PER_YEAR, Frequency, Rebalance
 from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.settings.sources import Source
 from . import calendars, feeds
-from .benchmark import PolicyMix
+from .benchmark import PolicyMix, returns_over
 from .calendars import (
     Days,
     Mask,
@@ -217,14 +217,13 @@ class Market:
 
     def benchmark_window(self, name: str, history: History) -> Array:
         """One of the benchmark's series over the forecast window; NaN where it is not known."""
-        assert self._mix is not None
         periods, day = len(history.window), to_day(history.as_of)
         ends = to_days(history.dates[-periods - 1 :])
         behind, found = self._inputs.behind([name]), self._inputs.faults.between(int(ends[0]), day)
         if faults := [fault for fault in found if fault.series in behind]:
             heading = f"The benchmark up to {iso(day)} cannot be used. No orders were written."
             raise refusal(heading, faults, self._portfolio.accept)
-        return np.append(np.nan, self._mix.returns_over(name, ends))[-periods:]
+        return np.append(np.nan, returns_over(self._inputs, name, ends))[-periods:]
 
     def ends_period(self, date: pd.Timestamp, cadence: Rebalance) -> bool:
         """Whether it is known on `date` that its week, month, quarter or year has no close left."""

@@ -40,20 +40,18 @@ def benchmark_at(
     tracks = portfolio.strategy.tracks or limits.max_tracking_error is not None
     if not (tracks or limits.active or limits.max_active_weight is not None):
         return None
-    weights: dict[str, float] = {}
-    assets = {fund: asset for asset, fund in history.instruments.items()}
-    for name, weight in market.benchmark_weights(book.date, book.opened).items():
-        asset = name if name in history.instruments else assets.get(name, name)
+    mix, weights = market.benchmark_weights(book.date, book.opened), {}
+    assets = {fund: asset for asset, fund in market.instruments.items()}
+    for name, weight in mix.items():
+        asset = assets.get(name, name)
         weights[asset] = weights.get(asset, 0.0) + weight
     if not tracks:
         return Benchmark(weights, None)
 
     assert prediction is not None
     exposures, unspanned = np.array([weights.get(asset, 0.0) for asset in history.assets]), 0.0
-    if outside := sorted(weights.keys() - {*history.assets, CASH}):
-        returns = np.sum(
-            [weights[n] * market.benchmark_window(n, history) for n in outside], axis=0
-        )
+    if outside := [n for n in mix if n != CASH and assets.get(n, n) not in history.instruments]:
+        returns = np.sum([mix[n] * market.benchmark_window(n, history) for n in outside], axis=0)
         slopes, unspanned = _regression(returns, history, outside)
         exposures += slopes
     year = history.periods_per_year

@@ -43,7 +43,7 @@ class Mandate:
         from_cash = not (has_held or any(held.values()))
         today = tuple(self._trading_rules(held, sold, from_cash))
         if benchmark:
-            today += tuple(self._active_rules(benchmark.weights))
+            today += tuple(self._active_rules(benchmark.weights, history.waiting))
         if today != self._today:
             self._today, self._rules = today, standing.under([*standing.rules, *today]).rules
         weights = np.array([held.get(asset, 0.0) for asset in standing.assets])
@@ -75,16 +75,19 @@ class Mandate:
         self._roster, self._positions = (assets, waiting), positions
         self._today, self._rules = (), self._standing.rules
 
-    def _active_rules(self, mix: Mapping[str, float]) -> Iterator[Rule]:
+    def _active_rules(self, mix: Mapping[str, float], waiting: Sequence[str]) -> Iterator[Rule]:
         """The bounds on active weights, as bounds on weights."""
         limits, positions = self.portfolio.limits, self._positions
         if (most := limits.max_active_weight) is not None:
-            for asset, place in positions.items():
+            for asset in [*positions, *waiting]:
                 own, centre = limits.active.get(asset), mix.get(asset, 0.0)
                 low = -math.inf if own and own.min is not None else centre - most
                 high = math.inf if own and own.max is not None else centre + most
                 setting = f"limits.max_active_weight = {most:g} (the benchmark has {centre:.4g})"
-                yield Rule(setting, "assets", low, high, (place,))
+                if asset in positions:
+                    yield Rule(setting, "assets", low, high, (positions[asset],))
+                elif low > 0:  # It has no weight, which is a sum of nothing.
+                    yield Rule(f"{setting} (too little history to hold {asset})", "group", low)
         for name, bounds in sorted(limits.active.items()):
             names, subject = (
                 members(name, self.portfolio.groups),

@@ -7,14 +7,19 @@ from decisions import (
     COVARIANCE,
     MEAN,
     RETURNS,
+    SAMPLE,
     STRATEGIES,
     backtest,
     chosen,
     decide,
     plain_optimum,
 )
+from markets import Feed, market
+from samples import portfolio, random_returns
 
 from trimtab import api
+from trimtab.models import decision
+from trimtab.schemas.book import Book
 
 MIX = {"A": 0.3, "C": 0.3, "F": 0.4}
 POLICY = np.array([MIX.get(asset, 0.0) for asset in ASSETS])
@@ -80,6 +85,39 @@ def test_an_index_that_is_no_asset_is_tracked_as_on_the_joint_sample_covariance(
         chosen(**keys, limits={"max_tracking_error": 0.99 * least})
     with pytest.raises(api.SettingsError, match="INDEX, which is not among the assets"):
         chosen(**keys, limits={"max_active_weight": 0.1})
+
+
+def test_a_monthly_model_tracks_a_daily_index_over_every_month_of_its_window():
+    daily = random_returns(1400, ["FA", "FB", "INDEX"], seed=1)
+    daily["INDEX"] = daily @ [0.6, 0.4, 0.2]
+    monthly = (1 + daily).resample("ME").prod() - 1  # Some are dated on a weekend.
+    feeds = {
+        "factors": Feed(monthly[["FA", "FB"]].set_axis(["A", "B"], axis=1), frequency="monthly"),
+        "funds": daily[["FA", "FB"]].tail(300),
+        "index": daily[["INDEX"]],
+    }
+    keys = {
+        "assets": ["A", "B"],
+        "frequency": "monthly",
+        "traded_as": {"A": "FA", "B": "FB"},
+        "benchmark": "INDEX",
+        "strategy": "min_tracking_error",
+        "forecast": {**SAMPLE, "window": 60},
+    }
+    known = market(feeds, **keys)
+    made = decision.decide("p", portfolio(**keys), known, Book(known.data_date, 1e6))
+    a, b, index = monthly.tail(60).to_numpy().T
+    assert made.weights["A"] == pytest.approx(np.polyfit(a - b, index - b, 1)[0])
+
+
+@pytest.mark.parametrize("limits", [{"max_active_weight": 0.1}, {"active": {"F": {"min": -0.1}}}])
+@pytest.mark.parametrize("name", ["F", "FUND"])
+def test_an_asset_that_has_not_joined_still_has_an_active_weight(limits, name):
+    returns = RETURNS.assign(F=RETURNS["F"].tail(100), FUND=1.1 * RETURNS["F"].tail(100))
+    keys = {"returns": returns, "assets": ASSETS, "traded_as": {"F": "FUND"}, "limits": limits}
+    with pytest.raises(api.LimitsError, match="too little history to hold F"):
+        decide(**keys, benchmark={**dict.fromkeys("ABCDE", 0.14), name: 0.3})
+    assert "F" not in decide(**keys, benchmark={**dict.fromkeys("ABCDE", 0.19), name: 0.05}).weights
 
 
 @pytest.mark.parametrize(
