@@ -27,7 +27,9 @@ def compare(stored: StoredDecision, again: Decision) -> pd.DataFrame:
         old, new = before.get((item, name), absent), after.get((item, name), absent)
         tolerance = _TOLERANCES.get(item, _OF_CAPITAL) * (stored.book.nav if item == "order" else 1)
         same = bool(abs(old - new) <= tolerance)
-        if item != "correlation" or not same:  # Hundreds of assets have too many to list.
+        if item == "price":  # It makes the quantity. An order that one side lacks shows already.
+            same = not abs(old / new - 1) > _OF_CAPITAL
+        if item not in ("correlation", "price") or not same:  # They are too many to list.
             rows.append((item, name, old, new, same))
     return pd.DataFrame(rows, columns=["item", "name", "stored", "replayed", "same"])
 
@@ -79,3 +81,5 @@ def _figures(
     yield from ((("value_at_risk", each.method), each.value_at_risk) for each in figures)
     for order in decision.orders:
         yield ("order", order.asset), order.notional * (1 if order.side == "buy" else -1)
+        if order.price is not None:
+            yield ("price", order.asset), order.price

@@ -28,7 +28,7 @@ from .scenarios import LARGEST_MOVE, Scenarios, Timetable, price_of_risk, simula
 from .search import Programme
 
 FAN_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-MOST_ASSETS = 30
+MOST_ASSETS = 40
 MOST_RETURNS_A_PATH = 80_000  # periods times assets
 MOST_RETURNS_KEPT = 20_000_000  # paths times steps times assets
 _WEEKDAYS_PER_YEAR = 261

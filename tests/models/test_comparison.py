@@ -1,7 +1,7 @@
 from dataclasses import replace
 
 import pytest
-from markets import market
+from markets import Feed, market, prices_of
 from samples import portfolio, random_returns
 
 from trimtab.models.comparison import compare, corrections_behind
@@ -17,16 +17,13 @@ KEYS = {
 }
 
 
-@pytest.mark.parametrize(("made_in", "named"), [(1, True), (2, False)])
-def test_a_replay_names_the_correction_of_bands_only_for_an_older_decision(made_in, named):
-    book = Book(RETURNS.index[-1], 0.0, {"A": 3600.0, "B": 3200.0, "C": 3200.0})
-    made = decide("p", portfolio(**KEYS), market(RETURNS, **KEYS), book)
-    stored = StoredDecision(
+def as_stored(made, made_in):
+    return StoredDecision(
         as_of=made.as_of,
         revision=0,
         settings="",
         vintage=1,
-        book=book,
+        book=made.book,
         age=0,
         outcome=made.verdict.outcome,
         made_in_format=made_in,
@@ -36,7 +33,24 @@ def test_a_replay_names_the_correction_of_bands_only_for_an_older_decision(made_
         figures=made.verdict.figures,
         orders=made.orders,
     )
+
+
+@pytest.mark.parametrize(("made_in", "named"), [(1, True), (2, False)])
+def test_a_replay_names_the_correction_of_bands_only_for_an_older_decision(made_in, named):
+    book = Book(RETURNS.index[-1], 0.0, {"A": 3600.0, "B": 3200.0, "C": 3200.0})
+    made = decide("p", portfolio(**KEYS), market(RETURNS, **KEYS), book)
+    stored = as_stored(made, made_in)
     assert not corrections_behind(compare(stored, made), stored, portfolio(**KEYS))
     sale_alone = replace(stored, orders=made.orders[:1])
     said = corrections_behind(compare(sale_alone, made), sale_alone, portfolio(**KEYS))
     assert bool(said) == named and all("band" in sentence for sentence in said)
+
+
+def test_the_same_money_at_another_price_is_a_difference():
+    book, prices = Book(RETURNS.index[-1], 1e4), prices_of(RETURNS)
+    pence, pounds = (
+        decide("p", portfolio(**KEYS), market(Feed(each, "prices"), **KEYS), book)
+        for each in (100 * prices, prices)
+    )
+    table = compare(as_stored(pence, 1), pounds)
+    assert table.loc[~table["same"], "item"].tolist() == ["price"] * 3
