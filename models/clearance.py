@@ -80,6 +80,12 @@ def _judge(
     expected = trades.expected
     exact = not np.count_nonzero(np.abs(expected - weights) > 1e-9)
     breaches = [] if exact else limits.position_breaches(expected)
+    notes = list(trades.notes)
+    shrunk = np.abs(trades.unshrunk - expected).max() if breaches else 0.0
+    if 0 < shrunk <= _CASH_FOR_COSTS and not limits.position_breaches(trades.unshrunk):
+        # A purchase up to a floor falls short by its costs, with the band or without it.
+        notes += [Note(f"Paying for costs leaves this: {each}", "warning") for each in breaches]
+        breaches = []
     cash, most = 1 - math.fsum(expected.tolist()), portfolio.limits.max_cash
     if most is not None and cash > max(most, limits.max_cash) + _CASH_FOR_COSTS:
         breaches.append(f"Cash is {cash:.4g}, against limits.max_cash = {most:g}.")
@@ -91,11 +97,11 @@ def _judge(
     verdict = check(expected)
     if verdict.outcome == "pass" and not exact and (ideal := check(weights)).outcome != "pass":
         verdict = ideal
-    notes = [
+    notes += [
         Note(f"Rounding to lots and minimum orders leaves this: {breach}", "warning")
         for breach in breaches
     ]
-    return Clearance(verdict, weights, expected, trades.amounts, (*trades.notes, *notes))
+    return Clearance(verdict, weights, expected, trades.amounts, tuple(notes))
 
 
 def _derisk(

@@ -14,7 +14,7 @@ from ...schemas.book import Book, Fill
 from ...schemas.errors import LimitsError
 from ...schemas.settings.portfolio import PortfolioSettings
 from ..market.market import Market
-from ..trading.fills import affordable, settle
+from ..trading.fills import affordable, covering_first, settle
 from ..trading.orders import units
 from ..trading.terms import Terms
 from ..trading.timing import fills_at_once
@@ -64,6 +64,8 @@ class PaperBook:
         self._terms, self._has_impact = terms, portfolio.trading.has_impact
         fees = np.array([terms.borrow_rate(name) for name in self._names])
         self._daily_fees = fees / 365 if fees.any() else None
+        self._counts_holdings = portfolio.limits.counts_holdings
+        self._fees: Array | float = 0.0  # on each short position, since the close before
         self._at_once = fills_at_once(portfolio, market)
 
         self.ticket = ticket  # the orders that wait for the next close
@@ -109,7 +111,7 @@ class PaperBook:
         if self._daily_fees is not None:
             # There may be no cash to pay it from, so the fee adds to what is owed, as dividends do.
             fees = np.maximum(-self._values, 0) * self._daily_fees * (date - self._date).days
-            values, self._cost = values - fees, math.fsum(fees.tolist())
+            values, self._cost, self._fees = values - fees, math.fsum(fees.tolist()), fees
         self._date, self._values = date, values
         self._cash *= 1 + self._cash_return
         self._nav = self._cash + math.fsum(self._values.tolist())
@@ -159,7 +161,13 @@ class PaperBook:
     def _fill(self, ticket: Ticket, growth: Array | float) -> Filled:
         """Buys shrink to what cash and sells pay for, after costs."""
         wanted = self._spread(ticket.amounts) * growth
-        trades = affordable(wanted, self._cash, self._cost_rates(wanted))
+        negligible = _ROUNDING_ERROR * self._nav
+        if self._counts_holdings:  # An order that closes a short also covers its fee since then.
+            covers = (wanted > 0) & (np.abs(self._values + wanted) <= self._fees + negligible)
+            wanted = np.where(covers, -self._values, wanted)
+            trades = covering_first(wanted, covers, self._cash, self._cost_rates(wanted))
+        else:
+            trades = affordable(wanted, self._cash, self._cost_rates(wanted))
         for place, lot in self._lots.items():
             name = self._names[place]
             if wanted[place] > 0 and name in ticket.prices:
@@ -169,7 +177,6 @@ class PaperBook:
                 )
 
         values, cash, costs = settle(self._values, self._cash, trades, self._cost_rates(trades))
-        negligible = _ROUNDING_ERROR * self._nav
         values[np.abs(values) <= negligible] = 0
         self._values, self._cash = values, float(cash) if abs(cash) > negligible else 0.0
         self._nav = self._cash + math.fsum(values.tolist())

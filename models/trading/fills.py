@@ -22,6 +22,16 @@ def affordable(trades: Array, cash: Any, cost_rates: Array) -> Array:
     return buys * share[..., None] - sells
 
 
+def covering_first(trades: Array, covers: np.ndarray, cash: float, cost_rates: Array) -> Array:
+    """`affordable`, for one book, with the buys that `covers` marks paid for before the others.
+
+    What a shrunk purchase left of a short position would still count as a holding.
+    """
+    first = affordable(np.where(covers, trades, np.minimum(trades, 0)), cash, cost_rates) * covers
+    others = np.where(covers, 0, trades)
+    return first + affordable(others, cash - first @ (1 + cost_rates), cost_rates)
+
+
 def settle(values: Array, cash: Any, trades: Array, cost_rates: Array) -> tuple[Array, Any, Array]:
     """Holdings (..., assets), cash (...) and costs (..., assets) once `trades` are made."""
     costs = np.abs(trades) * cost_rates

@@ -12,7 +12,7 @@ from ...schemas.book import Book
 from ...schemas.data import History, Note
 from ...schemas.settings.trading import TradingSettings
 from ..optimisation.limits import Limits
-from .fills import affordable
+from .fills import covering_first
 from .terms import Terms
 
 _DUST = 1e-8  # of the NAV: a cent in a million
@@ -31,6 +31,7 @@ class Trades:
 
     amounts: dict[str, float]
     expected: Array
+    unshrunk: Array  # the same weights, had no purchase shrunk to what can be paid for
     notes: tuple[Note, ...]  # why any are smaller than the way to the target
 
 
@@ -84,26 +85,33 @@ def size_trades(
         closes = (live or not limits.rules.are_convex) & (target == 0)
         trades = cut(trades, np.where(closes, trades, rounded), "Rounded down to whole lots")
 
-    if live or band or trading.min_order or least_cash or lot_values is not None:
+    # Where holdings are counted, a short position is closed whole, even if that takes more sales.
+    covers = (held < 0) & (target == 0) & (not limits.rules.are_convex)
+    unshrunk = None
+    if live or band or trading.min_order or least_cash or lot_values is not None or covers.any():
         least, small = (
             max(trading.min_order, dust),
             f"Under trading.min_order = {trading.min_order:g}",
         )
         trades = cut(trades, np.where(np.abs(trades) < trading.min_order, 0, trades), small)
-        terms = Terms(trading, history.instruments)
+        terms, unshrunk = Terms(trading, history.instruments), (held + trades) / nav
         rates, sales = terms.cost_rates(names, trades), np.array(list(leavers.values()))
         raised = float(-sales.sum() - np.abs(sales) @ terms.cost_rates(list(leavers), sales))
-        paid = affordable(trades, book.cash + raised - least_cash * nav, rates)
+        paid = covering_first(trades, covers, book.cash + raised - least_cash * nav, rates)
         if lot_values is not None:
             paid = np.where(paid < trades, _round_down(paid, lot_values, slack=0), trades)
-        paid = np.where(np.abs(paid) < least, 0, paid)
+        paid = np.where(covers, trades, np.where(np.abs(paid) < least, 0, paid))
         trades = cut(trades, paid, "Beyond what the cash and the sales pay for, after costs")
-        if is_short:
+        if is_short or covers.any():
             lacking = trades.sum() + np.abs(trades) @ rates - book.cash - raised
+            lacking += 0 if is_short else least_cash * nav
             _sell_more(trades, lacking, held, target, bounds[0] * nav, rates, lot_values, least)
 
     amounts = {name: trade for name, trade in zip(names, trades.tolist(), strict=True) if trade}
-    return Trades(amounts | leavers, (held + trades) / nav, tuple(notes))
+    expected = (held + trades) / nav
+    return Trades(
+        amounts | leavers, expected, expected if unshrunk is None else unshrunk, tuple(notes)
+    )
 
 
 def _outside_band(wanted: Array, band: float, forced: np.ndarray, must_trade: bool) -> Array:

@@ -82,6 +82,24 @@ def test_limits_that_no_subset_meets_are_named():
         chosen(strategy="equal_weight", limits={"min_position": 0.16, "min_cash": 0.1})
 
 
+@pytest.mark.parametrize(("fill", "buffer"), [("same_close", 0), ("next_close", 0.02)])
+def test_a_short_position_that_is_closed_leaves_no_remnant_to_count(fill, buffer):
+    held = []
+
+    def changing_shorts(inputs):
+        held.append(inputs.held[inputs.held != 0].index.tolist())
+        return {"A": 0.6, "B": 0.6, "CD"[len(held) % 2]: -0.2}
+
+    backtest(
+        12,
+        strategy={"type": "custom", "function": changing_shorts},
+        limits={"min_weight": -0.3, "max_holdings": 3},
+        trading={"cost_bps": 10, "borrow_bps": 100, "cash_buffer": buffer},
+        fill=fill,
+    )
+    assert held[1:] == [list("ABD"), list("ABC")] * 6
+
+
 def test_a_wide_search_ends_within_its_solves_and_repeats_itself(monkeypatch):
     returns = random_returns(300, [f"S{i:02}" for i in range(60)])
     solves, optimum = [], holdings._Search._optimum

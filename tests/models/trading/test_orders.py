@@ -246,3 +246,17 @@ def test_a_band_leaves_nothing_further_from_its_target_than_it_allows(money, ban
 def test_an_order_that_is_cut_or_dropped_comes_with_its_reason(trading, words):
     made = decided(0, {"A": 5110, "B": 2940, "C": 1950}, trading=trading)
     assert any(words in note.message for note in made.notes), made.notes
+
+
+def test_the_band_holds_when_costs_leave_a_purchase_just_short_of_its_floor():
+    made = api.decide(
+        random_returns(300, list("ABCD")),
+        holdings={"A": 290_000, "B": 315_000, "C": 195_000, "D": 200_000},
+        strategy={"type": "fixed", "weights": {"A": 0.3, "B": 0.3, "C": 0.19, "D": 0.21}},
+        forecast={"mean": "sample", "covariance": "sample", "window": 250},
+        limits={"assets": {"A": {"min": 0.3}}},
+        trading={"band": 0.03, "cost_bps": 10},
+    )
+    orders = made.orders.set_index("asset")["notional"].to_dict()
+    assert orders == pytest.approx({"B": 10_000, "A": 10_000 * 0.999 / 1.001})
+    assert any("Paying for costs leaves this: A is 0.29998" in note for note in made.notes)
