@@ -6,7 +6,7 @@ import numpy as np
 
 from ...schemas.arrays import Array
 from ..optimisation.limits import DUST, Limits, Rule
-from ..optimisation.solvers import minimise_quadratic, without_dust
+from ..optimisation.solvers import is_feasible, minimise_quadratic, without_dust
 
 
 def part_of_the_way(target: Array, limits: Limits, speed: float) -> Array:
@@ -22,11 +22,13 @@ def part_of_the_way(target: Array, limits: Limits, speed: float) -> Array:
     slowed = start + speed * (target - start)
     if not limits.breaches(slowed, tolerance=1e-12):
         return slowed
-    # No asset moves away from its target, or past it. The target itself is always within reach.
+    # No asset moves away from its target, or past it.
     lowest, highest = np.minimum(start, target).tolist(), np.maximum(start, target).tolist()
     on_the_way = [
         Rule("trading.speed", "assets", low - 1e-9, high + 1e-9, (place,))
         for place, (low, high) in enumerate(zip(lowest, highest, strict=True))
     ]
     within = limits.under([*limits.rules, *on_the_way])
+    if not is_feasible(within):  # The limits need the whole way, and meet it only to rounding.
+        return target
     return without_dust(limits, minimise_quadratic(within, np.eye(len(held)), -slowed))

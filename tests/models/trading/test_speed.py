@@ -1,6 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from decisions import ASSETS, STRATEGIES, chosen, decide, traded
+
+from trimtab.models.optimisation.mandate import long_only
+from trimtab.models.trading.speed import part_of_the_way
 
 TARGET = np.array([0.3, 0.3, 0.2, 0.1, 0.1, 0.0])
 FIXED = {"type": "fixed", "weights": dict(zip(ASSETS, TARGET.tolist(), strict=True))}
@@ -43,3 +48,10 @@ def test_a_breach_of_the_var_is_cured_at_once(on_breach):
 def test_the_band_is_a_distance_from_the_whole_target():
     made = decide(HELD, strategy=FIXED, trading={"speed": 0.1, "band": 0.05})
     assert traded(made) == pytest.approx(0.1 * (TARGET - HELD))
+
+
+@pytest.mark.parametrize("invested", [1.0, 0.8])
+def test_a_target_that_meets_the_limits_only_to_rounding_is_no_conflict(invested):
+    target = TARGET * (1 - 4e-8)
+    limits = replace(long_only(ASSETS), held=invested * target)
+    assert part_of_the_way(target, limits, 0.1) == pytest.approx(TARGET)
