@@ -53,6 +53,13 @@ def corrections_behind(
                 "The book was short of cash. Sales used to be rounded down even then, and now "
                 "cover the whole shortfall."
             )
+        traded = {portfolio.traded_as.get(asset, asset) for asset in stored.mean.index}
+        shorts = {name for name, value in stored.book.values.items() if value < 0}
+        if portfolio.book == "live" and shorts - traded:
+            corrections.append(
+                "Sales used to be rounded down even when they paid for buying back a short "
+                "position that is no longer an asset. They now pay for all of it."
+            )
     orders = differing[differing["item"] == "order"]
     if ((orders["replayed"] == 0) & (orders["stored"].abs() < 1)).any():
         corrections.append(

@@ -49,7 +49,8 @@ def size_trades(
 
     Arrays are in the order of `history.assets`. Neither the band nor rounding down keeps a position
     outside its bounds. Trades that are rounded, or meant for a broker, are paid for at the prices
-    used, and leave the least cash. A live book that is short of cash sells enough to cover it.
+    used, and leave the least cash. A live book that is short of cash sells enough to cover it,
+    as it does to buy back a short position that is no longer an asset.
     """
     nav, names = book.nav, [history.instruments[asset] for asset in history.assets]
     bounds, least_cash = limits.bounds, limits.min_cash
@@ -102,9 +103,9 @@ def size_trades(
             paid = np.where(paid < trades, _round_down(paid, lot_values, slack=0), trades)
         paid = np.where(covers, trades, np.where(np.abs(paid) < least, 0, paid))
         trades = cut(trades, paid, "Beyond what the cash and the sales pay for, after costs")
-        if is_short or covers.any():
+        if is_short or covers.any() or (live and raised < 0):
             lacking = trades.sum() + np.abs(trades) @ rates - book.cash - raised
-            lacking += 0 if is_short else least_cash * nav
+            lacking += least_cash * nav if covers.any() and not is_short else 0
             _sell_more(trades, lacking, held, target, bounds[0] * nav, rates, lot_values, least)
 
     amounts = {name: trade for name, trade in zip(names, trades.tolist(), strict=True) if trade}

@@ -260,3 +260,10 @@ def test_the_band_holds_when_costs_leave_a_purchase_just_short_of_its_floor():
     orders = made.orders.set_index("asset")["notional"].to_dict()
     assert orders == pytest.approx({"B": 10_000, "A": 10_000 * 0.999 / 1.001})
     assert any("Paying for costs leaves this: A is 0.29998" in note for note in made.notes)
+
+
+def test_a_live_book_pays_for_buying_back_a_former_short_position():
+    values = {"A": 50_495, "B": 30_297, "C": 20_198, "OLD": -990}
+    made = decided(0, values, book="live", trading={"lot_size": 1, "cost_bps": 30})
+    [sold, bought] = (sum(o.notional for o in made.orders if o.side == s) for s in ("sell", "buy"))
+    assert bought == 990 and 0 <= 0.997 * sold - 1.003 * bought < 200
