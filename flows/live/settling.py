@@ -111,10 +111,7 @@ class OpenOrders:
         orders = self._open
         if not orders:
             return
-        if any(
-            r.is_seen and (isinstance(r, CashFlow) or (r.changes and r.layout != PRESUMED))
-            for r in removed
-        ):
+        if any(record.is_seen and _sizes_orders(record) for record in removed):
             self.withdraw(orders, "were sized on what is now taken back")
             return
         self.withdraw([o for o in orders if o.asset in overturned], "were sized without this")
@@ -145,6 +142,12 @@ class OpenOrders:
             "--redo` decides again, unless one of that day's orders has filled."
         )
         self._notes.append(Note(message, "warning"))
+
+
+def _sizes_orders(record: Record) -> bool:
+    """Whether orders that counted on it must go with it. Income and fees are too small for that."""
+    is_trade = bool(record.changes) and record.layout != PRESUMED
+    return is_trade or isinstance(record, CashFlow | Snapshot)
 
 
 def _takes_cash(record: Record, own_orders: set[str]) -> bool:

@@ -37,6 +37,14 @@ def test_orders_are_withdrawn_with_the_deposit_that_they_were_sized_on(book):
     assert book.run(1, redo=True).book.nav == 100_000
 
 
+def test_orders_are_withdrawn_with_the_holdings_that_they_were_sized_on(book):
+    book.type(on=0, cash=1_000_000)
+    book.run(0, redo=True)
+    book.type(on=0, cash=1_000_000, undo=True)
+    assert ordered(book) == {}
+    assert book.run(0, redo=True).book.nav == 100_000
+
+
 @pytest.mark.parametrize("row", [flow(1, -5000), income(1, -5000, "fee")])
 def test_purchases_are_withdrawn_when_their_cash_goes_elsewhere(book, row):
     book.record(statement(trade(1, ordered(book)["B"], "B")))
