@@ -80,7 +80,7 @@ class Ledger:
             if self._records.predates_book(record):
                 self._already_counted += 1
             elif isinstance(record, CashMove):
-                self._take_cash(record, activity)
+                self._take_cash(record, row, activity)
             elif isinstance(record, RecordedFill):
                 self._take_fill(record, row, activity)
             elif isinstance(record, ShareMove):
@@ -148,13 +148,16 @@ class Ledger:
         last = bisect_right(anchors, anchors[first].moment[0], key=lambda each: each.moment[0])
         return anchors[first:last]
 
-    def _take_cash(self, move: CashMove, activity: Activity) -> None:
+    def _take_cash(self, move: CashMove, row: int, activity: Activity) -> None:
         rate = activity.intake.exchange_rates[move.record_id] = self._marks.rate_of(move)
         amount, counted = move.sign * move.amount * rate, self._counted(move.moment, in_cash=True)
         if counted:
             self._already_counted += 1
         else:
             self.position.add(move)
+            if isinstance(move, CashFlow) and self.position.keeps_foreign(move, move.currency):
+                now = self._marks.rate(move.currency, self._marks.dates[row])
+                activity.trading_gain[CASH] += amount * (now / rate - 1)
         was_flow = any(anchor.is_transfer for anchor in counted)
         if isinstance(move, CashFlow) and not was_flow:
             activity.net_flow += amount
@@ -203,12 +206,15 @@ class Ledger:
             self.position.add(move)
         was_flow = any(anchor.is_transfer for anchor in counted)
         if move.category in ("transfer", "conversion") and not was_flow:
-            value = marks.moved_units(move, name) * marks.worth(name, made)
+            units = marks.moved_units(move, name)
+            value = units * marks.worth(name, made)
             activity.invested[name] += value
             if move.old_asset:
                 activity.invested[move.old_asset] -= value
             else:
                 activity.net_flow += value
+                if not counted:
+                    activity.trading_gain[name] += units * marks.worth(name, row) - value
 
     def _take_snapshot(self, snapshot: Snapshot, row: int, activity: Activity) -> None:
         if self._counted(snapshot.moment):

@@ -84,9 +84,12 @@ class Position:
             currency = record.fee_currency or record.currency
             self._receive(record, -fee, currency, marks.fee_rate_of(record))
 
-    def _receive(self, record: Record, amount: float, currency: str | None, rate: float) -> None:
+    def keeps_foreign(self, record: Record, currency: str | None) -> bool:
         """Only a statement also says when money is exchanged. Other money is converted at once."""
-        if currency and self._marks.is_foreign(currency) and record.layout not in (TYPED, PRESUMED):
+        return self._marks.is_foreign(currency) and record.layout not in (TYPED, PRESUMED)
+
+    def _receive(self, record: Record, amount: float, currency: str | None, rate: float) -> None:
+        if currency and self.keeps_foreign(record, currency):
             self.foreign[currency] += amount
         else:
             self.cash += amount * rate

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from ....schemas.book import Book
 from ....schemas.live import Balance, Gain, GainKind, Intake, LiveDay
+from ....schemas.settings.base import CASH
 
 
 def _sums() -> dict:
@@ -25,6 +26,7 @@ class Activity:
     invested: dict[str, float] = field(default_factory=_sums)  # put into each instrument
     income: dict[str | None, float] = field(default_factory=_sums)  # by instrument
     # Of the trades that moved the book: what they gained against the close, and their fees.
+    # What shares or foreign cash that are recorded late have gained since they came counts too.
     trading_gain: dict[str, float] = field(default_factory=_sums)
     trading_cost: float = 0.0
 
@@ -83,7 +85,8 @@ def _gains(
     gains.append(gain("cost", None, -activity.cost, -activity.trading_cost))
     # What is left: exchange rates, and the cash that a snapshot found.
     total = book.nav - (before.nav if before else 0.0) - activity.net_flow
-    gains.append(gain("cash", None, total - sum(each.amount for each in gains)))
+    left = total - sum(each.amount for each in gains)
+    gains.append(gain("cash", None, left, activity.trading_gain.get(CASH, 0.0)))
     return tuple(
         each for each in gains if abs(each.amount) > 1e-8 or abs(each.contribution) > 1e-15
     )

@@ -150,6 +150,22 @@ def test_typed_money_in_another_currency_is_converted_at_the_rate_of_its_day(boo
     assert book.run(5).book.cash == pytest.approx(9000 + 30_000 / YEN[DAYS[5]])
 
 
+@pytest.mark.parametrize(
+    ("row", "then", "now"),
+    [
+        (transfer(1, 10_000, "B"), 10_000 * B[1], 10_000 * B[4]),
+        (flow(1, 2e8, currency="JPY"), 2e8 / YEN[DAYS[1]], 2e8 / YEN[DAYS[4]]),
+    ],
+)
+def test_what_a_late_deposit_gained_is_measured_over_the_nav_with_it(book, row, then, now):
+    book.run(3)
+    book.record(statement(row))
+    book.run(4)
+    own = 10_000 + 100 * A[4]
+    linked = own / (10_000 + 100 * A[0]) * (own + now) / (own + then)
+    assert book.growth == pytest.approx(linked)
+
+
 def test_shares_that_are_transferred_in_are_a_flow_and_no_gain(book):
     book.record(statement(transfer(1, 50, "B")))
     book.run(1)
