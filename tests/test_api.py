@@ -91,6 +91,12 @@ def test_equal_weights_are_the_same_as_a_variant_and_as_the_benchmark():
     assert own.iloc[1].equals(other.iloc[1]) and own.iloc[0, 1:].equals(other.iloc[1, 1:])
 
 
+def test_equal_weights_outlive_a_first_variant_that_cannot_start():
+    span = (RETURNS, RETURNS.index[-5], RETURNS.index[-1])
+    done = api.backtest(*span, vary={"forecast.window": [5000, 250]}, forecast=SAMPLE)
+    assert done.summary["stopped"].tolist() == [True, False, False]
+
+
 def test_a_variant_that_stops_ends_only_itself():
     span, keys = (RETURNS, RETURNS.index[-30], RETURNS.index[-1]), {"forecast": SAMPLE}
     grid = {"limits.max_weight": [0.1, 0.5], "forecast.window": [250, 5000]}

@@ -73,7 +73,9 @@ class Markets:
             closes = _closes(market, *self._span)
             due = decision_dates(market, closes, cadence, None)
             self._timetables[series_key, cadence] = closes, list(closes), due
-        return Variant(label, plan, market, submit, *self._timetables[series_key, cadence], fit_key)
+        closes, dates, due = self._timetables[series_key, cadence]
+        market.history(due[0])  # Equal weights copy the first variant that can start.
+        return Variant(label, plan, market, submit, closes, dates, due, fit_key)
 
 
 def _closes(market: Market, first: pd.Timestamp, last: pd.Timestamp) -> pd.DatetimeIndex:
