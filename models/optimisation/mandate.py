@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...schemas.data import History
+from ...schemas.settings.base import CASH
 from ...schemas.settings.limits import LimitSettings, Range
 from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.settings.strategy import members
@@ -65,13 +66,16 @@ class Mandate:
             *_whole_rules(portfolio.limits),
         ]
         derisks = risk.on_breach == "derisk" and risk.max_annual_var is not None
+        own_cash = portfolio.strategy.own_cash
+        if portfolio.strategy.tracks:
+            own_cash = portfolio.policy_mix.get(CASH, 0.0)
         self._standing = Limits(
             tuple(assets),
             Rules(rules, len(assets)),
             held=np.zeros(len(assets)),
             cost_rates=np.array([portfolio.trading.cost_rate(asset) for asset in assets]),
-            goes_to_cash=derisks or portfolio.strategy.own_cash > 0,
-        ).with_cash(portfolio.strategy.own_cash)
+            goes_to_cash=derisks or own_cash > 0,
+        ).with_cash(own_cash)
         self._roster, self._positions = (assets, waiting), positions
         self._today, self._rules = (), self._standing.rules
 

@@ -68,6 +68,12 @@ def test_least_tracking_error_holds_the_benchmark_or_the_nearest_that_it_may():
     assert chosen(**keys, limits={"max_weight": 0.25}) == pytest.approx(best, abs=1e-4)
 
 
+def test_least_tracking_error_holds_the_benchmarks_cash_unless_that_is_forbidden():
+    keys = {"benchmark": {"A": 0.5, "B": 0.3, "CASH": 0.2}, "strategy": "min_tracking_error"}
+    assert chosen(**keys) == pytest.approx([0.5, 0.3, 0, 0, 0, 0], abs=1e-9)
+    assert chosen(**keys, limits={"max_cash": 0.05}).sum() == pytest.approx(0.95)
+
+
 def test_an_index_that_is_no_asset_is_tracked_as_on_the_joint_sample_covariance():
     noise = np.random.default_rng(0).normal(0, 1e-3, len(RETURNS))
     returns = RETURNS.assign(INDEX=RETURNS @ POLICY + noise)
