@@ -63,7 +63,7 @@ class Backtest:
     summary: pd.DataFrame  # a row for each variant, for any benchmark, and for equal weights
     returns: pd.DataFrame  # variant, date, simple_return, nav, turnover, cost
     weights: pd.DataFrame  # variant, as_of, asset, weight
-    notes: tuple[str, ...] = ()  # warnings about the data, such as old jumps taken as real
+    notes: tuple[str, ...] = ()  # warnings about the data and the decisions
     stopped: Mapping[str, str] = field(default_factory=dict)  # why a variant has no results
 
 
@@ -115,5 +115,5 @@ def backtest(
         returns=_track_record.returns_table(done.varied),
         weights=_track_record.weights_table(done.varied),
         stopped={label: str(error) for label, error in done.stopped.items()},
-        notes=tuple({note.message: 0 for each in done.varied.values() for note in each.notes}),
+        notes=tuple(done.notes),
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
@@ -54,6 +54,7 @@ class Stretch:
     days: Array  # (closes, the fields of `Figures`)
     weights: Array  # (decisions, the market's assets); NaN if blocked, or if it has not joined
     checks: Array  # (decisions, CHECKS)
+    warnings: list[tuple[str, pd.Timestamp, str]]  # of what, on which date, and the message
 
 
 def fit_dates(
@@ -92,7 +93,7 @@ def trade_dates(
     check_risk = partial(clear_for_trading, measure=plan.scores_var)
     stages = Stages(refit_models=fitted, check_risk=check_risk)
     mandate, horizon = Mandate(portfolio), holding_horizon(portfolio)
-    paper = PaperBook(market, portfolio, *start)
+    paper, warnings = PaperBook(market, portfolio, *start), []
     days, weights, checks = [], [], []
     for date in closes:
         paper.move_to(date)
@@ -102,6 +103,7 @@ def trade_dates(
             paper.order(Ticket(choice.clearance.amounts, choice.problem.history.prices))
             weights.append(_weights(choice, market.assets))
             checks.append(_checks(choice))
+            warnings += _warnings(choice)
         days.append(paper.figures)
     return Stretch(
         paper.book,
@@ -109,6 +111,7 @@ def trade_dates(
         np.fromiter(chain.from_iterable(days), float).reshape(len(days), -1),
         np.reshape(weights, (-1, len(market.assets))),
         np.array(checks, float).reshape(-1, len(CHECKS)),
+        warnings,
     )
 
 
@@ -125,3 +128,16 @@ def _checks(choice: Choice) -> list[float]:
     fell_back = bool(prediction and prediction.model.fallback)
     figures = {figure.method: figure.value_at_risk for figure in clearance.verdict.figures}
     return [clearance.weights is None, fell_back, *[figures.get(m, np.nan) for m in VAR_METHODS]]
+
+
+def _warnings(choice: Choice) -> Iterator[tuple[str, pd.Timestamp, str]]:
+    """The first of each stage. Those of the data, and fits that fell back, are told apart."""
+    fit = choice.problem.prediction
+    stages = {
+        "forecast": [note for note in fit.notes if note != fit.model.fallback] if fit else (),
+        "weights": choice.proposal.notes,
+        "orders": choice.clearance.notes,
+    }
+    for stage, notes in stages.items():
+        if said := [note.message for note in notes if note.level == "warning"]:
+            yield stage, choice.book.date, said[0]

@@ -64,7 +64,7 @@ def run_backtest(
     for label, record in varied.items():
         if count := int(record.checks["fell_back"].sum()):
             say(f"Variant {label} used forecast.fallback on {count:,} dates.")
-    notes = [*dict.fromkeys(note.message for each in varied.values() for note in each.notes)]
+    notes = done.notes
     for label, reason in done.stopped.items():
         notes.append(f"{variant_name(label, request.portfolio)} has no results. {reason}")
     for message in notes:

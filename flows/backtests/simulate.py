@@ -42,6 +42,19 @@ class Simulation:
     def varied(self) -> dict[str, TrackRecord]:
         return {k: each for k, each in self.records.items() if k not in (POLICY, EQUAL_WEIGHTS)}
 
+    @property
+    def notes(self) -> list[str]:
+        """The warnings about the data, and then about the variants' decisions, each said once."""
+        varied, labels = self.varied, defaultdict(list)
+        notes = [*dict.fromkeys(note.message for each in varied.values() for note in each.notes)]
+        for label, record in varied.items():
+            for warning in record.warnings:
+                labels[warning].append(label)
+        for warning, own in labels.items():
+            is_general = len(own) == len(varied) and not self.stopped
+            notes.append(warning if is_general else f"Variant {', '.join(own)}: {warning}")
+        return notes
+
 
 def simulate(
     portfolios: Mapping[str, PortfolioSettings],

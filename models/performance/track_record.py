@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -31,6 +32,7 @@ class TrackRecord:
     weights: pd.DataFrame  # by as_of: a column for each asset and CASH; NaN where there is none
     checks: pd.DataFrame  # by as_of: blocked, fell_back, and the VaR by each method
     notes: tuple[Note, ...] = ()  # on its data
+    warnings: tuple[str, ...] = ()  # on its decisions
 
     @property
     def growth(self) -> pd.Series:
@@ -61,7 +63,17 @@ def join_stretches(
         pd.DataFrame(np.column_stack([weights, cash]), as_of, [*market.assets, CASH]),
         checks,
         market.backtest_notes(due[0]),
+        tuple(_summed_warnings(stretches)),
     )
+
+
+def _summed_warnings(stretches: Sequence[Stretch]) -> Iterator[str]:
+    by_stage = defaultdict(list)
+    for stage, date, message in (each for stretch in stretches for each in stretch.warnings):
+        by_stage[stage].append((date, message))
+    for stage, [(date, message), *later] in by_stage.items():
+        more = f" and on {len(later):,} later date{'s' if later[1:] else ''}" if later else ""
+        yield f"The {stage} had a warning on {date:%Y-%m-%d}{more}: {message}"
 
 
 def policy_record(

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from decisions import STRATEGIES, chosen, decide
+from decisions import RETURNS, STRATEGIES, backtest, chosen, decide
 
 from trimtab import api
 
@@ -43,3 +43,21 @@ def test_a_deposit_is_invested_as_fast_as_turnover_allows():
 def test_cash_that_is_needed_and_a_ban_on_trading_still_stop_it(held, keys):
     with pytest.raises(api.LimitsError, match="which conflict"):
         chosen(held, **keys)
+
+
+def test_a_backtest_says_for_how_long_turnover_left_it_outside_a_limit():
+    returns = RETURNS.copy()
+    returns.iloc[-5:] = 1e-6 * np.arange(6)
+    returns.iloc[-5, 0] = 0.05  # A is then 17.36%, and can shed 0.1% a day.
+    done = backtest(
+        5,
+        returns,
+        strategy="equal_weight",
+        limits={"max_weight": 0.17},
+        vary={"limits.max_turnover": [0.002, 0.1]},
+    )
+    [note] = done.notes
+    assert note.startswith(
+        'Variant {"limits.max_turnover": 0.002}: The weights had a warning on '
+        f"{returns.index[-5]:%Y-%m-%d} and on 2 later dates: limits.max_turnover = 0.002 is too"
+    )
