@@ -13,8 +13,13 @@ from ...models.books.live.checks import adjustments, describe_adjustments, gap_h
 from ...models.books.live.intake import orders as matching
 from ...models.books.live.intake.entries import Entries
 from ...models.books.live.intake.opening import opening_holdings
-from ...models.books.live.intake.overlaps import place_in_day, refuse_clashes, what_they_add
-from ...models.books.live.intake.twins import find_twins, is_same
+from ...models.books.live.intake.overlaps import (
+    place_in_day,
+    refuse_clashes,
+    warn_of_doubles,
+    what_they_add,
+)
+from ...models.books.live.intake.twins import find_twins, is_same, lookalikes
 from ...models.books.live.rates import Rates
 from ...models.trading.terms import Terms
 from ...schemas.data import SET_ASIDE, Note, SeriesInfo
@@ -71,6 +76,7 @@ class Recording:
         self._orders = OpenOrders(store, name, state, self._receipt.notes)
         self._added: list[Record] = []
         self._removed: list[Record] = []
+        self._lookalikes: list[tuple[Record, Record]] = []  # new records, and stored ones
         self._earlier: dict[pd.Timestamp, Reconciliation] = {}  # snapshots, from before the change
         self._statement_id = TYPED_FILES  # of the latest file, which any adjustments go with
         self._origin = ""
@@ -104,6 +110,8 @@ class Recording:
         stale = {record.record_id for record in outdated}
         added = self._store_new([*new, *extras], [r for r in standing if r.record_id not in stale])
         self._records.list_under(number, [*kept, *added])
+        settled = stale | {record.record_id for record in kept}
+        self._lookalikes += lookalikes(new, [r for r in rivals if r.record_id not in settled])
         self._receipt.changed += added
 
     def take_back(self, statement: Statement, is_typed: bool) -> None:
@@ -161,6 +169,8 @@ class Recording:
         receipt.reconciliations = compared or [*checked]
         receipt.gaps = trial.faults
         self._tell_of_faults(trial)
+        if doubles := [pair for pair in self._lookalikes if not trial.bears_out(*pair)]:
+            receipt.notes.append(warn_of_doubles(doubles))
 
         fills = of_type(RecordedFill, self._records.standing())
         changed = of_type(RecordedFill, [*self._added, *self._removed])

@@ -65,6 +65,11 @@ class Trial:
     def checked(self) -> Sequence[Reconciliation]:
         return self.advance.checked if self.advance else ()
 
+    def bears_out(self, *records: Record) -> bool:
+        """Whether the book agrees with a statement's closing cash that comes after these."""
+        last = max(record.date for record in records)
+        return not self.faults and any(c.has_cash and c.date >= last for c in self.records.checks)
+
     def compared(self, snapshots: Iterable[Snapshot]) -> list[Reconciliation]:
         """How these snapshots compare with the book."""
         ids, intakes = (

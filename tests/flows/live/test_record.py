@@ -99,6 +99,62 @@ def test_an_order_and_its_executions_count_once_and_a_statement_adds_the_fee(boo
     assert book.run(2).book.cash == pytest.approx(10_000 - 30 * (A[1] + 0.01))
 
 
+@pytest.mark.parametrize("is_typed", [True, False])
+@pytest.mark.parametrize("order_is_first", [True, False])
+def test_an_order_is_known_among_the_executions_of_a_day_with_more_trades(
+    book, is_typed, order_is_first
+):
+    files = [(statement(trade(1, 30)), is_typed)]
+    files.insert(order_is_first, (statement(trade(1, 7), trade(1, 10), trade(1, 20)), False))
+    for file, typed in files:
+        book.record(file, typed=typed)
+    assert book.run(1).book.quantities == {"A": 137}
+
+
+def test_trades_with_ids_of_their_own_all_count_though_some_add_up_to_another(book):
+    book.record(statement(trade(1, 10, id="1"), trade(1, 20, id="2")))
+    book.record(statement(trade(1, 30, id="3")))
+    assert book.run(1).book.quantities == {"A": 160}
+
+
+def test_a_statement_corrects_a_typed_price_and_knows_a_dividend_typed_a_day_early(book):
+    book.type(trade(1, 30, price=A[1] + 0.15), income(2, 70))
+    for _ in range(2):
+        book.record(statement(trade(1, 30), income(3, 70, asset="A")))
+    held = book.run(3).book
+    assert (held.quantities, held.cash) == ({"A": 130}, pytest.approx(10_070 - 30 * A[1]))
+
+
+@pytest.mark.parametrize(
+    ("typed", "listed"),
+    [
+        (flow(3, -700), flow(2, -700)),
+        (flow(2, 70), income(2, 70)),
+        (trade(2, 30), trade(1, 30)),
+        (trade(1, 30), trade(1, 33)),
+    ],
+)
+def test_a_row_that_may_repeat_a_typed_one_is_warned_of(book, typed, listed):
+    book.type(typed)
+    notes = book.record(statement(listed)).notes
+    assert any("look like ones that were recorded" in note.message for note in notes)
+
+
+def test_equal_rows_that_the_closing_cash_bears_out_need_no_warning(book):
+    book.type(flow(1, 70))
+    notes = book.record(statement(flow(2, 70), on=2, cash=10_140, A=100)).notes
+    assert not any("look like" in note.message for note in notes)
+
+
+def test_typed_yen_are_yen_again_once_a_statement_lists_them(book):
+    book.type(flow(1, 150_000, currency="JPY"))
+    book.run(1)
+    cash = {"USD": 10_000, "JPY": 150_000}
+    for _ in range(2):
+        book.record(statement(flow(1, 150_000, currency="JPY"), on=2, cash=cash, A=100))
+    assert book.run(2).book.cash == pytest.approx(10_000 + 150_000 / YEN[DAYS[2]])
+
+
 def test_undo_keeps_the_rows_that_another_statement_lists(book):
     first, second = statement(flow(1, 100), flow(2, 20)), statement(flow(2, 20), flow(3, 3))
     book.record(first, second)

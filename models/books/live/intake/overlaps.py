@@ -44,7 +44,7 @@ def refuse_clashes(twins: Sequence[Twins]) -> None:
 
 
 def what_they_add(twins: Sequence[Twins]) -> tuple[list[Record], list[Note]]:
-    """What a statement knows of a fill beyond what is recorded: its fee, and its exact money.
+    """What a statement knows beyond what is recorded: a fill's fee, and a row's exact money.
 
     These are records of their own, so that they go again if the statement is taken back.
     """
@@ -52,6 +52,7 @@ def what_they_add(twins: Sequence[Twins]) -> tuple[list[Record], list[Note]]:
     for each in twins:
         new, old = (of_type(RecordedFill, side) for side in (each.incoming, each.stored))
         if not new:
+            extras += _still_foreign(each.incoming[0], each.stored[0])
             continue
         fee = sum(fill.fee for fill in new)
         if new[0].layout == TYPED:
@@ -64,6 +65,21 @@ def what_they_add(twins: Sequence[Twins]) -> tuple[list[Record], list[Note]]:
         elif fee or old[0].layout == TYPED or len(new) != len(old):
             extras += _cash_differences(new, old if fee else [replace(f, fee=0.0) for f in old])
     return extras, notes
+
+
+def _still_foreign(new: Record, old: Record) -> Iterator[CashIncome]:
+    """Typed money was converted at once, but a statement's stays in its currency."""
+    is_converted = old.layout == TYPED and new.layout != TYPED
+    if is_converted and isinstance(old, CashMove) and old.currency and old.exchange_rate:
+        for amount, code in (old.amount, old.currency), (-old.amount * old.exchange_rate, None):
+            yield CashIncome(
+                date=old.date,
+                layout=new.layout,
+                category="exchange",
+                amount=amount,
+                currency=code,
+                description=f"The statement keeps this money in {old.currency}",
+            )
 
 
 def _cash_differences(
@@ -98,7 +114,21 @@ def _cash_differences(
 def _describe(record: Record) -> str:
     if isinstance(record, RecordedFill):
         return f"{describe_fill(record)} at {record.price:,.10g}"
+    if isinstance(record, CashMove):
+        flow = "deposit" if record.amount > 0 else "withdrawal"
+        kind = record.category if isinstance(record, CashIncome) else flow
+        return f"{kind} of {abs(record.amount):,.2f} on {record.date:%Y-%m-%d}"
     return f"another row, of {record.date:%Y-%m-%d}"
+
+
+def warn_of_doubles(pairs: Sequence[tuple[Record, Record]]) -> Note:
+    """Of new records, each with a stored one that it looks like."""
+    heading = (
+        "Some new rows look like ones that were recorded before, and both count. If they are the "
+        "same, take the wrong one back with --undo:"
+    )
+    faults = [f"{_describe(new)}, beside {_describe(old)}." for new, old in pairs]
+    return Note(list_faults(heading, faults), "warning")
 
 
 def place_in_day(

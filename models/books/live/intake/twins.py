@@ -8,12 +8,12 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from itertools import accumulate
 
 import pandas as pd
 
 from .....schemas.records import (
     TYPED,
-    CashFlow,
     CashIncome,
     CashMove,
     Held,
@@ -26,6 +26,7 @@ from .....schemas.settings.base import CASH
 
 RESAVED = 1e-7  # a spreadsheet that saves a file again may drop digits beyond this share
 _IN_TRANSIT = timedelta(days=5)  # between the day that a person gives a flow, and the broker's
+_MISQUOTED = 0.02  # between the price that a person gives a fill, and the broker's
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def find_twins(
     `period` is the span in which a statement lists all that happened.
     """
     found: list[Twins] = []
-    passes = (_by_id, _by_content, _by_total, lambda new, old: _in_transit(new, old, period))
+    passes = (_by_id, _by_content, _by_total, lambda new, old: _typed_roughly(new, old, period))
     for find in passes:
         twins = list(find(incoming, standing)) if incoming else []
         taken = {id(record) for each in twins for record in (*each.incoming, *each.stored)}
@@ -126,33 +127,94 @@ def _place_of(record: Record, others: list[Record]) -> int | None:
 
 
 def _by_total(incoming: Sequence[Record], standing: Sequence[Record]) -> Iterator[Twins]:
-    """One layout lists an order where another lists its executions."""
-    groups: dict[Hashable, tuple[list[Record], list[Record]]] = defaultdict(lambda: ([], []))
+    """One export lists an order where another lists its executions."""
+    groups: dict[Hashable, tuple[list[RecordedFill], list[RecordedFill]]]
+    groups = defaultdict(lambda: ([], []))
     for fill in of_type(RecordedFill, incoming):
         groups[_key(fill)][0].append(fill)
     for fill in of_type(RecordedFill, standing):
-        if _key(fill) in groups and fill.layout != groups[_key(fill)][0][0].layout:
+        if _key(fill) in groups and _may_restate(groups[_key(fill)][0][0], fill):
             groups[_key(fill)][1].append(fill)
     for new, old in groups.values():
         if old and is_same_trade(new, old):
             yield Twins(tuple(new), tuple(old))
+            continue
+        # One of the two knows of more trades that day.
+        yield from (Twins((order,), parts) for order, parts in _take_orders(new, old))
+        yield from (Twins(parts, (order,)) for order, parts in _take_orders(old, new))
 
 
-def _in_transit(
+def _may_restate(new: Record, old: Record) -> bool:
+    """Within a layout, rows that were typed apart or have ids of their own are different events."""
+    return new.layout != old.layout or not (
+        new.layout == TYPED or (new.broker_id and old.broker_id)
+    )
+
+
+def _take_orders(
+    orders: list[RecordedFill], executions: list[RecordedFill]
+) -> Iterator[tuple[RecordedFill, tuple[RecordedFill, ...]]]:
+    """Take from the two lists each order that some executions in a row add up to, and those."""
+    for order in list(orders):
+        done = [0.0, *accumulate(fill.quantity for fill in executions)]
+        for first in range(len(executions)):
+            end = bisect_left(done, done[first] + order.quantity * (1 - RESAVED))
+            parts = tuple(executions[first:end])
+            if end < len(done) and is_same_trade([order], parts):
+                del executions[first:end]
+                orders.remove(order)
+                yield order, parts
+                break
+
+
+def _typed_roughly(
     incoming: Sequence[Record],
     standing: Sequence[Record],
     period: tuple[pd.Timestamp, pd.Timestamp] | None,
 ) -> Iterator[Twins]:
-    """A typed flow that a statement does not list on its day, but some days from it."""
+    """A typed row that a statement of its day lists otherwise: by its date, or a fill's price."""
     typed = defaultdict(list)
-    for flow in of_type(CashFlow, standing):
-        if period and flow.layout == TYPED and period[0] <= flow.date <= period[1]:
-            typed[flow.amount, flow.currency].append(flow)
-    for flow in of_type(CashFlow, incoming):
-        alike = typed[flow.amount, flow.currency]
-        if near := [other for other in alike if abs(other.date - flow.date) <= _IN_TRANSIT]:
-            alike.remove(near[0])
-            yield Twins((flow,), (near[0],))
+    for record in standing:
+        if period and record.layout == TYPED and period[0] <= record.date <= period[1]:
+            typed[type(record), _rough_key(record)].append(record)
+    for record in incoming if typed else ():
+        alike = typed[type(record), _rough_key(record)]
+        if near := [other for other in alike if _is_roughly(record, other)]:
+            alike.remove(nearest := min(near, key=lambda other: abs(other.date - record.date)))
+            yield Twins((record,), (nearest,))
+
+
+def _rough_key(record: Record) -> Hashable:
+    if isinstance(record, RecordedFill):
+        return record.asset, record.side, record.quantity
+    return (record.amount, record.currency) if isinstance(record, CashMove) else None
+
+
+def _is_roughly(new: Record, old: Record) -> bool:
+    if isinstance(new, RecordedFill) and isinstance(old, RecordedFill):
+        return new.date == old.date and math.isclose(new.price, old.price, rel_tol=_MISQUOTED)
+    return isinstance(new, CashMove) and abs(new.date - old.date) <= _IN_TRANSIT
+
+
+def lookalikes(
+    new: Sequence[Record], unmatched: Sequence[Record]
+) -> Iterator[tuple[Record, Record]]:
+    """New records that may repeat stored ones of another source, though that is not certain."""
+    alike = defaultdict(list)
+    for record in unmatched:
+        for key in _loose_keys(record):
+            alike[key].append(record)
+    for record in new:
+        for other in (each for key in _loose_keys(record) for each in alike.get(key, ())):
+            if other.layout != record.layout and abs(other.date - record.date) <= _IN_TRANSIT:
+                yield record, other
+                break
+
+
+def _loose_keys(record: Record) -> list[Hashable]:
+    if isinstance(record, RecordedFill):
+        return [_rough_key(record), _key(record)]
+    return [_rough_key(record)] if isinstance(record, CashMove) else []
 
 
 def _key(record: Record) -> Hashable:
