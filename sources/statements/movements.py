@@ -153,11 +153,9 @@ class Movements:
         self.draft.list_positions(date)
         if asset == CASH:
             cash = value or cast(Money, row.money("quantity"))
-            if (
-                self.is_own
-                and cash.currency
-                and quantity not in (None, row.number("value") or quantity)
-            ):
+            # A quantity of 0 or 1 only fills the cell.
+            is_one_amount = quantity in (None, 0, 1, row.number("value") or quantity)
+            if self.is_own and cash.currency and not is_one_amount:
                 raise RowFault(f"this cash has two amounts. Keep the one in {cash.currency}")
             self.draft.hold_cash(row.line, date, cash)
             return cash.amount

@@ -23,6 +23,7 @@ from .sheets import (
     File,
     Line,
     Places,
+    cell_at,
     column_cells,
     column_name,
     fill_section,
@@ -44,11 +45,17 @@ KINDS = kinds_of(
     ticker_change="ticker change",
     transfer="transfer in kind",
 )
+# Under `record cash`, whose amounts have signs, these can only be money paid in or out.
+_CASH_KINDS = KINDS | kinds_of(
+    deposit="wire in, transfer in, inflow",
+    withdrawal="wire out, transfer out, outflow, redemption",
+    flow="wire, ach, transfer, bank transfer, wire transfer",
+)
 _HEADINGS = {
     "asset": "asset ticker symbol instrument security",
     "isin": "isin",
     "cusip": "cusip",
-    "kind": "side buysell action kind transactiontype type activity",
+    "kind": "side buysell action kind transactiontype type activity category",
     "quantity": "quantity qty units shares",
     "price": "price fillprice tradeprice executionprice",
     "fee": "fee fees commission",
@@ -79,8 +86,17 @@ _SHOWN = {"kind": "side"}
 _HARMLESS = re.compile(
     r"(market|limit|mkt|lmt|moc|loc|stop|on close|day|cash|margin|long|trade|fill|filled|executed"
     r"|execution|partial|partially filled|settled|completed?|done|posted|booked|stk|stocks?|shares?"
-    r"|equity|equities|etfs?|funds?|mutual funds?|common|wire|ach|no|false|0|1|1 0+| )+"
+    r"|equity|equities|etfs?|funds?|mutual funds?|common|wire|ach|no|false|0|1|1 0+| "
+    r"|vwap|twap|algo|moo|loo|on open|gtc|ioc|bond (etf|fund)s?)+"
 )
+# How an investor groups what is listed. Of an unlisted bond, the quantity may be its face value.
+_ASSET_CLASS = re.compile(
+    r"(fixed income|bonds?|credit|commodity|commodities|gold|real estate|property|reits?|cash"
+    r"|alternatives?|equity|equities|stocks?|us|uk|global|domestic|international|emerging|markets?"
+    r"|government|corporate| )+"
+)
+_TICKER = re.compile(r"[A-Za-z]{1,5}([.-][A-Za-z]{1,2})?")
+_OF_AN_ORDER = {"order_id", "as_of", "notional", "status"}  # as `trimtab orders` writes them
 _INCOME_WORDS = re.compile(r"\b(dividends?|interest|coupon|withholding)\b|^(\w+ )?fees?$")
 
 
@@ -98,6 +114,7 @@ def read(file: File, draft: Draft, only: RecordKind | None) -> None:
         section.point_is_usual &= not re.match(r"\d\d?\.\d\d?\.", section.rows[0].text("date"))
     movements = own_movements(draft, section.rows, section.has_negative("amount"))
     listed: set[tuple[object, ...]] = set()
+    has_kinds = sort == "fills" or any(row.text("kind") for row in section.rows)
 
     def read_holding(row: Row) -> None:
         name = row.text("asset", "isin", "cusip")
@@ -110,8 +127,8 @@ def read(file: File, draft: Draft, only: RecordKind | None) -> None:
         words, kind = row.text("kind"), draft.kind(row.text("kind"), KINDS)
         if only == "fills" and kind not in ("buy", "sell", "trade", "ignore"):
             raise RowFault(f"the side is {quoted(words)}, not buy or sell")
-        if "kind" in places:
-            return movements.read_by_words(row, KINDS)
+        if has_kinds:
+            return movements.read_by_words(row, _CASH_KINDS if only == "cash" else KINDS)
         if row.text("asset", "isin", "cusip").upper() not in ("", "CASH") or _INCOME_WORDS.search(
             fold(row.text("description"))
         ):
@@ -248,6 +265,8 @@ def _check_unread_columns(
             is_certain = (
                 is_rate or cells <= {"1", "1.0"} or (len(cells) == 1 and cells == currencies)
             )
+        elif meaning == "kind" and _adds_nothing(header, index, rows, places):
+            is_certain = True
         elif meaning:
             is_certain = all(_HARMLESS.fullmatch(fold(cell)) for cell in cells) or (
                 meaning in ("account", "level of detail") and len(cells) == 1
@@ -262,3 +281,24 @@ def _check_unread_columns(
                 f"row's {meaning or 'amount'}, and is not understood. Remove it if it does not, or "
                 "describe the file under statements.layouts",
             )
+
+
+def _adds_nothing(header: Line, index: int, rows: Sequence[Line], places: Places) -> bool:
+    """Whether a column repeats the side, groups listed assets, or is left from the orders' list."""
+
+    def words(line: Line, column: int | None) -> str:
+        return "" if column is None else fold(cell_at(line, column))
+
+    heading = fold(header.cells[index])
+    if heading == "status" and {*header.cells} >= _OF_AN_ORDER:
+        return all(words(line, index) in ("open", "partial", "filled") for line in rows)
+    if re.search(r"\b(class|category)\b", heading) and "asset" in places:
+        return all(
+            _ASSET_CLASS.fullmatch(words(line, index))
+            and _TICKER.fullmatch(cell_at(line, places["asset"]))
+            for line in rows
+        )
+    return all(
+        KINDS.get(words(line, index), "") == KINDS.get(words(line, places.get("kind")))
+        for line in rows
+    )

@@ -122,6 +122,9 @@ def test_the_kind_of_a_cash_row_tells_income_from_flows():
         ("cash", "date,amount,type\n2024-01-30,-5,fee\n2024-01-31,6,withdrawal", "is positive"),
         ("fills", f"{FILLS},level\n2024-01-31,A,B,1,2,Order\n2024-01-31,A,B,1,2,Fill", "level"),
         ("fills", f"{FILLS},type\n2024-01-31,A,buy,1,2,Option", "Option"),
+        ("fills", f"{FILLS},status\n2024-01-31,A,buy,1,2,Open", "Open"),
+        ("fills", f"{FILLS},trade type\n2024-01-31,A,buy,1,2,Sell", "Sell"),
+        ("fills", f"{FILLS},asset class\n2024-01-31,912828YK0,buy,5000,98,Bond", "Bond"),
         ("fills", f"{FILLS},fx rate\n2024-01-31,A,buy,1,2,1.08", "currency"),
         ("fills", f"{FILLS}\n2024-01-31,A,dividend,1,2", "not buy or sell"),
         ("fills", f"{FILLS},fill_id\n2024-01-31,A,buy,1,2,1.2E+11", "rounded the id"),
@@ -148,6 +151,35 @@ def test_columns_that_change_nothing_are_passed_over():
     text = f"{FILLS},Order Type,Status,Account Type,Venue,Total\n"
     statement = read(text + "2024-01-31,A,buy,3,$2.00,Limit,Filled,Cash,ARCA,6\n", "fills")
     assert changes(statement) == {"A": 3, None: -6}
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("order type", "VWAP"),
+        ("trade type", "Bought"),
+        ("security type", "Bond ETF"),
+        ("asset class", "Fixed Income"),
+        ("order_id,portfolio,as_of,notional,status", "T1,fund,2024-01-30,6,open"),
+    ],
+)
+def test_fills_may_keep_the_labels_that_people_give_them(heading, cells):
+    statement = read(f"{FILLS},{heading}\n2024-01-31,AGG,buy,3,2,{cells}\n", "fills")
+    assert changes(statement) == {"AGG": 3, None: -6}
+
+
+@pytest.mark.parametrize(
+    ("heading", "paid_in", "paid_out"),
+    [("type", "Wire", "Wire out"), ("category", "Deposit", "Redemption"), ("type", "", "")],
+)
+def test_flows_may_keep_the_labels_that_people_give_them(heading, paid_in, paid_out):
+    text = f"date,amount,{heading}\n2024-01-30,9,{paid_in}\n2024-01-31,-4,{paid_out}\n"
+    assert events(read(text, "cash")) == [("01-30", "flow", 9, None), ("01-31", "flow", -4, None)]
+
+
+def test_cash_with_a_value_may_have_a_quantity_of_one():
+    text = "date,asset,quantity,value,currency,asset class\n2024-01-31,CASH,1,500,USD,Cash\n"
+    assert read(text, "holdings").holdings[0].cash == {"USD": 500}
 
 
 @pytest.mark.parametrize("amount", ["-20001", "20001", "-20000"])
