@@ -64,10 +64,13 @@ class LimitSettings(Table):
     def counts_holdings(self) -> bool:
         return self.max_holdings is not None or self.min_position is not None
 
+    @property
+    def allows_shorts(self) -> bool:
+        return min([self.min_weight, *(each.min or 0 for each in self.assets.values())]) < 0
+
     @model_validator(mode="after")
     def _weights_are_shares(self) -> Self:
         # Without shorts no weight can pass 1, so a cap of 50 that was meant as 50% would be idle.
-        floors = [self.min_weight, *(each.min or 0 for each in self.assets.values())]
         caps = {
             "max_weight": self.max_weight,
             **{f"assets.{name}.max": each.max for name, each in self.assets.items()},
@@ -75,11 +78,11 @@ class LimitSettings(Table):
             **{f"active.{name}.max": each.max for name, each in self.active.items()},
         }
         too_high = [f"{key} = {cap:g}" for key, cap in caps.items() if cap is not None and cap > 1]
-        if too_high and min(floors) >= 0:
+        if too_high and not self.allows_shorts:
             raise ValueError(
                 f"{', '.join(too_high)} would limit nothing. Weights are shares: write 0.5 for 50%"
             )
-        if min(floors) >= 0 and self.max_turnover is not None and self.max_turnover > 2:
+        if not self.allows_shorts and self.max_turnover is not None and self.max_turnover > 2:
             raise ValueError(
                 f"max_turnover = {self.max_turnover:g} would limit nothing, since replacing every "
                 "holding is 2. Write 0.1 for 10%"

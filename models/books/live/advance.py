@@ -115,6 +115,7 @@ def follow_records(
             *ledger.notes(),
             *notes,
             *_cash_notes(book, records.portfolio),
+            *(() if terms.may_short else _short_notes(book, records.portfolio)),
             *_set_aside_notes(book, near, marks),
             *_unpaid_notes(unpaid),
         ),
@@ -256,3 +257,14 @@ def _cash_notes(book: Book, portfolio: str) -> Iterator[Note]:
             f"or a sale is not recorded, record it, and then `trimtab run {portfolio} --redo`.",
             "warning",
         )
+
+
+def _short_notes(book: Book, portfolio: str) -> Iterator[Note]:
+    for name, value in book.values.items():
+        if value < -1:
+            yield Note(
+                f"The book is short of {name} by {-value:,.2f}, and orders will buy that back. If "
+                "a sale is mistyped or a purchase is not recorded, correct that, and then "
+                f"`trimtab run {portfolio} --redo`.",
+                "warning",
+            )

@@ -25,6 +25,7 @@ class BookTerms:
     notice_days: int = 0
     actions: Sequence[Action] = ()  # that the sources announce
     is_synced: bool = False  # with a broker, whose account it must equal to the cent
+    may_short: bool = True
 
     @classmethod
     def of(
@@ -42,4 +43,5 @@ class BookTerms:
             portfolio.trading.notice_days,
             data.actions,
             portfolio.syncs,
+            portfolio.limits.allows_shorts,
         )

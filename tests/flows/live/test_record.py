@@ -155,6 +155,14 @@ def test_typed_yen_are_yen_again_once_a_statement_lists_them(book):
     assert book.run(2).book.cash == pytest.approx(10_000 + 150_000 / YEN[DAYS[2]])
 
 
+@pytest.mark.parametrize("sold", [100, 1000])
+def test_selling_more_than_is_held_is_warned_of(book, sold):
+    notes = [*book.type(trade(1, -sold)).notes]
+    book.run(1)
+    warnings = [note for note in (*notes, *book.notes) if "short of A" in note.message]
+    assert len(warnings) == (2 if sold > 100 else 0)
+
+
 def test_undo_keeps_the_rows_that_another_statement_lists(book):
     first, second = statement(flow(1, 100), flow(2, 20)), statement(flow(2, 20), flow(3, 3))
     book.record(first, second)
