@@ -72,12 +72,12 @@ def report(
     /,
     *,
     as_of: Annotated[
-        date | None, DAY, Parameter(help="The decision's date, as 2024-06-28. Default: the latest.")
+        date | None, DAY, Parameter(help="A decision's date, as 2024-06-28. Default: the latest.")
     ] = None,
     open: bool = False,
     config: Config = DEFAULT_CONFIG,
 ) -> None:
-    """Write a decision's HTML report from the warehouse to a file, and print its path.
+    """Write the HTML report of the latest close, or of a decision, and print its path.
 
     Args:
         portfolio: The portfolio. Default: each one that has a report.
@@ -91,13 +91,17 @@ def report(
     with reading(settings.warehouse) as database:
         say_caveat(settings.warehouse)
         names = settings.portfolios if portfolio is None else [portfolio]
-        stored = [(name, day) for name, day in database.rows("list_reports") if name in names]
+        listed = [row for row in database.rows("list_reports") if row[0] in names]
+        stored = [(name, day) for name, day, _ in listed]
         if portfolio is not None and not stored:
             settings.portfolio(portfolio)  # A misspelt name is the likelier fault.
         chosen = _choose_reports(stored, as_of)
         for name, day in chosen.items():
-            html = database.value("report_html", portfolio=name, as_of=day)
-            file = save_report(settings.folder, name, day, html)
+            has_decision, has_close = ((name, day, kind) in listed for kind in (False, True))
+            of_close = has_close and not (as_of and has_decision)
+            statement = "close_report_html" if of_close else "report_html"
+            html = database.value(statement, portfolio=name, as_of=day)
+            file = save_report(settings.folder, name, day, html, of_close and has_decision)
             print(file)
             if open:
                 import webbrowser
@@ -141,7 +145,7 @@ def _find_run(prefix: str, known: list[str]) -> str:
 def _choose_reports(reports: list[tuple[str, date]], as_of: date | None) -> dict[str, date]:
     """Each portfolio's report of `as_of`, or its latest, from rows in order of date."""
     if not reports:
-        raise SettingsError("There is no report yet. `trimtab run` writes one with each decision.")
+        raise SettingsError("There is no report yet. `trimtab run` writes one.")
     chosen = {name: day for name, day in reports if as_of in (None, day)}
     if as_of and not chosen:
         nearest = min((day for _, day in reports), key=lambda day: abs(day - as_of))

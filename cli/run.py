@@ -27,6 +27,8 @@ def run(
     as_of: AsOf = None,
     dry_run: bool = False,
     redo: bool = False,
+    now: bool = False,
+    changes: Annotated[list[str] | None, Parameter(name="--set", json_list=False)] = None,
     config: Config = DEFAULT_CONFIG,
     format: Format = "table",
 ) -> int:
@@ -38,14 +40,20 @@ def run(
         Show what would be decided, and store nothing.
     redo
         Decide the latest close again, if its orders have not filled. The old decision is kept.
+    now
+        Decide the latest close, even if no decision is due.
+    changes
+        With --dry-run, try KEY=VALUE in place of the file's, as risk.max_annual_var=0.15.
     """
     from ..settings.load import load_settings
+    from ..settings.variants import with_changes
     from .output import say
 
-    with alerting(config, not dry_run):
+    with alerting(config, not (dry_run or changes)):
         settings = load_settings(config)
     settings.choose(portfolios)
-    result = run_flow(settings, list(portfolios) or None, as_of, dry_run, redo)
+    with_changes(settings, portfolios, changes or (), dry_run)  # before Prefect is waited for
+    result = run_flow(settings, list(portfolios) or None, as_of, dry_run, redo, now, changes)
     _print_decisions(result, format)
     if dry_run:
         say("This was a dry run: nothing was stored.")
@@ -58,6 +66,8 @@ def run_flow(
     as_of: date | None = None,
     dry_run: bool = False,
     redo: bool = False,
+    now: bool = False,
+    changes: list[str] | None = None,
 ) -> RunResult:
     """Run the daily flow under a Prefect server, and show its log as it goes."""
     from ..flows.service.server import prefect_server
@@ -78,7 +88,14 @@ def run_flow(
             logging.getLogger(name).propagate = False
         with journal.writing(listeners=(show_line,), progress=progress):
             state = daily_rebalance(
-                str(settings.file), portfolios, as_of, dry_run, redo, return_state=True
+                str(settings.file),
+                portfolios,
+                as_of,
+                dry_run,
+                redo,
+                now,
+                changes,
+                return_state=True,
             )
         ending = state.result(raise_on_failure=False)
     if isinstance(ending, BaseException):

@@ -11,7 +11,7 @@ def status(*, config: Config = DEFAULT_CONFIG, format: Format = "table") -> int:
     """Show each portfolio's last decision, data age, verdict and open orders.
 
     The exit code is not 0 when a person is needed: a run is overdue, crashed or failed, data is
-    stale or refused, or the risk check blocks.
+    stale or refused, the risk check blocks, or a limit is breached.
     """
     from ..flows.service.status import workspace_status
     from ..settings.load import load_outline

@@ -12,16 +12,18 @@ from prefect import State, flow
 from prefect.runtime import flow_run
 from prefect.states import Completed, Failed
 
-from ..schemas.errors import TrimtabError
+from ..schemas.errors import TrimtabError, WrongCommand
 from ..settings.load import load_settings
+from ..settings.variants import with_changes
 from ..tasks.alerts import last_good_alerts, remember_alerts, send_failure
 from .rebalance.accounts import send, sync
+from .rebalance.alert import alert
 from .rebalance.batches import in_batches
 from .rebalance.crashes import after_crash
 from .rebalance.job import Job
 from .rebalance.publish import publish
 from .rebalance.retry import await_closes
-from .rebalance.run import Request, Run, alert, open_run, pull, summary
+from .rebalance.run import Request, Run, open_run, pull, summary
 from .rebalance.stages import check_risk, forecast, optimise, order, report, validate
 
 
@@ -56,6 +58,8 @@ def daily_rebalance(
     as_of: date | None = None,
     dry_run: bool = False,
     redo: bool = False,
+    now: bool = False,
+    changes: list[str] | None = None,
 ) -> State:
     """Pull the data, and bring each portfolio's weights, orders and book up to date.
 
@@ -65,15 +69,19 @@ def daily_rebalance(
         as_of: The date of the last close to use. Default: the latest.
         dry_run: Decide, but store nothing and send no alert.
         redo: Decide the latest close again, if its orders have not filled.
+        now: Decide the latest close, even if no decision is due.
+        changes: Keys of the portfolios to try in a dry run, each as KEY=VALUE.
     """
     try:
         settings = load_settings(Path(config))
         remember_alerts(settings)
-        with open_run(str(flow_run.id), settings, Request(portfolios, as_of, dry_run, redo)) as run:
+        settings = with_changes(settings, portfolios, changes or (), dry_run)
+        request = Request(portfolios, as_of, dry_run, redo, now)
+        with open_run(str(flow_run.id), settings, request) as run:
             run_the_day(run)
     except Exception as error:
         expected = isinstance(error, TrimtabError)
-        if not dry_run:
+        if not (dry_run or isinstance(error, WrongCommand)):
             message = str(error) if expected else f"A bug in trimtab stopped the run: {error!r}"
             log_warnings(send_failure(last_good_alerts(Path(config)), message))
         if not expected:

@@ -15,8 +15,13 @@ def report_path(folder: Path, portfolio: str, as_of: date) -> Path:
     return folder / "reports" / slug(portfolio) / f"{as_of:%Y-%m-%d}.html"
 
 
-def save_report(folder: Path, portfolio: str, as_of: date, html: str) -> Path:
+def save_report(
+    folder: Path, portfolio: str, as_of: date, html: str, is_second: bool = False
+) -> Path:
+    """A close's report `is_second` if a decision's of that date is there, and must stay."""
     path = report_path(folder, portfolio, as_of)
+    if is_second:
+        path = path.with_stem(f"{path.stem}-limits")
     save_files(path.parent, {path.name: html})
     return path
 

@@ -19,12 +19,13 @@ from ..schemas.settings.forecast import ForecastSettings
 from ..schemas.settings.portfolio import PortfolioSettings
 from .books.paper import PaperBook, Ticket
 from .clearance import clear_for_trading
-from .decision import Choice, Stages, checked_prediction, choose
+from .decision import Choice, Stages, checked_prediction, choose, refit_models
 from .forecast.fit import Prediction, fit_history
 from .market.market import Market
 from .optimisation.mandate import Mandate
 from .optimisation.problem import reads_forecast
 from .trading.timing import holding_horizon
+from .watch import Watch
 
 Fits = Mapping[tuple[pd.Timestamp, Horizon], Prediction | TrimtabError]
 VAR_METHODS = ("sqrt_time", "lagged", "guarded", "forecast")
@@ -52,6 +53,7 @@ class Stretch:
     book: Book
     ticket: Ticket | None
     days: Array  # (closes, the fields of `Figures`)
+    decided: list[pd.Timestamp]  # the dates that were due, and any out of turn
     weights: Array  # (decisions, the market's assets); NaN if blocked, or if it has not joined
     checks: Array  # (decisions, CHECKS)
     warnings: list[tuple[str, pd.Timestamp, str]]  # of what, on which date, and the message
@@ -84,8 +86,11 @@ def trade_dates(
     """Walk one variant's book over `closes`, with the daily run's own decision step."""
     portfolio, needs_fits = plan.portfolio, plan.needs_fits
 
-    def fitted(history: History, _: ForecastSettings, horizon: Horizon) -> Prediction | None:
-        fit = fits[history.as_of, horizon] if needs_fits else None
+    def fitted(history: History, settings: ForecastSettings, horizon: Horizon) -> Prediction | None:
+        if not needs_fits:
+            return None
+        # Nobody could know beforehand that a date out of turn would need a fit.
+        fit = fits.get((history.as_of, horizon)) or refit_models(history, settings, horizon)
         if isinstance(fit, TrimtabError):
             raise fit
         return fit
@@ -94,13 +99,15 @@ def trade_dates(
     stages = Stages(refit_models=fitted, check_risk=check_risk)
     mandate, horizon = Mandate(portfolio), holding_horizon(portfolio)
     paper, warnings = PaperBook(market, portfolio, *start), []
-    days, weights, checks = [], [], []
+    watch = Watch(portfolio, market) if portfolio.rebalance_on_breach else None
+    days, decided, weights, checks = [], [], [], []
     for date in closes:
         paper.move_to(date)
-        if date in due:
+        if date in due or (watch and watch.reason_to_decide(paper.book)):
             *_, choice = choose(mandate, market, paper.book, horizon, stages)
             assert choice is not None
             paper.order(Ticket(choice.clearance.amounts, choice.problem.history.prices))
+            decided.append(date)
             weights.append(_weights(choice, market.assets))
             checks.append(_checks(choice))
             warnings += _warnings(choice)
@@ -109,6 +116,7 @@ def trade_dates(
         paper.book,
         paper.ticket,
         np.fromiter(chain.from_iterable(days), float).reshape(len(days), -1),
+        decided,
         np.reshape(weights, (-1, len(market.assets))),
         np.array(checks, float).reshape(-1, len(CHECKS)),
         warnings,

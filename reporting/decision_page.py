@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from ..schemas.book import Book
 from ..schemas.data import SET_ASIDE, Note
 from ..schemas.decision import Decision
 from ..schemas.progress import Timeline
 from ..schemas.settings.portfolio import PortfolioSettings
+from ..schemas.watch import Checks
 from .diagnostics import diagnostics
 from .forecast import correlations, moments, volatility_over_time
 from .layout import Group, Panel
+from .limits import limits_panel, with_limits
 from .orders import all_orders, first_orders
 from .performance import performance_panels
 from .plans import strategy_group, strategy_reasons
@@ -31,11 +34,13 @@ def render_report(
     *,
     data_age_days: int,
     notes: Sequence[Note] = (),
+    checks: Checks = (),
 ) -> str:
     """One self-contained HTML page.
 
     `timeline` ends at the decision's `as_of`, with its rows. `data_age_days` runs from `as_of` to
     the day of the run. `notes` are the run's own, and are shown beside the decision's.
+    `checks` are of what is held at that close.
     """
     all_notes = sorted(
         dict.fromkeys([*notes, *decision.notes]), key=lambda note: note.level != "warning"
@@ -57,6 +62,7 @@ def render_report(
             value_at_risk(decision, portfolio.currency),
             var_over_time(timeline.annual_var),
             risk_sources(decision, PERIOD[portfolio.frequency]),
+            limits_panel(checks, portfolio.limits.tolerance),
         ),
         _group("Performance", *performance_panels(timeline.performance, portfolio.policy_mix)),
         _group(
@@ -74,8 +80,8 @@ def render_report(
         "decision.html",
         name=name,
         as_of=day(decision.as_of),
-        facts=_facts(portfolio, decision, notes),
-        status=status(portfolio, decision, data_age_days, all_notes),
+        facts=facts(portfolio, decision.book, notes, decision.revision),
+        status=with_limits(status(portfolio, decision, data_age_days, all_notes), checks),
         orders=first_orders(portfolio, decision),
         reasons=why,
         groups=[group for group in groups if group],
@@ -90,11 +96,14 @@ def _group(title: str, *panels: Panel | None) -> Group | None:
     return Group(title, present) if present else None
 
 
-def _facts(portfolio: PortfolioSettings, decision: Decision, notes: Sequence[Note]) -> list[str]:
+def facts(
+    portfolio: PortfolioSettings, book: Book, notes: Sequence[Note], redone: int = 0
+) -> list[str]:
+    """What stands beside the date, at the top of a page."""
     is_part = any(note.subject == SET_ASIDE for note in notes)
     label = "Traded part of the NAV" if is_part else "NAV"
-    facts = [
-        f"{label} {money(decision.book.nav, portfolio.currency)}",
+    said = [
+        f"{label} {money(book.nav, portfolio.currency)}",
         f"{portfolio.book.capitalize()} book, {portfolio.strategy.type}",
     ]
-    return [*facts, f"Redone (revision {decision.revision})"] if decision.revision else facts
+    return [*said, f"Redone (revision {redone})"] if redone else said

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Literal
 
 from ..schemas.data import Note
@@ -53,7 +53,7 @@ def status(
     data = _data_check(portfolio, decision, data_age_days)
     checks = [Check("Risk", tone, decision.verdict.message), data]
     checks += [Check(note.subject, "plain", note.message) for note in notes if note.subject]
-    checks += _warning_checks(warnings)
+    checks += warning_checks(warnings)
     if tone in ("good", "plain") and warnings:
         tone, headline = "caution", f"{headline}, with {count(len(warnings), 'warning')}"
     elif tone in ("good", "plain") and data.tone != "good":
@@ -64,7 +64,7 @@ def status(
     return Status(tone, headline, tuple(checks))
 
 
-def _warning_checks(warnings: list[str]) -> list[Check]:
+def warning_checks(warnings: list[str]) -> list[Check]:
     """The first few warnings, cut short where they would crowd out the orders."""
     checks = [
         Check("Warning", "caution", f"{text[:_MOST_LETTERS].rsplit(' ', 1)[0]} …", "Read on")
@@ -77,12 +77,15 @@ def _warning_checks(warnings: list[str]) -> list[Check]:
     return checks
 
 
+def data_age(as_of: date, age_days: int) -> str:
+    if age_days <= 0:
+        return "Up to the close of the day this was written."
+    made = day(as_of + timedelta(age_days))
+    return f"{count(age_days, 'day')} old when this was written, on {made}."
+
+
 def _data_check(portfolio: PortfolioSettings, decision: Decision, age_days: int) -> Check:
-    if age_days > 0:
-        made = day(decision.as_of + timedelta(age_days))
-        text = f"{count(age_days, 'day')} old when this was written, on {made}."
-    else:
-        text = "Up to the close of the day this was written."
+    text = data_age(decision.as_of, age_days)
     # Only a live book counts sessions, and so knows a holiday from a delay.
     fresh = decision.age <= 1 if portfolio.book == "live" else age_days <= LONG_WEEKEND_DAYS
     if decision.age > 1:

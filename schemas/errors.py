@@ -41,6 +41,18 @@ class FitError(DataError):
     """A model that could not be fitted to its window."""
 
 
+class WrongCommand(TrimtabError):
+    """A request that is refused. Nothing is wrong with the portfolio, so its state stays."""
+
+
+class RefusedOption(WrongCommand, SettingsError):
+    """An option that cannot be honoured, such as a `--redo` of orders that have filled."""
+
+
+class NoSuchClose(WrongCommand, DataError):
+    """An `--as-of` that the data has no close for."""
+
+
 class WarehouseError(TrimtabError):
     """A warehouse that cannot be read or written: locked, full, damaged or too new."""
 
@@ -54,7 +66,7 @@ class LimitsError(TrimtabError):
 
 
 def unknown_portfolio(file_name: str, name: str, known: Iterable[str]) -> SettingsError:
-    return SettingsError(f'{file_name} has no portfolio "{name}". {suggest(name, known)}')
+    return RefusedOption(f'{file_name} has no portfolio "{name}". {suggest(name, known)}')
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

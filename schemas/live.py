@@ -194,3 +194,4 @@ class LiveAdvance:
     doubts: tuple[str, ...]  # reasons not to trust `book`
     checked: tuple[Reconciliation, ...] = ()  # the latest statements, beside the book
     withdrawals: tuple[CashFlow, ...] = ()  # those that the next orders must pay for
+    earlier: tuple[Book, ...] = ()  # each step's book, as it was `tradable` then

@@ -10,9 +10,10 @@ from typing import Literal
 import pandas as pd
 
 from .book import Book, BookedDay, Order, OrderStatus
-from .data import FirstSeen
+from .data import FirstSeen, Note
 from .decision import Decision, Outcome
 from .errors import DataError
+from .watch import Checks
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,9 @@ class PortfolioState:
     # By what factor each series' close of the last booked date has been corrected since.
     corrections: Mapping[str, float] = field(default_factory=dict)
     first_seen: FirstSeen = field(default_factory=dict)  # of the moves that were recent then
+    unfilled: tuple[Order, ...] = ()  # the open orders, less what has filled of them
+    checks: Checks = ()  # of the last close that was checked
+    has_close_report: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,7 @@ class Step:
     decision: Decision | None = None
     statuses: Mapping[str, OrderStatus] = field(default_factory=dict)  # of earlier orders, by id
     report: str | None = None  # the decision's HTML
+    notes: tuple[Note, ...] = ()  # on the day's fills
 
 
 @dataclass(frozen=True)
@@ -76,6 +81,7 @@ class PortfolioResult:
     problem: Literal["stale", "suspect", "breach"] | None = None  # breach: traded under `warn`
     decision: Decision | None = None  # this run's last
     awaits: str | None = None  # why a later try may fare better: a close is due, or a source down
+    is_wrong_command: bool = False  # then it is neither stored nor alerted
 
     @property
     def orders(self) -> tuple[Order, ...]:
@@ -84,7 +90,7 @@ class PortfolioResult:
 
 @dataclass(frozen=True)
 class Notice:
-    """Something that a person must hear of a portfolio's orders at its broker."""
+    """Something that a person must hear of a portfolio's limits, or its orders at a broker."""
 
     heading: str
     portfolio: str

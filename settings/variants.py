@@ -1,4 +1,4 @@
-"""A backtest's grid of settings, from `--vary KEY=A,B`."""
+"""Settings that differ from the file's: a backtest's `--vary`, and a dry run's `--set`."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..schemas.errors import SettingsError
+from ..schemas.errors import RefusedOption, SettingsError
 from ..schemas.settings.validation import validate
 from .portfolio import Portfolio
+from .workspace import Settings
 
 Grid = Mapping[str, Sequence[Any]]
 _NOT_IN_A_BACKTEST = ("start", "book", "broker")
@@ -40,18 +41,46 @@ def variants(portfolio: Portfolio, grid: Grid, folder: Path) -> dict[str, Portfo
             raise SettingsError(f"{key} has no part in a backtest, so it cannot be varied.")
         if not values:
             raise SettingsError(f"{key} is varied over no values. Give it at least one.")
-    base = portfolio.model_dump(exclude_unset=True)
-    base.setdefault("strategy", portfolio.strategy.model_dump(exclude_unset=True))
     found = {}
     for values in itertools.product(*grid.values()):
         chosen = dict(zip(grid, values, strict=True))
-        label, keys = json.dumps(chosen, default=str, ensure_ascii=False), copy.deepcopy(base)
-        if chosen.get("strategy.type", portfolio.strategy.type) != portfolio.strategy.type:
-            keys["strategy"] = {}  # One strategy's keys mean nothing, or worse, to another.
-        for key, value in chosen.items():
-            _assign(keys, key, value)
-        found[label] = validate(Portfolio, keys, f"The variant {label}", folder)
+        label = json.dumps(chosen, default=str, ensure_ascii=False)
+        found[label] = _changed(portfolio, chosen, f"The variant {label}", folder)
     return found
+
+
+def with_changes(
+    settings: Settings, names: Sequence[str] | None, changes: Sequence[str], dry_run: bool
+) -> Settings:
+    """`settings`, with each `KEY=VALUE` of `changes` set in the portfolios `names`, or in all."""
+    if not changes:
+        return settings
+    if not dry_run:
+        raise RefusedOption(
+            "--set needs --dry-run: orders must follow the settings that later runs check them "
+            f"against. To trade on a change, write it in {settings.file.name}."
+        )
+    chosen = {}
+    for change in changes:
+        key, _, text = (part.strip() for part in change.partition("="))
+        if not key or not text:
+            raise RefusedOption(f'--set "{change}" needs the form risk.max_annual_var=0.15.')
+        chosen[key] = _value(text)
+    changed = {
+        name: _changed(portfolio, chosen, f"{name}, with --set,", settings.folder)
+        for name, portfolio in settings.choose(names).items()
+    }
+    return settings.model_copy(update={"portfolios": settings.portfolios | changed})
+
+
+def _changed(portfolio: Portfolio, chosen: Mapping[str, Any], what: str, folder: Path) -> Portfolio:
+    keys = portfolio.model_dump(exclude_unset=True)
+    keys.setdefault("strategy", portfolio.strategy.model_dump(exclude_unset=True))
+    if chosen.get("strategy.type", portfolio.strategy.type) != portfolio.strategy.type:
+        keys["strategy"] = {}  # One strategy's keys mean nothing, or worse, to another.
+    for key, value in chosen.items():
+        _assign(keys, key, value)
+    return validate(Portfolio, keys, what, folder)
 
 
 def _value(word: str) -> Any:
@@ -75,4 +104,4 @@ def _assign(table: dict[str, Any], key: str, value: Any) -> None:
             return
         table = table.setdefault(name, {})
         if not isinstance(table, dict):
-            raise SettingsError(f"{key} cannot be varied: {name} has no keys of its own.")
+            raise SettingsError(f"{key} cannot be set: {name} has no keys of its own.")

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import os
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -21,6 +21,12 @@ from .channels import Message, deliver, ping
 
 PROBLEMS = {"stale": "Stale data", "suspect": "Suspect data", "breach": "Over the risk limit"}
 STATUSES = {"blocked": "Blocked", "refused": "Refused", "failed": "Failed"}
+BREACHES = {
+    "began": "Limit breached",
+    "passed": "Limit breached",
+    "unchecked": "Limits not checked",
+    "ended": "Breach ended",
+}
 SOURCE_FAULT = "Source failed"
 RUN_FAULT = "Run failed"
 
@@ -29,8 +35,13 @@ _MOST_CHARACTERS = 1500  # of one entry
 _MOST_IN_ALL = 30_000  # Slack cuts a message at 40,000
 
 
-def send_alerts(alerts: AlertSettings, result: RunResult) -> list[str]:
-    """One message for all that needs a person, with the orders if they are wanted."""
+def send_alerts(
+    alerts: AlertSettings, result: RunResult, on_told: Callable[[], None] = lambda: None
+) -> list[str]:
+    """One message for all that needs a person, with the orders if they are wanted.
+
+    `on_told` is called once it has gone, unless every channel that is set up has failed.
+    """
     troubles = [
         (heading, each.portfolio, each.message)
         for each in result.portfolios
@@ -48,7 +59,8 @@ def send_alerts(alerts: AlertSettings, result: RunResult) -> list[str]:
     entries = [_entry(*trouble) for trouble in troubles] + [_orders(each) for each in traded]
     body = _shortened("\n\n".join(entries), _MOST_IN_ALL)
     title = ", ".join(dict.fromkeys(headings))
-    return _end_run(alerts, _message(title, f"{body}\n\nThe log: trimtab logs {result.run_id}"))
+    message = _message(title, f"{body}\n\nThe log: trimtab logs {result.run_id}")
+    return _end_run(alerts, message, on_told)
 
 
 def send_failure(alerts: AlertSettings, message: str) -> list[str]:
@@ -96,10 +108,14 @@ def _memory(config: Path) -> Path:
     return config.parent / ".trimtab" / f"{config.name}.alerts.json"
 
 
-def _end_run(alerts: AlertSettings, message: Message) -> list[str]:
+def _end_run(
+    alerts: AlertSettings, message: Message, on_told: Callable[[], None] = lambda: None
+) -> list[str]:
     """A message that reached nobody holds the heartbeat back, so that its monitor pages instead."""
     faults = deliver(alerts, message)
     warnings = [fault for fault in faults if fault]
+    if None in faults or not faults:
+        on_told()
     if None in faults:
         return warnings + _heartbeat(alerts)
     if alerts.heartbeat_env:

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 
+import pandas as pd
+
 from ..models.performance.timeline import extend, until
+from ..models.trading.terms import held_weights
+from ..reporting.close_page import render_close_report
 from ..reporting.decision_page import render_report
+from ..schemas.book import Book, Order
 from ..schemas.data import Note
 from ..schemas.progress import Step, Timeline
 from ..schemas.settings.portfolio import PortfolioSettings
+from ..schemas.watch import Checks
 from . import journal
 
 
@@ -21,12 +27,14 @@ def write_reports(
     past: Timeline,
     today: date,
     notes: Sequence[Note],
+    checks: Mapping[pd.Timestamp, Checks],
 ) -> list[Step]:
     """`steps`, each decision with its report. The run's own `notes` go into the latest."""
     timeline = extend(past, steps)
     latest = next(step for step in reversed(steps) if step.decision)
-    reported = []
+    reported, of_fills = [], []
     for done, step in enumerate(steps, start=1):
+        of_fills += step.notes
         if decision := step.decision:
             html = render_report(
                 name,
@@ -34,9 +42,36 @@ def write_reports(
                 decision,
                 until(timeline, decision.as_of),
                 data_age_days=(today - decision.as_of.date()).days,
-                notes=notes if step is latest else (),
+                notes=[*(notes if step is latest else ()), *of_fills],
+                checks=checks.get(decision.as_of, ()),
             )
-            step = replace(step, report=html)
+            step, of_fills = replace(step, report=html), []
         reported.append(step)
         journal.current().progress(f"{name}: reporting", done, len(steps))
     return reported
+
+
+def write_close_report(
+    name: str,
+    portfolio: PortfolioSettings,
+    book: Book,
+    checks: Checks,
+    orders: Sequence[Order],
+    instruments: Mapping[str, str],
+    steps: Sequence[Step],
+    past: Timeline,
+    today: date,
+    notes: Sequence[Note],
+) -> str:
+    """The report of the book's close, at which this run has made no decision."""
+    return render_close_report(
+        name,
+        portfolio,
+        book,
+        held_weights(book, instruments) if book.nav > 0 else {},
+        checks,
+        orders,
+        until(extend(past, steps), book.date),
+        data_age_days=(today - book.date.date()).days,
+        notes=notes,
+    )

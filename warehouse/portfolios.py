@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from datetime import date
 from functools import cache
 from typing import Any
@@ -18,6 +19,7 @@ from ..schemas.book import Book, Order
 from ..schemas.decision import RiskFigure
 from ..schemas.progress import LastDecision, PortfolioState, Timeline
 from ..schemas.stored import StoredDecision
+from ..schemas.watch import LimitCheck
 from .database import Database
 
 
@@ -35,6 +37,10 @@ def portfolio_states(database: Database, names: Collection[str]) -> dict[str, Po
     days, positions = by_portfolio("last_days"), by_portfolio("last_positions")
     decisions, orders = by_portfolio("last_decisions"), by_portfolio("open_orders")
     moves, states = by_portfolio("moves_first_seen"), {}
+    checks, reported = by_portfolio("latest_checks"), by_portfolio("has_close_report")
+    is_partial = any(row[-1] == "partial" for rows in orders.values() for row in rows)
+    rest = database.mappings("remaining_orders") if is_partial else []
+    remaining = {(row["portfolio"], row["order_id"]): row for row in rest}
     for name in names:
         book = last_decision = kind = None
         corrections = {}
@@ -47,8 +53,22 @@ def portfolio_states(database: Database, names: Collection[str]) -> dict[str, Po
             last_decision = LastDecision(pd.Timestamp(as_of), revision, outcome, has_fills)
         open_orders = as_orders(orders[name])
         seen = {(asset, pd.Timestamp(day)): pd.Timestamp(end) for asset, day, end in moves[name]}
-        states[name] = PortfolioState(book, open_orders, last_decision, kind, corrections, seen)
+        states[name] = PortfolioState(
+            book,
+            open_orders,
+            last_decision,
+            kind,
+            corrections,
+            seen,
+            unfilled=tuple(_unfilled(o, remaining.get((name, o.order_id))) for o in open_orders),
+            checks=tuple(LimitCheck(*row) for row in checks[name]),
+            has_close_report=name in reported,
+        )
     return states
+
+
+def _unfilled(order: Order, rest: dict[str, Any] | None) -> Order:
+    return replace(order, notional=rest["notional"], quantity=rest["quantity"]) if rest else order
 
 
 def timelines(database: Database, names: Collection[str]) -> dict[str, Timeline]:

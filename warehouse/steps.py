@@ -13,10 +13,12 @@ import pandas as pd
 
 from ..schemas.book import Book, BookedDay, OrderStatus
 from ..schemas.decision import BlackLittermanDetail, Decision, MultiPeriodDetail, with_cash
-from ..schemas.errors import SettingsError
+from ..schemas.errors import RefusedOption
 from ..schemas.live import LiveDay
 from ..schemas.progress import PortfolioState, Step
+from ..schemas.watch import Watched
 from .database import Database, utc_now
+from .limits import write_checks
 from .migrations import current_format
 from .records import book_records
 
@@ -33,6 +35,7 @@ class Advance:
     kind: Literal["paper", "live"]
     settings: str
     vintage: int
+    watched: Watched | None = None
 
 
 def check_follows(name: str, state: PortfolioState, steps: Sequence[Step]) -> None:
@@ -45,7 +48,7 @@ def check_follows(name: str, state: PortfolioState, steps: Sequence[Step]) -> No
     if days != sorted(set(days)) or decided != sorted(set(decided)):
         raise ValueError(f"The steps of {name} do not follow those that are stored.")
     if last and last.has_fills and any(as_of == last.as_of for as_of, _ in decided[1:]):
-        raise SettingsError(
+        raise RefusedOption(
             f"{name}: orders of {last.as_of:%Y-%m-%d} have filled, so that decision cannot be "
             "redone. The next close brings a new one."
         )
@@ -76,6 +79,7 @@ def write_steps(database: Database, run_id: str, advances: Sequence[Advance]) ->
         database.insert(table, rows, run_id=run_id, decided_at=now)
     database.run_over(settings, "keep_settings")
     _write_covariances(database, decisions, first_id)
+    write_checks(database, run_id, {a.portfolio: a.watched for a in advances if a.watched})
     if tables["reports"]:
         database.run("seal_reports")
     for advance in advances:

@@ -16,7 +16,8 @@ from ..schemas.errors import WarehouseError
 from ..schemas.live import LiveRecords
 from ..schemas.progress import LogLine, PortfolioResult, PortfolioState, Step, Timeline
 from ..schemas.stored import StoredDecision
-from . import market, portfolios, publishing
+from ..schemas.watch import Breach
+from . import limits, market, portfolios, publishing
 from .database import Database, utc_now
 from .files import Files
 from .opening import OnWait, connect, locked, scratch_copy
@@ -24,7 +25,7 @@ from .outbox import Outbox
 from .records import BookRecords
 from .steps import Advance, check_follows, set_statuses, write_steps
 
-RunStatus = Literal["running", "completed", "blocked", "failed", "crashed"]
+RunStatus = Literal["running", "completed", "blocked", "failed", "crashed", "refused"]
 _RETIRED = "It is no longer in the settings."
 
 
@@ -177,6 +178,13 @@ class Store:
             for each in advances:
                 check_follows(each.portfolio, states[each.portfolio], each.steps)
             write_steps(self._database, run_id, advances)
+
+    def breach_news(self, run_id: str) -> list[Breach]:
+        """What nobody has been told of the limits yet, by portfolio and then by its kind."""
+        return [Breach(*row) for row in self._database.rows("breach_news", run_id=run_id)]
+
+    def mark_told(self, news: Sequence[Breach]) -> None:
+        limits.mark_told(self._database, news)
 
     def live_records(self, name: str) -> LiveRecords:
         with self._database.connection():

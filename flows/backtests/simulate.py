@@ -102,8 +102,7 @@ def simulate(
     progress("Backtest", len(parts), len(parts))
 
     records = {
-        v.label: join_stretches(v.stretches, v.plan.portfolio, v.market, v.closes, v.due)
-        for v in variants
+        v.label: join_stretches(v.stretches, v.plan.portfolio, v.market, v.closes) for v in variants
     }
     labels = list(portfolios)
     if first.plan.portfolio.benchmark is not None:
@@ -140,6 +139,7 @@ def _equal_weights(portfolio: PortfolioSettings) -> PortfolioSettings:
     changes = {
         "strategy": EqualWeight(type="equal_weight"),
         "limits": LimitSettings(),
+        "rebalance_on_breach": False,
         "risk": portfolio.risk.model_copy(update={"max_annual_var": None, "on_breach": "block"}),
         "trading": TradingSettings(**costs),
     }

@@ -34,7 +34,8 @@ def sync(run: Run) -> None:
 def send(run: Run) -> None:
     """Send the orders that may go, and cancel those that were replaced."""
     for link in _links(run):
-        if link.name in run.synced and not run.request.dry_run:
+        is_wanted = not (run.request.dry_run or run.results[link.name].is_wrong_command)
+        if link.name in run.synced and is_wanted:
             run.notices += send_and_tell(link, stage("send")(send_orders))
 
 

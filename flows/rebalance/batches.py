@@ -83,7 +83,9 @@ def _jobs(
             records=records,
             now=datetime.now(UTC),
             as_of=pd.Timestamp(request.as_of) if request.as_of else None,
-            redo=request.redo and name not in run.results,
+            redo=request.redo and not request.now and name not in run.results,
+            on_request=request.now,
+            is_trial=request.now and request.dry_run,
             result=result,
             notes=[
                 *(note for source in used for note in run.pulled.notes.get(source, ())),

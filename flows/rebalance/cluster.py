@@ -12,11 +12,12 @@ from prefect.cache_policies import NO_CACHE
 
 from ...schemas.errors import SettingsError
 from ...schemas.progress import LogLine, PortfolioResult, Step
+from ...schemas.watch import Watched
 from ..backtests.workers import DASK_MISSING, reaching_cluster
 from .job import Job
 
 Work = Callable[[Sequence[Job]], None]
-_Done = tuple[PortfolioResult, list[Step], int, list[LogLine]]
+_Done = tuple[PortfolioResult, list[Step], Watched | None, int, list[LogLine]]
 
 
 def on_cluster(address: str, work: Work, jobs: Sequence[Job]) -> Iterator[Job]:
@@ -35,7 +36,7 @@ def on_cluster(address: str, work: Work, jobs: Sequence[Job]) -> Iterator[Job]:
             for job in jobs
         ]
         for job, future in zip(jobs, futures, strict=True):
-            job.result, job.steps, job.closes_left, lines = future.result()
+            job.result, job.steps, job.watched, job.closes_left, lines = future.result()
             journal.pass_on(lines)
             yield job
 
@@ -49,4 +50,4 @@ def _alone(work: Work, job: Job) -> _Done:
     lines: list[LogLine] = []
     with journal.writing(**vars(journal.Journal(listeners=(lines.append,)))):
         work([job])
-    return job.result, job.steps, job.closes_left, lines
+    return job.result, job.steps, job.watched, job.closes_left, lines

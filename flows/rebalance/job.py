@@ -15,12 +15,15 @@ from ...models.market.market import Market
 from ...schemas.book import Book, OrderStatus
 from ...schemas.data import MarketData, Note
 from ...schemas.decision import Decision
-from ...schemas.errors import SettingsError
+from ...schemas.errors import RefusedOption
 from ...schemas.live import LiveRecords
 from ...schemas.progress import PortfolioResult, PortfolioState, Step, Timeline
 from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.settings.sources import Source
+from ...schemas.watch import Watched
 from ...tasks.journal import log_notes
+
+ON_REQUEST = Note("This decision is out of turn, on request.", subject="Timing")
 
 Markets = dict[Hashable, Market]
 """Markets that are built already, by all that they were built from."""
@@ -53,10 +56,15 @@ class Job:
 
     result: PortfolioResult
     notes: list[Note]  # for the report
+    on_request: bool = False  # whether it is to decide the latest close, due or not
+    is_trial: bool = False  # nothing of it will be stored
     knows_fills: bool = False  # its account was just synced, up to the moment
     late: dict[str, str] = field(default_factory=dict)  # a sentence for each source that is late
     cautions: list[str] = field(default_factory=list)  # to be said wherever its orders are
     steps: list[Step] = field(default_factory=list)
+    market: Market | None = None  # once it is open
+    tradable: dict[pd.Timestamp, Book] = field(default_factory=dict)  # a live book's, by close
+    watched: Watched | None = None
     closes_left: int = 0  # a long catch-up is stored in parts
     timeline: Timeline = field(init=False)  # read for a whole batch at once
     due: Due | None = None  # while that decision is on its way through `stages`
@@ -79,16 +87,19 @@ class Job:
     def due_at_booked_close(self, book: Book, age: int = 0) -> Due:
         """A decision at a close that is booked already. Its orders replace the open ones."""
         last, revision = self.state.last_decision, 0
+        if self.as_of and self.as_of < book.date:
+            raise RefusedOption(
+                f"Only the latest close, {book.date:%Y-%m-%d}, can be decided again: the book "
+                "has moved on from earlier ones. Leave --as-of out, or use `trimtab replay`."
+            )
         if last and (self.redo or last.as_of == book.date):
-            if self.as_of and self.as_of < book.date:
-                raise SettingsError(
-                    f"Only the latest close, {book.date:%Y-%m-%d}, can be decided again: the book "
-                    "has moved on from earlier ones. Leave --as-of out, or use `trimtab replay`."
-                )
-            if last.has_fills and (last.as_of == book.date or self.portfolio.book == "paper"):
-                raise SettingsError(
+            stands = last.has_fills and (last.as_of == book.date or self.portfolio.book == "paper")
+            if stands and not self.is_trial:
+                when = "at the next close" if last.as_of == book.date else "at the latest close"
+                raise RefusedOption(
                     f"The orders of {last.as_of:%Y-%m-%d} have filled, so that decision stands. "
-                    "Changed settings and data apply from the next one: run without --redo."
+                    f"Changed settings and data apply from the next one. To make one {when}, "
+                    "run with --now."
                 )
             if last.as_of == book.date:
                 revision = last.revision + 1

@@ -10,11 +10,12 @@ from ...models.books.live.advance import advance_live
 from ...models.books.live.terms import BookTerms
 from ...models.market.currencies import idle_rates
 from ...models.market.market import Market
-from ...models.trading.timing import decision_dates
+from ...models.trading.timing import decision_dates, last_in_turn
+from ...models.watch import Watch
 from ...schemas.data import Note
-from ...schemas.errors import DataError, SettingsError, StaleData
+from ...schemas.errors import DataError, RefusedOption, StaleData
 from ...schemas.live import LiveAdvance
-from .job import Due, Job
+from .job import ON_REQUEST, Due, Job
 
 
 def move_live_book(job: Job, market: Market) -> Due | None:
@@ -22,7 +23,7 @@ def move_live_book(job: Job, market: Market) -> Due | None:
     assert job.records is not None
     portfolio, last, as_of = job.portfolio, job.last_decided, market.dates[-1]
     if job.as_of and job.state.book and as_of < job.state.book.date:
-        raise SettingsError(
+        raise RefusedOption(
             f"A live book decides only its latest close, {job.state.book.date:%Y-%m-%d}. "
             "Leave --as-of out, or look back with `trimtab replay`."
         )
@@ -30,14 +31,16 @@ def move_live_book(job: Job, market: Market) -> Due | None:
     terms = BookTerms.of(portfolio, job.data, job.sources, today)
     live = advance_live(job.state, job.records, market, terms)
     job.steps += live.steps
+    job.tradable = {book.date: book for book in (*live.earlier, live.tradable)}
     job.note(*live.notes, *_currency_notes(job, market))
     if job.late:
         raise StaleData(f"{job.lateness} No orders were written.")
     if portfolio.start and as_of < pd.Timestamp(portfolio.start):
         return None
     undecided = market.dates[market.dates > last] if last else market.dates[-1:]
-    is_due = job.redo or decision_dates(market, undecided, portfolio.cadence, last)
-    if not (is_due or _must_raise_cash(job, live)):
+    in_turn = last_in_turn(market, portfolio, last, live.book.opened)
+    is_due = job.redo or decision_dates(market, undecided, portfolio.cadence, in_turn)
+    if not (is_due or _must_raise_cash(job, live) or _is_called_for(job, market, live)):
         return None
     if live.tradable.nav <= 0:
         raise DataError(
@@ -54,6 +57,16 @@ def move_live_book(job: Job, market: Market) -> Due | None:
         )
     _warn_of_unfilled_orders(job)
     return job.due_at_booked_close(live.tradable, age)
+
+
+def _is_called_for(job: Job, market: Market, live: LiveAdvance) -> bool:
+    """Whether a person or a breach asks for a decision. A breach gets one at each close."""
+    reason = ON_REQUEST if job.on_request else None
+    if not reason and job.last_decided != live.tradable.date:
+        reason = Watch(job.portfolio, market).reason_to_decide(live.tradable, job.state.unfilled)
+    if reason:
+        job.note(reason)
+    return reason is not None
 
 
 def _must_raise_cash(job: Job, live: LiveAdvance) -> bool:

@@ -10,7 +10,7 @@ from ...models.market.market import Market, build_market
 from ...models.market.universe import resolve_assets
 from ...models.optimisation.names import check_names
 from ...schemas.data import Note
-from ...schemas.errors import DataError
+from ...schemas.errors import DataError, NoSuchClose
 from ...schemas.settings.market import MarketSettings
 from ...tasks.journal import log
 from .job import Job, instruments_in_use
@@ -19,7 +19,12 @@ from .job import Job, instruments_in_use
 def open_market(job: Job) -> Market:
     """The market up to the last session that has closed, or to the date that was asked for."""
     book = job.state.book
-    market = _shared(job, until=job.as_of)
+    try:
+        market = _shared(job, until=job.as_of)
+    except DataError as error:
+        if job.as_of and job.as_of < (book.date if book else job.data.observations["date"].min()):
+            raise NoSuchClose(str(error)) from None
+        raise
     if market.dates[-1] > (closed := market.last_closed_day(job.now)):
         log(f"Rows after {closed:%Y-%m-%d} are left out: their session has not closed.")
         market = _shared(job, until=closed)
@@ -30,7 +35,7 @@ def open_market(job: Job) -> Market:
         end_of_day = (job.as_of + pd.Timedelta(hours=23)).tz_localize("UTC")
         holiday = not market.sessions_closed_since(latest, end_of_day.to_pydatetime())
         if not (book and (book.date > job.as_of or (holiday and book.date == latest))):
-            raise DataError(
+            raise NoSuchClose(
                 f"Its assets have no close on {job.as_of:%Y-%m-%d}. The last one before it is "
                 f"{latest:%Y-%m-%d}: give --as-of {latest:%Y-%m-%d}, or leave --as-of out."
             )

@@ -12,6 +12,7 @@ from ...schemas.errors import (
     StaleData,
     SuspectData,
     TrimtabError,
+    WrongCommand,
 )
 from ...schemas.progress import PortfolioResult
 from ...tasks.journal import log
@@ -27,7 +28,8 @@ def stop(job: Job, error: Exception) -> None:
 
 def discard_steps(job: Job) -> None:
     """Steps that cannot be stored leave no trace: nobody may be shown their orders."""
-    job.steps, job.result = [], replace(job.result, as_of=job.last_decided, decision=None)
+    job.steps, job.watched = [], None
+    job.result = replace(job.result, as_of=job.last_decided, decision=None)
 
 
 def stopped(result: PortfolioResult, error: Exception) -> PortfolioResult:
@@ -42,6 +44,7 @@ def stopped(result: PortfolioResult, error: Exception) -> PortfolioResult:
         return replace(result, status="failed", message=message, exit_code=BUG_EXIT_CODE)
     log(str(error), "ERROR")
     problem = {StaleData: "stale", SuspectData: "suspect"}.get(type(error), result.problem)
+    result = replace(result, is_wrong_command=isinstance(error, WrongCommand))
     return replace(
         result, status="refused", message=str(error), exit_code=error.exit_code, problem=problem
     )

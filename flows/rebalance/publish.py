@@ -19,7 +19,9 @@ from .stages import as_one_task
 
 
 def publish(run: Run, jobs: Sequence[Job]) -> None:
-    moved = [job for job in jobs if job.steps]
+    # A trial may decide a close whose orders have filled, which even a scratch store refuses.
+    kept = [job for job in jobs if job.closes_left or not job.is_trial]
+    moved = [job for job in kept if job.steps or job.watched]
 
     def save() -> None:
         _store(run, moved)
@@ -44,7 +46,7 @@ def publish(run: Run, jobs: Sequence[Job]) -> None:
 
 def finish(run: Run, results: Sequence[PortfolioResult]) -> None:
     """Record and tell how the run ended for these portfolios."""
-    run.store.save_result(run.id, *results)
+    run.store.save_result(run.id, *(each for each in results if not each.is_wrong_command))
     for result in results:
         run.results[result.portfolio] = result
         with journal.writing(portfolio=result.portfolio):
@@ -83,7 +85,7 @@ def _store(run: Run, jobs: Sequence[Job]) -> None:
 
 def _advance(job: Job) -> Advance:
     settings = dump_settings(job.portfolio, job.sources)
-    return Advance(job.name, job.steps, job.portfolio.book, settings, job.data.vintage)
+    return Advance(job.name, job.steps, job.portfolio.book, settings, job.data.vintage, job.watched)
 
 
 def _save_reports(run: Run, job: Job) -> None:
@@ -93,6 +95,10 @@ def _save_reports(run: Run, job: Job) -> None:
             for step in job.steps
             if step.decision and step.report
         ]
+        if job.watched and job.watched.report:
+            date = max(job.watched.checks)
+            folder, is_second = run.settings.folder, date == job.last_decided
+            paths.append(save_report(folder, job.name, date, job.watched.report, is_second))
     except TrimtabError as error:
         log(f"{error} The reports are in the warehouse: see `trimtab report`.", "WARNING")
     else:

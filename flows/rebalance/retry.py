@@ -28,7 +28,7 @@ def await_closes(run: Run) -> None:
     """Before the deadline, hold back the alerts on lateness alone. From then on, raise them."""
     schedule, request = run.settings.schedule, run.request
     waiting = [result for result in run.results.values() if result.awaits]
-    by_hand = request.as_of or request.dry_run or request.redo
+    by_hand = request.as_of or request.dry_run or request.redo or request.now
     if not waiting or schedule.deadline is None or by_hand or deployment.id is None:
         return
     start = datetime.fromtimestamp(flow_run.scheduled_start_time.timestamp(), UTC)  # not Pendulum's

@@ -14,7 +14,6 @@ from ...schemas.live import LiveRecords
 from ...schemas.progress import LogLine, Notice, PortfolioResult, RunResult
 from ...settings.workspace import Settings
 from ...tasks import journal
-from ...tasks.alerts import send_alerts
 from ...tasks.artifacts import Artifacts
 from ...tasks.journal import log, log_notes, log_warnings
 from ...tasks.pull import pull_source
@@ -35,6 +34,7 @@ class Request:
     as_of: date | None
     dry_run: bool
     redo: bool
+    now: bool = False
 
 
 @dataclass
@@ -59,6 +59,13 @@ class Run:
         faults = tuple(str(e) for e in self.pulled.errors.values() if str(e) not in reported)
         return RunResult(self.id, results, faults, tuple(self.notices))
 
+    @property
+    def rightful_result(self) -> RunResult:
+        """`result` without the portfolios that a wrong command was refused for."""
+        result = self.result
+        rightful = tuple(each for each in result.portfolios if not each.is_wrong_command)
+        return replace(result, portfolios=rightful)
+
     def live_records(self, name: str) -> LiveRecords | None:
         if self.settings.portfolios[name].book == "live":
             return self.store.live_records(name)
@@ -81,10 +88,11 @@ def open_run(run_id: str, settings: Settings, request: Request) -> Iterator[Run]
             log(f"{name} is no longer in the settings. Its open orders are cancelled.", "WARNING")
         run = Run(run_id, settings, request, names, store, artifacts)
         yield run
-        result = run.result
+        result = run.rightful_result
         # A broker's trouble stays with its orders: a failed run puts every decision in doubt.
         code = replace(result, notices=()).exit_code
-        store.finish_run(run_id, _STATUSES.get(code, "failed"), summary(result))
+        status = _STATUSES.get(code, "failed") if code or result.portfolios else "refused"
+        store.finish_run(run_id, status, summary(run.result))
 
 
 def pull(run: Run) -> None:
@@ -98,18 +106,6 @@ def pull(run: Run) -> None:
     run.pulled = pull_sources(run.store, run.id, run.settings, chosen, pull_source, held)
     for notes in run.pulled.notes.values():
         log_notes(notes)
-
-
-def alert(run: Run) -> None:
-    """Tell a person of all that needs one, in one message."""
-    result = run.result
-    for fault in result.source_faults:
-        log(fault, "ERROR")
-    if not run.request.dry_run:
-        journal.current().flush()
-        log_warnings(send_alerts(run.settings.alerts, result))
-        for name in run.synced:
-            run.store.outbox(name).acknowledge()
 
 
 def summary(result: RunResult) -> str:

@@ -19,6 +19,7 @@ from .live import move_live_book
 from .markets import check_age, open_market
 from .outcome import discard_steps, stop, sum_up
 from .paper import move_paper_book
+from .watching import check_limits, with_close_report
 
 
 class _SomeStopped(TrimtabError):
@@ -47,8 +48,8 @@ def order(jobs: Sequence[Job]) -> None:
 
 
 def report(jobs: Sequence[Job]) -> None:
-    decided = [job for job in jobs if any(step.decision for step in job.steps)]
-    _for_each("report", decided, _report)
+    """Check what is held against the limits, and write the pages that show it all."""
+    _for_each("report", [j for j in jobs if j.market and not j.result.is_wrong_command], _report)
 
 
 def as_one_task(name: str, jobs: Sequence[Job], work: Callable[[], None]) -> None:
@@ -97,7 +98,7 @@ def _validate(job: Job) -> None:
             f'"{kind}". One record cannot mix the two: change it back, and give the new book a '
             "new name."
         )
-    market = open_market(job)
+    job.market = market = open_market(job)
     check_age(job, market)
     job.due = due = move_live_book(job, market) if kind == "live" else move_paper_book(job, market)
     if due is None:
@@ -124,9 +125,12 @@ def _order(job: Job) -> None:
 
 def _report(job: Job) -> None:
     try:
-        job.steps = write_reports(
-            job.name, job.portfolio, job.steps, job.timeline, job.now.date(), job.notes
-        )
+        checks = check_limits(job)
+        if any(step.decision for step in job.steps):
+            job.steps = write_reports(
+                job.name, job.portfolio, job.steps, job.timeline, job.now.date(), job.notes, checks
+            )
+        job.watched = with_close_report(job, checks)
     except Exception:
         discard_steps(job)
         raise

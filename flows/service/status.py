@@ -29,6 +29,9 @@ COLUMNS = [
 _TIME_TO_START = timedelta(minutes=5)
 # A work pool's worker starts a run a few seconds early.
 _EARLY = timedelta(minutes=1)
+_MOST_BREACHES = 5
+_STOPS = ("refused", "failed", "stale", "suspect")
+_IDLE = ("running", "refused")  # runs that say nothing yet, or were a wrong command
 
 
 @dataclass(frozen=True)
@@ -55,15 +58,17 @@ def workspace_status(settings: Outline, now: datetime) -> Status:
     with reading(settings.warehouse) as database:
         stored, runs = database.mappings("portfolio_status"), database.mappings("list_runs")
         stuck = {record["portfolio"]: record for record in database.mappings("stuck_orders")}
+        breaches = database.mappings("standing_breaches")
     by_name = {record["portfolio"]: record for record in stored}
     rows, troubles = [], []
     for name in settings.portfolios:
         record = by_name.get(name, {})
         trouble = _trouble(name, record, settings.schedule, now)
         trouble = trouble or _trouble_at_broker(name, stuck.get(name), settings)
-        rows.append(_row(name, record, trouble, settings.schedule, now))
-        if trouble:
-            troubles.append(trouble)
+        own = [each for each in breaches if each["portfolio"] == name]
+        found = [*([trouble] if trouble else []), *_troubles_with_limits(name, own, trouble)]
+        rows.append(_row(name, record, next(iter(found), None), settings.schedule, now))
+        troubles += found
     troubles += _trouble_of_last_run(runs, troubles)
     return Status(PlainTable(COLUMNS, rows), troubles)
 
@@ -98,6 +103,21 @@ def _trouble(
     return None
 
 
+def _troubles_with_limits(
+    name: str, checks: list[dict[str, Any]], known: Trouble | None
+) -> list[Trouble]:
+    troubles = []
+    # A portfolio that has stopped has said why, and its own exit code stands.
+    has_stopped = known is not None and known.state in _STOPS
+    for state, breached, error in (("breached", True, LimitsError), ("unchecked", None, DataError)):
+        messages = [check["message"] for check in checks if check["breached"] is breached]
+        if messages and (breached or not has_stopped):
+            more = len(messages) - _MOST_BREACHES
+            text = " ".join(messages[:_MOST_BREACHES]) + (f" And {more:,} more." * (more > 0))
+            troubles.append(Trouble(state, f"{name}: {text}", error.exit_code))
+    return troubles
+
+
 def _trouble_at_broker(
     name: str, stuck: dict[str, Any] | None, settings: Outline
 ) -> Trouble | None:
@@ -113,8 +133,8 @@ def _trouble_at_broker(
 
 def _trouble_of_last_run(runs: list[dict[str, Any]], known: list[Trouble]) -> list[Trouble]:
     """A run can fail as a whole, and leave each portfolio's last result as good as it was."""
-    ended = [run for run in runs if run["command"] == "run" and run["status"] != "running"]
-    explained = any(each.state in ("refused", "failed", "stale", "suspect") for each in known)
+    ended = [run for run in runs if run["command"] == "run" and run["status"] not in _IDLE]
+    explained = any(each.state in _STOPS for each in known)
     return [
         Trouble(run["status"], f"The last run, {run['run_id']}, {run['status']}: {run['message']}")
         for run in ended[:1]

@@ -8,11 +8,15 @@ from dataclasses import replace
 import pandas as pd
 
 from ...schemas.book import Book, BookedDay, Fill, Order, OrderStatus
+from ...schemas.data import Note
 from ...schemas.decision import Decision
 from ...schemas.progress import Step
 from ...schemas.settings.portfolio import PortfolioSettings
 from ..market.market import Market
 from .paper import Filled, PaperBook, Ticket
+
+_NOTABLE_CUT = 0.005  # of an order
+_MOST_NAMED = 6
 
 
 def walk_paper_book(
@@ -24,22 +28,30 @@ def walk_paper_book(
     due: Collection[pd.Timestamp],
     decide: Callable[[Book], Decision],
     corrections: Mapping[str, float] | None = None,
+    reason_to_decide: Callable[[Book], Note | None] | None = None,
 ) -> Iterator[Step]:
     """One step for each of `closes`: drift, fill the open orders, and decide if it is `due`.
 
     With no `book`, one opens in cash at the first close. `corrections` are the factors by which
     the closes of the book's date have changed since it was booked: the next day takes them in.
+    A close that is not `due` is decided too if there is a `reason_to_decide`.
     """
     paper = PaperBook(market, portfolio, book, _ticket(open_orders))
     since = book.date if book else None
     for date in closes:
-        fills = _fills(open_orders, paper.move_to(date, corrections), date, market.names)
+        filled = paper.move_to(date, corrections)
+        fills = _fills(open_orders, filled, date, market.names)
+        notes = _cuts(filled, date, market.names)
         statuses, fills = _statuses_after(open_orders, fills), (*paper.sales, *fills)
 
         decision = decide(paper.book) if date in due else None
+        if not decision and reason_to_decide and (reason := reason_to_decide(paper.book)):
+            decision = decide(paper.book)
+            decision = replace(decision, notes=(reason, *decision.notes))
         open_orders = decision.orders if decision else ()
         if decision and (filled := paper.order(_ticket(open_orders))):
             at_once = _fills(open_orders, filled, date, market.names)
+            notes += _cuts(filled, date, market.names)
             ended = _statuses_after(open_orders, at_once)
             orders = tuple(replace(order, status=ended[order.order_id]) for order in open_orders)
             decision, fills, open_orders = replace(decision, orders=orders), fills + at_once, ()
@@ -54,7 +66,7 @@ def walk_paper_book(
             benchmark_return=benchmark,
             fills=fills,
         )
-        yield Step(day, decision, statuses)
+        yield Step(day, decision, statuses, notes=notes)
         since, corrections = date, None
 
 
@@ -85,6 +97,21 @@ def _fills(
                 Fill(order.order_id, date, order.asset, order.side, abs(trade), cost, quantity)
             )
     return tuple(fills)
+
+
+def _cuts(filled: Filled | None, date: pd.Timestamp, names: Sequence[str]) -> tuple[Note, ...]:
+    """A note on the buys that the cash did not pay for in full."""
+    if filled is None:
+        return ()
+    cuts = [
+        f"{name} was cut by {1 - trade / wanted:.1%}" if trade else f"{name} was cancelled"
+        for name, wanted, trade in zip(names, filled.wanted, filled.trades, strict=True)
+        if wanted > 0 and trade < wanted * (1 - _NOTABLE_CUT)
+    ]
+    more = f"; and {len(cuts) - _MOST_NAMED:,} more" if len(cuts) > _MOST_NAMED else ""
+    listed = "; the buy of ".join(cuts[:_MOST_NAMED])
+    message = f"The cash fell short at the fill on {date:%Y-%m-%d}: the buy of {listed}{more}."
+    return (Note(message),) if cuts else ()
 
 
 def _statuses_after(orders: Sequence[Order], fills: Sequence[Fill]) -> dict[str, OrderStatus]:

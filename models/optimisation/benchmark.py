@@ -10,6 +10,7 @@ import numpy as np
 from ...schemas.arrays import Array
 from ...schemas.book import Book
 from ...schemas.data import History
+from ...schemas.decision import Forecast
 from ...schemas.errors import DataError
 from ...schemas.settings.base import CASH
 from ...schemas.settings.portfolio import PortfolioSettings
@@ -33,9 +34,12 @@ def benchmark_at(
     market: Market,
     book: Book,
     history: History,
-    prediction: Prediction | None,
+    prediction: Prediction | Forecast | None,
 ) -> Benchmark | None:
-    """The benchmark after the book's close. None if neither a limit nor the strategy needs it."""
+    """The benchmark after the book's close. None if neither a limit nor the strategy needs it.
+
+    With no `prediction` it has weights, and no `tracking`.
+    """
     limits = portfolio.limits
     tracks = portfolio.strategy.tracks or limits.max_tracking_error is not None
     if not (tracks or limits.active or limits.max_active_weight is not None):
@@ -45,17 +49,16 @@ def benchmark_at(
     for name, weight in mix.items():
         asset = assets.get(name, name)
         weights[asset] = weights.get(asset, 0.0) + weight
-    if not tracks:
+    if not tracks or prediction is None:
         return Benchmark(weights, None)
 
-    assert prediction is not None
     exposures, unspanned = np.array([weights.get(asset, 0.0) for asset in history.assets]), 0.0
     if outside := [n for n in mix if n != CASH and assets.get(n, n) not in history.instruments]:
         returns = np.sum([mix[n] * market.benchmark_window(n, history) for n in outside], axis=0)
         slopes, unspanned = _regression(returns, history, outside)
         exposures += slopes
-    year = history.periods_per_year
-    return Benchmark(weights, Tracking(exposures, year * prediction.covariance, year * unspanned))
+    year, covariance = history.periods_per_year, np.asarray(prediction.covariance)
+    return Benchmark(weights, Tracking(exposures, year * covariance, year * unspanned))
 
 
 def _regression(returns: Array, history: History, names: list[str]) -> tuple[Array, float]:

@@ -34,6 +34,9 @@ class Rule:
     low: float = -math.inf
     high: float = math.inf
     members: tuple[int, ...] = ()  # positions among the assets
+    name: str = ""  # in `limit_checks`; empty unless it is a stated limit on what is held
+    is_on_each: bool = False  # whether the name takes each asset's after it
+    centre: float = 0.0  # the benchmark's weight, where the setting bounds an active one
 
 
 @dataclass(frozen=True, eq=False)

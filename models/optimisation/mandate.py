@@ -88,10 +88,19 @@ class Mandate:
                 low = -math.inf if own and own.min is not None else centre - most
                 high = math.inf if own and own.max is not None else centre + most
                 setting = f"limits.max_active_weight = {most:g} (the benchmark has {centre:.4g})"
+                rule = Rule(
+                    setting,
+                    "assets",
+                    low,
+                    high,
+                    name=f"limits.max_active_weight.{asset}",
+                    centre=centre,
+                )
                 if asset in positions:
-                    yield Rule(setting, "assets", low, high, (positions[asset],))
+                    yield replace(rule, members=(positions[asset],))
                 elif low > 0:  # It has no weight, which is a sum of nothing.
-                    yield Rule(f"{setting} (too little history to hold {asset})", "group", low)
+                    setting += f" (too little history to hold {asset})"
+                    yield replace(rule, setting=setting, subject="group", high=math.inf)
         for name, bounds in sorted(limits.active.items()):
             names, subject = (
                 members(name, self.portfolio.groups),
@@ -100,7 +109,8 @@ class Mandate:
             centre = math.fsum(mix.get(each, 0.0) for each in names)
             for rule in _range_rules(f"limits.active.{name}", subject, bounds, names, positions):
                 setting = f"{rule.setting} (the benchmark has {centre:.4g})"
-                yield replace(rule, setting=setting, low=centre + rule.low, high=centre + rule.high)
+                low, high = centre + rule.low, centre + rule.high
+                yield replace(rule, setting=setting, low=low, high=high, centre=centre)
 
     def _trading_rules(
         self, held: Mapping[str, float], sold: float, from_cash: bool
@@ -133,11 +143,9 @@ def _asset_rules(
         return tuple(i for name, i in positions.items() if name not in own)
 
     if places := without_own("min"):
-        setting = f"limits.min_weight = {limits.min_weight:g}"
-        yield Rule(setting, "assets", low=limits.min_weight, members=places)
+        yield _on_each("limits.min_weight", "assets", low=limits.min_weight, members=places)
     if limits.max_weight is not None and (places := without_own("max")):
-        setting = f"limits.max_weight = {limits.max_weight:g}"
-        yield Rule(setting, "assets", high=limits.max_weight, members=places)
+        yield _on_each("limits.max_weight", "assets", high=limits.max_weight, members=places)
     for name, bounds in sorted(limits.assets.items()):
         if name in gone:
             continue
@@ -164,9 +172,11 @@ def _range_rules(
     waiting = [name for name in names if name not in positions]
     remark = f" (too little history to hold {', '.join(waiting)})" if waiting else ""
     if bounds.min is not None:
-        yield Rule(f"{key}.min = {bounds.min:g}{remark}", subject, low=bounds.min, members=places)
+        setting = f"{key}.min = {bounds.min:g}{remark}"
+        yield Rule(setting, subject, low=bounds.min, members=places, name=key)
     if bounds.max is not None:
-        yield Rule(f"{key}.max = {bounds.max:g}{remark}", subject, high=bounds.max, members=places)
+        setting = f"{key}.max = {bounds.max:g}{remark}"
+        yield Rule(setting, subject, high=bounds.max, members=places, name=key)
 
 
 def _whole_rules(limits: LimitSettings) -> Iterator[Rule]:
@@ -177,16 +187,25 @@ def _whole_rules(limits: LimitSettings) -> Iterator[Rule]:
     }
     for key, subject in caps.items():
         if (cap := getattr(limits, key)) is not None:
-            yield Rule(f"limits.{key} = {cap:g}", subject, high=cap)
+            yield _stated(f"limits.{key}", subject, high=cap)
     if (least := limits.min_position) is not None:
-        yield Rule(f"limits.min_position = {least:g}", "position", low=least)
+        yield _on_each("limits.min_position", "position", low=least)
 
 
 def _cash_rules(limits: LimitSettings, buffer: float) -> Iterator[Rule]:
-    yield Rule(f"limits.min_cash = {limits.min_cash:g}", "cash", low=limits.min_cash)
+    yield _stated("limits.min_cash", "cash", low=limits.min_cash)
     if buffer:
         yield Rule(f"trading.cash_buffer = {buffer:g}", "cash", low=buffer)
     if limits.max_cash is None:
         yield Rule(FULLY_INVESTED, "cash", high=max(limits.min_cash, buffer))
     else:
-        yield Rule(f"limits.max_cash = {limits.max_cash:g}", "cash", high=limits.max_cash)
+        yield _stated("limits.max_cash", "cash", high=limits.max_cash)
+
+
+def _stated(key: str, subject: Subject, low: float = -math.inf, high: float = math.inf) -> Rule:
+    """The rule of a setting that is one number."""
+    return Rule(f"{key} = {high if math.isinf(low) else low:g}", subject, low, high, name=key)
+
+
+def _on_each(key: str, subject: Subject, members: tuple[int, ...] = (), **bound: float) -> Rule:
+    return replace(_stated(key, subject, **bound), members=members, is_on_each=True)

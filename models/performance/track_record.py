@@ -47,10 +47,9 @@ def join_stretches(
     portfolio: PortfolioSettings,
     market: Market,
     closes: pd.DatetimeIndex,
-    due: list[pd.Timestamp],
 ) -> TrackRecord:
-    """The record of stretches that together cover `closes`, with a decision on each date `due`."""
-    as_of = pd.DatetimeIndex(due)
+    """The record of stretches that together cover `closes`."""
+    as_of = pd.DatetimeIndex([date for stretch in stretches for date in stretch.decided])
     days = np.concatenate([stretch.days for stretch in stretches])
     weights = np.concatenate([stretch.weights for stretch in stretches])
     checks = pd.DataFrame(np.concatenate([s.checks for s in stretches]), as_of, list(CHECKS))
@@ -62,7 +61,7 @@ def join_stretches(
         pd.DataFrame(days, closes, list(Figures._fields)),
         pd.DataFrame(np.column_stack([weights, cash]), as_of, [*market.assets, CASH]),
         checks,
-        market.backtest_notes(due[0]),
+        market.backtest_notes(as_of[0]),
         tuple(_summed_warnings(stretches)),
     )
 

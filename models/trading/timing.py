@@ -50,6 +50,21 @@ def decision_dates(
     return list(closes[chosen])
 
 
+def last_in_turn(
+    market: Market,
+    portfolio: PortfolioSettings,
+    last: pd.Timestamp | None,
+    opened: pd.Timestamp | None,
+) -> pd.Timestamp | None:
+    """The `last` decision, for `decision_dates`: one on a breach never takes a period's turn.
+
+    So daily runs make up for a period whose end came unannounced, just as a backtest does.
+    """
+    if last is None or last == opened or not portfolio.rebalance_on_breach:
+        return last
+    return last if market.ends_period(last, portfolio.cadence) else last - pd.Timedelta(days=1)
+
+
 def closes_to_book(
     market: Market, portfolio: PortfolioSettings, booked: pd.Timestamp | None
 ) -> pd.DatetimeIndex:

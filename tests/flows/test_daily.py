@@ -173,7 +173,8 @@ def test_bad_input_stops_with_its_cause_and_writes_nothing(
     assert words in space("run", *arguments, code=code).err
     assert space.count("weights") == space.count("orders") == 0
     assert words in " ".join(space.sql("from logs where level = 'ERROR'")["message"])
-    assert space.count("runs where status in ('failed', 'blocked')") == 1
+    ended = "status = 'refused'" if arguments else "status in ('failed', 'blocked')"
+    assert space.count(f"runs where {ended}") == 1
 
 
 def test_a_failed_source_stops_only_its_portfolios_and_stored_data_never_stands_in(tmp_path):

@@ -127,6 +127,9 @@ def follow_records(
         ),
         checked=tuple(checked),
         withdrawals=(*made, *near),
+        earlier=tuple(
+            _tradable(day.book, _foreseen(records, day.book.date, terms), marks) for day in days
+        ),
     )
 
 
@@ -179,6 +182,16 @@ def _tradable(book: Book, withdrawals: Sequence[CashFlow], marks: Marks) -> Book
     leaving = sum(flow.amount * marks.rate_of(flow) for flow in withdrawals)
     values = {name: value for name, value in book.values.items() if name not in marks.carried}
     return replace(book, cash=book.cash + leaving, values=values)
+
+
+def _foreseen(records: LiveRecords, date: pd.Timestamp, terms: BookTerms) -> list[CashFlow]:
+    """The withdrawals that were near on `date`, and that a decision had known of."""
+    return [
+        flow
+        for flow in records.flows
+        if flow.amount < 0 and flow.is_seen and not flow.reversal
+        if 0 < (flow.date - date).days <= terms.notice_days
+    ]
 
 
 def _opening_doubts(records: LiveRecords) -> Iterator[str]:

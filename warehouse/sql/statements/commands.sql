@@ -38,7 +38,13 @@ WHERE run_id = $run_id
 ORDER BY l.logged_at, rowid;
 
 -- name: list_reports
-SELECT portfolio, as_of FROM main.reports ORDER BY portfolio, as_of;
+-- A close's own report is newer than that of a decision at the same close.
+SELECT portfolio, as_of, false AS is_of_close FROM main.reports
+UNION ALL SELECT portfolio, date, true FROM _store.close_reports
+ORDER BY ALL;
+
+-- name: close_report_html
+SELECT html FROM _store.close_reports WHERE portfolio = $portfolio AND date = $as_of;
 
 -- name: report_html
 SELECT html FROM _store.reports

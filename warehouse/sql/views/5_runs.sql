@@ -2,7 +2,7 @@
 CREATE OR REPLACE VIEW main.runs AS
 SELECT
     run_id, -- The run's id.
-    status, -- running, completed, blocked, failed or crashed.
+    status, -- running, completed, blocked, failed, crashed, or refused for a wrong command.
     started_at, -- In UTC.
     finished_at, -- In UTC. For a run that crashed, the time of its last log line.
     message, -- How it ended, in words.

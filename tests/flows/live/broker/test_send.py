@@ -251,3 +251,16 @@ def test_the_keys_reach_no_file_log_or_alert(fund):
 
 def test_a_basket_is_refused_for_orders_that_trimtab_sends(fund):
     assert "twice" in fund("orders", "p", "--format", "ibkr", code=2).err
+
+
+def test_a_breach_holds_no_orders_back_and_a_dry_run_or_a_wrong_command_sends_none(fund):
+    fund.set(more="limits = { max_weight = 0.3 }\nrebalance_on_breach = true")
+    assert "STOCKS" in fund("run", "--now", "--dry-run").out
+    fund("run", "--now", "--as-of", "2024-01-05", code=2)
+    assert fund.posted == []
+    fund("run")
+    assert fund.statuses() == ALL_WORKING and fund.alerts == ""
+    assert fund.count("limit_checks where breached and cured") == 1
+    fund.set(more="limits = { max_weight = 0.3, assets.STOCKS.max = 0.1 }")
+    fund("run")
+    assert fund.statuses() == ALL_WORKING and "Limit breached: p" in fund.alerts
