@@ -109,6 +109,8 @@ class Soak:
         if "overlap" in events:
             for process in [self.start("send", log=f"{copy}.log") for copy in range(3)]:
                 self.finish(process)
+            for copy in range(3):
+                self.config.with_name(f"{copy}.log").unlink()
         self.until_done("send")
         if "restore" in events:  # to before the orders went
             self.finish(self.start("restore", str(self.config.with_name(f"{day}.zip"))))
