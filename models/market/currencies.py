@@ -71,6 +71,17 @@ def price_scale(info: SeriesInfo, source: Source, portfolio: MarketSettings) -> 
     return unit.per_major if unit and counted and info.currency else 1
 
 
+def trading_currency(
+    marked: str | None, source: Source | None, portfolio: MarketSettings
+) -> str | None:
+    """What a series that is stored as `marked` is paid for in, if anything says: GBP for pence."""
+    base = portfolio.currency
+    code = marked or (source and source.currency) or base
+    if code and base:
+        code = _meant(code, base, routes_to(base, portfolio.currency_pairs))
+    return MINOR_UNITS[code].currency if code in MINOR_UNITS else code
+
+
 def _currency(
     name: str,
     series: Mapping[str, SeriesInfo],

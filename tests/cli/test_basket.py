@@ -75,3 +75,32 @@ def test_orders_that_are_too_old_are_in_no_basket(fund):
         assert len(fund("orders", "p", "--format", "ibkr", code=3).out.splitlines()) == 1
     finally:
         fund.config.write_text(settings)
+
+
+def test_an_order_names_the_currency_of_its_own_prices_and_has_no_limit_in_another(tmp_path):
+    marks = dict(zip(PRICES.columns, ["USD", "GBp", "EUR"], strict=True))
+    rows = PRICES.melt(var_name="ticker", value_name="close", ignore_index=False)
+    fund = Workspace(
+        tmp_path,
+        'strategy = { type = "equal_weight" }\ncurrency = "EUR"\n'
+        'exchange_rates = { USD = "USD per EUR", GBP = "GBP per EUR" }\n'
+        '[sources.fx]\ntype = "file"\npath = "fx.csv"\nmax_lag_days = 0',
+        rows.assign(currency=rows["ticker"].map(marks)),
+    )
+    rates = PRICES.iloc[:, :2].set_axis(["USD", "GBP"], axis=1) ** 0.1
+    rates.to_csv(tmp_path / "fx.csv", index_label="date")
+    fund("run")
+    currencies = [row["Currency"] for row in table(fund, "ibkr")]
+    assert currencies == ["USD", "GBP", "EUR"]
+    ended = fund("orders", "p", "--format", "ibkr", "--limit-bps", "50", code=2)
+    assert "trades in USD, and its order is priced in EUR" in ended.err and ended.out == ""
+
+
+def test_a_price_in_pounds_is_never_the_limit_of_a_share_that_may_trade_in_pence(fund):
+    settings = fund.config.read_text()
+    fund.config.write_text(settings.replace("path =", 'currency = "GBp"\npath ='))
+    try:
+        assert {row["Currency"] for row in table(fund, "ibkr")} == {"GBP"}
+        assert "pence" in fund("orders", "p", "--format", "ibkr", "--limit-bps", "50", code=2).err
+    finally:
+        fund.config.write_text(settings)

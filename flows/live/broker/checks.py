@@ -7,6 +7,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from ....models.market.calendars import sessions_closed_since
+from ....models.market.currencies import trading_currency
+from ....schemas.currencies import same_currency
 from ....schemas.errors import DataError
 from ....schemas.sending import UNSETTLED, Conditions, Sending, Ticket
 from ....schemas.statements import Holdings
@@ -36,6 +38,22 @@ def check_standing(link: Link, basis: Basis, conditions: Conditions, orders: Seq
         )
     if conditions.blocked:
         raise Withheld(f"{conditions.blocked} Ask the broker why.")
+
+
+def check_currency(link: Link, orders: Sequence[Row]) -> None:
+    """A foreign share's symbol may be another security's at the broker, such as its ADR's."""
+    sources, own = link.settings.sources, link.rules.currency
+    series = link.store.series(sources)
+    for order in orders:
+        if info := series.get(order["asset"]):
+            currency = trading_currency(info.currency, sources[info.source], link.portfolio)
+            if not same_currency(currency or own, own):
+                raise Withheld(
+                    f"The prices of {order['asset']} are in {currency}, and the broker trades in "
+                    f"{own}, so its symbol may be another security's there. Give the portfolio "
+                    f"the prices of what the broker trades, or name that in traded_as. "
+                    f"{_redo(link)}"
+                )
 
 
 def check_holdings(link: Link, basis: Basis, orders: Sequence[Row], held: Holdings) -> None:

@@ -51,6 +51,7 @@ def _send(link: Link) -> None:
     expiry = time.time() + CHECKS_LAST
     basis, conditions = link.outbox.basis(), link.dealer.conditions()
     checks.check_standing(link, basis, conditions, orders)
+    checks.check_currency(link, orders)
     checks.check_holdings(link, basis, link.outbox.current_orders(), synced.holdings)
     if not (orders := _not_at_the_broker(link, orders, conditions)):
         return

@@ -62,12 +62,12 @@ SELECT
         ELSE o.notional * (o.quantity - o.filled_quantity) / o.quantity
     END AS notional,
     o.quantity - o.filled_quantity AS quantity,
-    o.price, o.status, o.broker_status, o.broker_message, d.kind,
-    (
-        SELECT arg_max(source, vintage) FROM _store.series s
-        WHERE s.asset = o.asset AND s.until IS NULL
-    ) AS source
+    o.price, o.status, o.broker_status, o.broker_message, d.kind, s.source, s.currency
 FROM main.orders o
+LEFT JOIN (
+    SELECT DISTINCT ON (asset) asset, source, currency FROM _store.series
+    WHERE until IS NULL ORDER BY asset, vintage DESC
+) s ON s.asset = o.asset
 JOIN _store.latest_decisions d ON d.portfolio = o.portfolio
 WHERE o.status IN ('open', 'partial')
 ORDER BY o.portfolio, o.side DESC, o.as_of, o.asset;

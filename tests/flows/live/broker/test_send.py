@@ -1,8 +1,9 @@
 import shutil
 from decimal import Decimal
 
+import pandas as pd
 import pytest
-from brokered import THURSDAY, TRADING, TUESDAY, WEDNESDAY, Fund
+from brokered import MARKET, THURSDAY, TRADING, TUESDAY, WEDNESDAY, Fund
 
 from trimtab.brokers.alpaca import Alpaca, AlpacaSettings
 from trimtab.flows.live.broker import send
@@ -230,6 +231,19 @@ def test_the_caps_hold_as_they_are_set_now_and_over_all_that_a_session_was_sent(
 def test_keys_of_another_account_are_refused(fund):
     fund.account.number = "9001"
     assert "follows the account PA1" in fund("send", code=3).err
+    assert fund.posted == []
+
+
+def test_nothing_is_sent_for_a_share_that_is_priced_in_another_currency(fund, tmp_path):
+    fund = Fund(tmp_path / "abroad", fund.broker, fund.hook)
+    rates = pd.Series(MARKET.closes["GOLD"], name="EURO").astype(float) ** 0.1
+    rates.to_csv(fund.folder / "fx.csv", index_label="date")
+    fund.set(
+        more='currency = "USD"\nexchange_rates = { EURO = "USD per EUR" }\n'
+        '[sources.fx]\ntype = "file"\npath = "fx.csv"\nmax_lag_days = 0'
+    )
+    fund.config.write_text(fund.config.read_text().replace("path =", 'currency = "EUR"\npath =', 1))
+    assert "are in EUR, and the broker trades in USD" in fund("run", code=3).err
     assert fund.posted == []
 
 
