@@ -232,6 +232,12 @@ class Store:
             stamp = {"decision_id": decision_id, "run_id": run_id, "finished_at": utc_now()}
             self._database.insert("results", rows, **stamp)
 
+    def amend_result(self, run_id: str, result: PortfolioResult) -> None:
+        """Give a result that is saved already its new message and problem."""
+        said = {"message": _text(result.message), "problem": result.problem}
+        with self._database.transaction():
+            self._database.run("amend_result", run_id=run_id, portfolio=result.portfolio, **said)
+
     def save_backtest(
         self,
         name: str,

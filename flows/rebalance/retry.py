@@ -47,6 +47,7 @@ def await_closes(run: Run) -> None:
             log(f"{result.portfolio}: {result.awaits} No more tries are to come.", "WARNING")
             message = f"{result.awaits} {result.message}"
             run.results[result.portfolio] = replace(result, message=message, problem="stale")
+            run.store.amend_result(run.id, run.results[result.portfolio])
     if is_booked:
         awaited = {result.awaits for result in waiting}
         errors = {name: e for name, e in run.pulled.errors.items() if str(e) not in awaited}

@@ -95,6 +95,7 @@ def test_a_scheduled_run_tries_again_and_alerts_only_at_the_deadline(
         _, booked = attempt(scheduled(now - timedelta(days=1)))
         [alert] = hook.posts
         assert not booked and "Stale data: p\nThe latest close of A and 2 more" in alert["text"]
+        assert "p: The latest close of A and 2 more" in space("status", code=3).err
 
         space.set_prices(prices)
         state, booked = attempt(third)

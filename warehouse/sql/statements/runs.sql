@@ -25,6 +25,10 @@ INSERT INTO _store.runs VALUES ($run_id, $command, 'running', $now, NULL, NULL, 
 UPDATE _store.runs SET status = $status, message = $message, finished_at = $now
 WHERE run_id = $run_id;
 
+-- name: amend_result
+UPDATE _store.results SET message = $message, problem = $problem
+WHERE run_id = $run_id AND portfolio = $portfolio;
+
 -- name: latest_ids
 SELECT
     (SELECT coalesce(max(result_id), 0) FROM _store.results),
