@@ -68,7 +68,7 @@ def _engine(text: str, folder: Path, place: str) -> Engine:
 
     try:
         url = make_url(re.sub("^postgres://", "postgresql://", text))
-        if "@" in (url.host or ""):
+        if url.password is not None and text.partition("://")[2].partition(":")[2].count("@") > 1:
             raise ValueError("part of the password would be taken for the host")
         if url.get_backend_name() == "sqlite":
             url = _existing_file(url, folder, place)

@@ -88,6 +88,7 @@ def test_no_rows_and_a_wrong_query_are_named(pull):
         ("postgresql://hunter2:hunter2@{}/postgres", SourceUnavailable, r'user "\*\*\*"'),
         ("postgresql://fund@{}/postgres?password=hunter2", SourceUnavailable, "authentication"),
         ("postgresql://fund:a@hunter2@{}/postgres", SettingsError, "as %40"),
+        ("postgresql://fund:a@{}/hunter2@127.0.0.1/postgres", SettingsError, "as %40"),
         ("postgresql://fund:hunter2/postgres", SettingsError, "no URL"),
         ("hunter2", SettingsError, "no URL"),
         ("mysql+pymysql://fund:hunter2@{}/db", SettingsError, "needs the package pymysql"),
