@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from ...schemas.settings.base import Calendar, Currency
 from ...schemas.settings.secrets import BaseUrl
@@ -30,6 +30,13 @@ class EcbSource(Source):
     """The days with a rate. Paris closes when the ECB does."""
     base_url: BaseUrl = "https://www.ecb.europa.eu"
     """Another scheme and host to ask."""
+
+    @field_validator("currencies")
+    @classmethod
+    def _not_the_euro(cls, currencies: list[str]) -> list[str]:
+        if "EUR" in currencies:
+            raise ValueError("every rate is against the euro, so EUR has none. Remove it")
+        return currencies
 
     def read(self, name: str) -> Pull:
         from .download import download_zip

@@ -199,6 +199,8 @@ def test_the_ecbs_rates_are_named_by_their_currency(tmp_path, mirror):
     rates = wide(pull, "price")
     assert rates.index[-1].date() == date(2024, 1, 31)
     assert rates.iloc[-1].to_dict() == {"ECB_USD": 1.0837, "ECB_JPY": 160.19}
+    with pytest.raises(SettingsError, match="EUR has none"):
+        pull_of(tmp_path, type="ecb", currencies=["EUR", "USD"], base_url=mirror.url)
 
 
 @pytest.mark.usefixtures("prefect_api")
