@@ -27,7 +27,6 @@ from ...warehouse.opening import OnWait
 from ...warehouse.store import Store, open_store
 from ..pulls import pull_sources
 from .recording import Receipt, Recording
-from .settling import Trial
 
 
 def read_files(
@@ -76,18 +75,6 @@ def record_statement(store: Store, settings: Settings, name: str, statement: Sta
     any other. After it the book equals them to the cent, or else `Receipt.gaps` says where not.
     """
     return record_in(store, settings, name, [statement])
-
-
-def account_gaps(store: Store, settings: Settings, name: str) -> list[str]:
-    """Where the book and the latest statement disagree, in sentences. Empty if they agree.
-
-    Any other reason to doubt the book counts too, and so does having no statement to go by.
-    """
-    series, state = store.series(settings.sources), store.portfolio_state(name)
-    trial = Trial(store, settings, name, series, state)
-    if not trial.records.checks:
-        return [f"No statement of {name}'s positions and cash is recorded."]
-    return trial.faults
 
 
 def record_in(

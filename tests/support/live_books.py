@@ -7,7 +7,8 @@ import pandas as pd
 from markets import prices_of
 from samples import random_returns
 
-from trimtab.flows.live.record import account_gaps, record_in
+from trimtab.flows.live.record import record_in
+from trimtab.flows.live.settling import Trial
 from trimtab.flows.pulls import pull_sources
 from trimtab.flows.rebalance.job import Job
 from trimtab.flows.rebalance.live import move_live_book
@@ -122,7 +123,10 @@ class LiveBook:
 
     @property
     def gaps(self):
-        return account_gaps(self.store, self.settings, "fund")
+        series, state = self.store.series(self.settings.sources), self.store.portfolio_state("fund")
+        trial = Trial(self.store, self.settings, "fund", series, state)
+        assert trial.records.checks, "No statement is recorded."
+        return trial.faults
 
     def sql(self, query):
         with self.store._database.connection() as connection:
