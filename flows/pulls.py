@@ -4,8 +4,12 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 
+import pandas as pd
+
+from ..models.market.calendars import iso, last_closed_day, to_day
 from ..models.market.universe import sources_used, unknown_names
 from ..schemas.data import Note, Pull, SeriesInfo
 from ..schemas.errors import SettingsError, TrimtabError, list_faults
@@ -52,7 +56,8 @@ def pull_sources(
     pulls, errors = {}, {}
     for name in _wanted(settings, portfolios, known, held):
         try:
-            pulls[name] = pull(name, settings.sources[name])
+            source, asked_at = settings.sources[name], datetime.now(UTC)
+            pulls[name] = only_closes(pull(name, source), source, asked_at)
         except TrimtabError as error:
             errors[name] = error
 
@@ -61,6 +66,28 @@ def pull_sources(
     refuse_shared_names(series, settings)
     notes = {name: _store(store, run_id, each) for name, each in pulls.items()}
     return Pulled(dict(series), notes, errors)
+
+
+def only_closes(pull: Pull, source: Source, now: datetime) -> Pull:
+    """Without the rows of a session that is open: stored, they would pass for closes later on."""
+    rows = pull.observations
+    is_past = rows.empty or to_day(rows["date"].max()) < to_day(now) - 1  # in every time zone
+    if is_past or source.calendar is None or source.is_fixing:
+        return pull
+    closed = pd.Timestamp(iso(last_closed_day(source.calendar, now)))
+    # A series keeps its only rows, for the message that it is too short.
+    begun = set(rows["asset"][rows["date"] <= closed])
+    daily = [name for name in begun if pull.series[name].frequency == "daily"]
+    running = (rows["date"] > closed) & rows["asset"].isin(daily)
+    if not running.any():
+        return pull
+    note = f"rows after {closed:%Y-%m-%d} are left out, since their session has not closed."
+    return replace(
+        pull,
+        observations=rows[~running].reset_index(drop=True),
+        actions=pull.actions and tuple(each for each in pull.actions if each.date <= closed),
+        notes=(*pull.notes, Note(f"{pull.source}: {note}")),
+    )
 
 
 def refuse_shared_names(series: Collection[tuple[str, SeriesInfo]], settings: Settings) -> None:

@@ -118,6 +118,11 @@ class Source(Table):
         """Whether a close is worth waiting for on its own day: not if it may be a week late."""
         return self.max_lag_days is None or 0 < self.max_lag_days <= USUAL_LAG
 
+    @property
+    def is_fixing(self) -> bool:
+        """Whether a day's value is final once it is published, even before its market closes."""
+        return False
+
     def usual_lag(self, series: str) -> int:
         """The most days that its publisher takes over one series, when all is well."""
         return USUAL_LAG

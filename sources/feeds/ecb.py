@@ -38,6 +38,10 @@ class EcbSource(Source):
             raise ValueError("every rate is against the euro, so EUR has none. Remove it")
         return currencies
 
+    @property
+    def is_fixing(self) -> bool:
+        return True
+
     def read(self, name: str) -> Pull:
         from .download import download_zip
         from .parts import join_parts, read_part
