@@ -78,6 +78,10 @@ class BookRecords:
         """All of them, but for those taken back or replaced."""
         return self._read("standing_records")
 
+    def amended(self, since: pd.Timestamp) -> list[Record]:
+        """What was added or reversed in the day before a booked snapshot, after its booking."""
+        return self._read("amended_records", since=since.date())
+
     def reconciliations(self, since: pd.Timestamp) -> list[Reconciliation]:
         """How the snapshots dated from `since` compared with the book, in order of recording."""
         rows = self._rows("reconciliations_since", since=since.date())
@@ -166,8 +170,8 @@ class BookRecords:
     def _rows(self, statement: str, **parameters: Any) -> list[tuple[Any, ...]]:
         return self._database.rows(statement, portfolio=self._name, **parameters)
 
-    def _read(self, statement: str) -> list[Record]:
-        rows = self._database.mappings(statement, portfolio=self._name)
+    def _read(self, statement: str, **parameters: Any) -> list[Record]:
+        rows = self._database.mappings(statement, portfolio=self._name, **parameters)
         records = [_record([*lines]) for _, lines in groupby(rows, lambda row: row["record_id"])]
         undone = {row["record_id"] for row in rows if row["undone"] or row["reversal"]}
         moves = [move for move in of_type(ShareMove, records) if move.record_id not in undone]

@@ -232,7 +232,7 @@ class Recording:
             replace(record, follows=places[record.asset, record.date])
             if isinstance(record, RecordedFill) and (record.asset, record.date) in places
             else record
-            for record in place_in_day(new, self._earlier)
+            for record in place_in_day(new, self._earlier, self._records.amended(since))
         ]
         added = self._records.add(placed, self._origin)
         self._added += added

@@ -153,8 +153,11 @@ def _span(
         )
     names = {*records.instruments, *(booked.values if booked else ())}
     valued = [c.date for c in records.checks if (c.values.keys() & names) - {*terms.carried}]
-    start = min([start, *valued, *(record.date for record in records.in_play)])
-    return closes, Marks(market, names, start, terms, recorded_splits(records, booked), by_feed)
+    splits = recorded_splits(records, booked)
+    # Only the closes before a late split can tell whether the prices show it.
+    eves = [split.date - pd.Timedelta(days=5) for split in splits if booked and split.date <= start]
+    start = min([start, *valued, *eves, *(record.date for record in records.in_play)])
+    return closes, Marks(market, names, start, terms, splits, by_feed)
 
 
 def _can_open(record: Record) -> bool:

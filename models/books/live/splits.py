@@ -42,6 +42,27 @@ def split_doubts(records: LiveRecords, booked: Book | None, marks: Marks) -> Ite
         taken_back = not moves[-1].booked and sum(move.sign for move in moves) <= 0
         if taken_back and not any(snapshot.date >= date for snapshot in records.snapshots):
             yield f"The split of {name} on {date:%Y-%m-%d} was booked, and has been taken back."
+        is_new = not moves[-1].booked and not taken_back
+        if is_new and booked and _would_add_value(name, date, records, booked, marks):
+            yield (
+                f"{name} is recorded as split on {date:%Y-%m-%d}, but the closes booked since show "
+                "no split. If the row is wrong, take it back with --undo."
+            )
+
+
+def _would_add_value(
+    name: str, date: pd.Timestamp, records: LiveRecords, booked: Book, marks: Marks
+) -> bool:
+    """Whether a late split changes the shares and not their price, and no holdings bear it out."""
+    is_hidden = any((split.instrument, split.date) == (name, date) for split in marks.hidden)
+    if not (is_hidden and date <= booked.date and name in booked.quantities):
+        return False
+    counted = [anchor.moment[0] for anchor in records.anchors]
+    counted += [snapshot.date for snapshot in records.snapshots]
+    counted += [check.date for check in records.checks if check.has_positions]
+    then = booked.values[name] / booked.quantities[name]
+    now = marks.closes[marks.row(booked.date)].prices.get(name, then)
+    return all(day < date for day in counted) and not beyond(now / then, SPLIT_THRESHOLD)
 
 
 def _by_split(records: LiveRecords) -> dict[tuple[str, pd.Timestamp], list[ShareMove]]:

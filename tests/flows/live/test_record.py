@@ -163,6 +163,24 @@ def test_selling_more_than_is_held_is_warned_of(book, sold):
     assert len(warnings) == (2 if sold > 100 else 0)
 
 
+@pytest.mark.parametrize("is_typed", [True, False])
+@pytest.mark.parametrize("runs_between", [True, False])
+def test_rows_that_holdings_counted_can_be_taken_back_and_recorded_again(
+    book, is_typed, runs_between
+):
+    rows, cash = statement(flow(1, 400), trade(1, 30)), 10_400 - 30 * A[1]
+    book.record(rows, typed=is_typed)
+    book.type(on=1, cash=cash, A=130)
+    book.run(1)
+    book.record(rows, typed=is_typed, undo=True)
+    if runs_between:
+        book.run(2)
+    book.record(rows, typed=is_typed)
+    held = book.run(3).book
+    assert (held.quantities, held.cash) == ({"A": 130}, pytest.approx(cash))
+    assert book.value("select sum(net_flow) from performance") == 10_400 + 100 * A[0]
+
+
 def test_undo_keeps_the_rows_that_another_statement_lists(book):
     first, second = statement(flow(1, 100), flow(2, 20)), statement(flow(2, 20), flow(3, 3))
     book.record(first, second)
@@ -261,6 +279,23 @@ def test_a_split_carries_the_position_over_and_never_moves_the_nav(tmp_path, fil
         assert book.book.quantities == {"A": 300}
         held = book.sql("select value from positions where asset = 'A' order by date")
         assert [value for (value,) in held] == pytest.approx(A[:6] * [100, 110, 110, 110, 100, 100])
+
+
+def test_a_split_that_two_exports_date_a_day_apart_counts_once(tmp_path):
+    with live_book(tmp_path, prices=_split_file("raw")) as book:
+        book.type(on=0, cash=10_000, A=100)
+        book.record(statement(split(3, 200)), statement(split(4, 200), layout="another"))
+        held = book.run(5).book
+    assert (held.quantities, held.nav) == ({"A": 300}, pytest.approx(10_000 + 100 * A[5]))
+
+
+def test_a_late_split_that_no_price_shows_stops_the_book_until_holdings_settle_it(book):
+    book.run(4)
+    book.record(statement(split(2, 100)))
+    with pytest.raises(SuspectData, match="closes booked since show no split"):
+        book.run(5)
+    book.type(on=5, cash=10_000, A=100)
+    assert book.run(5).book.nav == pytest.approx(10_000 + 100 * A[5])
 
 
 def test_a_split_that_the_prices_do_not_show_stops_the_book(book):

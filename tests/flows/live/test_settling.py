@@ -79,6 +79,18 @@ def test_holdings_with_no_cash_are_matched_to_the_open_orders_until_the_fills_co
         book.run(3)
 
 
+def test_fills_that_replaced_presumed_ones_can_be_taken_back_and_recorded_again(book):
+    a, b = ordered(book).values()
+    book.type(on=1, A=a, B=b)
+    book.run(1)
+    fills = statement(trade(1, a, "A"), trade(1, b, "B"))
+    for undo in (False, True, False):
+        book.record(fills, undo=undo)
+    held = book.run(2).book
+    assert held.quantities == {"A": a, "B": b}
+    assert held.cash == pytest.approx(100_000 - a * A[1] - b * B[1])
+
+
 def test_holdings_may_show_the_orders_traded_on_the_day_of_the_opening_ones(tmp_path):
     with live_book(tmp_path, "trading.lot_size = 1") as book:
         book.type(on=0, cash=100_000)

@@ -27,6 +27,18 @@ WHERE CASE kind
 END
 ORDER BY record_id, asset;
 
+-- name: amended_records
+WITH own AS (FROM _store.records WHERE portfolio = $portfolio AND date >= $since),
+snapshots AS (
+    SELECT date, max(record_id) AS record_id, arg_max_null(booked_on, record_id) AS booked_on
+    FROM own WHERE kind = 'holdings' GROUP BY date
+)
+SELECT own.*
+FROM own JOIN snapshots s USING (date)
+WHERE own.kind IN ('fills', 'cash', 'income') AND coalesce(own.follows, 0) < s.record_id
+    AND coalesce(own.booked_on, 'infinity') > s.booked_on
+ORDER BY own.record_id;
+
 -- name: standing_records
 -- Those that were neither taken back nor replaced.
 SELECT

@@ -132,15 +132,23 @@ def warn_of_doubles(pairs: Sequence[tuple[Record, Record]]) -> Note:
 
 
 def place_in_day(
-    new: Sequence[Record], snapshots: Mapping[pd.Timestamp, Reconciliation]
+    new: Sequence[Record],
+    snapshots: Mapping[pd.Timestamp, Reconciliation],
+    amended: Sequence[Record] = (),
 ) -> list[Record]:
     """`new`, with those marked that happened after the snapshot already recorded for their date.
 
     A snapshot is taken to be from the end of its day. But one that showed no trace of a trade or
     a deposit was taken before it, and so were opening holdings that the trade was ordered from.
+    `amended` is what has changed in a snapshot's day since it was compared: it showed no trace of a
+    trade that the book then had, and that may since have been taken back.
     """
     dates = sorted(snapshots)
     before, during = defaultdict(float), defaultdict(float)
+    taken_back = {(record.date, _asset(record)) for record in amended if record.reversal}
+    for record in amended:
+        if (key := (record.date, _asset(record))) in taken_back:
+            before[key] += _value(record)
     for record in new:
         if (place := bisect_left(dates, record.date)) < len(dates):
             totals = during if dates[place] == record.date else before
@@ -169,7 +177,9 @@ def _value(record: Record) -> float:
     """The money that a record adds to the book, or a fill to its instrument."""
     if isinstance(record, RecordedFill):
         return record.change * record.price * (record.exchange_rate or 1.0)
-    return record.amount * (record.exchange_rate or 1.0) if isinstance(record, CashMove) else 0.0
+    if isinstance(record, CashMove):
+        return record.sign * record.amount * (record.exchange_rate or 1.0)
+    return 0.0
 
 
 def _asset(record: Record) -> str | None:

@@ -6,8 +6,9 @@ import math
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import partial
 from itertools import accumulate
 
 import pandas as pd
@@ -48,8 +49,8 @@ def find_twins(
     `period` is the span in which a statement lists all that happened.
     """
     found: list[Twins] = []
-    passes = (_by_id, _by_content, _by_total, lambda new, old: _typed_roughly(new, old, period))
-    for find in passes:
+    roughly = partial(_typed_roughly, period=period)
+    for find in (_by_id, _by_content, _by_total, _redated, roughly):
         twins = list(find(incoming, standing)) if incoming else []
         taken = {id(record) for each in twins for record in (*each.incoming, *each.stored)}
         incoming = [record for record in incoming if id(record) not in taken]
@@ -164,6 +165,18 @@ def _take_orders(
                 del executions[first:end]
                 orders.remove(order)
                 yield order, parts
+                break
+
+
+def _redated(incoming: Sequence[Record], standing: Sequence[Record]) -> Iterator[Twins]:
+    """Exports date a split or a merger by its record day, its eve or the day that it is posted."""
+    stored = [m for m in of_type(ShareMove, standing) if m.category != "transfer"]
+    for move in of_type(ShareMove, incoming):
+        for other in stored:
+            is_near = abs(move.date - other.date) <= _IN_TRANSIT and _may_restate(move, other)
+            if is_near and is_same(move, replace(other, date=move.date)):
+                stored.remove(other)
+                yield Twins((move,), (other,))
                 break
 
 
