@@ -119,7 +119,7 @@ def choose(
 ) -> Iterator[Choice | None]:
     """The weights and trades at the book's close, after a pause at the end of each stage before."""
     history = stages.load_history(market, book.date)
-    _check_book(book, history, market)
+    check_book(book, history, market)
     yield None
     prediction = stages.refit_models(history, mandate.portfolio.forecast, horizon)
     yield None
@@ -134,7 +134,7 @@ def choose(
     yield Choice(book, problem, proposal, stages.check_risk(proposal, problem, book))
 
 
-def _check_book(book: Book, history: History, market: Market) -> None:
+def check_book(book: Book, history: History, market: Market) -> None:
     """Refuse a book that no weights can be chosen for."""
     if book.nav <= 0:
         raise DataError(

@@ -18,9 +18,10 @@ from ..schemas.data import History, Note
 from ..schemas.decision import TOLERANCE, Forecast
 from ..schemas.errors import DataError
 from ..schemas.periods import LEAST_RISK_YEARS
+from ..schemas.settings.limits import LimitSettings
 from ..schemas.settings.portfolio import PortfolioSettings
 from ..schemas.watch import ANNUAL_VAR, DATA, Checks, LimitCheck, in_brief, shown
-from .decision import refit_models
+from .decision import check_book, refit_models
 from .market.market import Market
 from .optimisation.benchmark import benchmark_at
 from .optimisation.limits import DUST, Limits, Rule
@@ -84,6 +85,7 @@ class Watch:
         if book.nav <= 0:
             raise DataError(f"What can be traded is worth {book.nav:,.2f}, so it has no weights.")
         history = self._market.history(book.date)
+        check_book(book, history, self._market)
         prediction = None
         if portfolio.limits.max_tracking_error is not None:
             horizon = holding_horizon(portfolio)
@@ -93,7 +95,7 @@ class Watch:
         limits = self._mandate.limits(history, held, book.has_held, benchmark)
 
         def measured(weights: Mapping[str, float]) -> dict[str, _Figure]:
-            figures = _figures(limits, weights, portfolio.limits.tolerance)
+            figures = _figures(limits, weights, portfolio.limits)
             if reports_var or portfolio.risk.max_annual_var is not None:
                 figures[ANNUAL_VAR] = self._annual_var(weights, history)
             return figures
@@ -119,7 +121,9 @@ class Watch:
         return figure._replace(value=moments.guarded_var(weights, risk.confidence))
 
 
-def _figures(limits: Limits, held: Mapping[str, float], tolerance: float) -> dict[str, _Figure]:
+def _figures(
+    limits: Limits, held: Mapping[str, float], stated: LimitSettings
+) -> dict[str, _Figure]:
     """By the rule's name in `limit_checks`. A floor and a cap of one name make one figure."""
     others, figures = _others(held, limits.assets), {}
     weights = np.array([held[asset] for asset in limits.assets])
@@ -127,7 +131,7 @@ def _figures(limits: Limits, held: Mapping[str, float], tolerance: float) -> dic
         if not rule.name:
             continue
         low, high = round(rule.low - rule.centre, 12), round(rule.high - rule.centre, 12)
-        slack = 0.0 if rule.subject in ("tracking", "holdings") else tolerance
+        slack = 0.0 if rule.subject in ("tracking", "holdings") else stated.tolerance
         is_default = rule.name in _DEFAULT_FLOORS and rule.low == 0
         obstacle = _unmodelled(others) if rule.subject == "tracking" and others else ""
         for subject, value in _with_others(rule, limits.measure(rule, weights), others):
@@ -137,6 +141,10 @@ def _figures(limits: Limits, held: Mapping[str, float], tolerance: float) -> dic
                 figure = figure._replace(low=max(low, same.low), high=min(high, same.high))
             if not (is_default and figure.is_within):
                 figures[name] = figure
+    if (most := stated.max_active_weight) is not None:
+        for name, weight in others.items():  # The benchmark holds only assets, so all is active.
+            key = f"limits.max_active_weight.{name}"
+            figures[key] = _Figure(weight, -most, most, stated.tolerance)
     return figures
 
 
@@ -153,6 +161,8 @@ def _with_others(
     yield from ((subject, value + added.get(rule.subject, 0.0)) for subject, value in measures)
     if rule.name in ("limits.min_weight", "limits.max_weight"):
         yield from others.items()
+    if rule.subject == "position":
+        yield from ((name, abs(weight)) for name, weight in others.items())
 
 
 def _others(held: Mapping[str, float], assets: Iterable[str]) -> dict[str, float]:

@@ -84,6 +84,22 @@ def test_a_holding_that_is_no_asset_counts_and_leaves_the_var_unchecked():
     assert not any(check.stands for check in sold.values())
 
 
+def test_a_holding_that_is_no_asset_has_an_active_weight_and_a_size():
+    keys = {"assets": ["A", "B"], "strategy": "equal_weight", "benchmark": MIX}
+    limits = {"max_active_weight": 0.15, "min_position": 0.3}
+    checks = checked({"A": 40.0, "B": 40.0, "C": 20.0}, limits=limits, **keys)
+    breached = {rule: check.value for rule, check in checks.items() if check.breached}
+    assert breached == {"limits.max_active_weight.C": 0.2, "limits.min_position.C": 0.2}
+
+
+def test_a_holding_that_is_too_young_to_model_is_not_counted_as_nothing():
+    feed = RETURNS.copy()
+    feed.iloc[:-200, 2] = np.nan
+    limits = {"assets": {"C": {"max": 0.1}}}
+    [check] = checked({"A": 60.0, "C": 40.0}, feed=feed, limits=limits).values()
+    assert check.breached is None and "C is held" in check.message
+
+
 def test_the_var_is_that_which_a_decision_finds_for_the_holdings():
     book = Book(LAST, 10.0, {"A": 60.0, "C": 30.0})
     made = decide("p", portfolio(**PLAIN), market(RETURNS, **PLAIN), book)
