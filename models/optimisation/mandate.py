@@ -44,7 +44,7 @@ class Mandate:
         from_cash = not (has_held or any(held.values()))
         today = tuple(self._trading_rules(held, sold, from_cash))
         if benchmark:
-            today += tuple(self._active_rules(benchmark.weights, history.waiting))
+            today += tuple(self._active_rules(benchmark.weights, history))
         if today != self._today:
             self._today, self._rules = today, standing.under([*standing.rules, *today]).rules
         weights = np.array([held.get(asset, 0.0) for asset in standing.assets])
@@ -79,11 +79,11 @@ class Mandate:
         self._roster, self._positions = (assets, waiting), positions
         self._today, self._rules = (), self._standing.rules
 
-    def _active_rules(self, mix: Mapping[str, float], waiting: Sequence[str]) -> Iterator[Rule]:
+    def _active_rules(self, mix: Mapping[str, float], history: History) -> Iterator[Rule]:
         """The bounds on active weights, as bounds on weights."""
-        limits, positions = self.portfolio.limits, self._positions
+        limits, positions, gone = self.portfolio.limits, self._positions, history.delisted
         if (most := limits.max_active_weight) is not None:
-            for asset in [*positions, *waiting]:
+            for asset in [*positions, *history.waiting]:
                 own, centre = limits.active.get(asset), mix.get(asset, 0.0)
                 low = -math.inf if own and own.min is not None else centre - most
                 high = math.inf if own and own.max is not None else centre + most
@@ -102,12 +102,15 @@ class Mandate:
                     setting += f" (too little history to hold {asset})"
                     yield replace(rule, setting=setting, subject="group", high=math.inf)
         for name, bounds in sorted(limits.active.items()):
+            if name in gone:
+                continue
             names, subject = (
                 members(name, self.portfolio.groups),
                 "assets" if name in positions else "group",
             )
             centre = math.fsum(mix.get(each, 0.0) for each in names)
-            for rule in _range_rules(f"limits.active.{name}", subject, bounds, names, positions):
+            key = f"limits.active.{name}"
+            for rule in _range_rules(key, subject, bounds, names, positions, gone):
                 setting = f"{rule.setting} (the benchmark has {centre:.4g})"
                 low, high = centre + rule.low, centre + rule.high
                 yield replace(rule, setting=setting, low=low, high=high, centre=centre)
@@ -159,18 +162,21 @@ def _group_rules(
 ) -> Iterator[Rule]:
     for name, bounds in sorted(portfolio.limits.groups.items()):
         key = f"limits.groups.{name}"
-        listed = [asset for asset in portfolio.groups[name] if asset not in gone]
-        remark = "".join(f" ({a} is delisted)" for a in portfolio.groups[name] if a in gone)
-        for rule in _range_rules(key, "group", bounds, listed, positions):
-            yield replace(rule, setting=rule.setting + remark)
+        yield from _range_rules(key, "group", bounds, portfolio.groups[name], positions, gone)
 
 
 def _range_rules(
-    key: str, subject: Subject, bounds: Range, names: Sequence[str], positions: Mapping[str, int]
+    key: str,
+    subject: Subject,
+    bounds: Range,
+    names: Sequence[str],
+    positions: Mapping[str, int],
+    gone: Sequence[str] = (),
 ) -> Iterator[Rule]:
     places = tuple(sorted({positions[name] for name in names if name in positions}))
-    waiting = [name for name in names if name not in positions]
+    waiting = [name for name in names if name not in positions and name not in gone]
     remark = f" (too little history to hold {', '.join(waiting)})" if waiting else ""
+    remark += "".join(f" ({name} is delisted)" for name in names if name in gone)
     if bounds.min is not None:
         setting = f"{key}.min = {bounds.min:g}{remark}"
         yield Rule(setting, subject, low=bounds.min, members=places, name=key)

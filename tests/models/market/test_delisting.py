@@ -182,6 +182,14 @@ def test_its_own_limits_lapse_and_its_groups_limits_stand():
         backtest(groups={"g": ["C"]}, **keys)
 
 
+def test_its_own_active_limit_lapses_and_that_of_its_group_stands():
+    keys = {"benchmark": {"A": 0.5, "B": 0.5}, "groups": {"g": ["C"]}}
+    weights = last_weights(limits={"active": {"C": {"min": 0.1}}}, **keys)
+    assert weights[["A", "B"]].tolist() == pytest.approx([0.5, 0.5])
+    with pytest.raises(LimitsError, match=r"active\.g\.min = 0\.1 \(C is delisted\)"):
+        backtest(limits={"active": {"g": {"min": 0.1}}}, **keys)
+
+
 @pytest.mark.parametrize(
     "strategy",
     [
