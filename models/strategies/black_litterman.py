@@ -88,7 +88,10 @@ class BlackLitterman(Strategy):
         weights = best_within_risk(limits, mean, costs, [predictive], target)
         refuse_riskless(weights, covariance)
 
-        risk_notes = _judge_risk(self, views, target, risk_of(weights, [predictive]))
+        risk = risk_of(weights, [predictive])
+        if self.target_volatility is not None and risk > target * (1 + 1e-6):
+            raise out_of_reach(target, risk, weights, limits)
+        risk_notes = _judge_risk(self, views, target, risk)
         assets = {
             "prior_weight": prior_weights,
             "implied_return": implied,
@@ -156,10 +159,8 @@ def _floored_delta(weights: Array, covariance: Array, mean: Array) -> tuple[floa
 
 
 def _judge_risk(settings: BlackLitterman, views: Views, target: float, risk: float) -> list[Note]:
-    """Refuse a target of the user's that was missed, and say when the views had no room."""
+    """Say when the views had no room."""
     if risk > target * (1 + 1e-6):
-        if settings.target_volatility is not None:
-            raise out_of_reach(target, risk)
         message = (
             f"The limits do not allow the prior's volatility of {target:.2%}, so the weights take "
             f"the least that they do, {risk:.2%}, and views have no effect."

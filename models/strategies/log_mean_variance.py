@@ -91,5 +91,5 @@ def most_growth(
         return weights
     weights = best_within_risk(limits, drift, costs, variances, target, same_day)
     if (least := risk_of(weights, variances)) > target * (1 + 1e-6):
-        raise out_of_reach(target, least)
+        raise out_of_reach(target, least, weights, limits)
     return weights
