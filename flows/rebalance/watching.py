@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import pandas as pd
@@ -10,6 +11,7 @@ from ...models.books.catch_up import still_open
 from ...models.watch import Watch
 from ...schemas.book import Order
 from ...schemas.data import Note
+from ...schemas.records import RecordedFill, of_type
 from ...schemas.watch import Checks, Watched, in_brief
 from ...tasks.journal import log, log_notes
 from ...tasks.report import write_close_report
@@ -46,7 +48,19 @@ def open_orders(job: Job, date: pd.Timestamp) -> tuple[Order, ...]:
             return still_open(step)
     if job.portfolio.book == "paper" and job.steps:  # A paper order has one chance.
         return ()
-    return tuple(order for order in job.state.unfilled if order.as_of <= date)
+    unfilled = (order for order in job.state.unfilled if order.as_of <= date)
+    return (*unfilled, *_filled_since(job, date))
+
+
+def _filled_since(job: Job, date: pd.Timestamp) -> Iterator[Order]:
+    """What a live book's orders have traded after a close that is caught up: it was open then."""
+    if not job.records or date >= max(job.tradable, default=date):
+        return  # The latest close's book has every fill in it already.
+    for fill in of_type(RecordedFill, job.records.pending):
+        if fill.order_id and fill.date > date:
+            side = "buy" if fill.change > 0 else "sell"
+            value = fill.quantity * fill.price * (fill.exchange_rate or 1.0)
+            yield Order(fill.order_id, date, fill.asset, side, value, fill.quantity)
 
 
 def with_close_report(job: Job, checks: dict[pd.Timestamp, Checks]) -> Watched | None:

@@ -204,6 +204,21 @@ def test_a_live_book_is_judged_without_what_is_carried_or_soon_withdrawn(tmp_pat
     assert run(space, DATES[-29]).status == "nothing_new" and titles(hook) == []
 
 
+def test_orders_that_filled_within_a_catch_up_were_open_until_then(tmp_path, hook, run):
+    keys = f'{YEARLY}book = "live"\ntrading.max_age = 100000\nlimits.assets.A.max = 0.4{ALERTS}'
+    space, typed = Workspace(tmp_path, keys), tmp_path / "typed.csv"
+    typed.write_text(f"date,asset,value\n{DATES[-30]},A,1e5\n{DATES[-30]},CASH,0\n")
+    space("record", "holdings", "p", typed)
+    orders = run(space, DATES[-30]).orders
+    rows = [f"{DATES[-27]},{o.asset},{o.side},{o.quantity},{o.price}\n" for o in orders]
+    typed.write_text("date,asset,side,quantity,price\n" + "".join(rows))
+    space("record", "fills", "p", typed)
+    run(space, DATES[-26])
+    checks = space.sql("from limit_checks where rule = 'limits.assets.A' order by date")
+    assert checks["breached"].tolist() == checks["cured"].tolist() == [True] * 3 + [False] * 2
+    assert titles(hook) == []
+
+
 @pytest.mark.parametrize("change", ["risk.max_annual_var", "risk.nope=1", "rebalance.x=1"])
 def test_a_change_that_is_not_a_setting_is_refused(tmp_path, change):
     settings = load_settings(Workspace(tmp_path, YEARLY).config)
