@@ -57,7 +57,9 @@ def _is_curved(hessian: Array) -> bool:
 
 def _is_sloped(hessian: Array, linear: Array) -> bool:
     """Whether it is linear, with no tie: daqp would pick one asset, where Clarabel shares."""
-    return not hessian.any() and len(set(linear.tolist())) == len(linear)
+    return not hessian.any() and bool(
+        (np.diff(np.sort(linear)) > 1e-7 * np.abs(linear).max()).all()
+    )
 
 
 def _absolute_sums(limits: Limits, costs: Costs) -> list[AbsoluteSum]:

@@ -96,7 +96,9 @@ def weights_of(fits: list[FittedModel], step: int) -> Array:
 def frontier(mean: Array, covariance: Array, assets: Sequence[str]) -> list[Array]:
     """What `mean_variance` holds at each of `GAMMAS`: long-only, fully invested, at no cost."""
     limits = long_only(assets)
-    return [efficient_weights(limits, mean, covariance, gamma) for gamma in GAMMAS.tolist()]
+    # At gamma 0 the paper holds one asset. Where two means tie, `mean_variance` would hold both.
+    richest = np.eye(len(assets))[mean.argmax()]
+    return [richest, *(efficient_weights(limits, mean, covariance, g) for g in GAMMAS[1:].tolist())]
 
 
 def same_close_record(weights: Array, returns: Array) -> Array:

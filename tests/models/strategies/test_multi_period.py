@@ -151,7 +151,9 @@ def test_every_limit_holds_today_and_all_but_turnover_at_every_knot(strategy, li
     target = solve(problem)
     assert problem.limits.breaches(target.weights, tolerance=1e-9) == []
     for _, weights in later_weights(target).iterrows():
-        assert all(each.startswith("Turnover") for each in problem.limits.breaches(weights))
+        assert all(
+            each.startswith("Turnover") for each in problem.limits.breaches(weights.to_numpy())
+        )
 
 
 def test_limits_that_conflict_are_named():

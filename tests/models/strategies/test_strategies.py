@@ -237,3 +237,9 @@ def test_a_target_below_the_least_risk_is_refused_with_that_risk(trending):
 def test_lagged_variance_needs_three_years(trending):
     with pytest.raises(DataError, match=r"needs 3 years.*lags = false"):
         log_mean_variance(trending[0].tail(35), objective="least_variance")
+
+
+def test_the_mean_alone_shares_the_weight_between_assets_that_tie_to_rounding():
+    mean = [1e-3, 1e-3 + 1e-18, 5e-4, 2e-4, 1e-4]
+    found = weights(RETURNS, mean=mean, strategy={"type": "mean_variance", "gamma": 0})
+    assert found.tolist() == pytest.approx([0.5, 0.5, 0, 0, 0], abs=1e-6)
