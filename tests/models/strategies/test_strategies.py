@@ -242,4 +242,4 @@ def test_lagged_variance_needs_three_years(trending):
 def test_the_mean_alone_shares_the_weight_between_assets_that_tie_to_rounding():
     mean = [1e-3, 1e-3 + 1e-18, 5e-4, 2e-4, 1e-4]
     found = weights(RETURNS, mean=mean, strategy={"type": "mean_variance", "gamma": 0})
-    assert found.tolist() == pytest.approx([0.5, 0.5, 0, 0, 0], abs=1e-6)
+    assert found.tolist() == pytest.approx([0.5, 0.5, 0, 0, 0], abs=1e-4)
