@@ -19,9 +19,9 @@ import numpy as np
 import pandas as pd
 from arch.data import nasdaq, sp500, wti
 
-from trimtab.models.market.jumps import has_stood
+from trimtab.models.market.checks.jumps import has_stood
+from trimtab.models.market.checks.suspects import find_suspects
 from trimtab.models.market.series import Observations, Series
-from trimtab.models.market.suspects import find_suspects
 from trimtab.schemas.data import MarketData
 from trimtab.schemas.settings.market import MarketSettings
 from trimtab.sources.feeds.file import FileSource

@@ -12,8 +12,8 @@ from ...schemas.arrays import Array
 from ...schemas.errors import SettingsError
 from ...schemas.periods import PERIODS_PER_YEAR
 from .calendars import Days, Mask, iso, period_of
+from .checks.feeds import is_late
 from .faults import Fault
-from .feeds import is_late
 from .grid import Grid
 from .series import Series, means_before, run_lengths
 

@@ -15,7 +15,7 @@ from ...schemas.data import Close
 from ...schemas.settings.base import CASH
 from .calendars import NEVER, iso
 from .cash import accrue
-from .delisting import last_growth
+from .checks.delisting import last_growth
 from .faults import Fault, refusal
 from .grid import Grid
 from .inputs import Inputs

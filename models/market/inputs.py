@@ -15,14 +15,14 @@ from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.settings.sources import Source
 from .calendars import NEVER, iso, period_of, to_day
 from .cash import add_back, check_is_cash, find_odd_rates
+from .checks.delisting import find_delisted, find_ended
+from .checks.gaps import find_holes
+from .checks.jumps import has_stood
+from .checks.suspects import find_suspects
 from .currencies import Route, find_routes
-from .delisting import find_delisted, find_ended
 from .faults import Fault, Faults
-from .gaps import find_holes
 from .grid import coarsest
-from .jumps import has_stood
 from .series import Observations, Series
-from .suspects import find_suspects
 from .universe import irreplaceable, rates_of, resolve_assets
 
 

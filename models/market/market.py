@@ -24,7 +24,7 @@ from ...schemas.frames import check_returns
 from ...schemas.periods import PERIODS_PER_YEAR, Frequency, Rebalance
 from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.settings.sources import Source
-from . import calendars, feeds
+from . import calendars
 from .benchmark import PolicyMix, returns_over
 from .calendars import (
     Days,
@@ -38,12 +38,13 @@ from .calendars import (
     to_days,
 )
 from .cash import known_rates
+from .checks import feeds
+from .checks.delisting import delisting_notes
+from .checks.jumps import jump_notes
 from .closes import Closes
-from .delisting import delisting_notes
 from .faults import quoted, refusal
 from .grid import Grid, Member, coarsest, share_dates
 from .inputs import Inputs, read_inputs
-from .jumps import jump_notes
 from .windows import Windows
 
 _RECENT_HISTORIES = 256

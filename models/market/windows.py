@@ -15,14 +15,14 @@ from ...schemas.arrays import Array
 from ...schemas.data import Note
 from ...schemas.periods import LEAST_RISK_YEARS
 from .calendars import NEVER, Days, Mask, iso, period_of
-from .delisting import delisting_notes
+from .checks.delisting import delisting_notes
+from .checks.gaps import find_unshared_spans
+from .checks.jumps import jump_notes
+from .checks.redundancy import find_redundant, may_be_redundant
 from .faults import Fault, Faults
-from .gaps import find_unshared_spans
 from .grid import Member, Rows, coarsest, compound, opens_period, share_dates
 from .inputs import Inputs
-from .jumps import jump_notes
 from .panel import make_panel
-from .redundancy import find_redundant, may_be_redundant
 
 _A_MONTH = {"daily": 21, "weekly": 4, "monthly": 1}
 

@@ -8,9 +8,9 @@ from datetime import date, datetime
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...schemas.errors import DataError, list_faults
-from .calendars import Mask, iso, last_day_of, period_of, sessions_closed_since
-from .series import Series
+from ....schemas.errors import DataError, list_faults
+from ..calendars import Mask, iso, last_day_of, period_of, sessions_closed_since
+from ..series import Series
 
 
 def is_late(series: Series, newest: ArrayLike, today: ArrayLike) -> Mask:

@@ -12,10 +12,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...schemas.arrays import Array
-from .calendars import count_through, iso, union
-from .faults import Fault
-from .series import Series, means_before, run_lengths
+from ....schemas.arrays import Array
+from ..calendars import count_through, iso, union
+from ..faults import Fault
+from ..series import Series, means_before, run_lengths
 
 LEAST_MOVE = 0.03  # nothing smaller is suspect
 LEAST_SIGMAS = 8.0  # nor anything less unusual, but for LARGEST_FACTOR

@@ -12,9 +12,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...schemas.data import Note
-from .faults import Fault
-from .series import Series
+from ....schemas.data import Note
+from ..faults import Fault
+from ..series import Series
 from .suspects import REVERSAL_LEFT, log_moves
 
 OLD_SESSIONS = 20

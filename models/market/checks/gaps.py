@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .calendars import CALENDARS_START, Days, Mask, Sessions, iso, period_of, shared_sessions
-from .faults import Fault
-from .grid import Grid, period_ends
-from .series import Series
+from ..calendars import CALENDARS_START, Days, Mask, Sessions, iso, period_of, shared_sessions
+from ..faults import Fault
+from ..grid import Grid, period_ends
+from ..series import Series
 
 LONGEST_GAP = 5  # sessions
 LONGEST_EARLY_GAP = 10  # weekdays, before any calendar: New York closed for 7 in March 1933

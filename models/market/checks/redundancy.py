@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...schemas.arrays import Array
-from .calendars import Mask, iso
-from .faults import Fault
-from .series import Series
+from ....schemas.arrays import Array
+from ..calendars import Mask, iso
+from ..faults import Fault
+from ..series import Series
 
 CONSTANT = 1e-12  # the range of a series that does not vary
 IDENTICAL = 1e-6  # the largest difference between a series and a rounded copy of it

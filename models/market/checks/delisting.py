@@ -11,14 +11,14 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from ...schemas.data import Note
-from ...schemas.periods import Frequency
-from .calendars import iso, last_day_of, period_of
-from .currencies import Route
+from ....schemas.data import Note
+from ....schemas.periods import Frequency
+from ..calendars import iso, last_day_of, period_of
+from ..currencies import Route
+from ..grid import period_ends
+from ..series import Observations, Series
 from .feeds import is_late
 from .gaps import LONGEST_GAP
-from .grid import period_ends
-from .series import Observations, Series
 
 # In sessions. One missing week or month may still come, and two will not.
 _LONGEST_SILENCE = {"daily": LONGEST_GAP, "weekly": 7, "monthly": 31}
