@@ -93,7 +93,8 @@ def test_the_state_and_timeline_are_those_of_the_standing_decisions(filled):
         assert store.portfolio_state("other") == PortfolioState()
     again = decision(4, revision=1, invested=0.75)
     last = LastDecision(DATES[4], 1, "pass", has_fills=False)
-    assert state == PortfolioState(decision(4).book, again.orders, last, "paper")
+    book, orders = decision(4).book, again.orders
+    assert state == PortfolioState(book, orders, last, "paper", unfilled=orders)
     assert list(timeline.weights.index) == list(DATES[[0, 1, 2, 4]])
     assert timeline.weights.iloc[-1].to_dict() == again.weights.to_dict()
     assert timeline.annual_var["guarded"].iloc[-1] == again.verdict.figures[2].value_at_risk
