@@ -89,8 +89,8 @@ def race(
 
 
 def final_wealth(returns: pd.DataFrame, first: str, last: str, **settings: Any) -> float:
-    result = api.backtest(returns, first, last, fill="same_close", capital=1, **settings)
-    return result.returns["nav"].iloc[-1]
+    result = api.backtest(returns, first, last, fill="same_close", capital=1e6, **settings)
+    return result.returns["nav"].iloc[-1] / 1e6
 
 
 def sixteen_stocks(folder: Path) -> pd.DataFrame:
