@@ -1,4 +1,4 @@
-"""Times what users run, on one core, beside its peers: the table in docs/performance.md.
+"""Times what users run, on one core, beside its peers: the table in docs/methods/performance.md.
 
     python benchmarks/headlines.py [--data FOLDER] [--only WORD ...] [--repeats 3] [--avx2]
 

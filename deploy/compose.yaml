@@ -1,4 +1,4 @@
-# Runs `trimtab serve` in a container. docs/operations.md has the steps.
+# Runs `trimtab serve` in a container. docs/guides/operations.md has the steps.
 
 services:
   trimtab:

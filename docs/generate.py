@@ -1,4 +1,4 @@
-"""Writes docs/settings.md and docs/views.md from the code: `make docs`."""
+"""Writes the references of settings and views from the code: `make docs`."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ def settings_page() -> str:
     introduction = (
         "Every key of `trimtab.toml`. Paths are relative to that file, and an unknown key is an "
         "error. Shares, weights and returns are decimals: 0.05 is 5%. `trimtab check` validates "
-        "the file, and [the examples](../examples) show whole ones."
+        "the file, and [the examples](../../examples) show whole ones."
     )
     sections = _nested(Settings, "", set())
     return "\n\n".join(["# Settings", GENERATED, introduction, *sections]) + "\n"
@@ -50,8 +50,8 @@ def views_page() -> str:
     parts = [
         "# Views",
         GENERATED,
-        "Every view of [the warehouse](warehouse.md). Later releases may add views and columns, "
-        "so name the columns that a script needs.",
+        "Every view of [the warehouse](../guides/warehouse.md). Later releases may add views and "
+        "columns, so name the columns that a script needs.",
     ]
     for (view, about), rows in columns.groupby(["view_name", "about"]):
         cells = [(f"`{r.column_name}`", r.data_type, r.comment) for r in rows.itertuples()]
@@ -118,4 +118,4 @@ def _table(header: tuple[str, ...], rows: list[tuple[str, ...]]) -> str:
 
 if __name__ == "__main__":
     for name, text in pages().items():
-        Path(__file__).with_name(name).write_text(text, encoding="utf-8")
+        (Path(__file__).parent / "reference" / name).write_text(text, encoding="utf-8")

@@ -19,7 +19,7 @@ class Portfolio(PortfolioSettings):
     strategy: AnyStrategy = MeanVariance(type="mean_variance")  # pyright: ignore[reportIncompatibleVariableOverride]
     """How weights are chosen."""
     broker: AnyBroker | None = None
-    """Where a live book's account is, for [syncing it and sending orders](brokers.md)."""
+    """Where a live book's account is, for [syncing it and sending orders](../guides/brokers.md)."""
 
     @property
     def syncs(self) -> bool:

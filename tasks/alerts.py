@@ -1,7 +1,7 @@
 """Tells a person what went wrong in a run, and a monitor that the run took place.
 
 Nothing here raises: each sender returns warnings for the log. Each heading has an entry in
-docs/operations.md.
+docs/guides/operations.md.
 """
 
 from __future__ import annotations

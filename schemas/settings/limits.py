@@ -60,8 +60,8 @@ class LimitSettings(Table):
     min_position: float | None = Field(default=None, gt=0, le=1)
     """The least weight of an asset that is held at all, long or short."""
     tolerance: float = Field(default=0.01, ge=0, lt=0.5)
-    """How far a weight must drift past its bound to be [a breach](monitoring.md). Decisions keep
-    to the bounds themselves. VaR, tracking error and counts have no tolerance."""
+    """How far a weight must drift past its bound to be [a breach](../guides/monitoring.md).
+    Decisions keep to the bounds themselves. VaR, tracking error and counts have no tolerance."""
 
     @property
     def counts_holdings(self) -> bool:

@@ -31,7 +31,7 @@ class PortfolioSettings(MarketSettings):
     rebalance: Rebalance = "daily"
     """How often to decide, and never more often than `frequency`."""
     rebalance_on_breach: bool = False
-    """Also decide at any close at which [a limit is breached](monitoring.md)."""
+    """Also decide at any close at which [a limit is breached](../guides/monitoring.md)."""
     fill: Literal["next_close", "same_close"] = "next_close"
     """Whether orders fill at the next daily close, or at once."""
     groups: dict[str, list[str]] = Field(default_factory=dict)

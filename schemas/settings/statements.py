@@ -94,7 +94,7 @@ class LayoutSettings(Table):
 
 
 class StatementSettings(Table):
-    """How a live book reads [its broker's statements](statements.md)."""
+    """How a live book reads [its broker's statements](../guides/statements.md)."""
 
     account: str | None = None
     """The account to read, by its number or name. Needed for a file that holds several."""

@@ -76,7 +76,7 @@ def test_a_layout_must_say_what_its_rows_are():
 
 
 def test_the_manuals_layout_reads_the_manuals_file():
-    page = (Path(__file__).parents[3] / "docs/statements.md").read_text()
+    page = (Path(__file__).parents[3] / "docs/guides/statements.md").read_text()
     file, settings = re.search(r"```csv\n(.*?)```\s+```toml\n(.*?)```", page, re.S).groups()
     statement = read(file, **tomllib.loads(settings)["portfolios"]["pension"]["statements"])
     assert changes(statement) == {"IWDA": 10, "EUR": 3990}
