@@ -8,7 +8,7 @@ of whole numbers; labels are placed in percent, and keep their size on a phone.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -100,6 +100,31 @@ def plot(
         for each, (x, y) in zip((*curves, *bands), traces, strict=True)
     ]
     return Plot(x_axis, y_axis, tuple(marks), x_label, y_label)
+
+
+def stacked(x: Any, layers: Mapping[str, Any], colour_of: Mapping[str, str] | None = None) -> Plot:
+    """Shares of a whole, such as weights, piled up in order. Negative ones pile down from zero.
+
+    A missing share counts as zero. A long series is averaged over short spans, which keeps each
+    total. Layers that `colour_of` leaves out take the usual colours.
+    """
+    shares = np.nan_to_num(np.array([*layers.values()], float).reshape(len(layers), len(x)))
+    if len(x) > 2 * BUCKETS:
+        starts = np.linspace(0, len(x), 2 * BUCKETS, endpoint=False).astype(int)
+        shares = np.add.reduceat(shares, starts, axis=1) / np.diff(starts, append=len(x))
+        x = pd.Index(x)[np.linspace(0, len(x) - 1, 2 * BUCKETS).round().astype(int)]
+    given = colour_of or {}
+    free = iter(colours(sum(name not in given for name in layers)))
+    bands, top, bottom = [], np.zeros(len(x)), np.zeros(len(x))
+    for name, share in zip(layers, shares.round(9), strict=True):
+        colour = given.get(name) or next(free)
+        is_long, is_short = (share > 0).any(), (share < 0).any()
+        if is_long or not is_short:
+            bands.append(Band(name, x, top, top := top + np.maximum(share, 0), colour))
+        if is_short:
+            above, bottom = bottom, bottom + np.minimum(share, 0)
+            bands.append(Band("" if is_long else name, x, bottom, above, colour))
+    return plot(bands=bands, y_percent=True, from_zero=True)
 
 
 def colours(how_many: int) -> list[str]:

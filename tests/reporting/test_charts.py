@@ -8,7 +8,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from trimtab.reporting.axes import date_axis, number_axis
-from trimtab.reporting.charts import BUCKETS, GRID, Band, Curve, colours, extremes, plot
+from trimtab.reporting.charts import (
+    BUCKETS,
+    GRID,
+    ORANGE,
+    PALE,
+    Band,
+    Curve,
+    colours,
+    extremes,
+    plot,
+    stacked,
+)
 from trimtab.reporting.layout import Bar, bars
 from trimtab.reporting.words import number
 
@@ -120,3 +131,26 @@ def test_a_short_bar_runs_left_from_zero():
 )
 def test_nothing_is_shown_as_minus_zero_or_nan(value, spec, shown):
     assert number(value, spec) == shown
+
+
+def corners(mark):
+    numbers = np.array(re.findall(r"-?\d+", mark.path), int).reshape(-1, 2)
+    return numbers.cumsum(axis=0)
+
+
+def test_stacked_shares_pile_up_from_zero_and_shorts_pile_down():
+    layers = {"A": [0.5, 0.5], "B": [-0.5, -0.5], "C": [1.0, 1.0], "late": [np.nan, np.nan]}
+    drawn = stacked([0, 1], layers, {"C": PALE})
+    span = drawn.y.high - drawn.y.low
+    heights = {m.name: drawn.y.high - span * corners(m)[:, 1] / 500 for m in drawn.marks}
+    reach = {name: (each.min(), each.max()) for name, each in heights.items()}
+    assert reach == {"A": (0, 0.5), "B": (-0.5, 0), "C": (0.5, 1.5), "late": (1.5, 1.5)}
+    assert [mark.colour for mark in drawn.marks][1:3] == [ORANGE, PALE]
+
+
+def test_a_long_stack_is_averaged_and_keeps_its_total():
+    flicker = np.arange(4000) % 2
+    dates = pd.date_range("2000-01-01", periods=4000)
+    lower, upper = stacked(dates, {"A": flicker, "B": 1 - flicker}).marks
+    assert set(corners(lower)[:, 1]) == {250, 500} and set(corners(upper)[:, 1]) == {0, 250}
+    assert set(corners(upper)[:, 0]) == {0, 1000}
