@@ -38,6 +38,8 @@ def replay(
     different = int((~table["same"]).sum())
     if not different:
         say(f"The replay matches the decision of {as_of}.")
+        if corrections:
+            say(f"trimtab has been corrected since. {' '.join(corrections)}", "yellow")
     elif latest_data:
         say(f"On the latest data, {different} of its figures would differ.")
     else:

@@ -52,6 +52,7 @@ class SeriesInfo:
     frequency: Frequency | Literal["yearly"]
     origin: str  # the file's or data set's name, for messages
     currency: str | None = None  # what the data is marked as: a code, or a sign such as $
+    presumed_currency: str | None = None  # its publisher's, for where nothing else says
 
 
 @dataclass(frozen=True, order=True)

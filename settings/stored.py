@@ -30,4 +30,4 @@ def dump_settings(portfolio: PortfolioSettings, sources: Mapping[str, Source]) -
 
 
 def restore_settings(text: str, folder: Path) -> StoredSettings:
-    return validate(StoredSettings, json.loads(text), "The stored decision", folder)
+    return validate(StoredSettings, json.loads(text), "The stored decision", folder, stored=True)

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from ...models.comparison import compare, corrections_behind
 from ...models.decision import decide
+from ...models.market.conventions import for_replay_of_format_1
 from ...models.market.market import build_market
 from ...schemas.errors import SettingsError
 from ...settings.stored import restore_settings
@@ -21,7 +22,7 @@ def replay_decision(
 ) -> tuple[pd.DataFrame, list[str]]:
     """The stored decision beside its replay: on its own data vintage, or on the latest stored.
 
-    With it come the later corrections that would explain a difference.
+    With it come the later corrections that bear on it, or would explain a difference.
     """
     day = pd.Timestamp(as_of)
     with open_store(settings.warehouse.path, scratch=True) as store:
@@ -35,10 +36,14 @@ def replay_decision(
             )
         then = restore_settings(stored.settings, settings.folder)
         data = store.market_data(then.sources, None if latest_data else stored.vintage)
+        of_data: list[str] = []
+        if stored.made_in_format == 1:
+            latest = store.series(then.sources)
+            data, of_data = for_replay_of_format_1(data, then.portfolio, then.sources, latest)
     market = build_market(data, then.portfolio, then.sources, stored.book.values, until=day)
     with threadpool_limits(1):
         again = decide(
             name, then.portfolio, market, stored.book, age=stored.age, revision=stored.revision
         )
     table = compare(stored, again)
-    return table, corrections_behind(table, stored, then.portfolio)
+    return table, [*of_data, *corrections_behind(table, stored, then.portfolio)]

@@ -26,18 +26,23 @@ def find_routes(
         _check_all_alike(stated, series, sources)
         return {}
     routes = routes_to(base, portfolio.currency_pairs)
-    codes = {name: _meant(code or base, base, routes) for name, code in stated.items()}
+    codes = {
+        name: _meant(code or series[name].presumed_currency or base, base, routes)
+        for name, code in stated.items()
+    }
     lost = {name: code for name, code in codes.items() if code not in routes}
     marked = [
         _unconverted(name, series[name], code, base)
         for name, code in lost.items()
-        if sources[series[name].source].currency is None
+        if stated[name] and sources[series[name].source].currency is None
     ]
     if marked:
         raise DataError(list_faults(f"Prices in another currency than {base}:", marked))
     faults = [
-        f"The source {source} is in {code}, and no rate leads from {code} to {base}. Add one, as "
-        f'in exchange_rates = {{ SERIES = "{code} per {base}" }}.'
+        f"The source {source} is in {code}"
+        f"{'' if sources[source].currency else ', as French gives every region'}, and no rate "
+        f"leads from {code} to {base}. Add one, as in "
+        f'exchange_rates = {{ SERIES = "{code} per {base}" }}.'
         for source, code in sorted({(series[name].source, code) for name, code in lost.items()})
     ]
     if getattr(portfolio, "book", None) != "live":  # whose cash may be all that needs a rate
@@ -59,6 +64,7 @@ def idle_rates(
         return []
     routes = routes_to(base, portfolio.currency_pairs)
     known = {each.currency for each in (*sources.values(), *series.values())}
+    known |= {i.presumed_currency for i in series.values() if not sources[i.source].currency}
     useful = {r for code in known for r in routes.get(_meant(code or base, base, routes), {})}
     return [rate for rate in portfolio.exchange_rates if rate not in useful]
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from ...schemas.data import FirstSeen, MarketData
+from ...schemas.data import FirstSeen, MarketData, Note
 from ...schemas.errors import DataError
 from ...schemas.periods import Frequency
 from ...schemas.settings.portfolio import PortfolioSettings
@@ -19,6 +19,7 @@ from .checks.delisting import find_delisted, find_ended
 from .checks.gaps import find_holes
 from .checks.jumps import has_stood
 from .checks.suspects import find_suspects
+from .conventions import as_yield, convention_notes
 from .currencies import Route, find_routes
 from .faults import Fault, Faults
 from .grid import coarsest
@@ -43,6 +44,7 @@ class Inputs:
         frozenset()
     )  # instruments that are delisted, or will be if nothing comes
     delisted: Mapping[str, int] = field(default_factory=dict)  # each with its last day as an asset
+    notes: tuple[Note, ...] = ()  # on what the series mean, whatever the date
 
     @property
     def started(self) -> list[Series]:
@@ -121,7 +123,9 @@ def read_inputs(
     whole = Observations(data)
     observations = whole if until is None else whole.until(to_day(until))
     series = {name: observations.series(name, portfolio, sources) for name in [*moving, *rates]}
+    notes = tuple(convention_notes(portfolio, sources, data.series, series))
     for name in rates:
+        series[name] = as_yield(series[name], sources[series[name].info.source])
         check_is_cash(series[name], "cash_rate" if name == portfolio.cash_rate else "excess_over")
     for name, rate in portfolio.excess_over.items():
         series[name] = add_back(series[name], series[rate])
@@ -136,7 +140,9 @@ def read_inputs(
     faults = [f for f in faults if f.kind == "unusable" or (f.series, f.day) not in accepted]
     uncut = {f.series: whole.series(f.series, portfolio, sources) for f in faults if f.jump}
     end = max(whole.last_day(name) for name in instruments.values())
-    inputs = Inputs(portfolio, instruments, series, routes, accepted, Faults(faults), uncut, end)
+    inputs = Inputs(
+        portfolio, instruments, series, routes, accepted, Faults(faults), uncut, end, notes=notes
+    )
     if portfolio.on_delisting == "stop" or portfolio.book == "live":
         return inputs
     ended = find_ended(

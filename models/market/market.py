@@ -42,7 +42,7 @@ from .checks import feeds
 from .checks.delisting import delisting_notes
 from .checks.jumps import jump_notes
 from .closes import Closes
-from .faults import quoted, refusal
+from .faults import refusal
 from .grid import Grid, Member, coarsest, share_dates
 from .inputs import Inputs, read_inputs
 from .windows import Windows
@@ -93,7 +93,6 @@ class Market:
         self._windows = Windows(inputs)
         named = {portfolio.calendar or series[name].calendar for name in traded}
         self._calendars = sorted(filter(None, named))
-        self._notes = tuple(_excess_notes(inputs))
         self._ends_model_period = self.ends_periods(grid.days, portfolio.frequency).tolist()
 
         self._mix = self._policy_mix()
@@ -153,7 +152,7 @@ class Market:
             cash_rate=cash_rate,
             waiting=roster.waiting,
             stand_ins=window.stand_ins,
-            notes=(*window.notes, *self._notes, *_long_year_notes(window.days, portfolio)),
+            notes=(*window.notes, *self._inputs.notes, *_long_year_notes(window.days, portfolio)),
             delisted=roster.delisted,
         )
 
@@ -328,16 +327,6 @@ def _no_dates(inputs: Inputs, until: pd.Timestamp | None) -> DataError:
         f"The portfolio's series share no date ({spans or 'none has a row'}). Check their dates, "
         "and the portfolio's calendar."
     )
-
-
-def _excess_notes(inputs: Inputs) -> Iterator[Note]:
-    for asset in inputs.instruments:
-        if asset.endswith("-RF") and asset not in inputs.portfolio.excess_over:
-            yield Note(
-                f"{asset} looks like an excess return, and is used as it is. To add the rate "
-                f'back, set excess_over = {{ {quoted(asset)} = "RF" }}.',
-                "warning",
-            )
 
 
 def _long_year_notes(ends: Days, portfolio: PortfolioSettings) -> Iterator[Note]:

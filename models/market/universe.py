@@ -120,7 +120,7 @@ def _unfit(
         yield f"traded_as: {name} would be traded for two assets. Give each a fund of its own."
     if portfolio.cash_rate is not None:
         rate = series[portfolio.cash_rate]
-        code = sources[rate.source].currency or rate.currency
+        code = sources[rate.source].currency or rate.currency or rate.presumed_currency
         if code and portfolio.currency and not same_currency(code, portfolio.currency):
             yield (
                 f"cash_rate: {portfolio.cash_rate} is a rate in {code}, but cash is held in "

@@ -6,15 +6,13 @@ import math
 import re
 from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ..periods import Frequency
+from ..rate_names import misquoted
 from .base import CASH, SUM_TOLERANCE, Calendar, Currency, Date, Table
 
 _QUOTE = re.compile(r"([A-Z]{3}) per ([A-Z]{3})")
-# FRED names a daily rate by its direction: DEXJPUS is yen per dollar, DEXUSEU dollars per euro.
-_FRED_RATE = re.compile(r"DEX([A-Z]{2})([A-Z]{2})$")
-_ECB_RATE = re.compile(r"ECB_([A-Z]{3})")
 
 
 class MarketSettings(Table):
@@ -81,7 +79,7 @@ class MarketSettings(Table):
 
     @field_validator("exchange_rates")
     @classmethod
-    def _each_has_one_direction(cls, rates: dict[str, str]) -> dict[str, str]:
+    def _each_has_one_direction(cls, rates: dict[str, str], info: ValidationInfo) -> dict[str, str]:
         quoted: dict[frozenset[str], str] = {}
         for name, quote in rates.items():
             pair = _QUOTE.fullmatch(quote)
@@ -90,11 +88,9 @@ class MarketSettings(Table):
                     f'say what {name} counts, in two currencies, as in "JPY per USD" for a '
                     "series near 150"
                 )
-            fred = _FRED_RATE.search(name)
-            if fred and any(fred[side] == "US" and pair[3 - side] == "USD" for side in (1, 2)):
-                raise ValueError(f'FRED\'s {name} is "{pair[2]} per {pair[1]}", not "{quote}"')
-            if (ecb := _ECB_RATE.fullmatch(name)) and quote != f"{ecb[1]} per EUR":
-                raise ValueError(f'the ECB\'s {name} is "{ecb[1]} per EUR", not "{quote}"')
+            # A decision that was made on a wrong direction must still replay.
+            if (fault := misquoted(name, quote)) and not (info.context or {}).get("stored"):
+                raise ValueError(fault)
             other = quoted.setdefault(frozenset(pair.groups()), name)
             if other != name:
                 raise ValueError(f"{other} and {name} join the same currencies. Keep one")

@@ -83,7 +83,7 @@ class Source(Table):
     """The market's calendar, such as `XNYS`."""
     currency: Annotated[str, AfterValidator(_quoted_in)] | None = None
     """The currency of the series, or its minor unit, such as `GBp` for pence. Default: what the
-    data is marked as, or else the portfolio's."""
+    data is marked as, or USD for French's, or else the portfolio's."""
     max_lag_days: int | None = Field(default=None, ge=0)
     """How many days late the data may be; 0 for no limit. Default: 5; 12 for FRED's exchange
     rates and spot prices of energy, which come weekly; and 100 for French."""

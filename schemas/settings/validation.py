@@ -16,11 +16,20 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def validate(
-    model: type[Model], values: Mapping[str, Any], origin: str, folder: Path, text: str = ""
+    model: type[Model],
+    values: Mapping[str, Any],
+    origin: str,
+    folder: Path,
+    text: str = "",
+    *,
+    stored: bool = False,
 ) -> Model:
-    """`values` as a `model`. `origin` names where they came from, and `text` gives line numbers."""
+    """`values` as a `model`. `origin` names where they came from, and `text` gives line numbers.
+
+    `stored` settings are those of a past decision, which later checks do not refuse.
+    """
     try:
-        return model.model_validate(values, context={"folder": folder})
+        return model.model_validate(values, context={"folder": folder, "stored": stored})
     except ValidationError as error:
         faults = [_describe(model, values, fault, text) for fault in error.errors()]
         heading = f"{origin} has wrong settings:"

@@ -67,7 +67,11 @@ def join_parts(name: str, source: Source, parts: Sequence[Part], /, **meaning: o
     for origin, _, reading in parts:
         for asset, info in reading.observed.series(name, origin).items():
             unit = _unit(reading.observed.units.get(asset), asset, info, source)
-            series[asset] = replace(info, currency=unit.currency) if unit else info
+            series[asset] = replace(
+                info,
+                currency=unit.currency if unit else None,
+                presumed_currency="USD" if reading.table else None,  # French's, in every region
+            )
             if unit and unit.per_major > 1 and info.kind == "prices":
                 divisors[asset] = unit.per_major
     frames = [part.reading.observed.observations for part in parts]

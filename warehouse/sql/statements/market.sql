@@ -21,7 +21,7 @@ WHERE list_contains($sources::VARCHAR[], s.source)
 ORDER BY o.asset, o.date;
 
 -- name: series_at
-SELECT asset, source, kind, frequency, origin, currency
+SELECT asset, source, kind, frequency, origin, currency, presumed_currency
 FROM _store.series
 WHERE list_contains($sources::VARCHAR[], source)
     AND vintage <= $vintage AND (until IS NULL OR until > $vintage)
