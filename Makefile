@@ -45,7 +45,7 @@ $(BIN)/uv:
 
 # The tests open the warehouse with a real DuckDB 1.1, the oldest client that is promised.
 .venv/installed-test: .venv/installed
-	$(INSTALL) $(PINNED) --editable '.[dask]' --group test
+	$(INSTALL) $(PINNED) --editable '.[dask,plot]' --group test
 	$(INSTALL) --target .venv/duckdb-1.1 duckdb==1.1.3
 	@touch $@
 

@@ -8,24 +8,24 @@ keys in `trimtab.toml`, with a dict for each table:
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from .flows.backtests import notebook as _notebook
-from .flows.backtests.simulate import simulate as _simulate
-from .flows.backtests.workers import IN_PROCESS as _IN_PROCESS
-from .models.forecast.threads import one_thread as _one_thread
+from .flows.notebook import calls as _calls
+from .flows.notebook import display as _display
 from .models.performance import track_record as _track_record
 from .schemas.decision import with_cash as _with_cash
 from .schemas.errors import DataError, LimitsError, SettingsError, TrimtabError
-from .schemas.progress import no_progress as _no_progress
 from .schemas.strategy_input import StrategyInput
-from .settings.variants import variants as _variants
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 __all__ = [
     "Backtest",
@@ -37,11 +37,25 @@ __all__ = [
     "TrimtabError",
     "backtest",
     "decide",
+    "read",
 ]
+
+_When = date | str | int | pd.Period | np.datetime64
 
 
 @dataclass(frozen=True, kw_only=True)
-class Decision:
+class _Result:
+    _report: _display.Report | None = field(default=None, repr=False, compare=False)
+
+    def save_report(self, path: str | Path) -> Path:
+        """Write the page that the command would, as one HTML file."""
+        if self._report is None:
+            raise SettingsError("Only a result of decide() or backtest() has a report.")
+        return self._report.save(path)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Decision(_Result):
     """What the daily run would decide. Returns and weights are decimals."""
 
     as_of: pd.Timestamp
@@ -55,9 +69,30 @@ class Decision:
     orders: pd.DataFrame  # asset, side, notional; sells first
     notes: tuple[str, ...]
 
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the weights with matplotlib."""
+        title, weights = self._shown()
+        return _display.plot_weights(weights, f"{title}, {self.as_of:%Y-%m-%d}", ax)
+
+    def _repr_html_(self) -> str:
+        title, weights = self._shown()
+        table = weights.rename_axis("asset").reset_index(name="weight")
+        return _display.html(
+            f"{title}, {self.as_of:%Y-%m-%d}",
+            self.message,
+            _display.formatted(table, {"weight": ".1%"}),
+            _display.formatted(self.orders, {"notional": ",.2f"}),
+            notes=self.notes,
+        )
+
+    def _shown(self) -> tuple[str, pd.Series]:
+        if self.weights is None:
+            return "Weights that the risk check blocked", self.proposal
+        return "Target weights", self.weights
+
 
 @dataclass(frozen=True, kw_only=True)
-class Backtest:
+class Backtest(_Result):
     """A backtest's results. `variant` is a JSON object of the varied keys: `{}` with none."""
 
     summary: pd.DataFrame  # a row for each variant, for any benchmark, and for equal weights
@@ -65,16 +100,36 @@ class Backtest:
     weights: pd.DataFrame  # variant, as_of, asset, weight
     notes: tuple[str, ...] = ()  # warnings about the data and the decisions
     stopped: Mapping[str, str] = field(default_factory=dict)  # why a variant has no results
+    _growth: Mapping[str, pd.Series] = field(default_factory=dict, repr=False, compare=False)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw each variant's growth beside the benchmark's, with matplotlib."""
+        return _display.plot_growth(self._growth, ax)
+
+    def _repr_html_(self) -> str:
+        return _display.html("Backtest", self.summary, notes=[*self.notes, *self.stopped.values()])
+
+
+def read(path: str | Path, **options: Any) -> pd.DataFrame:
+    """The returns that `trimtab preview` shows for a file, as dates by assets.
+
+    `options` are those of `preview`, such as `values="percent"` or `sheet="Prices"`.
+    """
+    return _calls.read_returns(path, options)
 
 
 def decide(
-    returns: pd.DataFrame, *, holdings: Mapping[str, float] | None = None, **settings: Any
+    returns: pd.DataFrame | pd.Series,
+    *,
+    holdings: Mapping[Any, float] | pd.Series | None = None,
+    **settings: Any,
 ) -> Decision:
     """Decide on the last date of `returns`: simple, decimal, with dates by assets.
 
     `holdings` is the money in each asset and in `CASH`. The default is `capital`, all in cash.
     """
-    made = _notebook.decide_on(returns, holdings, settings)
+    call = _calls.Call.of(returns, settings)
+    made = call.decide(holdings)
     annual = [figure for figure in made.verdict.figures if figure.horizon == "year"]
     return Decision(
         as_of=made.as_of,
@@ -90,30 +145,34 @@ def decide(
             columns=["asset", "side", "notional"],
         ),
         notes=tuple(note.message for note in made.notes),
+        _report=_display.Report(lambda: call.report(made)),
     )
 
 
 def backtest(
-    returns: pd.DataFrame,
-    first: date | str,
-    last: date | str,
+    returns: pd.DataFrame | pd.Series,
+    first: _When,
+    last: _When,
     *,
-    vary: Mapping[str, Sequence[Any]] | None = None,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    progress: bool = False,
     **settings: Any,
 ) -> Backtest:
     """Backtest from the `first` to the `last` date whose return is earned, in this process.
 
-    `vary` is a grid, such as `{"strategy.gamma": [0.1, 0.5]}`.
+    A period, such as `"2016Q3"`, counts in full. `vary` is a grid, such as
+    `{"strategy.gamma": [0.1, 0.5]}`. With `progress`, the share that is done is printed.
     """
-    portfolio, data, sources = _notebook.prepare(returns, settings)
-    grid = _variants(portfolio, vary or {}, Path.cwd())
-    span = (pd.Timestamp(first), pd.Timestamp(last))
-    with _one_thread():
-        done = _simulate(grid, data, sources, span, _IN_PROCESS, _no_progress, score_var=False)
+    call = _calls.Call.of(returns, settings)
+    span = call.span(first, last)
+    done = call.backtest(span, vary, progress)
+    growth = {label: record.growth for label, record in done.records.items()}
+    unused = call.unused_rows(min(each.index[-1] for each in growth.values()), span[1])
     return Backtest(
         summary=_track_record.summary_table(done.labels, done.records),
         returns=_track_record.returns_table(done.varied),
         weights=_track_record.weights_table(done.varied),
         stopped={label: str(error) for label, error in done.stopped.items()},
-        notes=tuple(done.notes),
+        notes=(*(note.message for note in unused), *done.notes),
+        _growth=growth,
     )

@@ -7,15 +7,15 @@ from typing import Annotated
 
 from cyclopts import Parameter, validators
 
-from .options import DAY, DEFAULT_CONFIG, Config, Format
+from .options import DEFAULT_CONFIG, FIRST_DAY, LAST_DAY, Config, Format
 
 
 def backtest(
     portfolio: str,
     /,
     *,
-    first: Annotated[date, DAY, Parameter(name="--from")],
-    last: Annotated[date, DAY, Parameter(name="--to")],
+    first: Annotated[date, FIRST_DAY, Parameter(name="--from")],
+    last: Annotated[date, LAST_DAY, Parameter(name="--to")],
     name: str | None = None,
     vary: Annotated[list[str] | None, Parameter(json_list=False)] = None,
     workers: Annotated[int | None, Parameter(validator=validators.Number(gte=1))] = None,
@@ -30,9 +30,9 @@ def backtest(
     portfolio
         The portfolio.
     first
-        The first date whose return is earned.
+        The first date whose return is earned. A period, such as 2016-Q3, means its start.
     last
-        The last date whose return is earned.
+        The last date whose return is earned. A period means its end.
     name
         Its name in the warehouse, where it replaces one of that name. Default: the portfolio's.
     vary

@@ -9,6 +9,8 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter, Token
 
+from ..schemas.spans import days_spanned
+
 DEFAULT_CONFIG = Path("trimtab.toml")
 
 Config = Annotated[Path, Parameter(name=["--config", "-c"], help="The settings file.")]
@@ -23,7 +25,19 @@ def _day(_: object, tokens: Sequence[Token]) -> date:
         raise ValueError("Write a real date as year-month-day, such as 2024-06-28.") from None
 
 
+def _days(tokens: Sequence[Token]) -> tuple[date, date]:
+    try:
+        return days_spanned(tokens[0].value)
+    except ValueError:
+        raise ValueError(
+            "Write a real date as year-month-day, such as 2024-06-28, or a period, such as "
+            "2024-06, 2024-Q2 or 2024."
+        ) from None
+
+
 DAY = Parameter(converter=_day)
+FIRST_DAY = Parameter(converter=lambda _, tokens: _days(tokens)[0])
+LAST_DAY = Parameter(converter=lambda _, tokens: _days(tokens)[1])
 AsOf = Annotated[
     date | None, DAY, Parameter(help="The date of the last close to use, as 2024-06-28.")
 ]

@@ -98,11 +98,10 @@ class Custom(Strategy):
                 "name, as a dict or a pandas Series."
             )
         history = problem.history
-        faults = _faults(
-            list(answer.items()), [*history.assets, *history.waiting, *history.delisted, CASH]
-        )
+        pairs = [(str(name), weight) for name, weight in answer.items()]
+        faults = _faults(pairs, [*history.assets, *history.waiting, *history.delisted, CASH])
         if not faults:
-            weights = {str(name): float(weight) for name, weight in answer.items()}
+            weights = {name: float(weight) for name, weight in pairs}
             rest = 1 - math.fsum(weights.values())
             if abs(rest) <= SUM_TOLERANCE:
                 return named_weights(problem, weights)
@@ -155,12 +154,12 @@ def _inputs(problem: Problem) -> StrategyInput:
     )
 
 
-def _faults(pairs: list[tuple[Any, Any]], known: list[str]) -> list[str]:
+def _faults(pairs: list[tuple[str, Any]], known: list[str]) -> list[str]:
     counts = Counter(name for name, _ in pairs)
     faults = [f"{name} is given {count} times." for name, count in counts.items() if count > 1]
     for name, weight in pairs:
         if name not in known:
-            faults.append(f'No asset is called "{name}". {suggest(str(name), known)}')
+            faults.append(f'No asset is called "{name}". {suggest(name, known)}')
         elif isinstance(weight, bool) or not isinstance(weight, Real) or not math.isfinite(weight):
             faults.append(f"{name} is {weight!r}, which is not a finite number.")
         elif name == CASH and weight < -SUM_TOLERANCE:

@@ -24,7 +24,11 @@ class Table(BaseModel):
     """A frozen table with no unknown keys. Each field's docstring is its entry in the manual."""
 
     model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        coerce_numbers_to_str=True,  # a ticker may be a number, such as 7203
     )
 
     @model_validator(mode="before")

@@ -10,7 +10,7 @@ from exports import pull_file, random_prices, said, wide
 from trimtab.schemas.errors import DataError, SettingsError
 from trimtab.schemas.settings.validation import validate
 from trimtab.settings.workspace import Settings
-from trimtab.sources.feeds.frame import frame_data
+from trimtab.sources.feeds.frame import frame_data, tidy_frame
 from trimtab.sources.formats.limits import LIMITS
 
 PRICES = random_prices(300)
@@ -225,7 +225,7 @@ def test_wrong_source_settings_are_refused(tmp_path, keys, words):
 def test_a_frame_gives_what_its_file_would(tmp_path):
     returns = RETURNS.mask(RETURNS.abs() > 0.03)
     pull = pull_file(tmp_path, returns.to_csv(), values="returns")
-    data = frame_data(returns[::-1].tz_localize("Asia/Tokyo"), "mine")
+    data = frame_data(tidy_frame(returns[::-1].tz_localize("Asia/Tokyo")), "mine")
     pd.testing.assert_frame_equal(data.observations, pull.observations.assign(source="mine"))
 
 
@@ -243,4 +243,4 @@ def test_a_frame_gives_what_its_file_would(tmp_path):
 )
 def test_a_bad_frame_is_refused(frame, words):
     with pytest.raises(DataError, match=words):
-        frame_data(frame, "mine")
+        frame_data(tidy_frame(frame), "mine")

@@ -1,0 +1,127 @@
+"""Takes a notebook's frame of returns through the same steps as a source's."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...models.decision import decide
+from ...models.forecast.threads import one_thread
+from ...models.market.market import build_market
+from ...models.optimisation.names import check_names
+from ...models.performance.timeline import extend
+from ...reporting.decision_page import render_report
+from ...schemas.book import Book
+from ...schemas.data import MarketData, Note
+from ...schemas.decision import Decision
+from ...schemas.errors import DataError, SettingsError
+from ...schemas.progress import Progress, Step, Timeline, no_progress
+from ...schemas.settings.base import CASH
+from ...schemas.settings.sources import FileForm, Source
+from ...schemas.settings.validation import validate
+from ...settings.portfolio import Portfolio
+from ...settings.variants import variants
+from ...sources.feeds.file import FileSource
+from ...sources.feeds.frame import frame_data, tidy_frame
+from ...sources.formats.files import read_bytes
+from ...sources.pull import series_name
+from ...sources.tables.reading import read_market_file
+from ..backtests.simulate import Simulation, simulate
+from ..backtests.workers import IN_PROCESS
+from .arguments import days_meant, grid_of, money_held, plain, plain_settings
+
+NAME = "Portfolio"
+_SOURCE = "the DataFrame"
+_SOURCES: dict[str, Source] = {_SOURCE: FileSource(type="file", path=Path(), values="returns")}
+
+
+@dataclass(frozen=True)
+class Call:
+    """A frame of returns, and the portfolio that holds its columns."""
+
+    days: pd.DatetimeIndex  # of the frame's rows, blank ones too
+    is_monthly: bool
+    data: MarketData
+    portfolio: Portfolio
+
+    @staticmethod
+    def of(returns: Any, settings: Mapping[str, Any]) -> Call:
+        if stateful := sorted(settings.keys() & {"start", "book", "broker"}):
+            raise SettingsError(f"{stateful[0]} is for scheduled portfolios. Leave it out.")
+        frame = tidy_frame(returns)
+        data = frame_data(frame, _SOURCE)
+        frequency = next(iter(data.series.values())).frequency
+        keys = {"assets": [_SOURCE], "frequency": frequency, **plain_settings(settings)}
+        portfolio = validate(Portfolio, keys, "The call", Path.cwd())
+        return Call(pd.DatetimeIndex(frame.index), frequency == "monthly", data, portfolio)
+
+    def decide(self, holdings: Any) -> Decision:
+        money = {CASH: self.portfolio.capital} if holdings is None else money_held(holdings)
+        values = {name: value for name, value in money.items() if value and name != CASH}
+        market = build_market(self.data, self.portfolio, _SOURCES, values)
+        check_names(self.portfolio, market.assets)
+        market.check_feeds()
+        book = Book(market.dates[-1], money.get(CASH, 0.0), values)
+        made = decide("", self.portfolio, market, book)
+        return replace(made, notes=(*self.unused_rows(made.as_of, self.days.max()), *made.notes))
+
+    def report(self, decision: Decision) -> str:
+        nothing = pd.DataFrame(index=pd.DatetimeIndex([], dtype="datetime64[us]"))
+        performance = nothing.assign(nav=[], simple_return=[], benchmark_return=[])
+        past = Timeline(performance, nothing, nothing, nothing, nothing)
+        timeline = extend(past, [Step(None, decision)])
+        age = (date.today() - decision.as_of.date()).days
+        return render_report(NAME, self.portfolio, decision, timeline, data_age_days=age)
+
+    def span(self, first: Any, last: Any) -> tuple[pd.Timestamp, pd.Timestamp]:
+        start, end = days_meant(first, "first")[0], days_meant(last, "last")[1]
+        if self.is_monthly and end in self.days:  # a row stands for its month, whatever its day
+            end += pd.offsets.MonthEnd(0)
+        return start, end
+
+    def backtest(
+        self, span: tuple[pd.Timestamp, pd.Timestamp], vary: Any, progress: bool
+    ) -> Simulation:
+        grid = variants(self.portfolio, grid_of(vary), Path.cwd())
+        show: Progress = _print_progress if progress else no_progress
+        with one_thread():
+            return simulate(grid, self.data, _SOURCES, span, IN_PROCESS, show, score_var=False)
+
+    def unused_rows(self, last_used: pd.Timestamp, until: pd.Timestamp) -> tuple[Note, ...]:
+        """A warning if the frame has rows after `last_used`, up to `until`."""
+        later = self.days[(self.days > last_used) & (self.days <= until)]
+        if later.empty:
+            return ()
+        message = (
+            f"The frame has rows up to {later.max():%Y-%m-%d}, but the last close that could be "
+            f"used is {last_used:%Y-%m-%d}. Look for blank returns after it."
+        )
+        return (Note(message, "warning"),)
+
+
+def read_returns(path: str | Path, options: Mapping[str, Any]) -> pd.DataFrame:
+    """A file's returns, as dates by assets. What `preview` warns of is a Python warning here."""
+    form, file = validate(FileForm, plain(options), "The call", Path()), Path(path).expanduser()
+    reading = read_market_file(read_bytes(file), file.name, series_name(file), form)
+    observed = reading.observed
+    table = observed.observations.pivot(index="date", columns="asset", values="simple_return")
+    started = table.notna().any(axis="columns").cummax()
+    if not started.any():
+        raise DataError(f"{file.name} has no returns: yields have none, and prices need two dates.")
+    for note in reading.notes:
+        if note.level == "warning":
+            warnings.warn(f"{file.name}: {note.message}", stacklevel=3)
+    return table.loc[started, list(observed.spacings)].rename_axis(columns=None)
+
+
+def _print_progress(label: str, done: int, total: int) -> None:
+    """One line that rewrites itself, which Jupyter and terminals both show."""
+    ending = "\n" if done == total else ""
+    print(f"\r{label}: {done / total:4.0%}", end=ending, file=sys.stderr, flush=True)
