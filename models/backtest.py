@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from ..schemas.arrays import Array
+from ..schemas.backtests import Kind, Remark
 from ..schemas.book import Book
 from ..schemas.data import History
 from ..schemas.decision import Horizon
@@ -29,7 +31,8 @@ from .watch import Watch
 
 Fits = Mapping[tuple[pd.Timestamp, Horizon], Prediction | TrimtabError]
 VAR_METHODS = ("sqrt_time", "lagged", "guarded", "forecast")
-CHECKS = ("blocked", "fell_back", *VAR_METHODS)
+CHECKS = ("blocked", *VAR_METHODS)
+_VERDICTS: dict[str, Kind] = {"block": "blocked", "derisk": "derisked", "warn": "warning"}
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ class Stretch:
     decided: list[pd.Timestamp]  # the dates that were due, and any out of turn
     weights: Array  # (decisions, the market's assets); NaN if blocked, or if it has not joined
     checks: Array  # (decisions, CHECKS)
-    warnings: list[tuple[str, pd.Timestamp, str]]  # of what, on which date, and the message
+    remarks: list[Remark]
 
 
 def fit_dates(
@@ -98,7 +101,8 @@ def trade_dates(
     check_risk = partial(clear_for_trading, measure=plan.scores_var)
     stages = Stages(refit_models=fitted, check_risk=check_risk)
     mandate, horizon = Mandate(portfolio), holding_horizon(portfolio)
-    paper, warnings = PaperBook(market, portfolio, *start), []
+    paper, remarks = PaperBook(market, portfolio, *start), []
+    figures = _figures(tuple(name for name in market.assets if re.search(r"\d", name)))
     watch = Watch(portfolio, market) if portfolio.rebalance_on_breach else None
     days, decided, weights, checks = [], [], [], []
     for date in closes:
@@ -110,7 +114,7 @@ def trade_dates(
             decided.append(date)
             weights.append(_weights(choice, market.assets))
             checks.append(_checks(choice))
-            warnings += _warnings(choice)
+            remarks += _remarks(choice, figures)
         days.append(paper.figures)
     return Stretch(
         paper.book,
@@ -119,7 +123,7 @@ def trade_dates(
         decided,
         np.reshape(weights, (-1, len(market.assets))),
         np.array(checks, float).reshape(-1, len(CHECKS)),
-        warnings,
+        remarks,
     )
 
 
@@ -132,20 +136,31 @@ def _weights(choice: Choice, assets: list[str]) -> Array:
 
 
 def _checks(choice: Choice) -> list[float]:
-    clearance, prediction = choice.clearance, choice.problem.prediction
-    fell_back = bool(prediction and prediction.model.fallback)
+    clearance = choice.clearance
     figures = {figure.method: figure.value_at_risk for figure in clearance.verdict.figures}
-    return [clearance.weights is None, fell_back, *[figures.get(m, np.nan) for m in VAR_METHODS]]
+    return [clearance.weights is None, *[figures.get(m, np.nan) for m in VAR_METHODS]]
 
 
-def _warnings(choice: Choice) -> Iterator[tuple[str, pd.Timestamp, str]]:
-    """The first of each stage. Those of the data, and fits that fell back, are told apart."""
-    fit = choice.problem.prediction
-    stages = {
-        "forecast": [note for note in fit.notes if note != fit.model.fallback] if fit else (),
-        "weights": choice.proposal.notes,
-        "orders": choice.clearance.notes,
-    }
-    for stage, notes in stages.items():
-        if said := [note.message for note in notes if note.level == "warning"]:
-            yield stage, choice.book.date, said[0]
+def _remarks(choice: Choice, figures: re.Pattern[str]) -> Iterator[Remark]:
+    date, verdict, fit = choice.book.date, choice.clearance.verdict, choice.problem.prediction
+    if kind := _VERDICTS.get(verdict.outcome):
+        yield Remark(date, kind, "annual VaR", verdict.message)
+    for note in choice.notes:
+        if fit and note is fit.model.fallback:
+            yield Remark(date, "fallback", "fallback", note.message)
+        elif note.level == "warning":
+            yield Remark(date, "warning", note.topic or _topic(note.message, figures), note.message)
+
+
+@lru_cache(maxsize=16)
+def _figures(names_with_digits: tuple[str, ...]) -> re.Pattern[str]:
+    """Finds numbers and dates. An asset's name is found first, and is the group."""
+    names = "|".join(map(re.escape, sorted(names_with_digits, key=len, reverse=True))) or "(?!)"
+    return re.compile(rf"(?<![\w.])({names})(?![\w%]|[.,-]\d)|-?\d(?:[.,e-]*\d)*")
+
+
+@lru_cache(maxsize=1024)
+def _topic(message: str, figures: re.Pattern[str]) -> str:
+    """A warning's first clause, less its figures. What follows that is detail."""
+    clause = re.split(r": |\. (?=[A-Z])", message, maxsplit=1)[0]
+    return figures.sub(lambda found: found[1] or "#", clause)

@@ -41,6 +41,7 @@ class Note:
     message: str
     level: Literal["info", "warning"] = "info"
     subject: str = ""  # with one, it stands at the top of the report
+    topic: str = ""  # a backtest counts notes of one topic together, whatever their words
 
 
 @dataclass(frozen=True)

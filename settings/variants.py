@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import itertools
 import json
+import math
 import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -17,6 +18,7 @@ from .workspace import Settings
 
 Grid = Mapping[str, Sequence[Any]]
 _NOT_IN_A_BACKTEST = ("start", "book", "broker")
+MOST_VARIANTS = 10_000
 
 
 def parse_grid(arguments: Sequence[str]) -> dict[str, list[Any]]:
@@ -41,6 +43,12 @@ def variants(portfolio: Portfolio, grid: Grid, folder: Path) -> dict[str, Portfo
             raise SettingsError(f"{key} has no part in a backtest, so it cannot be varied.")
         if not values:
             raise SettingsError(f"{key} is varied over no values. Give it at least one.")
+    if (size := math.prod(map(len, grid.values()))) > MOST_VARIANTS:
+        sizes = " by ".join(f"{len(values):,} of {key}" for key, values in grid.items())
+        raise SettingsError(
+            f"The grid has {size:,} variants ({sizes}), and the limit is {MOST_VARIANTS:,}. Try "
+            "fewer values, and then a finer grid around the best."
+        )
     found = {}
     for values in itertools.product(*grid.values()):
         chosen = dict(zip(grid, values, strict=True))

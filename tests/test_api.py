@@ -88,7 +88,7 @@ def test_equal_weights_are_the_same_as_a_variant_and_as_the_benchmark():
     span, keys = (RETURNS, RETURNS.index[-30], RETURNS.index[-1]), {"forecast": SAMPLE}
     own = api.backtest(*span, strategy="equal_weight", trading={"cost_bps": 9}, **keys).summary
     other = api.backtest(*span, trading={"cost_bps": 9}, **keys).summary
-    assert own.iloc[1].equals(other.iloc[1]) and own.iloc[0, 1:].equals(other.iloc[1, 1:])
+    assert own.iloc[1].equals(other.iloc[1]) and own.iloc[0, 1:9].equals(other.iloc[1, 1:9])
 
 
 def test_equal_weights_outlive_a_first_variant_that_cannot_start():

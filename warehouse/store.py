@@ -246,6 +246,7 @@ class Store:
         returns: pd.DataFrame,
         weights: pd.DataFrame,
         summary: pd.DataFrame,
+        notes: pd.DataFrame,
     ) -> None:
         """Store a backtest, in place of any of that name. Frames have their views' columns."""
         header = [{"portfolio": portfolio, "settings": settings, "saved_at": utc_now()}]
@@ -254,6 +255,7 @@ class Store:
             "backtest_returns": returns,
             "backtest_weights": weights,
             "backtest_summaries": summary,
+            "backtest_notes": notes,
         }
         with self._database.transaction():
             for table, rows in tables.items():

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import uuid
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
 import pandas as pd
 
 from ...models.performance import track_record
-from ...reporting.backtest_page import backtest_document, variant_name
+from ...reporting.backtest_page import backtest_document
 from ...reporting.document_page import render_document
 from ...schemas.document import Document
 from ...schemas.frames import check_backtest
@@ -51,22 +51,20 @@ def run_backtest(
         pulled = pull_sources(store, str(uuid.uuid4()), settings, request.variants.values())
         used = {s for v in request.variants.values() for s in pulled.sources_for(v, settings)}
         data = store.market_data(used)
-    for source in sorted(used):
-        for note in pulled.notes.get(source, ()):
-            if note.level == "warning":
-                say(note.message)
-
+    read = [note for source in sorted(used) for note in pulled.notes.get(source, ())]
     span = (pd.Timestamp(request.first), pd.Timestamp(request.last))
     done = simulate(
-        request.variants, data, settings.sources, span, workers, progress, score_var=True
+        request.variants,
+        data,
+        settings.sources,
+        span,
+        workers,
+        progress,
+        score_var=True,
+        portfolio=request.portfolio,
     )
-    records, varied = done.records, done.varied
-    for label, record in varied.items():
-        if count := int(record.checks["fell_back"].sum()):
-            say(f"Variant {label} used forecast.fallback on {count:,} dates.")
-    notes = done.notes
-    for label, reason in done.stopped.items():
-        notes.append(f"{variant_name(label, request.portfolio)} has no results. {reason}")
+    done = replace(done, data_warnings=tuple(n.message for n in read if n.level == "warning"))
+    records, varied, notes = done.records, done.varied, done.notes
     for message in notes:
         say(message)
     tables = (
@@ -87,6 +85,7 @@ def run_backtest(
             returns,
             weights,
             track_record.measures_table(*tables),
+            done.remarks_table,
         )
     growth = {label: record.growth for label, record in records.items()}
     document = backtest_document(request.name, request.portfolio, growth, *tables, notes)

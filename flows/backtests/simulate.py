@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections import defaultdict, deque
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -15,7 +15,7 @@ from ...models.market.market import Market
 from ...models.performance.track_record import TrackRecord, join_stretches, policy_record
 from ...models.strategies.simple import EqualWeight
 from ...models.trading.timing import holding_horizon
-from ...schemas.backtests import EQUAL_WEIGHTS, POLICY
+from ...schemas.backtests import BENCHMARK_NAMES, EQUAL_WEIGHTS, POLICY, Remark
 from ...schemas.data import MarketData
 from ...schemas.errors import TrimtabError
 from ...schemas.progress import Progress
@@ -23,6 +23,9 @@ from ...schemas.settings.limits import LimitSettings
 from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.settings.sources import Source
 from ...schemas.settings.trading import TradingSettings
+from ...settings.variant_names import name_variants
+from .earliest import TooEarly
+from .remarks import summed_up
 from .variants import Markets, Variant
 from .workers import Parcel, Pending, Workers
 
@@ -34,26 +37,36 @@ _NUMBERS_PER_PART = 2_000_000  # covariances in flight: a wide panel gets shorte
 class Simulation:
     """A row for each variant, then for any benchmark under `POLICY`, then for `EQUAL_WEIGHTS`."""
 
-    labels: list[str]
+    labels: dict[str, str]  # each with its short name
     records: dict[str, TrackRecord]  # of those that reached the end, in the same order
     stopped: dict[str, TrimtabError]  # why each of the others did not
+    scores_var: bool
+    data_warnings: tuple[str, ...] = ()  # from reading the sources
 
     @property
     def varied(self) -> dict[str, TrackRecord]:
-        return {k: each for k, each in self.records.items() if k not in (POLICY, EQUAL_WEIGHTS)}
+        return {k: each for k, each in self.records.items() if k not in BENCHMARK_NAMES}
+
+    @property
+    def remarks(self) -> dict[str, list[Remark]]:
+        """The warnings and verdicts of each variant, and why any row has no results."""
+        general = [Remark(None, "warning", each, each) for each in self.data_warnings]
+        found = {label: [*general, *each.remarks] for label, each in self.varied.items()}
+        for label, error in self.stopped.items():
+            found[label] = [Remark(None, "stopped", str(error), str(error))]
+        return found
+
+    @property
+    def remarks_table(self) -> pd.DataFrame:
+        rows = [(k, self.labels[k], *each) for k, own in self.remarks.items() for each in own]
+        table = pd.DataFrame(rows, columns=["variant", "variant_name", *Remark._fields])
+        return table.astype({"as_of": "datetime64[us]"})
 
     @property
     def notes(self) -> list[str]:
-        """The warnings about the data, and then about the variants' decisions, each said once."""
-        varied, labels = self.varied, defaultdict(list)
-        notes = [*dict.fromkeys(note.message for each in varied.values() for note in each.notes)]
-        for label, record in varied.items():
-            for warning in record.warnings:
-                labels[warning].append(label)
-        for warning, own in labels.items():
-            is_general = len(own) == len(varied) and not self.stopped
-            notes.append(warning if is_general else f"Variant {', '.join(own)}: {warning}")
-        return notes
+        """Each kind of warning and verdict once, with its count and dates."""
+        named = {self.labels[label]: own for label, own in self.remarks.items()}
+        return summed_up(named, len(self.varied))
 
 
 def simulate(
@@ -65,15 +78,19 @@ def simulate(
     progress: Progress,
     *,
     score_var: bool,
+    portfolio: str = "portfolio",
+    names: Sequence[str] | None = None,
 ) -> Simulation:
     """Run every variant. One that stops ends only itself, but if all do, the first is an error.
 
     `span` is the first and last date whose return is earned. Dates go in parts: while the variants
     trade through one part, the fits of the next few are under way. With `score_var` the records
     have each decision's VaR, for which models are fitted even if the strategy reads none.
+    `names` replace the variants' usual short names, which with no grid is that of the `portfolio`.
     """
+    labels = name_variants(list(portfolios), portfolio, names)
     on_paper = {label: p.model_copy(update={"book": "paper"}) for label, p in portfolios.items()}
-    plans = {label: Plan(portfolio, score_var) for label, portfolio in on_paper.items()}
+    plans = {label: Plan(each, score_var) for label, each in on_paper.items()}
     errors: dict[str, TrimtabError] = {}
     markets = Markets(data, sources, span, workers)
     variants = markets.prepare(plans, errors)
@@ -104,27 +121,29 @@ def simulate(
     records = {
         v.label: join_stretches(v.stretches, v.plan.portfolio, v.market, v.closes) for v in variants
     }
-    labels = list(portfolios)
     if first.plan.portfolio.benchmark is not None:
-        labels.append(POLICY)
+        labels[POLICY] = BENCHMARK_NAMES[POLICY]
         try:
             records[POLICY] = policy_record(first.plan.portfolio, first.market, first.closes)
         except TrimtabError as error:
             errors[POLICY] = error
-    labels.append(EQUAL_WEIGHTS)
+    labels[EQUAL_WEIGHTS] = BENCHMARK_NAMES[EQUAL_WEIGHTS]
     if is_own_benchmark and first.label in errors:
         errors[EQUAL_WEIGHTS] = errors[first.label]
     elif is_own_benchmark:
         records[EQUAL_WEIGHTS] = records[first.label]
     return Simulation(
         labels,
-        {label: records[label] for label in labels if label in records},
+        {k: replace(records[k], name=name) for k, name in labels.items() if k in records},
         {label: errors[label] for label in labels if label in errors},
+        score_var,
     )
 
 
 def _require_one(labels: Collection[str], errors: Mapping[str, TrimtabError]) -> None:
     if all(label in errors for label in labels):
+        if early := [e for label in labels if isinstance(e := errors[label], TooEarly)]:
+            raise max(early, key=lambda error: error.earliest)  # the start that works for all
         label = next(iter(labels))
         if label != "{}":
             errors[label].args = (f"Variant {label}: {errors[label]}",)

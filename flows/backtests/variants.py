@@ -14,7 +14,9 @@ from ...models.trading.timing import decision_dates
 from ...schemas.data import MarketData
 from ...schemas.errors import DataError, SettingsError, TrimtabError
 from ...schemas.settings.market import MarketSettings
+from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.settings.sources import Source
+from .earliest import TooEarly, earliest_start, lack
 from .workers import Submit, Workers
 
 
@@ -45,6 +47,7 @@ class Markets:
         self._built: dict[str, Market] = {}
         self._shared: dict[tuple[str, int, str], tuple[Market, Submit]] = {}
         self._timetables: dict[tuple[str, str], tuple[pd.DatetimeIndex, list, list]] = {}
+        self._whole: dict[str, Market] = {}  # with the data after the span
 
     def prepare(self, plans: Mapping[str, Plan], errors: dict[str, TrimtabError]) -> list[Variant]:
         """Those that can start. The others go into `errors`."""
@@ -52,13 +55,29 @@ class Markets:
         for label, plan in plans.items():
             try:
                 variants.append(self._variant(label, plan))
-            except (DataError, SettingsError) as error:
+            except DataError as error:
+                errors[label] = self._too_early(plan.portfolio) or error
+            except SettingsError as error:
                 errors[label] = error
         return variants
 
+    def _too_early(self, portfolio: PortfolioSettings) -> TooEarly | None:
+        """The error that names a start with enough history, if this one has too little."""
+        key, (first, last) = _series_key(portfolio), self._span
+        try:
+            if key not in self._whole:
+                self._whole[key] = build_market(self._data, portfolio, self._sources)
+            market = self._whole[key].for_portfolio(portfolio)
+        except TrimtabError:
+            return None
+        as_of = market.dates[max(int(market.dates.searchsorted(first)) - 1, 0)]
+        cause = lack(market, portfolio, as_of)
+        earliest = earliest_start(market, portfolio) if cause else None
+        return TooEarly(cause, earliest, last) if cause and earliest and earliest > first else None
+
     def _variant(self, label: str, plan: Plan) -> Variant:
         portfolio, cadence = plan.portfolio, plan.portfolio.cadence
-        series_key = portfolio.model_dump_json(include={*MarketSettings.model_fields})
+        series_key = _series_key(portfolio)
         if series_key not in self._built:
             market = build_market(self._data, portfolio, self._sources, until=self._span[1])
             market.check_feeds()
@@ -75,7 +94,13 @@ class Markets:
             self._timetables[series_key, cadence] = closes, list(closes), due
         closes, dates, due = self._timetables[series_key, cadence]
         market.history(due[0])  # Equal weights copy the first variant that can start.
+        if cause := lack(market, portfolio, due[0]):
+            raise DataError(f"The backtest cannot start: {cause}. Give it more history.")
         return Variant(label, plan, market, submit, closes, dates, due, fit_key)
+
+
+def _series_key(portfolio: PortfolioSettings) -> str:
+    return portfolio.model_dump_json(include={*MarketSettings.model_fields})
 
 
 def _closes(market: Market, first: pd.Timestamp, last: pd.Timestamp) -> pd.DatetimeIndex:

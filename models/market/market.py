@@ -156,6 +156,19 @@ class Market:
             delisted=roster.delisted,
         )
 
+    def periods_known(self, as_of: pd.Timestamp) -> int:
+        """The length of the longer window at a close, or 0 if it is too short for a forecast."""
+        return len(self._windows.at(to_day(as_of), self._ends_model_period[self._row(as_of)]).days)
+
+    def late_series(self, as_of: pd.Timestamp) -> str | None:
+        """Words for a cash rate or a benchmark that a book opened at this close would lack."""
+        row, portfolio = self._row(as_of), self._portfolio
+        if np.isnan(self._cash_rates[: row + 1]).all():
+            return f"the cash rate {portfolio.cash_rate} starts later"
+        if self._mix and np.isnan(self._closes.benchmark[: row + 2]).any(axis=1).all():
+            return "the benchmark starts later"
+        return None
+
     def backtest_notes(self, first: pd.Timestamp) -> tuple[Note, ...]:
         """What is said once of the data behind all the decisions from `first` on."""
         frequency = self._portfolio.frequency

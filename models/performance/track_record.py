@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from ...schemas.data import Note
+from ...schemas.arrays import Array
+from ...schemas.backtests import BENCHMARK_NAMES, EQUAL_WEIGHTS, POLICY, Remark
 from ...schemas.periods import PERIODS_PER_YEAR
 from ...schemas.settings.base import CASH
 from ...schemas.settings.portfolio import PortfolioSettings
@@ -20,6 +20,7 @@ from ..books.paper import Figures
 from ..market.market import Market
 from ..risk.breaches import annual_breaches, christoffersen, kupiec
 from ..trading.timing import holding_horizon
+from .leads import luck
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,12 @@ class TrackRecord:
     """One variant, from the close at which its book opens in cash."""
 
     portfolio: PortfolioSettings
-    closes_per_year: int
+    closes_per_year: float
     days: pd.DataFrame  # by date: nav, simple_return, turnover, cost, cash_return
     weights: pd.DataFrame  # by as_of: a column for each asset and CASH; NaN where there is none
-    checks: pd.DataFrame  # by as_of: blocked, fell_back, and the VaR by each method
-    notes: tuple[Note, ...] = ()  # on its data
-    warnings: tuple[str, ...] = ()  # on its decisions
+    checks: pd.DataFrame  # by as_of: blocked, and the VaR by each method
+    remarks: tuple[Remark, ...] = ()
+    name: str = ""
 
     @property
     def growth(self) -> pd.Series:
@@ -40,6 +41,10 @@ class TrackRecord:
         growth = self.days["nav"] / self.portfolio.capital
         growth.iloc[0] = 1.0
         return growth
+
+    @property
+    def years(self) -> float:
+        return (len(self.days) - 1) / self.closes_per_year
 
 
 def join_stretches(
@@ -55,24 +60,18 @@ def join_stretches(
     checks = pd.DataFrame(np.concatenate([s.checks for s in stretches]), as_of, list(CHECKS))
     cash = 1 - np.nansum(weights, axis=1)
     cash[(np.abs(cash) <= 1e-9) | (checks["blocked"].to_numpy() == 1)] = np.nan
+    of_data = [
+        Remark(None, "warning", note.topic or note.message, note.message)
+        for note in market.backtest_notes(as_of[0])
+    ]
     return TrackRecord(
         portfolio,
-        _closes_per_year(market),
+        _closes_per_year(market, closes),
         pd.DataFrame(days, closes, list(Figures._fields)),
         pd.DataFrame(np.column_stack([weights, cash]), as_of, [*market.assets, CASH]),
         checks,
-        market.backtest_notes(as_of[0]),
-        tuple(_summed_warnings(stretches)),
+        (*of_data, *(remark for stretch in stretches for remark in stretch.remarks)),
     )
-
-
-def _summed_warnings(stretches: Sequence[Stretch]) -> Iterator[str]:
-    by_stage = defaultdict(list)
-    for stage, date, message in (each for stretch in stretches for each in stretch.warnings):
-        by_stage[stage].append((date, message))
-    for stage, [(date, message), *later] in by_stage.items():
-        more = f" and on {len(later):,} later date{'s' if later[1:] else ''}" if later else ""
-        yield f"The {stage} had a warning on {date:%Y-%m-%d}{more}: {message}"
 
 
 def policy_record(
@@ -85,21 +84,29 @@ def policy_record(
     days["cash_return"] = [0.0, *(move.cash_return for move in moves)]
     days["nav"] = portfolio.capital * (1 + days["simple_return"]).cumprod()
     no_checks = pd.DataFrame(columns=list(CHECKS), dtype=float)
-    return TrackRecord(portfolio, _closes_per_year(market), days, pd.DataFrame(), no_checks)
+    return TrackRecord(portfolio, _closes_per_year(market, closes), days, pd.DataFrame(), no_checks)
 
 
-def summary_table(labels: list[str], records: Mapping[str, TrackRecord]) -> pd.DataFrame:
-    """A row of headline measures for each label. One with no record has `stopped`, and no more."""
+def summary_table(names: Mapping[str, str], records: Mapping[str, TrackRecord]) -> pd.DataFrame:
+    """A row of measures for each label of `names`. One with no record has only `stopped`."""
     rows = pd.DataFrame([_measures(each) for each in records.values()], list(records))
-    table = rows.reindex(labels).rename_axis("variant").reset_index()
-    return table.assign(stopped=[label not in records for label in labels])
+    table = rows.join(_leads(records, rows["annual_return"], benchmark_of(names)))
+    table = table.reindex(list(names)).rename_axis("variant").reset_index()
+    place = table.columns.tolist().index("blocked_dates") + 1
+    table.insert(place, "stopped", [label not in records for label in names])
+    return table.assign(variant_name=list(names.values()))
+
+
+def benchmark_of(names: Mapping[str, str]) -> str:
+    """The label of the row that leads are measured over."""
+    return POLICY if POLICY in names else EQUAL_WEIGHTS
 
 
 def returns_table(records: Mapping[str, TrackRecord]) -> pd.DataFrame:
     """variant, date, simple_return, nav, turnover, cost: the dates whose return is earned."""
     columns = ["simple_return", "nav", "turnover", "cost"]
     frames = {label: each.days.iloc[1:][columns] for label, each in records.items()}
-    return pd.concat(frames, names=["variant", "date"]).reset_index()
+    return _named(pd.concat(frames, names=["variant", "date"]).reset_index(), records)
 
 
 def weights_table(records: Mapping[str, TrackRecord]) -> pd.DataFrame:
@@ -110,7 +117,7 @@ def weights_table(records: Mapping[str, TrackRecord]) -> pd.DataFrame:
         rows, places = np.nonzero(~np.isnan(values))
         columns = {"as_of": each.weights.index[rows], "asset": each.weights.columns[places]}
         frames.append(pd.DataFrame({"variant": label, **columns, "weight": values[rows, places]}))
-    return pd.concat(frames, ignore_index=True)
+    return _named(pd.concat(frames, ignore_index=True), records)
 
 
 def daily_var_table(records: Mapping[str, TrackRecord]) -> pd.DataFrame:
@@ -136,7 +143,7 @@ def annual_var_table(records: Mapping[str, TrackRecord]) -> pd.DataFrame:
         label: annual_breaches(
             _traded(each)[["sqrt_time", "lagged", "guarded"]],
             each.days["simple_return"].iloc[1:],
-            each.closes_per_year,
+            round(each.closes_per_year),
         )
         for label, each in records.items()
     }
@@ -147,20 +154,33 @@ def annual_var_table(records: Mapping[str, TrackRecord]) -> pd.DataFrame:
 def measures_table(
     summary: pd.DataFrame, daily: pd.DataFrame, annual: pd.DataFrame
 ) -> pd.DataFrame:
-    """The three tables as one of variant, measure, value."""
-    parts = [summary.set_index("variant"), daily.set_index("variant").add_prefix("daily_var_")]
+    """The three tables as one of variant, measure, value, variant_name."""
+    summary = summary.set_index("variant")
+    names = summary.pop("variant_name")
+    parts = [summary, daily.set_index("variant").add_prefix("daily_var_")]
     for method, rows in annual.groupby("method"):
         parts.append(rows.drop(columns="method").set_index("variant").add_prefix(f"{method}_var_"))
     wide = pd.concat(parts, axis="columns").astype(float).reset_index()
-    return wide.melt("variant", var_name="measure").dropna()
+    table = wide.melt("variant", var_name="measure").dropna()
+    return table.assign(variant_name=table["variant"].map(names))
 
 
-def _closes_per_year(market: Market) -> int:
-    """252, 52 or 12, unless the data has over 5% more or fewer, as on a seven-day market."""
+def _named(table: pd.DataFrame, records: Mapping[str, TrackRecord]) -> pd.DataFrame:
+    return table.assign(variant_name=table["variant"].map({k: r.name for k, r in records.items()}))
+
+
+def _closes_per_year(market: Market, closes: pd.DatetimeIndex) -> float:
+    """252, 52 or 12, unless there are over 5% more or fewer, as on a six-day market.
+
+    A backtest of under a year has too few closes to tell, and goes by the five years to its end.
+    """
     usual = PERIODS_PER_YEAR[market.frequency]
-    recent = market.dates[-5 * usual - 1 :]
-    seen = (len(recent) - 1) * 365.25 / (recent[-1] - recent[0]).days
-    return round(seen) if abs(seen / usual - 1) > 0.05 else usual
+    is_long = (closes[-1] - closes[0]).days >= 365
+    dates = closes if is_long else market.dates[-5 * usual - 1 :]
+    seen = (len(dates) - 1) * 365.25 / (dates[-1] - dates[0]).days
+    if abs(seen / usual - 1) <= 0.05:
+        return usual
+    return seen if is_long else round(seen)
 
 
 def _traded(record: TrackRecord) -> pd.DataFrame:
@@ -171,7 +191,7 @@ def _traded(record: TrackRecord) -> pd.DataFrame:
 def _measures(record: TrackRecord) -> dict[str, float]:
     days, growth, per_year = record.days, record.growth, record.closes_per_year
     returns = growth.pct_change().iloc[1:]
-    years = len(returns) / per_year
+    years = record.years
     excess = returns - days["cash_return"].iloc[1:]
     spread = excess.std()
     return {
@@ -182,4 +202,30 @@ def _measures(record: TrackRecord) -> dict[str, float]:
         "annual_turnover": days["turnover"].sum() / years,
         "costs": days["cost"].sum(),
         "blocked_dates": int(record.checks["blocked"].sum()),
+        "warned_dates": _dates_with(record, "warning", "fallback"),
+        "derisked_dates": _dates_with(record, "derisked"),
+        "annual_cost_bps": 1e4 * (days["cost"] / (days["nav"] + days["cost"])).sum() / years,
+        "annual_cash_return": np.prod(1 + days["cash_return"].to_numpy()) ** (1 / years) - 1,
     }
+
+
+def _dates_with(record: TrackRecord, *kinds: str) -> int:
+    return len({each.as_of for each in record.remarks if each.as_of and each.kind in kinds})
+
+
+def _leads(records: Mapping[str, TrackRecord], annual: pd.Series, over: str) -> pd.DataFrame:
+    """Each variant's annual return less that of the row `over`, and the part that luck may have."""
+    columns = ["lead", "lead_low", "lead_high", "lead_p"]
+    if over not in records:
+        return pd.DataFrame(columns=columns, dtype=float)
+    labels, dates = [k for k in records if k not in BENCHMARK_NAMES], records[over].days.index
+
+    def log_returns(label: str) -> Array:
+        # A variant with other assets may have other closes. It keeps its value between them.
+        growth = records[label].growth
+        rows = np.maximum(growth.index.searchsorted(dates, side="right") - 1, 0)
+        rows[[0, -1]] = 0, -1
+        return np.diff(np.log(growth.to_numpy()[rows]))
+
+    found = luck(np.array([*map(log_returns, labels)]), log_returns(over), records[over].years)
+    return pd.DataFrame(np.column_stack([annual[labels] - annual[over], *found]), labels, columns)

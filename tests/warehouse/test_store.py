@@ -299,12 +299,15 @@ def test_a_backtest_replaces_only_the_one_of_its_name(path):
             day,
             {"as_of": DATES[0], "asset": "A", "weight": value},
             {"measure": "m", "value": value},
+            {"as_of": None, "kind": "warning", "topic": "t", "message": str(value)},
         )
-        return [pd.DataFrame([{"variant": '{"gamma": 1}', **part}]) for part in parts]
+        variant = {"variant": '{"gamma": 1}', "variant_name": "gamma 1"}
+        return [pd.DataFrame([variant | part]) for part in parts]
 
     with open_store(path) as store:
         for name, value in (("a", 0.1), ("b", 0.2), ("a", 0.3)):
             store.save_backtest(name, "p", "{}", *frames(value))
+    assert rows(path, "select message from backtest_warnings order by 1") == [("0.2",), ("0.3",)]
     joined = "backtests natural join backtest_returns natural join backtest_weights"
     joined += " natural join backtest_summaries"
     sql = f"select backtest, simple_return, weight, value from {joined}"

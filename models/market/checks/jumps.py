@@ -49,4 +49,4 @@ def jump_notes(jumps: Sequence[Fault]) -> tuple[Note, ...]:
     more = f"; and {len(jumps) - _MOST_NAMED:,} more" if len(jumps) > _MOST_NAMED else ""
     what = "An old jump is" if len(jumps) == 1 else "Old jumps are"
     message = f"{what} taken as real: {named}{more}. Correct the data if that is wrong."
-    return (Note(message, "warning"),)
+    return (Note(message, "warning", topic="old jumps"),)

@@ -58,6 +58,6 @@ def test_a_backtest_says_for_how_long_turnover_left_it_outside_a_limit():
     )
     [note] = done.notes
     assert note.startswith(
-        'Variant {"limits.max_turnover": 0.002}: The weights had a warning on '
-        f"{returns.index[-5]:%Y-%m-%d} and on 2 later dates: limits.max_turnover = 0.002 is too"
+        f"A warning on 3 dates from {returns.index[-5]:%Y-%m-%d} to {returns.index[-3]:%Y-%m-%d}, "
+        "for max turnover 0.002. The first: limits.max_turnover = 0.002 is too"
     )

@@ -46,6 +46,9 @@ DELETE FROM _store.backtest_weights WHERE backtest = $backtest;
 -- name: forget_backtest_summaries
 DELETE FROM _store.backtest_summaries WHERE backtest = $backtest;
 
+-- name: forget_backtest_notes
+DELETE FROM _store.backtest_notes WHERE backtest = $backtest;
+
 -- name: portfolios_to_retire
 SELECT d.portfolio
 FROM _store.latest_decisions d LEFT JOIN _store.latest_results r USING (portfolio)

@@ -52,7 +52,8 @@ SELECT
     simple_return, -- Decimal, since the close before; net of costs.
     nav, -- Cash and holdings, in the base currency.
     turnover, -- Buys plus sells, as a decimal share of the NAV.
-    cost -- Trading costs, in the base currency.
+    cost, -- Trading costs, in the base currency.
+    coalesce(variant_name, variant) AS variant_name -- The variant's short name.
 FROM _store.backtest_returns;
 
 -- Each backtest's target weights that the risk check let through.
@@ -62,7 +63,8 @@ SELECT
     variant, -- The varied keys and their values, as a JSON object.
     as_of, -- The last close that the decision used.
     asset, -- The asset's name.
-    weight -- A decimal share of the NAV.
+    weight, -- A decimal share of the NAV.
+    coalesce(variant_name, variant) AS variant_name -- The variant's short name.
 FROM _store.backtest_weights;
 
 -- The figures that sum up each backtest.
@@ -71,5 +73,31 @@ SELECT
     backtest, -- The backtest's name.
     variant, -- The varied keys and their values, as a JSON object.
     measure, -- The figure's name.
-    value -- A decimal, annual where the name says so, or a count.
+    value, -- A decimal, annual where the name says so, or a count.
+    coalesce(variant_name, variant) AS variant_name -- The variant's short name.
 FROM _store.backtest_summaries;
+
+-- Each warning in a backtest, and the reason for each date that was blocked or derisked.
+CREATE OR REPLACE VIEW main.backtest_notes AS
+SELECT
+    backtest, -- The backtest's name.
+    variant, -- The varied keys and their values, as a JSON object.
+    variant_name, -- The variant's short name.
+    as_of, -- The decision's date. NULL for a note about the whole backtest.
+    kind, -- warning, fallback, derisked, blocked, or stopped for a variant with no results.
+    message -- The warning or the reason, in words.
+FROM _store.backtest_notes;
+
+-- The same, summed up: a row for each variant and each kind of warning.
+CREATE OR REPLACE VIEW main.backtest_warnings AS
+SELECT
+    backtest, -- The backtest's name.
+    variant, -- The varied keys and their values, as a JSON object.
+    variant_name, -- The variant's short name.
+    kind, -- As in backtest_notes.
+    count(DISTINCT as_of) AS dates, -- How many decisions had it.
+    min(as_of) AS first_date, -- The first of them.
+    max(as_of) AS last_date, -- The last of them.
+    first(message ORDER BY as_of NULLS FIRST, message) AS message -- Its words, the first time.
+FROM _store.backtest_notes
+GROUP BY backtest, variant, variant_name, kind, topic;
