@@ -99,7 +99,7 @@ def trade_dates(
         return fit
 
     check_risk = partial(clear_for_trading, measure=plan.scores_var)
-    stages = Stages(refit_models=fitted, check_risk=check_risk)
+    stages = Stages(refit_models=fitted, check_risk=check_risk, explains=False)
     mandate, horizon = Mandate(portfolio), holding_horizon(portfolio)
     paper, remarks = PaperBook(market, portfolio, *start), []
     figures = _figures(tuple(name for name in market.assets if re.search(r"\d", name)))

@@ -46,7 +46,8 @@ def clear_for_trading(
         # The band is a distance from the whole target, not from this step.
         weights, band = part_of_the_way(weights, problem.limits, speed), band * speed
     cleared = _judge(weights, problem, book, band, measure)
-    if cleared.verdict.outcome == "block" and portfolio.risk.on_breach == "derisk":
+    derisks = portfolio.risk.on_breach == "derisk" or portfolio.strategy.keeps_to_var
+    if cleared.verdict.outcome == "block" and derisks:
         cleared = _derisk(weights, cleared, problem, book, band)
     elif cleared.verdict.outcome in ("block", "warn") and slows:
         whole = _judge(proposal.weights, problem, book, portfolio.trading.band)

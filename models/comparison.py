@@ -43,6 +43,11 @@ def corrections_behind(
         return []
     items, corrections = set(differing["item"]), []
     if not items & {"mean", "volatility", "correlation"}:
+        if portfolio.strategy.type == "multi_period":
+            corrections.append(
+                "A multi-period plan used to ignore the VaR limit, the cap on later turnover, and "
+                "the move to cash once its target is in reach. It now plans for all three."
+            )
         if portfolio.trading.band:
             corrections.append(
                 "A band used to leave cash idle, or a purchase unpaid for. The trades that it lets "

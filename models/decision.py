@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..schemas.book import Book, Order
 from ..schemas.data import History, Note
-from ..schemas.decision import Decision, Horizon, Target
+from ..schemas.decision import Decision, Horizon, MultiPeriodDetail, Target
 from ..schemas.errors import DataError
 from ..schemas.frames import check_moments, check_weights
 from ..schemas.settings.base import CASH
@@ -55,6 +55,7 @@ class Stages:
     optimise_weights: Callable[[Problem], Proposal] = optimise_weights
     check_risk: Callable[[Proposal, Problem, Book], Clearance] = clear_for_trading
     write_orders: Callable[..., tuple[Order, ...]] = write_orders
+    explains: bool = True  # as `Problem.explains`
 
 
 PLAIN = Stages()
@@ -126,7 +127,9 @@ def choose(
     held = held_weights(book, history.instruments)
     benchmark = benchmark_at(mandate.portfolio, market, book, history, prediction)
     limits = mandate.limits(history, held, book.has_held, benchmark)
-    problem = Problem(history, prediction, horizon, held, book.nav, limits, mandate.portfolio)
+    problem = Problem(
+        history, prediction, horizon, held, book.nav, limits, mandate.portfolio, stages.explains
+    )
     proposal = stages.optimise_weights(problem)
     yield None
     if proposal.eased:
@@ -155,7 +158,9 @@ def _labelled(choice: Choice, orders: tuple[Order, ...], age: int, revision: int
     history, limits = problem.history, problem.limits
     assets, forecast = pd.Index(history.assets), problem.forecast.labelled()
     check_moments(forecast.mean, forecast.covariance, history.as_of)
-    weights = None
+    weights, detail = None, proposal.detail
+    if clearance.weights is None and isinstance(detail, MultiPeriodDetail):
+        detail = None  # A plan that is not traded has no chance to quote.
     if clearance.weights is not None:
         weights = pd.Series(clearance.weights, assets)
         cash = [1 - clearance.weights.sum(), limits.min_cash, np.inf]
@@ -165,7 +170,7 @@ def _labelled(choice: Choice, orders: tuple[Order, ...], age: int, revision: int
     return Decision(
         as_of=history.as_of,
         forecast=forecast,
-        proposal=Target(pd.Series(proposal.weights, assets), proposal.detail, proposal.notes),
+        proposal=Target(pd.Series(proposal.weights, assets), detail, proposal.notes),
         verdict=explained(clearance.verdict, clearance.expected, problem.held, history),
         weights=weights,
         held=pd.Series(problem.held, dtype=float),

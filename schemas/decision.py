@@ -61,16 +61,19 @@ class BlackLittermanDetail:
 
 @dataclass(frozen=True)
 class MultiPeriodDetail:
-    """The plan behind a multi-period step, scored on fresh paths."""
+    """The plan behind a multi-period step, and what its decisions lead to on fresh paths."""
 
     rule: pd.DataFrame  # years (from as_of), knot, state, asset, weight
     fan: pd.DataFrame  # years, quantile, wealth
-    score: float  # expected utility or shortfall of the rule in use
+    score: float  # expected utility or shortfall
     standard_error: float
     constant_score: float  # the same for the best constant weights
     used_constant: bool
     target_wealth: float | None = None
     chance_of_target: float | None = None
+    chance_if_mean_lower: float | None = None  # if the true mean is one standard error lower
+    mean_error: float | None = None  # that standard error, a year, for the mix of assets held
+    caveats: tuple[str, ...] = ()  # settings that these figures do not allow for, in sentences
 
 
 @dataclass(frozen=True)

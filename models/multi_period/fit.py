@@ -60,7 +60,7 @@ def safest(programme: Programme) -> Rule:
         state="wealth" if isinstance(programme.objective, Shortfall) else "signal",
         first=region.nearest_today(cash, metric, cash),
         knots=np.zeros((paths.steps - 1, 2)),
-        anchors=np.tile(region.nearest(cash[None], metric), (paths.steps - 1, 1, 1)),
+        anchors=region.nearest(np.zeros((paths.steps - 1, 1, paths.assets)), metric),
     )
 
 
@@ -69,9 +69,10 @@ def fit(
 ) -> Fit:
     """The best rule of `family`: of the price of risk for CRRA, of wealth for shortfall.
 
-    Nodes split the paths into equal groups by state, as in the paper. Given a `ceiling`, they are
-    of equal width below it, and the rule is flat above: that suits a target which cash can lock in,
-    since paths then crowd where least is at stake. `start` is an earlier fit of this programme.
+    Nodes split the paths into equal groups by state, as in the paper. A `ceiling` is a target that
+    cash can lock in: from there up the rule takes the least risk that it may, as a decision does.
+    The nodes below it are of equal width, since paths crowd where least is at stake. `start` is an
+    earlier fit of this programme.
     """
     programme = smoothed(programme)
     if start is None:
@@ -83,6 +84,9 @@ def fit(
         states = _states(programme, rule)
         knots = [_knots(each, family.nodes, _TAILS[rule.state], ceiling) for each in states]
         rule = rule.reshaped(family, np.reshape(knots, (len(states), family.nodes + 1)))
+        if np.isfinite(ceiling):
+            rule.anchors[:, -1:] = safest(programme).anchors
+            rule = replace(rule, locks_in=True)
         # A path that crossed a jump would break the loss, so it keeps its node for the round.
         nodes = walk(rule, programme.paths, programme.cost_rates).nodes if family.jumps else None
         rule, converged = descend(programme, rule, nodes)

@@ -21,6 +21,7 @@ class Plan:
     """The rule to follow, with scores on paths that no rule was fitted to."""
 
     rule: Rule
+    constant: Rule  # the best one that sees no state
     score: Score
     constant_score: Score
     fitted_score: Score | None = None  # None if the target needs no risk, and nothing was fitted
@@ -39,11 +40,10 @@ def make_plan(programme: Programme, fresh: Programme, funded: bool) -> Plan:
     objective, careful = programme.objective, safest(programme)
     ceiling = np.inf
     if isinstance(objective, Shortfall):
-        cash = np.zeros((1, programme.paths.assets))
-        can_lock_in = np.abs(programme.region.nearest(cash, programme.metric)).max() < 1e-7
+        can_lock_in = programme.region.allows_cash
         if (funded and can_lock_in) or score(programme, careful).mean == 0:
             scored = score(fresh, careful)
-            return Plan(careful, scored, scored)
+            return Plan(careful, careful, scored, scored)
         if can_lock_in:
             ceiling = objective.target
     constant = fit(programme, CONSTANT)
@@ -51,7 +51,9 @@ def make_plan(programme: Programme, fresh: Programme, funded: bool) -> Plan:
     if isinstance(objective, Shortfall):
         constant, fitted = steadied(programme, constant), steadied(programme, fitted)
     fitted_score, constant_score = score(fresh, fitted.rule), score(fresh, constant.rule)
-    plan = Plan(fitted.rule, fitted_score, constant_score, fitted_score, fitted.converged)
+    plan = Plan(
+        fitted.rule, constant.rule, fitted_score, constant_score, fitted_score, fitted.converged
+    )
     if objective.sign * fitted_score.mean < objective.sign * constant_score.mean:
         return replace(plan, rule=constant.rule, score=constant_score, converged=constant.converged)
     return plan

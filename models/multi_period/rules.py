@@ -65,6 +65,7 @@ class Rule:
     first: Array  # (assets,)
     knots: Array  # (steps - 1, nodes + 1), ascending
     anchors: Array  # (steps - 1, anchors, assets)
+    locks_in: bool = False  # whether the top anchors are the least risky weights, and stay so
 
     def weights(self, step: int, states: Array) -> Array:
         """The weights (states, assets) at `step`, counted from 0."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 # A model's return has no bounds: GARCH can spiral until one period loses more than everything.
 LARGEST_MOVE = 0.5
 _BATCH = 256  # paths at a time. Fixed, so that no path's shocks depend on the horizon
+_MOST_KEPT_BETWEEN = 40_000_000  # stops times assets times paths
 
 
 @dataclass(frozen=True)
@@ -54,12 +56,19 @@ class Scenarios(NamedTuple):
     opening: Array  # (2, steps, paths): the conditional mean and log volatility as a step starts
     average: Array  # (2, steps, paths): the same, over the whole step
     clipped: Array  # (paths,): whether a return was cut to `LARGEST_MOVE`
+    between: Array  # (stops - 1, assets, the first paths): growth from each stop to the next
 
 
 def simulate(
-    model: FittedModel, timetable: Timetable, count: int, seed: list[int], *, mirrored: bool
+    model: FittedModel,
+    timetable: Timetable,
+    count: int,
+    seed: list[int],
+    *,
+    mirrored: bool,
+    stops: Sequence[int] = (),
 ) -> Scenarios:
-    """`count` paths from the end of the model's window.
+    """`count` paths from the end of the model's window. Any `stops` run from 0 to the horizon.
 
     A plan has far more shocks than Sobol points can keep even. So those points set only each step's
     summed shocks, the first step's first, and pseudo-random numbers fill in the periods between.
@@ -72,7 +81,8 @@ def simulate(
     for batch, each in enumerate(sums.reshape(-1, _BATCH // copies, timetable.most_steps, assets)):
         shocks = bridged_shocks(each, timetable, [*seed, batch])
         returns = model.simulate(_mirror(shocks, timetable, reflection) if mirrored else shocks)
-        batches.append(_in_steps(model, returns, timetable))
+        has_room = batch * _BATCH * len(stops) * assets < _MOST_KEPT_BETWEEN
+        batches.append(_in_steps(model, returns, timetable, stops, _BATCH if has_room else 0))
     return Scenarios(*(np.concatenate(parts, axis=-1) for parts in zip(*batches, strict=True)))
 
 
@@ -117,7 +127,9 @@ def bridged_shocks(sums: Array, timetable: Timetable, seed: list[int]) -> Array:
     return shocks.transpose(1, 0, 2)
 
 
-def _in_steps(model: FittedModel, returns: Array, timetable: Timetable) -> Scenarios:
+def _in_steps(
+    model: FittedModel, returns: Array, timetable: Timetable, stops: Sequence[int], kept: int
+) -> Scenarios:
     fill, starts = timetable.dates[0], list(timetable.dates[:-1])
     evenly = np.full(returns.shape[2], 1 / returns.shape[2])
     moments = np.stack(
@@ -131,12 +143,14 @@ def _in_steps(model: FittedModel, returns: Array, timetable: Timetable) -> Scena
     for each in (opening, average):
         each[1] = np.log(each[1] + 1e-12)  # assets that never move have no volatility
     growth = 1 + returns.clip(-LARGEST_MOVE, LARGEST_MOVE)
+    between = np.multiply.reduceat(growth[:kept], np.array(stops[:-1], int), axis=1)
     return Scenarios(
         waiting=growth[:, :fill].prod(axis=1).T,
         growth=np.multiply.reduceat(growth, starts, axis=1).transpose(1, 2, 0),
         opening=opening,
         average=average,
         clipped=np.abs(returns).max(axis=(1, 2)) > LARGEST_MOVE,
+        between=np.ascontiguousarray(between.transpose(1, 2, 0), np.float32),
     )
 
 

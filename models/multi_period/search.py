@@ -29,8 +29,16 @@ _MOST_STEPS = 500
 class Region(Protocol):
     """The weights that are allowed: a convex set."""
 
+    @property
+    def allows_cash(self) -> bool:
+        """Whether everything may be sold, given the time."""
+        ...
+
     def nearest(self, points: Array, metric: Array) -> Array:
-        """For each of `points` (n, assets), the `w` with the least `(w - p)' metric (w - p)`."""
+        """The `w` with the least `(w - p)' metric (w - p)`, for each of `points`.
+
+        They are (steps - 1, n, assets): a row for each date after today.
+        """
         ...
 
     def nearest_today(self, point: Array, metric: Array, costs: Array) -> Array:
@@ -44,6 +52,10 @@ class ShareRange:
 
     least: float = -np.inf
     most: float = np.inf
+
+    @property
+    def allows_cash(self) -> bool:
+        return self.least <= 0 <= self.most
 
     def nearest(self, points: Array, metric: Array) -> Array:
         return points.clip(self.least, self.most)
@@ -143,8 +155,9 @@ def _proposal(
     """A move (steps, anchors, assets) within the limits, and the fall in loss that it promises."""
     metric, region = programme.metric, programme.region
     move = -slopes.gradient @ np.linalg.inv(metric) / scales[..., None]
-    later = (rule.anchors + move[1:]).reshape(-1, len(metric))
-    move[1:] = region.nearest(later, metric).reshape(rule.anchors.shape) - rule.anchors
+    if rule.locks_in:
+        move[1:, -1] = 0
+    move[1:] = region.nearest(rule.anchors + move[1:], metric) - rule.anchors
     cost = programme.cost_today(rule.first)
     per_cost = max(-slopes.to_wealth, 0.0) / (1 - cost)
     costs = programme.cost_rates * per_cost / scales[0, 0]

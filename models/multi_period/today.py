@@ -9,25 +9,26 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
-import pandas as pd
 
 from ...schemas.arrays import Array
 from ...schemas.data import Note
-from ...schemas.decision import MultiPeriodDetail
 from ...schemas.errors import LimitsError, SettingsError, list_faults
-from ...schemas.periods import PERIODS_PER_YEAR
+from ...schemas.periods import LEAST_RISK_YEARS, PERIODS_PER_YEAR
 from ..forecast.threads import one_thread
-from ..optimisation.costs import Costs, charged
-from ..optimisation.limits import Limits
 from ..optimisation.problem import Problem, Proposal
-from ..optimisation.solvers import minimise_quadratic
+from ..optimisation.solvers import minimise_quadratic, try_minimise
+from ..risk.derisk import VarLimit
+from ..trading.timing import holding_horizon
 from .objectives import Crra, Shortfall
+from .outlook.books import Books, Diary
+from .outlook.detail import Outlook
+from .outlook.frontier import Frontier
 from .paths import Paths
 from .plan import Plan, make_plan
+from .region import WithinLimits
 from .scenarios import LARGEST_MOVE, Scenarios, Timetable, price_of_risk, simulate
 from .search import Programme
 
-FAN_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 MOST_ASSETS = 40
 MOST_RETURNS_A_PATH = 80_000  # periods times assets
 MOST_RETURNS_KEPT = 20_000_000  # paths times steps times assets
@@ -48,52 +49,103 @@ class Aim:
 
 
 def first_step(problem: Problem, aim: Aim) -> Proposal:
-    """The first weights of the best plan, with the plan and its scores on fresh paths."""
+    """The first weights of the best plan, with the plan and what it leads to on fresh paths."""
     timetable = _timetable(problem, aim)
     if timetable is None:
         return _hold(problem)
     _check_size(problem, aim, timetable)
-    seed = _seed(problem)
+    model, seed, diary = problem.forecast.model, _seed(problem), _diary(problem, timetable)
+    var = _var_limit(problem)
+    is_blocked = var is not None and not _can_meet(var, problem)
+    region = WithinLimits.of(problem.limits, None if is_blocked else var, timetable.steps - 1)
+    stops = diary.stops if problem.explains and not is_blocked else ()
     with one_thread():
-        seen = simulate(problem.forecast.model, timetable, aim.paths, [seed, 0], mirrored=True)
-        unseen = simulate(problem.forecast.model, timetable, aim.paths, [seed, 1], mirrored=False)
-        fresh = _programme(problem, aim, _paths(problem, timetable, unseen, seen))
+        seen = simulate(model, timetable, aim.paths, [seed, 0], mirrored=True)
+        unseen = simulate(model, timetable, aim.paths, [seed, 1], mirrored=False, stops=stops)
+        fresh = _programme(problem, aim, _paths(problem, timetable, unseen, seen), region)
         programme = replace(
             fresh, paths=_paths(problem, timetable, seen, seen), costs=_weighed_costs(problem)
         )
-        plan = make_plan(programme, fresh, _is_funded(problem, aim, timetable))
-    if not np.isfinite([plan.score.mean, plan.score.standard_error]).all():
+        funded = _is_funded(problem, aim, timetable)
+        plan = _within_turnover(problem, diary, region, programme, fresh, funded)
+        _check_ruin(problem, plan.score.mean, plan.score.standard_error)
+        detail = None
+        if stops:
+            periods, cash_rate = timetable.dates[-1] - timetable.dates[0], problem.history.cash_rate
+            frontier = Frontier.of(seen.growth, periods, cash_rate, region.standing)
+            books = Books(problem, diary, frontier, programme.cost_rates, var is not None)
+            detail = Outlook(plan, fresh, books, unseen.between).detail()
+            _check_ruin(problem, detail.score, detail.standard_error)
+    notes = (
+        *(n for n in model.notes(timetable.dates[-1]) if n not in problem.forecast.notes),
+        *_clipping(seen),
+        *_remarks(plan, region.today.var),
+        *(Note(caveat) for caveat in (detail.caveats if detail else ())),
+    )
+    return Proposal(plan.rule.first, notes, detail)
+
+
+def _var_limit(problem: Problem) -> VarLimit | None:
+    """The limit that orders must meet. The risk check itself refuses too short a history."""
+    risk, history = problem.portfolio.risk, problem.history
+    if risk.max_annual_var is None or risk.on_breach == "warn":
+        return None
+    if len(history.risk_window) < LEAST_RISK_YEARS * history.periods_per_year:
+        return None
+    return VarLimit(history, risk, risk.max_annual_var)
+
+
+def _can_meet(var: VarLimit, problem: Problem) -> bool:
+    """If not, the risk check blocks the decision and says why, so no plan will be traded."""
+    limits = problem.limits
+    nearest = minimise_quadratic(limits, np.eye(len(limits.held)), np.zeros(len(limits.held)))
+    if var.allows(nearest):
+        return True
+    return try_minimise(limits, lambda w: (0, var.constraints(w))) is not None
+
+
+def _within_turnover(
+    problem: Problem,
+    diary: Diary,
+    region: WithinLimits,
+    programme: Programme,
+    fresh: Programme,
+    funded: bool,
+) -> Plan:
+    """The best plan whose later weights the decisions until then have the turnover to reach."""
+    cap, limits = problem.portfolio.limits.max_turnover, problem.limits
+    if cap is None:
+        return make_plan(programme, fresh, funded)
+    dates = np.array(diary.timetable.dates)
+    turnovers = cap * ((dates[1:-1] - dates[0]) // diary.interval)
+    if np.isfinite(limits.max_turnover):
+        from_today = region.reachable(limits.held, turnovers + cap)
+    else:  # The first purchase is exempt, so turnover counts from where that leads.
+        from_today = region.reachable(make_plan(programme, fresh, funded).rule.first, turnovers)
+    plan = make_plan(replace(programme, region=from_today), fresh, funded)
+    anchors = region.reachable(plan.rule.first, turnovers).nearest(
+        plan.rule.anchors, programme.metric
+    )
+    return replace(plan, rule=replace(plan.rule, anchors=anchors))
+
+
+def _check_ruin(problem: Problem, *scores: float) -> None:
+    if not np.isfinite(scores).all():
         raise LimitsError(
             f"On {problem.history.as_of:%Y-%m-%d} every plan loses all its wealth on some "
             "simulated path, so none has an expected utility. Allow less leverage and shorting in "
             "limits, or raise strategy.gamma, strategy.steps or strategy.paths."
         )
-    of_paths = problem.forecast.model.notes(timetable.dates[-1])
-    notes = (
-        *(n for n in of_paths if n not in problem.forecast.notes),
-        *_clipping(seen),
-        *_remarks(plan),
-    )
-    return Proposal(plan.rule.first, notes, _detail(problem, aim, timetable, plan, fresh))
 
 
-@dataclass(frozen=True)
-class _WithinLimits:
-    """The portfolio's limits as a search region. The cap on turnover binds today's trade alone."""
+def _interval(problem: Problem) -> int:
+    """The periods between two decisions."""
+    return round(problem.history.periods_per_year / PERIODS_PER_YEAR[problem.portfolio.cadence])
 
-    today: Limits
-    later: Limits
 
-    @classmethod
-    def of(cls, limits: Limits) -> _WithinLimits:
-        return cls(limits, limits.without("turnover"))
-
-    def nearest(self, points: Array, metric: Array) -> Array:
-        nearest = [minimise_quadratic(self.later, metric, -metric @ point) for point in points]
-        return np.reshape(nearest, points.shape)
-
-    def nearest_today(self, point: Array, metric: Array, costs: Array) -> Array:
-        return minimise_quadratic(self.today, metric, -metric @ point, Costs(charged(costs)))
+def _diary(problem: Problem, timetable: Timetable) -> Diary:
+    lag = min(holding_horizon(problem.portfolio).first - 1, timetable.dates[0])
+    return Diary(timetable, _interval(problem), lag, problem.history.periods_per_year)
 
 
 def _timetable(problem: Problem, aim: Aim) -> Timetable | None:
@@ -113,8 +165,7 @@ def _timetable(problem: Problem, aim: Aim) -> Timetable | None:
         horizon = round(int(np.busday_count(first, last)) * per_year / _WEEKDAYS_PER_YEAR)
     if horizon <= fill:
         return None
-    shortest = round(per_year / PERIODS_PER_YEAR[problem.portfolio.cadence])
-    return Timetable.of(fill, horizon, per_year, shortest, aim.steps)
+    return Timetable.of(fill, horizon, per_year, _interval(problem), aim.steps)
 
 
 def _hold(problem: Problem) -> Proposal:
@@ -177,10 +228,10 @@ def _paths(problem: Problem, timetable: Timetable, scenarios: Scenarios, seen: S
     return Paths(np.ascontiguousarray(excess), wealth, np.ascontiguousarray(signal))
 
 
-def _programme(problem: Problem, aim: Aim, paths: Paths) -> Programme:
+def _programme(problem: Problem, aim: Aim, paths: Paths, region: WithinLimits) -> Programme:
     target, limits = aim.target_wealth, problem.limits
     objective = Crra(aim.gamma) if target is None else Shortfall(target / problem.nav)
-    return Programme(objective, paths, _WithinLimits.of(limits), limits.cost_rates, limits.held)
+    return Programme(objective, paths, region, limits.cost_rates, limits.held)
 
 
 def _weighed_costs(problem: Problem) -> Array:
@@ -198,7 +249,9 @@ def _is_funded(problem: Problem, aim: Aim, timetable: Timetable) -> bool:
     return bool(cash * _cash_growth(problem, timetable)[-1] >= aim.target_wealth)
 
 
-def _remarks(plan: Plan) -> Iterator[Note]:
+def _remarks(plan: Plan, var: VarLimit | None) -> Iterator[Note]:
+    if var and var.of(plan.rule.first) > var.most - 1e-4:
+        yield Note(f"The plan takes all the risk that risk.max_annual_var = {var.most:g} allows.")
     if plan.fitted_score is None:
         yield Note("The target is within reach, so the plan takes the least risk that it may.")
     if plan.used_constant:
@@ -209,46 +262,3 @@ def _remarks(plan: Plan) -> Iterator[Note]:
             "limit and the scores are theirs, but better ones may exist. Fewer strategy.steps help."
         )
         yield Note(message, "warning")
-
-
-def _detail(
-    problem: Problem, aim: Aim, timetable: Timetable, plan: Plan, fresh: Programme
-) -> MultiPeriodDetail:
-    # The first step is dated today, when its orders are written.
-    years = np.array([0, *timetable.dates[1:]]) / problem.history.periods_per_year
-    cash, carried = _cash_growth(problem, timetable), fresh.wealth(plan.rule)
-    in_money = problem.nav * cash[:, None] / cash[-1]
-    wealth = carried * in_money
-    wealth[0] = problem.nav
-    rule, target = plan.rule, aim.target_wealth
-    later = rule.family.anchor_states(rule.knots)
-    if target is None:
-        assert fresh.paths.signal is not None
-        unit, chance, states = 1.0, None, [[fresh.paths.signal[0].mean()], *later]
-    else:
-        unit, states = problem.nav, [[problem.nav], *later * in_money[1:-1]]
-        chance = float(np.mean(carried[-1] >= target / problem.nav))
-    dates = zip(years[:-1], states, [[rule.first], *rule.anchors], strict=True)
-    rows = [
-        (year, knot, state, asset, weight)
-        for year, at, anchors in dates
-        for knot, (state, weights) in enumerate(zip(at, anchors, strict=True))
-        for asset, weight in zip(problem.history.assets, np.round(weights, 12) + 0.0, strict=True)
-    ]
-    return MultiPeriodDetail(
-        rule=pd.DataFrame(rows, columns=["years", "knot", "state", "asset", "weight"]),
-        fan=_fan(years, wealth),
-        score=plan.score.mean * unit,
-        standard_error=plan.score.standard_error * unit,
-        constant_score=plan.constant_score.mean * unit,
-        used_constant=plan.used_constant,
-        target_wealth=target,
-        chance_of_target=chance,
-    )
-
-
-def _fan(years: Array, wealth: Array) -> pd.DataFrame:
-    """Quantiles of `wealth` (dates, paths), a row for each date and quantile."""
-    index = pd.MultiIndex.from_product([years, FAN_QUANTILES], names=["years", "quantile"])
-    quantiles = np.quantile(wealth, FAN_QUANTILES, axis=1).T
-    return pd.DataFrame({"wealth": quantiles.ravel()}, index).reset_index()

@@ -33,6 +33,7 @@ class Problem:
     nav: float
     limits: Limits
     portfolio: PortfolioSettings
+    explains: bool = True  # False where nothing reads a proposal's `detail`, which can be slow
 
     @property
     def forecast(self) -> Prediction:

@@ -19,6 +19,23 @@ from .check import risk_moments
 _MARGINS = (1e-8, 1e-7, 1e-6, 1e-5)
 
 
+class VarLimit:
+    """A limit on the annual VaR that the risk check judges, for a strategy that plans within it."""
+
+    def __init__(self, history: History, risk: RiskSettings, most: float) -> None:
+        self._moments, self._confidence, self.most = risk_moments(history), risk.confidence, most
+
+    def of(self, weights: Array) -> float:
+        return self._moments.guarded_var(weights, self._confidence)
+
+    def allows(self, weights: Array) -> bool:
+        return self.of(weights) <= self.most
+
+    def constraints(self, w: Any) -> list[Any]:
+        """On cvxpy's weights, and a little inside the limit."""
+        return _within(w, self._moments, self._confidence, self.most - _MARGINS[2])
+
+
 def derisk(
     proposal: Array, history: History, limits: Limits, risk: RiskSettings, max_var: float
 ) -> Array:
@@ -56,14 +73,18 @@ def _nearest(
 ) -> Array | None:
     import cvxpy as cp
 
+    return try_minimise(
+        limits, lambda w: (cp.norm(w - proposal), _within(w, moments, confidence, max_var))
+    )
+
+
+def _within(w: Any, moments: AnnualMoments, confidence: float, max_var: float) -> list[Any]:
+    """The constraints that keep the VaR of cvxpy's weights `w` to `max_var`."""
+    import cvxpy as cp
+
     quantile = NormalDist().inv_cdf(confidence) * math.sqrt(1 + 1 / moments.years)
     same_day, lagged = square_root(moments.same_day), square_root(moments.with_lags / moments.bias)
-
-    def programme(w: cp.Variable) -> tuple[Any, list[Any]]:
-        drift, sigma = moments.drift @ w, cp.Variable()
-        log_mean = cp.minimum(drift, drift / 2) - cp.square(sigma) / 2
-        log_loss = quantile * cp.maximum(sigma, cp.norm(lagged @ w)) - log_mean
-        within = [cp.norm(same_day @ w) <= sigma, log_loss <= -math.log1p(-max_var)]
-        return cp.norm(w - proposal), within
-
-    return try_minimise(limits, programme)
+    drift, sigma = moments.drift @ w, cp.Variable()
+    log_mean = cp.minimum(drift, drift / 2) - cp.square(sigma) / 2
+    log_loss = quantile * cp.maximum(sigma, cp.norm(lagged @ w)) - log_mean
+    return [cp.norm(same_day @ w) <= sigma, log_loss <= -math.log1p(-max_var)]

@@ -26,6 +26,7 @@ class MultiPeriod(Strategy):
         "trading.borrow_bps",
         "trading.asset_borrow_bps",
     )
+    keeps_to_var = True
 
     type: Literal["multi_period"]
     objective: Literal["crra", "shortfall"] = "crra"

@@ -22,6 +22,9 @@ class StrategySettings(Table):
     tracks: ClassVar[bool] = False
     # The portfolio's keys that it cannot honour, such as "trading.speed".
     refuses: ClassVar[tuple[str, ...]] = ()
+    # Whether its own weights meet the VaR limit. Orders that rounding takes over it are then moved
+    # back within it, not blocked.
+    keeps_to_var: ClassVar[bool] = False
 
     type: Any  # each strategy's own name, as a `Literal`
 

@@ -23,7 +23,7 @@ SELECT
 FROM _store.black_litterman_views v
 JOIN _store.standing d USING (decision_id);
 
--- How each multi-period plan scored on fresh paths.
+-- What each multi-period plan leads to on fresh paths, within the portfolio's limits.
 CREATE OR REPLACE VIEW main.multi_period_plans AS
 SELECT
     d.portfolio, -- The portfolio's name.
@@ -33,7 +33,9 @@ SELECT
     p.constant_score, -- The score of the best constant weights, in the same unit.
     p.used_constant, -- True if the constant weights did better, and were used.
     p.target_wealth, -- In the base currency. NULL with no target.
-    p.chance_of_target -- The probability of reaching it, as a decimal.
+    p.chance_of_target, -- The probability of reaching it, as a decimal.
+    p.chance_if_mean_lower, -- The same, if the true mean return is one standard error lower.
+    p.mean_error -- That standard error, as a decimal a year. NULL in plans of format 1.
 FROM _store.multi_period_plans p
 JOIN _store.standing d USING (decision_id);
 
