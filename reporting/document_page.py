@@ -87,7 +87,7 @@ def _csv(frame: pd.DataFrame) -> str:
 def _table_panel(table: DataTable) -> Panel:
     length, caption = len(table.frame), ""
     columns = [
-        _column(str(name), values, table.formats.get(str(name)))
+        _column(table.headings.get(str(name), str(name)), values, table.formats.get(str(name)))
         for name, values in table.frame.head(MOST_ROWS).items()
     ]
     if length > MOST_ROWS:

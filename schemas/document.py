@@ -40,6 +40,7 @@ class DataTable:
     title: str
     frame: pd.DataFrame
     formats: Mapping[str, str] = field(default_factory=dict)  # by column, such as ".1%"
+    headings: Mapping[str, str] = field(default_factory=dict)  # on the page; the CSV keeps names
 
 
 @dataclass(frozen=True)
@@ -68,3 +69,4 @@ class Document:
     summary: DataTable  # the table that the command prints
     sections: tuple[Section, ...]
     findings: tuple[Finding, ...] = ()
+    rule: str = ""  # how the findings were judged
