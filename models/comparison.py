@@ -35,13 +35,22 @@ def compare(stored: StoredDecision, again: Decision) -> pd.DataFrame:
 
 
 def corrections_behind(
-    compared: pd.DataFrame, stored: StoredDecision, portfolio: PortfolioSettings
+    compared: pd.DataFrame,
+    stored: StoredDecision,
+    portfolio: PortfolioSettings,
+    again: Decision | None = None,
 ) -> list[str]:
     """The corrections since `stored` was made that could explain what differs in `compared`."""
     differing = compared[~compared["same"]]
     if stored.made_in_format > 1 or differing.empty:
         return []
     items, corrections = set(differing["item"]), []
+    fitted = again.forecast.parameters if again else ()
+    if guarded := [each.asset for each in fitted if each.name == "guarded" and each.asset]:
+        corrections.append(
+            f"The GARCH volatility of {', '.join(guarded)} used to fade away, grow without reason "
+            "or ignore shocks. A guard now sets its long-run variance to the window's."
+        )
     if not items & {"mean", "volatility", "correlation"}:
         if portfolio.strategy.type == "multi_period":
             corrections.append(

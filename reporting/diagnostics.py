@@ -41,6 +41,7 @@ _BY_ASSET: dict[str, tuple[str, Show]] = {
     "alpha": ("Alpha", _decimals(3)),
     "gamma": ("Gamma", _decimals(3)),
     "beta": ("Beta", _decimals(3)),
+    "guarded": ("Guarded", _yes_or_no),
     "degrees_of_freedom": ("Degrees of freedom", _decimals(1)),
     "whiteness_p_value": ("Whiteness, p", _p_value),
     "arch_lm_p_value": ("ARCH-LM, p", _p_value),

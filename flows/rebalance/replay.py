@@ -46,4 +46,4 @@ def replay_decision(
             name, then.portfolio, market, stored.book, age=stored.age, revision=stored.revision
         )
     table = compare(stored, again)
-    return table, [*of_data, *corrections_behind(table, stored, then.portfolio)]
+    return table, [*of_data, *corrections_behind(table, stored, then.portfolio, again)]

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from ...schemas.arrays import Array
 from ...schemas.decision import Parameter
 from ...schemas.settings.forecast import ForecastSettings, StaticCovariance
 from . import moments
+from .guard import Guarded, fit_margins
 from .volatility import Margins, Volatility
 from .window import Window
 
@@ -62,6 +63,7 @@ class Dcc:
     logliks: Array  # (assets,)
     joint_loglik: float | None  # None after a composite likelihood
     shrinkage: float | None  # of the target; None after the full likelihood
+    guarded: Mapping[str, Guarded] = field(default_factory=dict)  # by asset
 
     def expected(self, steps: int) -> Callable[[int], Array]:
         """The expected covariance of a period, by its number from 1 to `steps`."""
@@ -102,6 +104,9 @@ class Dcc:
             if values is not None:
                 for asset, value in zip(assets, values.tolist(), strict=True):
                     yield Parameter(asset, name, value)
+        for asset, replaced in self.guarded.items():
+            yield Parameter(asset, "guarded", 1.0)
+            yield Parameter(asset, "unguarded_loglik", replaced.loglik)
         if len(assets) > 1:
             shared = {
                 "a": self.a,
@@ -130,7 +135,7 @@ def fit_dcc(window: Window, residuals: Array, settings: ForecastSettings) -> Dcc
     from .kernels.variances import conditional_variances
 
     assets, periods = residuals.shape
-    margins = _fit_volatility(window, residuals, settings)
+    margins, guarded = _fit_volatility(window, residuals, settings)
     variances = conditional_variances(settings.volatility, margins.coefficients, residuals)
     z = residuals / np.sqrt(variances[:, :-1])
     volatility = Volatility(
@@ -141,7 +146,7 @@ def fit_dcc(window: Window, residuals: Array, settings: ForecastSettings) -> Dcc
     )
     if assets == 1:
         one = np.ones((1, 1))
-        return Dcc(volatility, 0.0, 0.0, one, one, margins.loglik, None, None)
+        return Dcc(volatility, 0.0, 0.0, one, one, margins.loglik, None, None, guarded)
 
     jointly = assets <= min(MOST_ASSETS_JOINTLY, periods / 2)
     if jointly:
@@ -160,27 +165,22 @@ def fit_dcc(window: Window, residuals: Array, settings: ForecastSettings) -> Dcc
     weights = a * moments.decayed(b, periods)
     next_q = (1 - weights.sum()) * target + moments.weighted_products(z, weights)
     loglik = float(margins.loglik.sum() - (objective - np.vdot(z, z)) / 2) if jointly else None
-    return Dcc(volatility, a, b, target, next_q, margins.loglik, loglik, shrinkage)
+    return Dcc(volatility, a, b, target, next_q, margins.loglik, loglik, shrinkage, guarded)
 
 
-def _fit_volatility(window: Window, residuals: Array, settings: ForecastSettings) -> Margins:
+def _fit_volatility(
+    window: Window, residuals: Array, settings: ForecastSettings
+) -> tuple[Margins, dict[str, Guarded]]:
     if residuals.shape[1] < LEAST_RESIDUALS:
         raise window.refusal(
             f"GARCH needs {LEAST_RESIDUALS} residuals or more, not {residuals.shape[1]}. Set a "
             'longer forecast.window, or forecast.covariance = "ledoit_wolf".'
         )
-    if (settings.volatility, settings.distribution) == ("garch", "normal"):
-        from .kernels.garch import fit_garch
-
-        margins = fit_garch(residuals)
-    else:
-        from .arch_models import fit_with_arch  # arch takes a second to import
-
-        margins = fit_with_arch(residuals, settings.volatility, settings.distribution)
+    margins, guarded = fit_margins(residuals, settings)
     if not margins.converged.all():
         failed = window.names(np.flatnonzero(~margins.converged))
         raise window.not_converged(f"the {settings.volatility.upper()} variance of {failed}")
-    return margins
+    return margins, {window.assets[row]: each for row, each in guarded.items()}
 
 
 def _pairs(assets: Sequence[str]) -> NDArray[np.intp]:

@@ -16,6 +16,7 @@ from ...schemas.data import History, Note
 from ...schemas.decision import Forecast, Horizon, Parameter
 from ...schemas.settings.forecast import ForecastSettings
 from .covariance import Constant, Dcc, fit_constant, fit_dcc
+from .guard import guard_notes
 from .mean import Autoregression, fit_mean
 from .threads import one_thread
 from .window import NotConverged, Window
@@ -97,6 +98,8 @@ class FittedModel:
     def notes(self, periods: int) -> tuple[Note, ...]:
         """What a person should know of a forecast so many periods ahead."""
         notes = (self.fallback,) if self.fallback else ()
+        if isinstance(self.covariance, Dcc):
+            notes += guard_notes(self.covariance.guarded)
         if self._mean_for(periods) is self.mean:
             return notes
         message = (

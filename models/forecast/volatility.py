@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,27 @@ class Margins(NamedTuple):
     degrees_of_freedom: Array | None  # (assets,); None with normal errors
     loglik: Array  # (assets,)
     converged: NDArray[np.bool_]  # (assets,)
+
+
+def mean_size(degrees_of_freedom: Any) -> Any:
+    """`E|z|` of unit-variance errors: Student-t, or normal for None."""
+    if degrees_of_freedom is None:
+        return MEAN_SIZE
+    from scipy.special import poch
+
+    nu = degrees_of_freedom
+    return np.sqrt((nu - 2) / math.pi) / poch((nu - 1) / 2, 0.5)
+
+
+def anchored_omega(kind: Kind, alpha: Any, gamma: Any, beta: Any, size: Any) -> Any:
+    """The omega that gives a long-run variance of 1, for errors whose `E|z|` is `size`.
+
+    For egarch it takes the log variance to be normal, which is near enough.
+    """
+    if kind != "egarch":
+        return 1 - alpha - gamma / 2 - beta
+    news_variance = alpha**2 * (1 - size**2) + gamma**2
+    return alpha * (MEAN_SIZE - size) - news_variance / (2 * (1 + beta))
 
 
 @dataclass(frozen=True)

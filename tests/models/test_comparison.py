@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from markets import Feed, market, prices_of
 from samples import portfolio, random_returns
@@ -44,6 +45,15 @@ def test_a_replay_names_the_correction_of_bands_only_for_an_older_decision(made_
     sale_alone = replace(stored, orders=made.orders[:1])
     said = corrections_behind(compare(sale_alone, made), sale_alone, portfolio(**KEYS))
     assert bool(said) == named and all("band" in sentence for sentence in said)
+
+
+def test_a_replay_names_the_guard_on_garch():
+    keys = KEYS | {"forecast": {"mean": "sample", "window": 200}}
+    calming = RETURNS.assign(A=RETURNS["A"] * 0.99 ** np.arange(300))
+    made = decide("p", portfolio(**keys), market(calming, **keys), Book(RETURNS.index[-1], 1e4))
+    stored = replace(as_stored(made, 1), covariance=0.9 * made.forecast.covariance)
+    (said,) = corrections_behind(compare(stored, made), stored, portfolio(**keys), made)
+    assert "GARCH volatility of A" in said
 
 
 def test_the_same_money_at_another_price_is_a_difference():

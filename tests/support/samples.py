@@ -58,3 +58,13 @@ def history(returns, window=None, risk_window=2520, periods_per_year=252, **fiel
         periods_per_year=periods_per_year,
         **fields,
     )
+
+
+def french_monthly(path):
+    """The first table of a monthly French file, as decimals, with NaN where a value is missing."""
+    lines = path.read_text("latin-1").splitlines()
+    first = next(i for i, line in enumerate(lines) if line.lstrip().startswith(","))
+    last = next(i for i in range(first + 1, len(lines)) if not lines[i].strip()[:6].isdigit())
+    frame = pd.read_csv(io.StringIO("\n".join(lines[first:last])), index_col=0)
+    frame.index = pd.to_datetime(frame.index.astype(str), format="%Y%m") + pd.offsets.MonthEnd(0)
+    return frame.where(frame > -99).rename(columns=str.strip) / 100

@@ -15,7 +15,9 @@ from .newton import (
     CONVERGED,
     RUNNING,
     STOPPED,
+    Hessian,
     Search,
+    Triple,
     advance,
     is_better,
     parameters,
@@ -48,10 +50,11 @@ _SEARCHES = searches_from(np.column_stack([1 - _STARTS.sum(1), _STARTS]), logari
 _PARAMETERS, _VALUE, _PRODUCT, _ROWS = 0, 3, 13, 14
 
 
-def fit_garch(residuals: Array) -> Margins:
+def fit_garch(residuals: Array, anchor: float = 0.0) -> Margins:
     """Fit `h[t] = omega + alpha u[t-1]² + beta h[t-1]` to each row of `residuals` (assets, T).
 
-    The pre-sample `u²` and `h` are both the mean of `u²`.
+    The pre-sample `u²` and `h` are both the mean of `u²`. With an `anchor`, so is the long-run
+    variance, and `alpha + beta` is at most the anchor.
     """
     assets, periods = residuals.shape
     squares = residuals * residuals
@@ -60,7 +63,7 @@ def fit_garch(residuals: Array) -> Margins:
     patience = np.where(squares.max(1) > OUTLIER, np.inf, 2 * HOPELESS)
     searches = _SEARCHES[None].repeat(assets, 0)
     queue, found = np.empty((2, searches.size + WIDTH), np.intp), np.empty((5, assets))
-    _fit_all(squares, patience, searches, MOST_PASSES, queue, empty_lanes(_ROWS), found)
+    _fit_all(squares, anchor, patience, searches, MOST_PASSES, queue, empty_lanes(_ROWS), found)
     omega, alpha, beta, objective, status = found
     return Margins(
         np.array([omega * scale, alpha, np.zeros(assets), beta]),
@@ -112,6 +115,27 @@ def _evaluate(squares: Array, assets: Indices, table: Array) -> None:
 
 
 @helper
+def _coefficients(search: Search, anchor: float) -> Triple:
+    """The omega, alpha and beta on trial. An `anchor` scales the last two, and they set omega."""
+    omega, alpha, beta = parameters(search)
+    if anchor:
+        return 1 - anchor * (alpha + beta), anchor * alpha, anchor * beta
+    return omega, alpha, beta
+
+
+@helper
+def _derivatives(f: Array, anchor: float) -> tuple[Triple, Hessian]:
+    """The gradient and Hessian that `_evaluate` found, by the parameters that a search moves."""
+    o, a, b, oo, oa, ob, aa, ab, bb = f[1], f[2], f[3], f[4], f[5], f[6], f[7], f[8], f[9]
+    if not anchor:
+        return (o, a, b), (oo, oa, ob, aa, ab, bb)
+    aa, ab, bb = aa - 2 * oa + oo, ab - oa - ob + oo, bb - 2 * ob + oo
+    square = anchor * anchor
+    gradient = (0.0, anchor * (a - o), anchor * (b - o))
+    return gradient, (1.0, 0.0, 0.0, square * aa, square * ab, square * bb)
+
+
+@helper
 def _is_arriving(search: Search, first: Search) -> bool:
     """Whether `search` is about to reach the optimum of the `first`, which wins a tie anyway."""
     if first.status != CONVERGED or search.value <= first.value:
@@ -156,6 +180,7 @@ def _fill_queue(searches: NDArray[np.void], patience: Array, queue: Indices) -> 
 @kernel
 def _fit_all(
     squares: Array,
+    anchor: float,
     patience: Array,
     searches: NDArray[np.void],
     most_passes: int,
@@ -175,14 +200,15 @@ def _fit_all(
         for first in range(0, count, WIDTH):
             assets, starts = queue[0, first:], queue[1, first:]
             for lane in range(WIDTH):
-                point = parameters(searches[assets[lane], starts[lane]])
+                point = _coefficients(searches[assets[lane], starts[lane]], anchor)
                 for i in range(3):
                     table[_PARAMETERS + i, lane] = point[i]
             _evaluate(squares, assets, table)
             for lane in range(min(WIDTH, count - first)):
                 search: Search = searches[assets[lane], starts[lane]]
                 f = table[_VALUE:, lane]
-                advance(search, f[0], (f[1], f[2], f[3]), (f[4], f[5], f[6], f[7], f[8], f[9]))
+                gradient, hessian = _derivatives(f, anchor)
+                advance(search, f[0], gradient, hessian)
                 if search.status == RUNNING and _is_arriving(search, searches[assets[lane], 0]):
                     search.status = STOPPED
     for asset in range(len(searches)):
@@ -190,5 +216,5 @@ def _fit_all(
         for search in searches[asset]:
             if is_better(search, best):
                 best = search
-        found[0, asset], found[1, asset], found[2, asset] = parameters(best)
+        found[0, asset], found[1, asset], found[2, asset] = _coefficients(best, anchor)
         found[3, asset], found[4, asset] = best.value, best.status

@@ -5,7 +5,7 @@ import pandas as pd
 import plain_models as plain
 import pytest
 from arch import arch_model
-from fits import by_asset, dated, fit
+from fits import by_asset, fit
 from hypothesis import given
 from hypothesis import strategies as st
 from samples import SIX, french_daily, random_returns
@@ -34,7 +34,8 @@ def test_every_best_known_likelihood_is_reached_or_beaten(shared):
         pairs = zip(residuals.T, found.to_numpy(), strict=True)
         recomputed = [plain.garch_loglik(u, *row[:3]) for u, row in pairs]
         assert found["loglik"].to_numpy() == pytest.approx(recomputed, abs=1e-6)
-        assert (found["loglik"] > rows.set_index("asset")["loglik"] - 0.001).all()
+        unguarded = pd.Series(garch.fit_garch(residuals.T.copy()).loglik, percent.columns)
+        assert (unguarded > rows.set_index("asset")["loglik"] - 0.001).all()
 
 
 def test_the_estimates_agree_with_arch_on_a_long_window(shared):
@@ -101,8 +102,7 @@ def test_series_with_huge_outliers_reach_the_best_of_a_grid_over_the_faces(share
 
 def test_ever_growing_variance_stops_at_the_highest_persistence():
     returns = np.random.default_rng(1).normal(size=600) * np.geomspace(1e-4, 0.05, 600)
-    found = by_asset(fit(dated(returns), mean="sample"), "alpha", "beta")
-    assert found.to_numpy().sum() == pytest.approx(0.9999, abs=1e-12)
+    assert garch.fit_garch(returns[None]).coefficients[1:].sum() == pytest.approx(0.9999, abs=1e-12)
 
 
 def test_an_assets_fit_does_not_depend_on_its_neighbours():
