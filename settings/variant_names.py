@@ -11,7 +11,7 @@ from ..schemas.backtests import BENCHMARK_NAMES
 from ..schemas.errors import SettingsError
 
 LONGEST_NAME = 36
-_SPEAK_FOR_THEMSELVES = ("type", "rebalance", "fill", "function", "on_breach")
+_SPEAK_FOR_THEMSELVES = ("strategy", "type", "rebalance", "fill", "function", "on_breach")
 
 
 def name_variants(
