@@ -7,7 +7,8 @@ import json
 import math
 import shutil
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
@@ -21,6 +22,9 @@ from .terminal import aligned_lines, styled
 if TYPE_CHECKING:
     import pandas as pd
     from rich.console import Console
+
+_LINE, _NARROW_HEADING = 80, 13
+_PLAIN_DASHES = str.maketrans("−–", "--")
 
 # The console of each progress bar that is being drawn: a message must go above the bar.
 _drawing: list[Console] = []
@@ -59,6 +63,27 @@ def print_table(
             )
     else:
         _print_for_people(names, columns, formats or {}, title)
+
+
+def print_columns(title: str, columns: Sequence[Sequence[str]]) -> None:
+    """Print a column of names and columns of written numbers. Each starts with its heading."""
+    cells = []
+    for heading, *values in columns:
+        texts = [printable(each).translate(_PLAIN_DASHES) for each in values]
+        width = max(_NARROW_HEADING, *map(len, texts))
+        cells.append([textwrap.fill(heading, width, break_long_words=False), *texts])
+    depth = max(column[0].count("\n") for column in cells)
+    for column in cells:
+        column[0] = "\n" * (depth - column[0].count("\n")) + column[0]
+    print(styled(printable(title), "bold", sys.stdout))
+    print("\n".join(aligned_lines(cells, [False, *[True] * (len(cells) - 1)], None)))
+
+
+def print_paragraph(text: str, style: str | None = None) -> None:
+    if text:
+        width = min(shutil.get_terminal_size().columns, _LINE)
+        lines = textwrap.fill(printable(text).translate(_PLAIN_DASHES), width)
+        print(styled(lines, style, sys.stdout))
 
 
 @contextmanager

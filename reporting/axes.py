@@ -51,6 +51,17 @@ def number_axis(low: float, high: float, *, percent: bool = False) -> Axis:
     raise AssertionError("the widest step spans any range")
 
 
+def log_axis(low: float, high: float) -> Axis:
+    """An axis of the logarithms of numbers, to base 10, labelled with round numbers."""
+    powers = range(math.floor(low), math.ceil(high) + 1)
+    for factors in ((1, 2, 3, 5), (1, 2, 5), (1, 3), (1,)):
+        values = [f * 10.0**p for p in powers for f in factors if low <= math.log10(f) + p <= high]
+        if len(values) <= MOST_STEPS + 2:
+            break
+    values = values[:: len(values) // (MOST_STEPS + 3) + 1]
+    return Axis(low, high, {math.log10(v): _number_labels([v], v, False)[0] for v in values})
+
+
 def date_axis(low: float, high: float) -> Axis:
     """An axis of days since 1970, ticked at whole days, months or years."""
     if high - low < 1:

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..schemas.arrays import Array
-from .axes import Axis, date_axis, number_axis
+from .axes import Axis, date_axis, log_axis, number_axis
 
 GRID = (1000, 500)
 BUCKETS = 100
@@ -85,16 +85,19 @@ def plot(
     x_percent: bool = False,
     y_percent: bool = False,
     from_zero: bool = False,
+    y_log: bool = False,
 ) -> Plot:
     """Lay `curves` over `bands`, on axes that hold them all."""
     traces = [_trace(curve) for curve in curves] + [_outline(band) for band in bands]
+    if y_log:
+        traces = [(x, np.log10(y)) for x, y in traces]
     xs = np.concatenate([[], *(x[np.isfinite(x + y)] for x, y in traces)])
     ys = np.concatenate([[0] if from_zero else [], *(y[np.isfinite(x + y)] for x, y in traces)])
     if any(_are_dates(each.x) for each in (*curves, *bands)):
         x_axis = date_axis(*_extent(xs))
     else:
         x_axis = number_axis(*_extent(xs), percent=x_percent)
-    y_axis = number_axis(*_extent(ys), percent=y_percent)
+    y_axis = log_axis(*_extent(ys)) if y_log else number_axis(*_extent(ys), percent=y_percent)
     marks = [
         _mark(each, GRID[0] * x_axis.share(x), GRID[1] * (1 - y_axis.share(y)))
         for each, (x, y) in zip((*curves, *bands), traces, strict=True)

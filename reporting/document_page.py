@@ -1,4 +1,4 @@
-"""A study's or a backtest's page, and the files saved beside it."""
+"""A study's page, and the files saved beside it."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ def render_document(document: Document) -> dict[str, str]:
             files[name] = render("chart.svg", title=figure.title, plot=drawn)
             panels[name] = Panel(figure.title, drawn)
         else:
-            files[name], panels[name] = _csv(figure.frame), _table_panel(figure)
+            files[name], panels[name] = csv_text(figure.frame), _table_panel(figure)
     groups = [
         Group(each.title, [i if isinstance(i, str) else panels[_file_name(i)] for i in each.items])
         for each in document.sections
@@ -75,7 +75,7 @@ def _plot(chart: Chart, colour_of: dict[str, str]) -> Plot:
     )
 
 
-def _csv(frame: pd.DataFrame) -> str:
+def csv_text(frame: pd.DataFrame) -> str:
     text = io.StringIO()
     # With "\n" for a line end, Python 3.11 leaves a "\r" unquoted: a new row, open to formulas.
     writer = csv.writer(text)

@@ -1,4 +1,4 @@
-"""What a study or a backtest has to show, apart from how it is drawn."""
+"""What a study has to show, apart from how it is drawn."""
 
 from __future__ import annotations
 
@@ -62,7 +62,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Document:
-    """A study's or a backtest's page."""
+    """A study's page."""
 
     title: str
     introduction: str

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -11,9 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from ...models.performance import track_record
-from ...reporting.backtest_page import backtest_document
-from ...reporting.document_page import render_document
-from ...schemas.document import Document
+from ...reporting.backtests.results import Results
 from ...schemas.frames import check_backtest
 from ...schemas.progress import Progress
 from ...schemas.settings.portfolio import PortfolioSettings
@@ -23,6 +21,7 @@ from ...settings.workspace import Settings
 from ...warehouse.store import open_store
 from ..pulls import pull_sources
 from ..report_files import save_files
+from .pages import files_of, results_of, spelled_out
 from .simulate import simulate
 from .workers import Workers
 
@@ -34,6 +33,15 @@ class Request:
     variants: Mapping[str, PortfolioSettings]  # by the JSON object of the varied keys
     first: date
     last: date
+    variant_names: Sequence[str] | None = None
+
+
+@dataclass(frozen=True)
+class Finished:
+    results: Results
+    summary: pd.DataFrame  # as the command prints it in CSV or JSON
+    page: Path
+    exit_code: int  # that of any variant that stopped
 
 
 def run_backtest(
@@ -42,8 +50,8 @@ def run_backtest(
     workers: Workers,
     progress: Progress,
     say: Callable[[str], None],
-) -> tuple[Document, Path, int]:
-    """The results, the page that shows them, and the exit code of any variant that stopped.
+) -> Finished:
+    """Run the backtest, store its results and write its page.
 
     The warehouse is locked only to pull and to save, so a long backtest holds up no daily run.
     """
@@ -62,16 +70,12 @@ def run_backtest(
         progress,
         score_var=True,
         portfolio=request.portfolio,
+        names=request.variant_names,
     )
     done = replace(done, data_warnings=tuple(n.message for n in read if n.level == "warning"))
-    records, varied, notes = done.records, done.varied, done.notes
-    for message in notes:
+    varied, results = done.varied, results_of(done, request.name)
+    for message in results.notes:
         say(message)
-    tables = (
-        track_record.summary_table(done.labels, records),
-        track_record.daily_var_table(varied),
-        track_record.annual_var_table(varied),
-    )
     returns, weights = track_record.returns_table(varied), track_record.weights_table(varied)
     check_backtest(returns, weights)
     with open_store(settings.warehouse.path, on_wait=say) as store:
@@ -84,12 +88,11 @@ def run_backtest(
             ),
             returns,
             weights,
-            track_record.measures_table(*tables),
-            done.remarks_table,
+            done.measures,
+            results.remarks,
         )
-    growth = {label: record.growth for label, record in records.items()}
-    document = backtest_document(request.name, request.portfolio, growth, *tables, notes)
     folder = settings.folder / "backtests" / slug(request.name)
-    save_files(folder, render_document(document))
+    save_files(folder, files_of(done, results, request.portfolio))
     code = min((error.exit_code for error in done.stopped.values()), default=0)
-    return document, folder / "index.html", code
+    summary = spelled_out(done.summary, done, request.portfolio)
+    return Finished(results, summary, folder / "index.html", code)

@@ -6,12 +6,14 @@ from bisect import bisect_left
 from collections import defaultdict, deque
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from ...models.backtest import Fits, Plan, Stretch, fit_dates, trade_dates
 from ...models.market.market import Market
+from ...models.performance import track_record
 from ...models.performance.track_record import TrackRecord, join_stretches, policy_record
 from ...models.strategies.simple import EqualWeight
 from ...models.trading.timing import holding_horizon
@@ -46,6 +48,23 @@ class Simulation:
     @property
     def varied(self) -> dict[str, TrackRecord]:
         return {k: each for k, each in self.records.items() if k not in BENCHMARK_NAMES}
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return track_record.summary_table(self.labels, self.records)
+
+    @cached_property
+    def var_tables(self) -> dict[str, pd.DataFrame]:
+        """By the name of each one's file."""
+        return {
+            "daily_var": track_record.daily_var_table(self.varied),
+            "annual_var": track_record.annual_var_table(self.varied),
+        }
+
+    @cached_property
+    def measures(self) -> pd.DataFrame:
+        """The summary and the VaR's results, as the warehouse keeps them."""
+        return track_record.measures_table(self.summary, *self.var_tables.values())
 
     @property
     def remarks(self) -> dict[str, list[Remark]]:

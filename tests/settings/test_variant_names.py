@@ -54,6 +54,6 @@ def test_given_names_must_fit(given, words):
 
 
 def test_a_grid_of_a_million_is_refused_before_any_variant_is_read():
-    grid = dict.fromkeys(["no", "such", "keys"], list(range(100)))
+    grid = dict.fromkeys(["no", "such", "keys"], range(100))
     with pytest.raises(api.SettingsError, match=r"1,000,000 variants.*limit is 10,000"):
         api.backtest(random_returns(30), "2020-12-01", "2020-12-31", vary=grid)

@@ -1,0 +1,1 @@
+"""A backtest's page, the files beside it, and the tables that the terminal shows."""

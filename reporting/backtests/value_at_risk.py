@@ -1,0 +1,53 @@
+"""One row of VaR results for each variant of a backtest."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from ..layout import Cell, Column, Panel
+from ..words import MISSING, count, percent
+from .results import Results
+from .tables import SIGNIFICANT
+
+# Each VaR's name in the measures, its heading, the test of it, and whether a phone shows it.
+_FIGURES = (
+    ("daily", "One day", "christoffersen_p", True),
+    ("sqrt_time", "One year, square root", None, False),
+    ("lagged", "One year, lagged", None, False),
+    ("guarded", "One year, guarded", None, True),
+)
+
+
+def var_results(results: Results) -> Panel | str:
+    if not results.scores_var:
+        return "This backtest did not score its VaR. The command trimtab backtest does."
+    labels, columns = results.variants, []
+    for name, heading, test, is_main in _FIGURES:
+        rates = results.values(labels, f"{name}_var_rate")
+        if not all(map(math.isnan, rates)):
+            cells = list(map(_rate, rates, results.values(labels, f"{name}_var_{test}")))
+            columns.append(Column(heading, cells, "number" if is_main else "extra"))
+    caveat = _annual_caveat(results)
+    if not columns:
+        return caveat
+    promised = [percent(1 - results.settings[label]["risk.confidence"]) for label in labels]
+    caption = "How often the loss was greater than the VaR."
+    if any(isinstance(cell, Cell) for column in columns for cell in column.cells):
+        caption += " A star means that a test rejects it: too many breaches, too few, or in runs."
+    columns = [Column("Promised", promised), *columns]
+    return replace(results.table("", labels, columns, f"{caption} {caveat}"), wide=True)
+
+
+def _rate(rate: float, p_value: float) -> str | Cell:
+    if math.isnan(rate):
+        return MISSING
+    return Cell(f"*{percent(rate)}", "breach") if p_value < SIGNIFICANT else percent(rate)
+
+
+def _annual_caveat(results: Results) -> str:
+    counts = results.values(results.variants, "guarded_var_independent_years")
+    if known := [int(each) for each in counts if not math.isnan(each)]:
+        years = count(max(known), "separate year")
+        return f"The one-year figures rest on only {years}, since their checks overlap."
+    return "No annual VaR could be judged: that takes a whole year of returns after a check."
