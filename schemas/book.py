@@ -14,6 +14,9 @@ import pandas as pd
 
 Side = Literal["buy", "sell"]
 OrderStatus = Literal["open", "partial", "filled", "cancelled"]
+GainKind = Literal["market", "income", "cost", "fee", "cash"]
+
+COSTS, OTHER = "COSTS", "OTHER"  # rows of an attribution, beside the assets and groups
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,31 @@ class Fill:
 
 
 @dataclass(frozen=True)
+class Gain:
+    """One part of a day's result. A day's parts add up to its gain, and to its return."""
+
+    kind: GainKind
+    asset: str | None
+    amount: float
+    contribution: float
+
+    @property
+    def is_cost(self) -> bool:
+        return self.kind in ("cost", "fee")
+
+
+@dataclass(frozen=True)
+class GroupDay:
+    """One group's weight at the close before, and its part in a day's return."""
+
+    name: str
+    weight: float
+    contribution: float
+    benchmark_weight: float
+    benchmark_contribution: float
+
+
+@dataclass(frozen=True)
 class BookedDay:
     """One close of the book, after that day's fills. Once stored it never changes."""
 
@@ -75,3 +103,6 @@ class BookedDay:
     benchmark_return: float = 0.0
     net_flow: float = 0.0  # deposits less withdrawals
     fills: tuple[Fill, ...] = ()
+    gains: tuple[Gain, ...] | None = None
+    groups: tuple[GroupDay, ...] = ()  # where there is a benchmark
+    ends_month: bool = False  # whether it is known that its month has no close left

@@ -149,3 +149,5 @@ class Close:
     cash_return: float = 0.0
     benchmark_return: float = 0.0
     delisted: tuple[str, ...] = ()  # to be sold now: their return and price are of their last close
+    # Each name in the benchmark, with its weight at the close before and its return.
+    benchmark_mix: Mapping[str, tuple[float, float]] = field(default_factory=dict)

@@ -29,7 +29,6 @@ from .records import (
 )
 
 RecordKind = Literal["fills", "holdings", "cash"]
-GainKind = Literal["market", "income", "cost", "cash"]
 
 # The explanations of a line of holdings that the code itself tells apart.
 AGREES, OPENING, SPLIT = "agrees", "opening position", "a split"
@@ -164,22 +163,11 @@ class Intake:
 
 
 @dataclass(frozen=True)
-class Gain:
-    """One part of a day's result. A day's parts add up to its gain, and to its return."""
-
-    kind: GainKind
-    asset: str | None
-    amount: float
-    contribution: float
-
-
-@dataclass(frozen=True)
 class LiveDay(BookedDay):
     """A close of a live book. Its records are marked as booked when it is stored."""
 
     intake: Intake = field(default_factory=Intake)
     foreign_cash: Mapping[str, Balance] = field(default_factory=dict)  # part of the book's cash
-    gains: tuple[Gain, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -42,6 +42,14 @@ def shared():
     return Path(folder).resolve()
 
 
+@pytest.fixture(scope="session")
+def trustees(tmp_path_factory):
+    """The warehouse of the workspace in `support/trustees.py`. Tests must not change it."""
+    from trustees import write_workspace
+
+    return write_workspace(tmp_path_factory.mktemp("trustees"))
+
+
 def pytest_make_parametrize_id(val, argname):
     """Keeps bytes out of test names: a gzip holds the time, and all workers must agree on names."""
     return argname if isinstance(val, bytes) else None

@@ -185,7 +185,7 @@ class BookRecords:
 
 
 def book_records(database: Database, name: str, days: Sequence[LiveDay]) -> None:
-    """Mark the records that these closes took in, and store the parts of each day."""
+    """Mark the records that these closes took in, and store each day's foreign cash."""
     booked = [
         {"record_id": record_id, "booked_on": day.book.date}
         for day in days
@@ -196,8 +196,6 @@ def book_records(database: Database, name: str, days: Sequence[LiveDay]) -> None
         booked += [{"record_id": each.record_id, "booked_on": day.book.date} for each in presumed]
     database.run_over(booked, "book_records")
     BookRecords(database, name).save_intakes([day.intake for day in days])
-    gains = [{**vars(gain), "date": day.book.date} for day in days for gain in day.gains]
-    database.insert("gains", gains, portfolio=name)
     balances = [
         {**balance._asdict(), "currency": code, "date": day.book.date}
         for day in days

@@ -66,7 +66,7 @@ def write_steps(database: Database, run_id: str, advances: Sequence[Advance]) ->
         for step in advance.steps:
             if step.day:
                 for table, rows in _day_rows(step.day):
-                    tables[table] += [row | stamp for row in rows]
+                    tables[table] += [stamp | row for row in rows]
             if step.decision:
                 keys = {"decision_id": first_id + len(decisions), "settings_digest": digest}
                 for table, rows in _decision_rows(step.decision, step.report):
@@ -123,7 +123,10 @@ def _statuses(steps: Sequence[Step]) -> dict[str, OrderStatus]:
 
 def _day_rows(day: BookedDay) -> Iterator[tuple[str, list[Row]]]:
     book = day.book
-    yield "days", [{**vars(day), "date": book.date, "cash": book.cash, "nav": book.nav}]
+    figures = {"cash": book.cash, "nav": book.nav, "has_gains": day.gains is not None}
+    yield "days", [{**vars(day), **figures, "date": book.date}]
+    yield "gains", [{**vars(gain), "date": book.date} for gain in day.gains or ()]
+    yield "group_days", [{**vars(group), "date": book.date} for group in day.groups]
     yield "positions", [{**row, "date": book.date} for row in _holdings(book)]
     yield "paper_fills", [vars(fill) for fill in day.fills]
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...models.books.live.advance import advance_live
 from ...models.books.live.terms import BookTerms
+from ...models.books.parts import Comparer
 from ...models.market.currencies import idle_rates
 from ...models.market.market import Market
 from ...models.trading.timing import decision_dates, last_in_turn
@@ -30,7 +31,8 @@ def move_live_book(job: Job, market: Market) -> Due | None:
     today = job.as_of or pd.Timestamp(job.now.date())
     terms = BookTerms.of(portfolio, job.data, job.sources, today)
     live = advance_live(job.state, job.records, market, terms)
-    job.steps += live.steps
+    booked = job.state.book and job.records.renamed(job.state.book)
+    job.steps += Comparer(portfolio, market).steps(booked, live.steps)
     job.tradable = {book.date: book for book in (*live.earlier, live.tradable)}
     job.note(*live.notes, *_currency_notes(job, market))
     if job.late:

@@ -14,6 +14,7 @@ from ...schemas.progress import Step
 from ...schemas.settings.portfolio import PortfolioSettings
 from ..market.market import Market
 from .paper import Filled, PaperBook, Ticket
+from .parts import Comparer, paper_gains
 
 _NOTABLE_CUT = 0.005  # of an order
 _MOST_NAMED = 6
@@ -37,7 +38,7 @@ def walk_paper_book(
     A close that is not `due` is decided too if there is a `reason_to_decide`.
     """
     paper = PaperBook(market, portfolio, book, _ticket(open_orders))
-    since = book.date if book else None
+    comparer = Comparer(portfolio, market)
     for date in closes:
         filled = paper.move_to(date, corrections)
         fills = _fills(open_orders, filled, date, market.names)
@@ -56,7 +57,8 @@ def walk_paper_book(
             orders = tuple(replace(order, status=ended[order.order_id]) for order in open_orders)
             decision, fills, open_orders = replace(decision, orders=orders), fills + at_once, ()
 
-        figures, book = paper.figures, paper.book
+        figures, before, book = paper.figures, book, paper.book
+        since, opening = before and before.date, before or Book(date, portfolio.capital)
         benchmark = market.close(date, (), since, book.opened).benchmark_return if since else 0.0
         day = BookedDay(
             book,
@@ -65,9 +67,10 @@ def walk_paper_book(
             figures.cost,
             benchmark_return=benchmark,
             fills=fills,
+            gains=paper_gains(opening, book, fills, figures.cost, paper.borrowing_fees),
         )
-        yield Step(day, decision, statuses, notes=notes)
-        since, corrections = date, None
+        yield Step(comparer.day(before, day), decision, statuses, notes=notes)
+        corrections = None
 
 
 def still_open(step: Step) -> tuple[Order, ...]:

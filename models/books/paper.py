@@ -92,6 +92,13 @@ class PaperBook:
         turnover = self._traded / (nav + cost) if self._has_held else 0.0
         return Figures(nav, nav / self._nav_before - 1, turnover, cost, self._cash_return)
 
+    @property
+    def borrowing_fees(self) -> dict[str, float]:
+        """The part of this close's cost that was added to each short position."""
+        if isinstance(self._fees, float):
+            return {}
+        return dict(zip(self._names, np.asarray(self._fees).tolist(), strict=True))
+
     def move_to(
         self, date: pd.Timestamp, corrections: Mapping[str, float] | None = None
     ) -> Filled | None:

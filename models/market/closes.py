@@ -39,7 +39,8 @@ class Closes:
         self._cash[0] = np.nan_to_num(self._cash[0])  # no close comes before the first
         # (dates, the names in the benchmark's mix)
         self.benchmark = make_panel(grid, portfolio.benchmark_series, series, inputs.routes).returns
-        if CASH in (mix := list(portfolio.policy_mix)):
+        self._mix_names = mix = list(portfolio.policy_mix)
+        if CASH in mix:
             self.benchmark = np.insert(self.benchmark, mix.index(CASH), self._cash, axis=1)
 
     def at(self, row: int, date: pd.Timestamp, held: Collection[str], mix: Array | None) -> Close:
@@ -66,7 +67,9 @@ class Closes:
             heading = f"The book cannot be valued on {iso(day)}. No orders were written."
             raise refusal(heading, faults, inputs.portfolio.accept)
         sold = tuple(name for name, on in self._sales.items() if on == row)
-        return Close(date, returns, prices, rates, float(self._cash[row]), benchmark, sold)
+        moves = [] if mix is None else zip(mix.tolist(), self.benchmark[row].tolist(), strict=True)
+        parts = dict(zip(self._mix_names, moves, strict=False))
+        return Close(date, returns, prices, rates, float(self._cash[row]), benchmark, sold, parts)
 
     def plain_move(self, row: int) -> tuple[Array, float] | None:
         """`1 + return` of each name, and the return of cash; None where only `at` can tell."""

@@ -162,7 +162,9 @@ def _group_rules(
 ) -> Iterator[Rule]:
     for name, bounds in sorted(portfolio.limits.groups.items()):
         key = f"limits.groups.{name}"
-        yield from _range_rules(key, "group", bounds, portfolio.groups[name], positions, gone)
+        outside = {*portfolio.benchmark_series} - positions.keys()  # listed only for attribution
+        names = [each for each in portfolio.groups[name] if each not in outside]
+        yield from _range_rules(key, "group", bounds, names, positions, gone)
 
 
 def _range_rules(

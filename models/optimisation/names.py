@@ -14,7 +14,7 @@ def check_names(portfolio: PortfolioSettings, assets: list[str]) -> None:
     """Refuse every name that matches no asset or group, and a function that cannot be imported."""
     known, limits, trading = set(assets), portfolio.limits, portfolio.trading
     faults = [
-        *_group_faults(portfolio.groups, known),
+        *_group_faults(portfolio.groups, known, portfolio.benchmark_series),
         *unknown_names("limits.assets", limits.assets, known, "asset"),
         *unknown_names("limits.groups", limits.groups, portfolio.groups, "group"),
         *unknown_names("trading.asset_cost_bps", trading.asset_cost_bps, known, "asset"),
@@ -33,13 +33,15 @@ def check_names(portfolio: PortfolioSettings, assets: list[str]) -> None:
         raise SettingsError(list_faults("The portfolio has wrong settings:", faults))
 
 
-def _group_faults(groups: Groups, assets: set[str]) -> Iterator[str]:
+def _group_faults(groups: Groups, assets: set[str], benchmark: list[str]) -> Iterator[str]:
     for name, names in groups.items():
         if name in assets or name == CASH:
             yield f"groups.{name}: that is the name of an asset. Rename the group."
         if not names:
             yield f"groups.{name}: it is empty. List its assets, or remove it."
-        yield from unknown_names(f"groups.{name}", names, assets, "asset")
+        elif {*names} <= {*benchmark} - assets:
+            yield f"groups.{name}: it lists only the benchmark's series. Add one of the assets."
+        yield from unknown_names(f"groups.{name}", names, {*assets, *benchmark}, "asset")
 
 
 def _active_faults(portfolio: PortfolioSettings, assets: set[str]) -> Iterator[str]:

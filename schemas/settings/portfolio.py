@@ -35,7 +35,8 @@ class PortfolioSettings(MarketSettings):
     fill: Literal["next_close", "same_close"] = "next_close"
     """Whether orders fill at the next daily close, or at once."""
     groups: dict[str, list[str]] = Field(default_factory=dict)
-    """Named sets of assets, for limits and views."""
+    """Named sets of assets, for limits and views. A group may also list the benchmark's series
+    that it is [compared with](../guides/committee.md)."""
     forecast: ForecastSettings = ForecastSettings()
     """The forecast models."""
     strategy: StrategySettings

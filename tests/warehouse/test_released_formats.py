@@ -84,6 +84,19 @@ def test_it_ends_with_the_tables_of_a_new_warehouse(restored, tmp_path):
     assert rows(restored.with_name("warehouse.duckdb"), sql) == rows(tmp_path / "new.duckdb", sql)
 
 
+def test_its_periods_show_what_it_stored_and_null_for_the_rest(restored):
+    path, of_all = restored.with_name("warehouse.duckdb"), "where period = 'all' order by all"
+    periods = f"select portfolio, time_weighted_return, income from period_returns {of_all}"
+    (_, live, income), (_, paper, _) = rows(path, periods)
+    assert (paper, income) == (pytest.approx(999505.0522511986 / 1e6 - 1), None) and live
+    parts = rows(path, f"select portfolio, asset, contribution from attribution {of_all}")
+    assert parts[:2] == [("live", "CASH", None), ("live", "COSTS", None)]
+    # It bought at its last close, so it has earned nothing and paid its costs.
+    assert parts[2:] == [("paper", "CASH", 0), ("paper", "COSTS", pytest.approx(paper))]
+    assert rows(path, "from group_attribution") == []
+    assert rows(path, "select distinct period from period_returns where is_whole") == [("all",)]
+
+
 @pytest.mark.parametrize("portfolio", ["paper", "live"])
 def test_its_decisions_from_before_a_revision_replay(restored, portfolio):
     ended = trimtab("replay", portfolio, "--as-of", "2024-03-26", "-c", restored)

@@ -163,7 +163,8 @@ class Ledger:
             activity.net_flow += amount
         is_income = isinstance(move, CashIncome) and move.category != "exchange"
         if is_income and not any(anchor.is_opening for anchor in counted):
-            activity.income[getattr(move, "asset", None)] += amount
+            sums = activity.fees if getattr(move, "category", None) == "fee" else activity.income
+            sums[getattr(move, "asset", None)] += amount
             activity.net_flow -= amount if was_flow else 0.0
 
     def _take_fill(self, fill: RecordedFill, row: int, activity: Activity) -> None:

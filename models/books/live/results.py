@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ....schemas.book import Book
-from ....schemas.live import Balance, Gain, GainKind, Intake, LiveDay
+from ....schemas.book import Book, Gain, GainKind
+from ....schemas.live import Balance, Intake, LiveDay
 from ....schemas.settings.base import CASH
 
 
@@ -25,6 +25,7 @@ class Activity:
     cost: float = 0.0
     invested: dict[str, float] = field(default_factory=_sums)  # put into each instrument
     income: dict[str | None, float] = field(default_factory=_sums)  # by instrument
+    fees: dict[str | None, float] = field(default_factory=_sums)  # likewise; negative if paid
     # Of the trades that moved the book: what they gained against the close, and their fees.
     # What shares or foreign cash that are recorded late have gained since they came counts too.
     trading_gain: dict[str, float] = field(default_factory=_sums)
@@ -82,6 +83,7 @@ def _gains(
         amount = book.values.get(name, 0.0) - start.get(name, 0.0) - activity.invested.get(name, 0)
         gains.append(gain("market", name, amount, activity.trading_gain.get(name, 0.0)))
     gains += [gain("income", name, amount) for name, amount in activity.income.items()]
+    gains += [gain("fee", name, amount) for name, amount in activity.fees.items()]
     gains.append(gain("cost", None, -activity.cost, -activity.trading_cost))
     # What is left: exchange rates, and the cash that a snapshot found.
     total = book.nav - (before.nav if before else 0.0) - activity.net_flow

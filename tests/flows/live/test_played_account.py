@@ -182,7 +182,7 @@ def _check_the_parts_add_up(book):
     )
     for simple_return, gain, contributions, amounts in days:
         assert (contributions, amounts) == pytest.approx((simple_return, gain), abs=1e-6)
-    earned = book.value("select sum(amount) from gains where kind = 'income'")
+    earned = book.value("select sum(amount) from gains where kind in ('income', 'fee')")
     assert earned == pytest.approx(book.value("select sum(amount) from income"), abs=1e-6)
 
 

@@ -127,13 +127,13 @@ SELECT
 FROM _store.records r
 WHERE r.kind = 'income' AND category <> 'exchange' AND NOT undone AND NOT reversal;
 
--- What made each day's return of a live book. A record that came late counts on the close that
--- took it in. Days that were booked before this view existed have no rows.
+-- What made each day's return. A record that came late counts on the close that took it in.
+-- Days that a live book booked in format 1 have no rows.
 CREATE OR REPLACE VIEW main.gains AS
 SELECT
     portfolio, -- The portfolio's name.
     date, -- The close.
-    kind, -- market, income, cost, or cash: exchange rates, and cash that recorded holdings found.
+    kind, -- market, income, cost, fee, or cash: interest on paper, exchange rates, and cash found.
     asset, -- What made it. NULL for costs, cash and the account's own income.
     amount, -- In the base currency. A day's amounts and its net_flow add up to the change in NAV.
     contribution -- Decimal. A day's contributions add up to its simple_return.
