@@ -14,6 +14,7 @@ def study(
     /,
     *,
     data: Path | None = None,
+    cash: Path | None = None,
     quick: bool = False,
     out: Path | None = None,
     config: Config = DEFAULT_CONFIG,
@@ -27,6 +28,9 @@ def study(
         The study.
     data
         A French file, or a file of prices. Default: download from French, where that will do.
+    cash
+        For risk-based, the rate that Sharpe ratios take off: French's monthly factors, or the
+        prices of a Treasury bill fund. Default: BIL, SGOV or SHV, if the data has one.
     quick
         A smaller run.
     out
@@ -35,11 +39,14 @@ def study(
     """
     from ..flows.report_files import save_files
     from ..reporting.document_page import render_document
+    from ..schemas.errors import SettingsError
     from .output import print_table, progress_bar, say
 
+    if cash and name != "risk-based":
+        raise SettingsError(f"Only the risk-based study takes --cash. Leave it out of {name}.")
     module = import_module(f"..studies.{name.replace('-', '_')}.run", __package__)
     with progress_bar() as progress:
-        document = module.run_study(data, quick, progress)
+        document = module.run_study(data, quick, progress, **({"cash": cash} if cash else {}))
     folder = out or config.parent / "studies" / name
     save_files(folder, render_document(document))
     print_table(document.summary.frame, format, document.summary.formats, document.summary.title)

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ..schemas.document import Finding
 from ..schemas.errors import DataError
 from ..schemas.frames import check_returns
 
@@ -42,6 +40,22 @@ def monthly_sample(
     table: pd.DataFrame, origin: str, least: int, most: int | None = None
 ) -> MonthlySample:
     """The longest run of whole months that all of `table` (dates, assets) covers, or its end."""
+    returns = whole_months(table)
+    returns = returns.tail(most or len(returns))
+    if len(returns) < least:
+        raise DataError(
+            f"The series of {origin} share {len(returns)} whole months in a row, and the study "
+            f"needs {least}. Give a longer file, or leave out series that start late or have gaps."
+        )
+    check_returns(returns, origin)
+    if still := [str(name) for name in returns if np.ptp(returns[name].to_numpy()) < 1e-12]:
+        raise DataError(f"{origin}: {', '.join(still)} never changes. Leave that series out.")
+    used = table[(pd.DatetimeIndex(table.index) + pd.offsets.MonthEnd(0)).isin(returns.index)]
+    return MonthlySample(returns, origin, int(used.dropna(how="all").isna().to_numpy().sum()))
+
+
+def whole_months(table: pd.DataFrame) -> pd.DataFrame:
+    """The returns of the longest run of whole months that all of `table` covers."""
     table = table.dropna(how="all")
     dates = pd.DatetimeIndex(table.index)
     spacing = np.median(np.diff(dates) / np.timedelta64(1, "D")) if len(dates) > 1 else np.inf
@@ -53,26 +67,7 @@ def monthly_sample(
         whole.iloc[0] = False
         whole.iloc[-1] &= dates[-1] >= pd.offsets.BMonthEnd().rollback(whole.index[-1])
     runs = (~whole).cumsum()[whole]
-    kept = runs.index[runs == runs.mode().max()][-(most or len(runs)) :]
-    if len(kept) < least:
-        raise DataError(
-            f"The series of {origin} share {len(kept)} whole months in a row, and the study needs "
-            f"{least}. Give it a longer file, or leave out the series that start late or have gaps."
-        )
-    returns = months.loc[kept]
-    check_returns(returns, origin)
-    if still := [str(name) for name in returns if np.ptp(returns[name].to_numpy()) < 1e-12]:
-        raise DataError(f"{origin}: {', '.join(still)} never changes. Leave that series out.")
-    used = (dates + pd.offsets.MonthEnd(0)).isin(kept)
-    return MonthlySample(returns, origin, int(table[used].isna().to_numpy().sum()))
-
-
-def judged(claim: str, checks: Sequence[bool] | pd.Series, evidence: str) -> Finding:
-    """A claim holds if every check of it does, and partly if at least half do."""
-    share = sum(checks) / len(checks)
-    if share == 1:
-        return Finding(claim, "holds", evidence)
-    return Finding(claim, "partly holds" if share >= 0.5 else "does not hold", evidence)
+    return months.loc[runs.index[runs == runs.mode().max()]]
 
 
 def _unknown(returns: pd.Series, longest: int) -> pd.Series:

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...schemas.arrays import Array
 from ...schemas.data import MarketData, Note, SeriesInfo
 from ...schemas.periods import PERIODS_PER_YEAR
 from ...schemas.rate_names import discount_days, is_dollar_rate, is_monthly_average, misquoted
@@ -127,12 +128,16 @@ def for_replay_of_format_1(
     return replace(data, series={**data.series, **marked}), corrections
 
 
+def has_two_decimals(returns: Array) -> bool:
+    """Whether every return is a whole number of hundredths of a percent."""
+    steps = returns[np.isfinite(returns)] / _TWO_DECIMALS
+    return bool(np.all(np.abs(steps - steps.round()) < 1e-6))
+
+
 def _days_discounted(name: str, info: SeriesInfo, source: Source) -> int | None:
     return discount_days(name.removeprefix(source.prefix)) if info.kind == "yield" else None
 
 
 def _is_rounded(rate: Series) -> bool:
-    if rate.info.kind != "returns" or rate.frequency == "monthly":
-        return False
-    steps = rate.returns[np.isfinite(rate.returns)] / _TWO_DECIMALS
-    return bool(np.all(np.abs(steps - steps.round()) < 1e-6))
+    is_fine = rate.info.kind == "returns" and rate.frequency != "monthly"
+    return is_fine and has_two_decimals(rate.returns)

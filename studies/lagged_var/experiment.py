@@ -19,6 +19,7 @@ from ..monthly import MONTHS
 
 WINDOW = 60
 CONFIDENCE = 0.95
+RESAMPLES = 1000
 GROWTH, LEAST_VARIANCE = "growth-optimal", "least-variance"
 MOVING, EXPANDING = "moving", "expanding"
 KEYS = ["portfolio", "window", "lags"]
@@ -28,22 +29,47 @@ FORMULAS = ["as_printed", "corrected", "guarded"]
 
 def scaling(returns: pd.DataFrame) -> pd.DataFrame:
     """Each series' volatility of log returns: monthly, scaled to a year three ways, and annual."""
+    years = _by_year(returns)
+    with_lags = AnnualMoments(years.reshape(-1, returns.shape[1]), MONTHS).with_lags
+    table = pd.DataFrame({"series": returns.columns, **_volatilities(years)})
+    table.insert(len(table.columns) - 1, "all_lags", np.sqrt(np.diag(with_lags)))
+    return table
+
+
+def rule_leads(returns: pd.DataFrame) -> tuple[Array, Array]:
+    """By series, how much nearer to annual data the rule is than sqrt(12), and its standard error.
+
+    The error comes from resampling whole years. Where the rule has no value it counts as zero.
+    """
+
+    def leads(years: Array) -> Array:
+        found = _volatilities(years)
+        plain, rule = found["sqrt_12"], np.nan_to_num(found["rho_rule"])
+        return np.abs(plain - found["annual_data"]) - np.abs(rule - found["annual_data"])
+
+    years = _by_year(returns)
+    draws = np.random.default_rng(0).integers(len(years), size=(RESAMPLES, len(years)))
+    return leads(years), np.std([leads(years[draw]) for draw in draws], axis=0, ddof=1)
+
+
+def _by_year(returns: pd.DataFrame) -> Array:
+    """(years, months, series): the log returns of the whole years that end with the data."""
     years = len(returns) // MONTHS
-    logs = np.log1p(returns.to_numpy()[-years * MONTHS :])
+    return np.log1p(returns.to_numpy()[-years * MONTHS :]).reshape(years, MONTHS, -1)
+
+
+def _volatilities(years: Array) -> dict[str, Array]:
+    logs = years.reshape(-1, years.shape[-1])
     deviations = logs - logs.mean(axis=0)
     rho = (deviations[1:] * deviations[:-1]).sum(axis=0) / (deviations**2).sum(axis=0)
     monthly, factor = logs.std(axis=0, ddof=1), 12 + 132 * rho
-    return pd.DataFrame(
-        {
-            "series": returns.columns,
-            "monthly": monthly,
-            "sqrt_12": monthly * np.sqrt(MONTHS),
-            "rho": rho,
-            "rho_rule": monthly * np.sqrt(np.where(factor > 0, factor, np.nan)),
-            "all_lags": np.sqrt(np.diag(AnnualMoments(logs, MONTHS).with_lags)),
-            "annual_data": logs.reshape(years, MONTHS, -1).sum(axis=1).std(axis=0, ddof=1),
-        }
-    )
+    return {
+        "monthly": monthly,
+        "sqrt_12": monthly * np.sqrt(MONTHS),
+        "rho": rho,
+        "rho_rule": monthly * np.sqrt(np.where(factor > 0, factor, np.nan)),
+        "annual_data": years.sum(axis=1).std(axis=0, ddof=1),
+    }
 
 
 def year_starts(returns: pd.DataFrame) -> range:

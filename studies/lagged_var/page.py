@@ -1,26 +1,26 @@
-"""Sets the `lagged-var` study's results beside the paper's, and judges its claims."""
+"""Sets the `lagged-var` study's results beside the paper's."""
 
 from __future__ import annotations
 
 import pandas as pd
 
 from ...models.risk.breaches import kupiec
-from ...schemas.document import Chart, DataTable, Document, Finding, Line, Section
-from ..monthly import MonthlySample, judged
+from ...schemas.document import Chart, DataTable, Document, Line, Section
+from ..monthly import MonthlySample
+from ..verdicts import RULE
 from .experiment import (
     CASES,
     CONFIDENCE,
-    EXPANDING,
     FORMULAS,
     GROWTH,
     KEYS,
-    LEAST_VARIANCE,
     MOVING,
     WINDOW,
     breach_counts,
     performance,
     scaling,
 )
+from .findings import findings
 
 # The paper's tables, in the order of CASES.
 _PAPER_SCALING = {"monthly": 0.0524, "sqrt_12": 0.1817, "rho_rule": 0.2647, "annual_data": 0.3106}
@@ -43,6 +43,27 @@ _FORMATS = {
     **dict.fromkeys([*FORMULAS, "paper_breaches"], ".1%"),
     **dict.fromkeys(["rho", "ratio", "paper_ratio"], ".2f"),
     "kupiec_p": ".3f",
+}
+_HEADINGS = {
+    **{name: name.capitalize() for name in (*KEYS, "series", "frontier", "years")},
+    "mean": "Mean a year",
+    "volatility": "Volatility",
+    "ratio": "Mean over volatility",
+    "paper_mean": "Paper's mean",
+    "paper_volatility": "Paper's volatility",
+    "paper_ratio": "Paper's ratio",
+    "as_printed": "Breaches, as printed",
+    "corrected": "Breaches, corrected",
+    "guarded": "Breaches, guarded",
+    "paper_breaches": "Paper's breaches",
+    "kupiec_p": "Kupiec's p-value",
+    "monthly": "Monthly",
+    "sqrt_12": "Scaled by sqrt(12)",
+    "rho": "One-month correlation (rho)",
+    "rho_rule": "Scaled by the paper's rule",
+    "all_lags": "With all lags",
+    "annual_data": "In annual data",
+    "gain": "Gain from solving directly",
 }
 
 
@@ -68,18 +89,16 @@ def write_up(sample: MonthlySample, record: pd.DataFrame, frontiers: pd.DataFram
             _performance_section(record, earned),
             _breach_section(rates),
         ),
-        findings=(
-            _rule_beats_square_root(scales),
-            _shifting_is_optimal(frontiers),
-            *_performance_findings(earned["ratio"]),
-            *_breach_findings(rates),
-        ),
+        findings=findings(sample.returns, record, frontiers, rates),
+        rule=RULE,
     )
 
 
 def _table(name: str, title: str, frame: pd.DataFrame) -> DataTable:
     frame = frame.reset_index(drop=frame.index.names != KEYS)
-    return DataTable(name, title, frame, {k: v for k, v in _FORMATS.items() if k in frame})
+    return DataTable(
+        name, title, frame, {k: v for k, v in _FORMATS.items() if k in frame}, _HEADINGS
+    )
 
 
 def _breach_rates(record: pd.DataFrame) -> pd.DataFrame:
@@ -97,10 +116,10 @@ def _scaling_section(scales: pd.DataFrame) -> Section:
     return Section(
         "From monthly to annual volatility",
         (
-            "rho_rule scales by sqrt(12 + 132 rho), as if one correlation held at every lag. The "
-            "paper does not say how it estimates rho: here it is the correlation at one month, and "
-            "below -0.09 the rule has no value. all_lags estimates each of the eleven lags. "
-            "annual_data is measured on years that do not overlap.",
+            "The paper's rule scales by sqrt(12 + 132 rho), as if one correlation held at every "
+            "lag. The paper does not say how it estimates rho. Here it is the correlation at one "
+            "month, and below -0.09 the rule has no value. The next column estimates each of the "
+            "eleven lags, and the last is measured on years that do not overlap.",
             _table("scaling", "Volatility of log returns (the paper's table 1)", beside),
         ),
     )
@@ -117,9 +136,9 @@ def _frontier_section(frontiers: pd.DataFrame) -> Section:
     return Section(
         "The three frontiers",
         (
-            "MV is the mean against same-month variance, and LMV the log mean against it. S-LMV "
-            "is the log mean against variance with lags. The paper shifts LMV's points sideways "
-            "to draw it; gain is the log mean that solving directly adds at the same risk.",
+            "Each line is the highest mean for a given risk. MV uses the plain mean, and LMV the "
+            "mean log return. S-LMV also counts the lags in its risk. The paper draws S-LMV by "
+            "shifting LMV's points sideways, and here it is also solved directly.",
             Chart("frontiers", title, "Annual volatility", "Annual mean", lines, True, True),
             _table("frontiers", "The frontiers' points", frontiers),
         ),
@@ -140,7 +159,7 @@ def _performance_section(record: pd.DataFrame, earned: pd.DataFrame) -> Section:
         for case in CASES
         if case[1] == MOVING and case != (GROWTH, MOVING, "with")
     )
-    chart = Chart("growth", "On the moving window", "Date", "Cumulative log return", lines)
+    chart = Chart("growth", "Growth on the moving window", "Date", "Cumulative log return", lines)
     return Section("What the portfolios earned", (whole, crisis, chart))
 
 
@@ -148,96 +167,12 @@ def _breach_section(rates: pd.DataFrame) -> Section:
     return Section(
         "Breaches of the 95% annual VaR",
         (
-            "The share of years that ended below the VaR set at their start; 5% is right. "
-            "as_printed is the paper's threshold, m + 1.645 v, and corrected is m - 1.645 sqrt(v). "
-            "guarded is the figure that trimtab's limit applies to. A small kupiec_p rejects the "
-            "corrected figure.",
+            "These are the shares of years that ended below the VaR set at their start, and 5% is "
+            "right. With m the mean and v the variance, the paper prints the threshold as "
+            "m + 1.645 v. Corrected, it is m - 1.645 sqrt(v). The guarded figure is the one that "
+            "trimtab's limit applies to. A p-value under 0.05 rejects the corrected figure.",
+            "The printed threshold lies above the mean, with lags or without. So the error could "
+            "explain the paper's many breaches without lags, but not its 0% to 3% with them.",
             _table("breaches", "Share of years in breach (the paper's table 4)", rates),
         ),
     )
-
-
-def _rule_beats_square_root(scales: pd.DataFrame) -> Finding:
-    errors = scales[["rho_rule", "sqrt_12"]].sub(scales["annual_data"], axis="index").abs()
-    nearer = errors["rho_rule"] < errors["sqrt_12"]
-    return judged(
-        "Scaling by sqrt(12 + 132 rho) comes nearer to annual volatility than sqrt(12) does.",
-        nearer,
-        f"It is nearer for {nearer.sum()} of {len(nearer)} series. On average sqrt(12) gives "
-        f"{scales['sqrt_12'].mean():.1%}, the rule {scales['rho_rule'].mean():.1%} and annual "
-        f"data {scales['annual_data'].mean():.1%}.",
-    )
-
-
-def _shifting_is_optimal(frontiers: pd.DataFrame) -> Finding:
-    gain = max(frontiers["gain"].max(), 0)
-    least = frontiers.groupby("frontier")["volatility"].min()
-    solved, shifted = least["S-LMV, solved"], least["S-LMV, shifted"]
-    return judged(
-        "Shifting the LMV frontier sideways gives the frontier with lags.",
-        [gain < 1e-6, shifted - solved < 1e-6],
-        f"At the same risk, solving directly adds up to {1e4 * gain:.1f} basis points a year. It "
-        f"reaches down to a volatility of {solved:.2%}, and shifting to {shifted:.2%}.",
-    )
-
-
-def _performance_findings(ratios: pd.Series) -> list[Finding]:
-    def compared(
-        claim: str, among: pd.Series, key: str, pair: tuple[str, str], why: str = ""
-    ) -> Finding:
-        ours, theirs = (among[among.index.get_level_values(key) == k].to_numpy() for k in pair)
-        higher = (ours > theirs + 1e-9).tolist()
-        return judged(
-            claim,
-            higher,
-            f"The ratio of mean to volatility is higher in {sum(higher)} of {len(higher)} "
-            f"comparisons, and averages {ours.mean():.3f} against {theirs.mean():.3f}.{why}",
-        )
-
-    lags, portfolios = ("with", "without"), ratios.index.get_level_values("portfolio")
-    return [
-        compared(
-            "Lags improve the growth-optimal portfolio.",
-            ratios[portfolios == GROWTH],
-            "lags",
-            lags,
-            " Lags do not enter that problem (the paper's equation 3.28), so no data can show it.",
-        ),
-        compared(
-            "Lags improve the least-variance portfolio.",
-            ratios[portfolios == LEAST_VARIANCE],
-            "lags",
-            lags,
-        ),
-        compared("An expanding window beats a moving one.", ratios, "window", (EXPANDING, MOVING)),
-        compared(
-            "The least-variance portfolio beats the growth-optimal one.",
-            ratios,
-            "portfolio",
-            (LEAST_VARIANCE, GROWTH),
-        ),
-    ]
-
-
-def _breach_findings(rates: pd.DataFrame) -> list[Finding]:
-    def span(column: pd.Series) -> str:
-        low, high = f"{column.min():.0%}", f"{column.max():.0%}"
-        return low if low == high else f"{low} to {high}"
-
-    lags = rates.index.get_level_values("lags")
-    with_lags, without = rates[lags == "with"], rates[lags == "without"]
-    return [
-        judged(
-            "Without lags, the 95% VaR is breached in 40% to 60% of years.",
-            without["corrected"] >= 0.4,
-            f"It is breached in {span(without['corrected'])} of {rates['years'].iloc[0]} years. "
-            f"The formula as printed is breached in {span(without['as_printed'])} without lags "
-            f"and {span(with_lags['as_printed'])} with them.",
-        ),
-        judged(
-            "With lags, it is breached in no more than 5% of years.",
-            with_lags["corrected"] <= 0.05,
-            f"It is breached in {span(with_lags['corrected'])} of years, and the guarded figure "
-            f"in {span(rates['guarded'])}.",
-        ),
-    ]

@@ -91,11 +91,9 @@ def statistics(returns: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def sharpe_lead(ours: pd.Series, theirs: pd.Series) -> float:
-    """The difference of two Sharpe ratios, in Jobson, Korkie and Memmel's standard errors."""
-    a, b, rho = ours.mean() / ours.std(), theirs.mean() / theirs.std(), ours.corr(theirs)
-    variance = (2 - 2 * rho + (a**2 + b**2 - 2 * a * b * rho**2) / 2) / len(ours)
-    return float((a - b) / np.sqrt(variance)) if variance > 1e-12 else 0.0
+def over_cash(returns: pd.DataFrame, cash: pd.Series) -> pd.DataFrame:
+    """Monthly `returns` less those of `cash`, in the months that it has."""
+    return returns.loc[cash.index].sub(cash, axis="index")
 
 
 def _priors(covariance: Array, assets: list[str], market: Array) -> dict[str, Array]:

@@ -1,26 +1,25 @@
-"""Sets the `risk-based` study's results beside the paper's, and judges its claims."""
+"""Sets the `risk-based` study's results beside the paper's."""
 
 from __future__ import annotations
 
-from itertools import product
-
 import pandas as pd
 
-from ...schemas.document import Chart, DataTable, Document, Finding, Line, Section
-from ..monthly import MonthlySample, judged
+from ...schemas.document import Chart, DataTable, Document, Line, Section
+from ..monthly import MonthlySample
+from ..verdicts import RULE
 from .experiment import (
     BENCHMARKS,
     FLOORED,
     IMPLIED,
     PRIORS,
-    RISK_BASED,
     STAGES,
     VIEWS,
     WINDOW,
     earned,
-    sharpe_lead,
+    over_cash,
     statistics,
 )
+from .findings import findings
 
 # The paper's tables 3 to 6, in the order of PRIORS.
 _PAPER = {
@@ -40,11 +39,36 @@ _PAPER_STOCKS = {
     VIEWS: [0.17, 0.20, 0.19, 0.17, 0.47, 0.58],
 }
 _RATIOS = {"sharpe", "paper_sharpe", "skewness", "kurtosis"}
+_HEADINGS = {
+    **{
+        name: name.capitalize() for name in ("prior", "asset", "volatility", "skewness", "kurtosis")
+    },
+    IMPLIED: "Implied returns",
+    VIEWS: "With views",
+    FLOORED: "With views and floor",
+    "paper_implied": "Paper's, implied",
+    "paper_views": "Paper's, with views",
+    "negative_delta": "Months with negative delta",
+    "implied_over_cash": "Over cash, implied",
+    "views_over_cash": "Over cash, with views",
+    "floored_over_cash": "Over cash, with floor",
+    "annual_return": "Return a year",
+    "sharpe": "Return over volatility",
+    "summed_return": "Sum of returns",
+    "paper_return": "Paper's return",
+    "paper_volatility": "Paper's volatility",
+    "paper_sharpe": "Paper's ratio",
+    "all_stocks": "All stocks",
+    "paper_all_stocks": "Paper's stocks",
+}
 
 
-def write_up(sample: MonthlySample, stocks: list[str], record: pd.DataFrame) -> Document:
+def write_up(
+    sample: MonthlySample, stocks: list[str], record: pd.DataFrame, cash: MonthlySample | None
+) -> Document:
     """The study's page. `record` holds every month of `hold_for_a_month`."""
     returns = {stage: earned(record, stage) for stage in STAGES}
+    rate = cash.returns.iloc[:, 0] if cash else None
     bonds = [name for name in sample.returns.columns if name not in stocks]
     return Document(
         title="Risk-based portfolios with Black-Litterman views",
@@ -54,10 +78,9 @@ def write_up(sample: MonthlySample, stocks: list[str], record: pd.DataFrame) -> 
             f"these. {sample.describe()} The market is a fixed mix: 60% spread equally over "
             f"{', '.join(stocks)} (the stocks), and 40% over {', '.join(bonds)} (the bonds). "
             f"Weights are long-only, chosen monthly from the last {WINDOW} months, without costs. "
-            "As in the paper, a Sharpe ratio takes off no cash rate, which favours assets that "
-            "are close to cash."
+            f"{_on_cash(cash)}"
         ),
-        summary=_summary(record, returns),
+        summary=_summary(record, returns, rate),
         sections=(
             _data_section(sample.returns),
             Section(
@@ -72,25 +95,43 @@ def write_up(sample: MonthlySample, stocks: list[str], record: pd.DataFrame) -> 
                 "With momentum views",
                 (
                     "Each asset's view is its return over the last twelve months but the latest. "
-                    "The posterior is maximised at the prior's own risk, which leaves a "
-                    "min_variance prior where it is. These tables use the paper's fitted delta, "
-                    "negative or not; the summary's floored column has the floor that the "
-                    "black_litterman strategy puts on it.",
+                    "The blended returns are maximised at the prior's own risk. So the risk target "
+                    "changes together with the views, and for min_variance nothing else does. "
+                    "Delta scales a prior's risk into returns, and after a bad year it is "
+                    "negative. These tables use it as the paper does. The summary also shows the "
+                    "floor that the black_litterman strategy puts on it.",
                     *_stage_items(record, stocks, VIEWS, first_table=5),
                 ),
             ),
         ),
-        findings=_findings(returns[IMPLIED], returns[VIEWS]),
+        findings=findings(returns[IMPLIED], returns[VIEWS], rate),
+        rule=RULE,
     )
 
 
 def _table(name: str, title: str, frame: pd.DataFrame, rows: str, spec: str = ".2%") -> DataTable:
     formats = {column: ".2f" if column in _RATIOS else spec for column in frame.columns}
     labelled = frame.rename_axis(index=rows, columns=None).reset_index(allow_duplicates=True)
-    return DataTable(name, title, labelled, formats)
+    return DataTable(name, title, labelled, formats, _HEADINGS)
 
 
-def _summary(record: pd.DataFrame, returns: dict[str, pd.DataFrame]) -> DataTable:
+def _on_cash(cash: MonthlySample | None) -> str:
+    paper = "The paper's Sharpe ratios take off no cash rate, which favours what is close to cash."
+    if cash is None:
+        return (
+            f"{paper} Nor do these, since the data has no rate. Give --cash French's monthly "
+            "factors or a Treasury bill fund's prices, and the verdicts may change."
+        )
+    first, last = cash.returns.index[[0, -1]]
+    return (
+        f"{paper} The verdicts take off {cash.origin}, over the {len(cash.returns)} months from "
+        f"{first:%Y-%m} to {last:%Y-%m}."
+    )
+
+
+def _summary(
+    record: pd.DataFrame, returns: dict[str, pd.DataFrame], cash: pd.Series | None
+) -> DataTable:
     columns = {}
     for stage in STAGES:
         columns[stage] = statistics(returns[stage])["sharpe"]
@@ -98,17 +139,22 @@ def _summary(record: pd.DataFrame, returns: dict[str, pd.DataFrame]) -> DataTabl
             columns[f"paper_{stage}"] = _PAPER[stage]["paper_sharpe"]
     fits = record.index.to_frame(index=False)
     negative = (fits["delta"] < 0).groupby(fits["prior"]).mean()
-    frame = pd.DataFrame(columns).assign(negative_delta=negative).reset_index()
-    title = "Sharpe ratios, and the share of months with a negative delta"
+    columns["negative_delta"] = negative
+    title = "Sharpe ratios, with no cash rate"
+    if cash is not None:
+        title += f" and then over cash, from {cash.index[0]:%Y-%m} to {cash.index[-1]:%Y-%m}"
+        for stage in STAGES:
+            columns[f"{stage}_over_cash"] = statistics(over_cash(returns[stage], cash))["sharpe"]
+    frame = pd.DataFrame(columns, pd.Index(PRIORS, name="prior")).reset_index()
     formats = {**dict.fromkeys(columns, ".2f"), "negative_delta": ".0%"}
-    return DataTable("summary", title, frame.rename_axis(columns=None), formats)
+    return DataTable("summary", title, frame, formats, _HEADINGS)
 
 
 def _data_section(returns: pd.DataFrame) -> Section:
     return Section(
         "The data",
         (
-            _table("assets", "Monthly returns (the paper's table 1)", statistics(returns), "asset"),
+            _table("assets", "The assets (the paper's table 1)", statistics(returns), "asset"),
             _table("correlations", "Correlations (its table 2)", returns.corr(), "asset", ".2f"),
         ),
     )
@@ -135,42 +181,4 @@ def _stage_items(
         _table(stage, f"Results (the paper's table {first_table})", results, "prior"),
         Chart(stage, "Summed monthly returns", "Date", "Summed return", lines, y_percent=True),
         _table(f"{stage}_weights", averages, weights, "prior", ".0%"),
-    )
-
-
-def _findings(implied: pd.DataFrame, views: pd.DataFrame) -> tuple[Finding, ...]:
-    pairs = list(product(RISK_BASED, BENCHMARKS))
-    sharpe = statistics(views[RISK_BASED])["sharpe"]
-    return (
-        _higher_sharpe(
-            "Risk-based priors imply better returns than equal weights and the market do.",
-            [(implied[prior], implied[rival]) for prior, rival in pairs],
-        ),
-        _higher_sharpe(
-            "With momentum views too, risk-based priors beat equal weights and the market.",
-            [(views[prior], views[rival]) for prior, rival in pairs],
-        ),
-        _higher_sharpe(
-            "Momentum views raise each risk-based prior's Sharpe ratio.",
-            [(views[prior], implied[prior]) for prior in RISK_BASED],
-            " As in the paper, the risk target changes together with the views, and for "
-            "min_variance nothing else does.",
-        ),
-        judged(
-            "With views, each risk-based prior has a Sharpe ratio above 1.",
-            sharpe > 1,
-            f"{(sharpe > 1).sum()} of {len(sharpe)} do. The ratios run from {sharpe.min():.2f} "
-            f"to {sharpe.max():.2f}.",
-        ),
-    )
-
-
-def _higher_sharpe(claim: str, pairs: list[tuple[pd.Series, pd.Series]], note: str = "") -> Finding:
-    leads = pd.Series([sharpe_lead(ours, theirs) for ours, theirs in pairs])
-    return judged(
-        claim,
-        leads > 0,
-        f"The Sharpe ratio is higher in {(leads > 0).sum()} of {len(leads)} comparisons: in "
-        f"{(leads > 2).sum()} by more than two standard errors, and in {(leads < -2).sum()} it is "
-        f"lower by that much.{note}",
     )

@@ -153,6 +153,8 @@ def differences(record: Array) -> pd.DataFrame:
         gaps = ((values[:, -1:] - values[:, :-1]) @ averages.T).reshape(len(values), -1)
         low, high = np.quantile(gaps[1:], [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], axis=0)
         columns |= {name: gaps[0], f"{name}_low": low, f"{name}_high": high}
+        if name == "objective":
+            columns["objective_error"] = gaps[1:].std(axis=0, ddof=1)
     index = pd.MultiIndex.from_product([rivals, labels], names=["rival", "gamma"])
     return pd.DataFrame(columns, index).reset_index()
 

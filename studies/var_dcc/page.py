@@ -3,18 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Literal
+from dataclasses import replace
 
 import pandas as pd
 
 from ...schemas.arrays import Array
 from ...schemas.document import Chart, DataTable, Document, Finding, Line, Section
+from ..verdicts import RULE, Comparison, judge
+from ..wording import listed
 from . import experiment as study
 from .experiment import BANDS, COST_BPS, GAMMAS, MODELS, Sample
 
 Records = Mapping[int, Array]  # by window
 
 _UNITS = {"mean": "mean_percent", "variance": "variance_percent_squared"}
+_HEADINGS = {
+    **{name: name.capitalize() for name in ("window", "model", "gamma", "rival")},
+    **{name: name.capitalize() for name in ("mean", "variance", "objective")},
+    **{f"{name}_low": "from" for name in ("mean", "variance", "objective")},
+    **{f"{name}_high": "to" for name in ("mean", "variance", "objective")},
+    "objective_error": "Its standard error",
+    "mean_percent": "Mean, in percent",
+    "variance_percent_squared": "Variance, in percent squared",
+}
 
 
 def write_up(sample: Sample, origin: str, free: Records, costed: Records) -> Document:
@@ -26,7 +37,7 @@ def write_up(sample: Sample, origin: str, free: Records, costed: Records) -> Doc
         "As in the paper",
         (
             "Weights are bought at the close that they are decided at, for free. Each point is one "
-            "gamma; up and to the left is better.",
+            "gamma, the aversion to risk. Up and to the left is better.",
             *_charts(frontiers, "frontiers", "no costs"),
         ),
     )
@@ -55,6 +66,7 @@ def write_up(sample: Sample, origin: str, free: Records, costed: Records) -> Doc
         _frontier_table(frontiers, "frontiers", "no costs"),
         (paper, chance, realistic),
         _findings(frontiers, gaps, costed_gaps),
+        RULE,
     )
 
 
@@ -85,15 +97,16 @@ def _introduction(sample: Sample, origin: str) -> str:
 def _frontier_table(frontiers: pd.DataFrame, name: str, terms: str) -> DataTable:
     formats = {"window": "d", "gamma": "g", **dict.fromkeys(_UNITS.values(), ".6f")}
     title = f"Realised daily mean and variance, {terms}"
-    return DataTable(name, title, frontiers.rename(columns=_UNITS), formats)
+    return DataTable(name, title, frontiers.rename(columns=_UNITS), formats, _HEADINGS)
 
 
 def _gap_tables(gaps: pd.DataFrame, name: str, terms: str) -> list[DataTable]:
     formats = {"window": "d", **dict.fromkeys(gaps.select_dtypes(float), "+.4f")}
+    formats["objective_error"] = ".4f"
     banded = gaps["gamma"].isin(list(BANDS))
     return [
-        DataTable(name, f"By band of gamma, {terms}", gaps[banded], formats),
-        DataTable(f"{name}_by_gamma", f"By gamma, {terms}", gaps[~banded], formats),
+        DataTable(name, f"By band of gamma, {terms}", gaps[banded], formats, _HEADINGS),
+        DataTable(f"{name}_by_gamma", f"By gamma, {terms}", gaps[~banded], formats, _HEADINGS),
     ]
 
 
@@ -168,29 +181,19 @@ def _position(frontiers: pd.DataFrame) -> str:
 
 
 def _judge(claim: str, gaps: pd.DataFrame, sign: int = 1, remark: str = "") -> Finding:
-    """Judge the claim that VAR-DCC's objective exceeds its rival's, or with `sign` -1 trails it.
-
-    It holds if every interval is on that side of zero, and partly if half the estimates are.
-    """
+    """Judge the claim that VAR-DCC's objective exceeds its rival's, or with `sign` -1 trails."""
     rows = gaps.to_dict("records")
-    favourable = sum(sign * row["objective"] > 0 for row in rows)
-    clear = sum(min(sign * row["objective_low"], sign * row["objective_high"]) > 0 for row in rows)
-    verdict: Literal["holds", "partly holds", "does not hold"]
-    if clear == len(rows):
-        verdict, reading = "holds", "That is more than chance."
-    elif not favourable:
-        verdict = "does not hold"
-        doubt = all(row["objective_low"] <= 0 <= row["objective_high"] for row in rows)
-        reading = f"The sign is against the claim{', though within chance' if doubt else ''}."
-    elif len(rows) == 1:
-        verdict, reading = "partly holds", "The sign is as claimed, but chance could explain it."
-    else:
-        verdict = "partly holds" if 2 * favourable >= len(rows) else "does not hold"
-        reading = f"The sign is as claimed in {favourable} of {len(rows)}, {clear} beyond chance."
-    figures = "; ".join(
-        f"{row['objective']:+.4f} ({row['objective_low']:+.4f} to {row['objective_high']:+.4f}) "
-        f"at window {row['window']}, {row['gamma']} gamma"
-        for row in rows
+    cases = [f" with a window of {row['window']}" for row in rows]
+    if gaps["window"].nunique() == 1:
+        cases = [f" at {row['gamma']} gamma" if len(rows) > 1 else "" for row in rows]
+    figures = listed(
+        f"{row['objective']:+.4f} ± {row['objective_error']:.4f}{case}"
+        for row, case in zip(rows, cases, strict=True)
     )
-    evidence = f"VAR-DCC's realised objective less {rows[0]['rival']}'s is {figures}. {reading}"
-    return Finding(claim, verdict, evidence + remark)
+    finding = judge(
+        claim,
+        [Comparison(sign * row["objective"], row["objective_error"]) for row in rows],
+        f"VAR-DCC's realised objective less {rows[0]['rival']}'s, in percent a day and with its "
+        f"standard error, is {figures}.",
+    )
+    return replace(finding, evidence=finding.evidence + remark)

@@ -4,7 +4,7 @@ import pytest
 from samples import random_returns
 
 from trimtab.schemas.errors import DataError
-from trimtab.studies.monthly import judged, monthly_sample
+from trimtab.studies.monthly import monthly_sample
 
 DAILY = random_returns(800, end="2020-12-15")
 
@@ -50,8 +50,3 @@ def test_too_few_months_and_a_constant_series_are_refused():
         months(DAILY.tail(3))
     with pytest.raises(DataError, match="STILL never changes"):
         months(DAILY.assign(STILL=0.0))
-
-
-def test_a_claim_holds_only_if_every_check_does():
-    verdicts = [judged("", checks, "").verdict for checks in ([1, 1], [1, 0], [1, 0, 0])]
-    assert verdicts == ["holds", "partly holds", "does not hold"]

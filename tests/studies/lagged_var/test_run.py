@@ -1,15 +1,28 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from problems import plain_annual_moments
 from samples import random_returns
-from scipy.optimize import minimize_scalar
+from scipy.optimize import minimize, minimize_scalar
+from scipy.stats import fisher_exact
+from statsmodels.tsa.stattools import acf
 
 from trimtab.schemas.document import Chart, DataTable
 from trimtab.schemas.errors import DataError
-from trimtab.studies.lagged_var.experiment import KEYS, breach_counts, hold_for_a_year, scaling
+from trimtab.studies.lagged_var.experiment import (
+    CASES,
+    KEYS,
+    breach_counts,
+    hold_for_a_year,
+    rule_leads,
+    scaling,
+)
+from trimtab.studies.lagged_var.findings import breach_findings
 from trimtab.studies.lagged_var.run import run_study
 
+SIX = "data/french/202412/6_Portfolios_2x3.CSV"
 MONTHS = pd.date_range("1990-01", periods=240, freq="ME")
 RETURNS = 4 * random_returns(240, ("A", "B"), seed=4).set_axis(MONTHS)
 
@@ -26,17 +39,135 @@ def study_of(returns, folder):
 
 @pytest.fixture(scope="module")
 def document(shared):
-    return run_study(shared / "data/french/202412/6_Portfolios_2x3.CSV", True, lambda *_: None)
+    return run_study(shared / SIX, True, lambda *_: None)
 
 
-def test_the_formula_as_printed_is_what_gives_the_papers_breach_rates(document):
-    rates = document.summary.frame
-    assert rates["as_printed"].min() > 0.3 > rates["corrected"].max()
-    assert items(document, DataTable)["breaches"].frame["years"].tolist() == [20] * 8
-    verdicts = {finding.claim: finding.verdict for finding in document.findings}
-    assert (
-        verdicts["Without lags, the 95% VaR is breached in 40% to 60% of years."] == "does not hold"
+@pytest.fixture(scope="module")
+def plain(shared):
+    """By case, the quick run's monthly log returns and breach rates, by plain numpy."""
+    table = pd.read_csv(shared / SIX, skiprows=15, nrows=1182, index_col=0) / 100
+    values, earned, breaches = table.to_numpy()[-300:], {}, {}
+    for case in CASES:
+        portfolio, window, lags = case
+        years, below = [], []
+        for start in range(60, 300, 12):
+            past = values[start - 60 if window == "moving" else 0 : start]
+            drift, same_day, with_lags, _ = plain_annual_moments(past, 12)
+            risk = with_lags if lags == "with" else same_day
+            w = least(same_day, drift) if portfolio == "growth-optimal" else least(risk, 0 * drift)
+            m, v = drift @ w - w @ same_day @ w / 2, w @ risk @ w
+            years.append(np.log1p(values[start : start + 12] @ w))
+            below.append(years[-1].sum() < np.array([m + 1.645 * v, m - 1.645 * v**0.5]))
+        earned[case], breaches[case] = np.concatenate(years), np.mean(below, axis=0)
+    return np.log1p(values), earned, breaches
+
+
+def least(risk, drift):
+    """The long-only weights with the least w'Rw / 2 - drift'w."""
+    return minimize(
+        lambda w: (w @ risk @ w / 2 - drift @ w, risk @ w - drift),
+        np.full(len(drift), 1 / len(drift)),
+        jac=True,
+        bounds=[(0, 1)] * len(drift),
+        constraints={"type": "eq", "fun": lambda w: w.sum() - 1},
+        tol=1e-14,
+    ).x
+
+
+def test_the_breach_rates_are_those_of_a_plain_calculation(document, plain):
+    *_, breaches = plain
+    rates = document.summary.frame.set_index(KEYS)
+    np.testing.assert_allclose(rates[["as_printed", "corrected"]], list(breaches.values()))
+    for finding, lags, paper in zip(
+        document.findings[-2:], ("without", "with"), ("43% to 60%", "0% to 3%"), strict=True
+    ):
+        printed, corrected = np.array([v for case, v in breaches.items() if case[2] == lags]).T
+        assert f"{corrected.min():.0%} to {corrected.max():.0%} of 20 years" in finding.evidence
+        assert (
+            f"{printed.min():.0%} to {printed.max():.0%}, and the paper reports {paper}"
+            in finding.evidence
+        )
+        assert finding.verdict == "does not hold"
+
+
+def test_the_formula_as_printed_cannot_give_the_papers_rates_with_lags(document):
+    rates = document.summary.frame.query("lags == 'with'")
+    for row in rates.itertuples():
+        table = [
+            [round(n * p), round(n * (1 - p))]
+            for n, p in [(20, row.as_printed), (35, row.paper_breaches)]
+        ]
+        assert fisher_exact(table, "greater").pvalue < 0.01
+
+
+def test_each_portfolio_is_compared_once_and_by_a_plain_calculation(document, plain):
+    _, earned, _ = plain
+    growth, safe, lags = "growth-optimal", "least-variance", ("with", "without")
+    windows = ("moving", "expanding")
+    distinct = [(growth, "with"), (safe, "with"), (safe, "without")]
+    claims = [
+        [((safe, w, "with"), (safe, w, "without")) for w in windows],
+        [((p, "expanding", lag), (p, "moving", lag)) for p, lag in distinct],
+        [((safe, w, lag), (growth, w, lag)) for w in windows for lag in lags],
+    ]
+    for finding, pairs in zip(document.findings[3:6], claims, strict=True):
+        leads = [memmel(earned[ours], earned[theirs]) for ours, theirs in pairs]
+        assert f"in {sum(z > 0 for z in leads)} of {len(pairs)} comparisons" in finding.evidence
+        stated = [float(z) for z in re.findall(r"[+-]\d+\.\d", finding.evidence)]
+        assert stated == pytest.approx(leads, abs=0.06)
+
+
+def memmel(x, y):
+    """Memmel's (2003) statistic, in Jobson and Korkie's form."""
+    (a, b), (s, t), c = (x.mean(), y.mean()), (x.std(), y.std()), np.cov(x, y, ddof=0)[0, 1]
+    variance = 2 * s**2 * t**2 - 2 * s * t * c + (a**2 * t**2 + b**2 * s**2) / 2
+    return (t * a - s * b) / np.sqrt((variance - a * b * c**2 / (s * t)) / len(x))
+
+
+def test_the_scaled_volatilities_are_those_of_a_plain_calculation(document, plain):
+    logs, *_ = plain
+    rho = np.array([acf(column, nlags=1)[1] for column in logs.T])
+    monthly = logs.std(axis=0, ddof=1)
+    annual = np.std([logs[i : i + 12].sum(axis=0) for i in range(0, 300, 12)], axis=0, ddof=1)
+    rule, root = monthly * np.sqrt(12 + 132 * rho), monthly * 12**0.5
+    assert document.findings[0].evidence.startswith(
+        f"It is nearer for {(abs(rule - annual) < abs(root - annual)).sum()} of 6 series. On "
+        f"average the rule gives {rule.mean():.1%}, sqrt(12) gives {root.mean():.1%} and annual "
+        f"data {annual.mean():.1%}."
     )
+
+
+def test_the_error_of_the_rules_lead_is_its_spread_over_samples():
+    shocks = np.random.default_rng(0).normal(0, 0.02, (961, 60))
+    leads, errors = rule_leads(pd.DataFrame(shocks[1:] + 0.3 * shocks[:-1]))
+    assert errors.mean() == pytest.approx(leads.std(), rel=0.25)
+
+
+def test_the_frontiers_figures_are_those_of_a_plain_search(document, plain):
+    drift, same_day, with_lags, _ = plain_annual_moments(np.expm1(plain[0]), 12)
+    solved, shifted = (least(risk, 0 * drift) for risk in (with_lags, same_day))
+    evidence = document.findings[1].evidence
+    assert f"down to a volatility of {(solved @ with_lags @ solved) ** 0.5:.2%}" in evidence
+
+    # Each multiple of the risk with lags gives one point of the true frontier.
+    best = np.array([least(same_day + k * with_lags, drift) for k in np.geomspace(1e-3, 1e3, 400)])
+    risks = np.einsum("ki,ij,kj->k", best, with_lags, best) ** 0.5
+    means = best @ drift - np.einsum("ki,ij,kj->k", best, same_day, best) / 2
+    points = items(document, DataTable)["frontiers"].frame.query("frontier == 'S-LMV, shifted'")
+    assert points["volatility"].iloc[0] == pytest.approx(
+        (shifted @ with_lags @ shifted) ** 0.5, abs=1e-5
+    )
+    assert f"shifting to {points['volatility'].min():.2%}" in evidence
+    gain = (np.interp(points["volatility"], risks[::-1], means[::-1]) - points["mean"]).max()
+    assert float(re.search(r"([\d.]+) basis", evidence)[1]) == pytest.approx(1e4 * gain, abs=0.1)
+
+
+@pytest.mark.parametrize(("years", "verdict"), [(35, "does not hold"), (1000, "holds")])
+def test_breach_rates_like_the_papers_count_only_over_enough_years(years, verdict):
+    index = pd.MultiIndex.from_tuples(CASES, names=KEYS)
+    rates = pd.DataFrame({"years": years, "corrected": [0.02, 0.5] * 4}, index)
+    rates = rates.assign(as_printed=0.6, paper_breaches=0.0)
+    assert [finding.verdict for finding in breach_findings(rates)] == [verdict] * 2
 
 
 def test_the_page_has_the_papers_tables_and_frontiers(document):

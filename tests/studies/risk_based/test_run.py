@@ -1,25 +1,35 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from problems import etf_prices, weights
-from samples import random_returns
+from samples import french_daily, random_returns
 
+from trimtab.schemas.document import Chart
 from trimtab.schemas.errors import DataError, SettingsError
+from trimtab.studies.risk_based.cash import read_cash
 from trimtab.studies.risk_based.experiment import (
     BOND_FUNDS,
     PRIORS,
     STOCK_FUNDS,
     hold_for_a_month,
-    sharpe_lead,
 )
+from trimtab.studies.risk_based.findings import findings
 from trimtab.studies.risk_based.run import run_study
 
+FUNDS = "data/panels/ETFs_TotalReturnIndices.csv"
+FACTORS = "data/french/202406/F-F_Research_Data_Factors_daily_CSV.zip"
 MARKET = dict.fromkeys(STOCK_FUNDS, 0.15) | dict.fromkeys(BOND_FUNDS, 0.1)
 
 
 @pytest.fixture(scope="module")
 def months(shared):
     return etf_prices(shared)[list(MARKET)].resample("ME").last().pct_change().dropna()
+
+
+def sharpe(returns):
+    return 12**0.5 * returns.mean() / returns.std()
 
 
 def study_of(returns, folder):
@@ -29,15 +39,80 @@ def study_of(returns, folder):
 
 def test_the_markets_row_is_a_plain_sixty_forty_beside_the_papers_figures(shared, months):
     steps = []
-    path = shared / "data/panels/ETFs_TotalReturnIndices.csv"
-    document = run_study(path, True, lambda *step: steps.append(step))
+    document = run_study(shared / FUNDS, True, lambda *step: steps.append(step))
     summary = document.summary.frame.set_index("prior")
     market = months.loc["2019-06":"2023-05"] @ pd.Series(MARKET)
     assert summary.loc["market", "implied"] == pytest.approx(12**0.5 * market.mean() / market.std())
     assert summary["paper_views"].tolist() == [1.10, 1.21, 1.10, 1.13, 0.97, 0.66]
     assert steps[-1] == ("Months", 48, 48)
-    above = (summary["views"].iloc[:4] > 1).sum()
-    assert document.findings[-1].evidence.startswith(f"{above} of 4 do")
+    bills = (
+        pd.read_csv(shared / FUNDS, index_col=0, parse_dates=True)
+        .resample("ME")
+        .last()
+        .pct_change()["BIL"]
+    )
+    assert document.summary.frame["implied_over_cash"].iloc[-1] == pytest.approx(
+        sharpe((market - bills).dropna())
+    )
+    assert "take off BIL in ETFs_TotalReturnIndices.csv, over the 48" in document.introduction
+
+
+def test_the_verdicts_take_off_cash_and_give_the_papers_measure_too(shared, months):
+    document = run_study(shared / FUNDS, False, lambda *_: None, cash=shared / FACTORS)
+    [chart] = [i for i in document.sections[2].items if isinstance(i, Chart)]
+    earned = pd.DataFrame({line.name: line.y for line in chart.lines}).diff()
+    earned.iloc[0] = [line.y.iloc[0] for line in chart.lines]
+    rate = (1 + french_daily(shared / FACTORS)["RF"]).resample("ME").prod() - 1
+    plain, over = sharpe(earned), sharpe(earned.sub(rate, axis="index").dropna())
+
+    summary = document.summary.frame.set_index("prior")
+    np.testing.assert_allclose(summary["views"], plain)
+    np.testing.assert_allclose(summary["views_over_cash"], over)
+    assert (plain["min_variance"], over["min_variance"]) == pytest.approx((1.02, 0.18), abs=0.005)
+    assert plain.iloc[:4].min() > plain.iloc[4:].max()
+    assert over.iloc[:4].max() < over.iloc[4:].min()
+
+    implied, views, raised, above = (finding.evidence for finding in document.findings)
+    assert re.findall(r"(\d) of 8 comp", views) == ["0", "8"]
+    for suffix, place in [("_over_cash", 0), ("", 1)]:
+        before, after = (summary[stage + suffix].to_numpy() for stage in ("implied", "views"))
+        wins = (before[:4, None] > before[4:]).sum()
+        assert re.findall(r"(\d) of 8 comp", implied)[place] == str(wins)
+        assert re.findall(r"(\d) of 4 comp", raised)[place] == str((after > before)[:4].sum())
+        ours = after[:4]
+        assert (
+            f"{(ours > 1).sum()} of 4 are above 1 ({ours.min():.2f} to {ours.max():.2f})" in above
+        )
+    assert {finding.verdict for finding in document.findings} == {"does not hold"}
+
+
+def test_a_lead_that_is_only_the_cash_rate_holds_on_the_papers_measure_alone():
+    noise = random_returns(240, PRIORS).pipe(lambda r: (r - r.mean()) / r.std())
+    earned = 0.004 + noise * ([0.002] * 4 + [0.04] * 2)
+    finding = findings(earned, earned, pd.Series(0.004, earned.index))[1]
+    assert finding.verdict == "does not hold"
+    assert finding.evidence.endswith("higher in 8 of 8 comparisons, and the claim holds.")
+    assert findings(earned, earned, None)[1].verdict == "holds"
+
+
+@pytest.mark.parametrize(
+    ("file", "cause"),
+    [
+        ("french/202604/F-F_Research_Data_Factors_daily_CSV.zip", "rounded too coarsely"),
+        ("french/201601/F-F_Research_Data_Factors_CSV.zip", "covers under 24 of the months"),
+        ("fred/new/DEXJPUS.csv", "is not cash: its volatility"),
+        ("french/202412/6_Portfolios_2x3.CSV", "6 series, and none is cash"),
+    ],
+)
+def test_a_file_that_gives_no_cash_rate_is_refused(shared, file, cause):
+    with pytest.raises(DataError, match=cause):
+        read_cash(shared / "data" / file, pd.date_range("2019-01", "2024-01", freq="ME"))
+
+
+def test_frenchs_monthly_rate_is_taken_as_published(shared):
+    file = shared / "data/french/201601/F-F_Research_Data_Factors_CSV.zip"
+    cash = read_cash(file, pd.date_range("1926-07", "1929-01", freq="ME")).returns["RF"]
+    assert cash.iloc[:4].tolist() == pytest.approx([0.0022, 0.0025, 0.0023, 0.0032])
 
 
 @pytest.mark.parametrize(("month", "bad_year"), [("2009-03-31", True), ("2014-01-31", False)])
@@ -61,15 +136,10 @@ def test_implied_returns_alone_take_the_markets_risk(months):
     np.testing.assert_allclose(risks, risks.iloc[-1], rtol=1e-6)
 
 
-def test_a_lead_in_standard_errors_has_unit_spread_when_there_is_none():
-    draws = np.random.default_rng(0).normal(0.1, 1, (400, 3, 120))
-    leads = [sharpe_lead(pd.Series(both + a), pd.Series(both + b)) for both, a, b in draws]
-    assert np.std(leads) == pytest.approx(1, abs=0.1)
-
-
 def test_a_users_own_funds_are_split_into_stocks_and_bonds_and_named(months, tmp_path):
     document = study_of(months[["TLT", "SPY", "LQD", "IWM"]].loc["2010":"2013"], tmp_path)
     assert "over SPY, IWM (the stocks), and 40% over TLT, LQD (the bonds)" in document.introduction
+    assert "the data has no rate. Give --cash" in document.introduction
 
 
 def test_no_file_or_too_wide_a_file_is_explained(tmp_path):

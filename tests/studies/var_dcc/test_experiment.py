@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -64,6 +66,28 @@ def test_the_interval_of_a_mean_is_as_wide_as_theory_says():
     assert row["mean_high"] - row["mean_low"] == pytest.approx(2 * 1.96 * 0.5 / 250**0.5, rel=0.2)
 
 
+def test_a_verdicts_figures_are_a_plain_objective_and_the_error_that_theory_gives():
+    values = record(edge=0.1, noise=0.5)
+    records = dict.fromkeys(study.WINDOWS, values)
+    sample = study.choose_sample(random_returns(1300), "test")
+    evidence = write_up(sample, "test", records, records).findings[0].evidence
+    lead, error = map(float, re.search(r"is (\S+) ± ([\d.]+\d)", evidence).groups())
+
+    gamma, ours, theirs = 0.05, values[:, 2, 0], values[:, 1, 0]  # the middling band's mean gamma
+    daily = (1 - gamma) * (ours - theirs) - gamma * (
+        (ours - ours.mean()) ** 2 - (theirs - theirs.mean()) ** 2
+    )
+    assert lead == pytest.approx(daily.mean(), abs=5e-5)
+    assert error == pytest.approx(daily.std() / 250**0.5, rel=0.2)
+
+
+def test_a_lead_with_two_windows_of_three_partly_holds():
+    sample = study.choose_sample(random_returns(1300), "test")
+    records = dict(zip(study.WINDOWS, map(record, (0.1, 0.1, -0.1)), strict=True))
+    verdicts = [finding.verdict for finding in write_up(sample, "test", records, records).findings]
+    assert verdicts[3:] == ["does not hold", "holds", "partly holds"]
+
+
 def test_a_point_is_above_a_frontier_only_if_no_safer_point_earns_as_much():
     rival = pd.DataFrame({"variance": [3.0, 2.0, 1.0], "mean": [1.0, 2.0, 1.0]})
     points = pd.DataFrame({"variance": [0.5, 1.5, 1.5, 3.0], "mean": [0.0, 1.6, 1.4, 1.5]})
@@ -72,7 +96,7 @@ def test_a_point_is_above_a_frontier_only_if_no_safer_point_earns_as_much():
 
 @pytest.mark.parametrize(
     ("edge", "noise", "verdict"),
-    [(0.1, 0.01, "holds"), (0.02, 0.4, "partly holds"), (-0.1, 0.01, "does not hold")],
+    [(0.1, 0.01, "holds"), (0.02, 0.4, "does not hold"), (-0.1, 0.01, "does not hold")],
 )
 def test_the_verdict_follows_the_numbers(edge, noise, verdict):
     records = dict.fromkeys(study.WINDOWS, record(edge, noise))

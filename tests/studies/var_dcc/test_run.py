@@ -1,3 +1,5 @@
+import re
+
 import pandas as pd
 import pytest
 from samples import SIX, random_returns
@@ -21,6 +23,17 @@ def test_the_frontiers_match_the_reference(shared, document):
             limits = (0.004, 0.015)
         assert (rows["mean_percent"] - rows["mean"]).abs().max() < limits[0]
         assert (rows["variance_percent_squared"] - rows["variance"]).abs().max() < limits[1]
+
+
+def test_each_windows_lead_is_that_of_the_reference_frontiers(shared, document):
+    points = pd.read_csv(shared / "reference/var_dcc_frontiers.csv").query("0.01 <= gamma < 0.1")
+    points["objective"] = (1 - points["gamma"]) * points["mean"] - points["gamma"] * points[
+        "variance"
+    ]
+    means = points.pivot_table("objective", "window", "model")
+    stated = [float(re.search(r"is (\S+) ±", f.evidence)[1]) for f in document.findings[:3]]
+    assert stated == pytest.approx((means["VAR-DCC"] - means["VAR-cov"]).tolist(), abs=0.001)
+    assert {finding.verdict for finding in document.findings} == {"does not hold"}
 
 
 def test_the_page_has_the_papers_dates_and_a_plot_for_each_window(document):
