@@ -69,6 +69,8 @@ def backtest(
             from ..reporting.backtests.tables import cash_sentence
 
             say(cash_sentence(done.results), "dim")
+    if done.results.notes:
+        say(f"Every warning and reason, date by date: {done.page.with_name('notes.csv')}")
     say(f"Page: {done.page}")
     return done.exit_code
 

@@ -17,7 +17,7 @@ from .results import Results
 
 _INK = "#1d2329"
 _MOST_FAINT_LINES = 40
-_MOST_YEARLY_COLUMNS = 5  # as many as fit a phone
+_MOST_YEARLY_COLUMNS = 4  # as many as fit a phone
 _LOG_SCALE_FROM = 5  # times the lowest value
 
 
@@ -28,7 +28,7 @@ def growth(results: Results) -> Panel:
     faint = [results.growth[k] for k in others[:: len(others) // _MOST_FAINT_LINES + 1]]
     name = count(len(others), "other variant")
     curves = [
-        *_curves(results, lambda each: each),
+        *_curves(results, [*results.featured, *results.benchmarks], lambda each: each),
         *(Curve("" if i else name, each.index, each, PALE) for i, each in enumerate(faint)),
     ]
     title = f"Growth of 1, after costs{', on a log scale' if is_log else ''}"
@@ -62,9 +62,7 @@ def years(results: Results) -> list[Panel]:
             Column("Lead", [change(each) for each in own - theirs]),
             bars(own.tolist(), theirs.tolist()),
         ]
-        caption = (
-            f"Bars show {results.names[labels[0]]}, and ticks {results.names[results.benchmark]}."
-        )
+        caption = f"Bars show the portfolio, and ticks the {results.names[results.benchmark]}."
         return [Panel("", Table([first, *columns]), caption, wide=True)]
     if len(columns) <= _MOST_YEARLY_COLUMNS:
         return [Panel("", Table([first, *columns]), wide=True)]
@@ -73,7 +71,8 @@ def years(results: Results) -> list[Panel]:
 
 
 def drawdown(results: Results) -> Plot:
-    return plot(_curves(results, _below_peak), y_percent=True)
+    labels = [*results.featured, *results.benchmarks[:1]]
+    return plot(_curves(results, labels, _below_peak), y_percent=True)
 
 
 def deepest_falls(results: Results) -> Panel:
@@ -103,7 +102,7 @@ def weights(results: Results) -> Iterator[Panel]:
     for label, table in layers.items():
         drawn = {name: table[name] for name in largest if name in table and table[name].any()}
         rest = table.drop(columns=[*largest, CASH], errors="ignore").loc[:, lambda t: t.any()]
-        others, cash = count(rest.shape[1], "other"), "Cash"
+        others, cash = count(rest.shape[1], "other"), CASH if "Cash" in table else "Cash"
         if rest.shape[1]:
             drawn |= {others: rest.clip(lower=0).sum(axis=1)}
             if (rest < -1e-9).any(axis=None):
@@ -113,7 +112,9 @@ def weights(results: Results) -> Iterator[Panel]:
         quiet = {others: GREY, f"{others}, short": GREY, cash: PALE}
         title = results.names[label] if len(results.variants) > 1 else ""
         chart = stacked(table.index, drawn, quiet | colours)
-        yield Panel(title, chart, wide=len(layers) % 2 == 1)
+        [blocked] = results.values([label], "blocked_dates")
+        caption = "After a blocked date the last targets are shown, though the book drifted."
+        yield Panel(title, chart, caption if blocked else "", wide=len(layers) % 2 == 1)
 
 
 def _by_group(targets: pd.DataFrame, settings: Mapping[str, Sequence[str]]) -> pd.DataFrame:
@@ -127,7 +128,9 @@ def _by_group(targets: pd.DataFrame, settings: Mapping[str, Sequence[str]]) -> p
     return targets.T.groupby(lambda asset: group_of.get(asset, asset)).sum().T
 
 
-def _curves(results: Results, of: Callable[[pd.Series], pd.Series]) -> list[Curve]:
+def _curves(
+    results: Results, labels: list[str], of: Callable[[pd.Series], pd.Series]
+) -> list[Curve]:
     colours = dict(zip(results.featured, PALETTE, strict=False))
     colours |= {EQUAL_WEIGHTS: GREY, results.benchmark: _INK}
     return [
@@ -138,7 +141,7 @@ def _curves(results: Results, of: Callable[[pd.Series], pd.Series]) -> list[Curv
             colours[label],
             "dashed" if label in results.benchmarks else "line",
         )
-        for label in [*results.featured, *results.benchmarks]
+        for label in labels
     ]
 
 
@@ -162,7 +165,8 @@ def _part(year: int, dates: pd.DatetimeIndex) -> str:
     """Which part of `year` is covered, if not all of it."""
     opened, last, words = dates[0], dates[-1], []
     if year == opened.year:
-        start = opened + pd.Timedelta(days=1)
+        is_daily = (dates[1] - opened).days < 5
+        start = dates[1] if is_daily else opened + pd.Timedelta(days=1)
         words.append(f"from {start.day} {start:%b}")
     if year == (last + pd.offsets.BDay()).year == last.year:
         words.append(f"to {last.day} {last:%b}")

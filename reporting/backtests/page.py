@@ -89,7 +89,8 @@ def _settings(results: Results) -> Iterator[Panel]:
         cells = [
             ", ".join(f"{k} = {_written(each[k])}" for k in own if k in each) for each in every
         ]
-        yield replace(results.table("Each variant's own", labels, [Column("", cells, "text")]))
+        panel = results.table("Each variant's own", labels, [Column("", cells, "text")])
+        yield panel if labels == results.featured else replace(panel, fold=f"{len(labels):,} rows")
 
 
 def _written(value: Any) -> str:

@@ -64,6 +64,12 @@ class Results:
         self, title: str, labels: Sequence[str], columns: Sequence[Column], caption: str = ""
     ) -> Panel:
         """A row for each of `labels`, with its name before `columns`."""
-        names = [Cell(self.names[k], "quiet" if k in BENCHMARK_NAMES else "") for k in labels]
+        names = [
+            Cell(
+                self.names[label] + ("" if label in self.growth else " (stopped)"),
+                "quiet" if label in BENCHMARK_NAMES else "",
+            )
+            for label in labels
+        ]
         fold = f"{len(labels):,} rows" if len(labels) > _MOST_UNFOLDED_ROWS else ""
         return Panel(title, Table([Column("", names, "text"), *columns]), caption, fold=fold)

@@ -17,8 +17,9 @@ def headline(results: Results) -> str:
     """What the best variant earned, and whether luck could explain its lead."""
     best, tried = results.ranked[0], len(results.variants)
     row = results.measures.loc[best].to_dict()
-    subject = results.names[best]
-    subject = f"The best of {tried:,} variants, {subject}," if tried > 1 else subject
+    subject = (
+        f"The best of {tried:,} variants, {results.names[best]}," if tried > 1 else "The portfolio"
+    )
     said = f"{subject} earned {percent(row['annual_return'])} a year after costs"
     if results.benchmark not in results.growth:
         return f"{said}."
@@ -73,6 +74,7 @@ def leads(results: Results) -> Panel | None:
     caption = f"A p-value under {SIGNIFICANT} means that a lead is unlikely to be luck."
     if len(labels) > 1:
         caption += f" It allows for the {len(labels):,} variants tried, and the intervals do not."
+    caption += " A lead can also be the reward for more risk."
     return results.table(title, labels, columns, caption)
 
 

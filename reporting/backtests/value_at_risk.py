@@ -16,6 +16,7 @@ _FIGURES = (
     ("sqrt_time", "One year, square root", None, False),
     ("lagged", "One year, lagged", None, False),
     ("guarded", "One year, guarded", None, True),
+    ("conditional", "One year, conditional", None, False),
 )
 
 

@@ -68,7 +68,7 @@ def test_the_summary_matches_plain_arithmetic(tmp_path):
         assert row["max_drawdown"] == pytest.approx(max(1 - growth / np.maximum.accumulate(growth)))
     assert equal["variant"] == "equal weights"
     assert space.sql("select distinct variant from backtest_returns")["variant"].tolist() == ["{}"]
-    assert "Kupiec" in (tmp_path / "backtests/p/index.html").read_text()
+    assert "Did the VaR hold?" in (tmp_path / "backtests/p/index.html").read_text()
 
 
 @pytest.mark.parametrize(("fill", "delay"), [("same_close", 1), ("next_close", 2)])
@@ -84,6 +84,47 @@ def test_the_one_day_var_is_judged_on_the_day_that_it_is_for(tmp_path, fill, del
     hits = (returns < floor).tail(121 - delay)
     table = pd.read_csv(tmp_path / "backtests/p/daily_var.csv").iloc[0]
     assert (table["checks"], table["breaches"]) == (len(hits), hits.sum())
+
+
+def test_the_terminal_fits_80_columns_and_names_reach_every_output(tmp_path):
+    space = Workspace(
+        tmp_path, 'forecast = { mean = "sample", covariance = "sample", window = 50 }'
+    )
+    strategies = 'strategy={type="mean_variance",gamma=0.25},{type="hierarchical_risk_parity"}'
+    command = ("backtest", "p", *SPAN, "--workers", 1, "--vary", strategies)
+    out = space(*command).out
+    assert max(map(len, out.splitlines())) <= 80 and out.isascii() and "{" not in out
+    assert "mean variance, gamma 0.25" in out and "assume that cash earns nothing" in out
+
+    ended = space(*command, "--variant-names", "bold,=calm", "--format", "json")
+    rows = json.loads(ended.out)
+    assert [row["variant_name"] for row in rows] == ["bold", "=calm", "equal weights"]
+    assert rows[1]["variant"] == 'strategy={"type": "hierarchical_risk_parity"}'
+    assert "assume that cash earns nothing" in ended.err
+    for view in ("returns", "weights", "summaries"):
+        found = space.sql(f"select distinct variant from backtest_{view} where variant_name='bold'")
+        assert json.loads(found["variant"].item())["strategy"]["gamma"] == 0.25
+    folder = tmp_path / "backtests/p"
+    released = {"index.html", "summary.csv", "daily_var.csv", "growth.svg", "drawdown.svg"}
+    assert released <= {file.name for file in folder.iterdir()}
+    assert pd.read_csv(folder / "summary.csv")["variant_name"][1] == "'=calm"
+
+
+def test_warnings_and_blocked_dates_reach_the_output_the_page_and_the_warehouse(tmp_path):
+    keys = 'forecast = { mean = "sample", covariance = "sample", window = 50 }\n'
+    keys += 'risk = { max_annual_var = 0.001, on_breach = "block" }\nstrategy = "equal_weight"'
+    space = Workspace(tmp_path, keys, PRICES.rename(columns={"A": "Mkt-RF"}))
+    said = space("backtest", "p", "--from", DATES[-5], "--to", DATES[-1], "--workers", 1).err
+    page = (tmp_path / "backtests/p/index.html").read_text()
+    when = f"on 6 dates from {DATES[-6]} to {DATES[-1]}"
+    for words in (f"blocked the orders {when}", f"A warning {when}: Mkt-RF looks like an excess"):
+        assert said.count(words) == page.count(words) == 1
+    summed = space.sql("select kind, dates, last_date::varchar from backtest_warnings order by 1")
+    assert summed.values.tolist() == [["blocked", 6, DATES[-1]], ["warning", 6, DATES[-1]]]
+    reasons = space.sql("select as_of::varchar d, message from backtest_notes where kind='blocked'")
+    assert sorted(reasons["d"]) == DATES[-6:]
+    assert all("over the limit of 0.1%" in each and each in page for each in reasons["message"])
+    assert len(pd.read_csv(tmp_path / "backtests/p/notes.csv")) == 12
 
 
 def test_variants_share_their_fits(tmp_path, monkeypatch):
@@ -136,7 +177,7 @@ def test_a_backtest_that_is_killed_leaves_nothing_behind(tmp_path, killed):
     ("arguments", "code", "words"),
     [
         (("--from", DATES[-1], "--to", DATES[-9]), 2, "after its end"),
-        (("--from", DATES[5], "--to", DATES[9]), 3, "forecast.window"),
+        (("--from", DATES[5], "--to", DATES[9]), 3, f"--from {DATES[251]}."),
         (("--from", DATES[-9], "--to", "2022-01-03"), 3, DATES[-1]),
         ((*SPAN, "--vary", "limits.max_weight=0.1,0.2"), 4, '"limits.max_weight": 0.1'),
         ((*SPAN, "--vary", "strategy.gama=1"), 2, "gamma"),
