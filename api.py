@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .flows.backtests.pages import page_html as _page_html
 from .flows.notebook import calls as _calls
 from .flows.notebook import display as _display
 from .models.performance import track_record as _track_record
@@ -107,7 +108,9 @@ class Backtest(_Result):
         return _display.plot_growth(self._growth, ax)
 
     def _repr_html_(self) -> str:
-        return _display.html("Backtest", self.summary, notes=[*self.notes, *self.stopped.values()])
+        table = _display.backtest_table(self.summary)
+        more = "summary has more columns, and save_report writes the whole page."
+        return _display.html("Backtest", table, more, notes=self.notes)
 
 
 def read(path: str | Path, **options: Any) -> pd.DataFrame:
@@ -166,7 +169,7 @@ def backtest(
     call = _calls.Call.of(returns, settings)
     span = call.span(first, last)
     done = call.backtest(span, vary, progress)
-    growth = {label: record.growth for label, record in done.records.items()}
+    growth = {record.name: record.growth for record in done.records.values()}
     unused = call.unused_rows(min(each.index[-1] for each in growth.values()), span[1])
     return Backtest(
         summary=_track_record.summary_table(done.labels, done.records),
@@ -175,4 +178,5 @@ def backtest(
         stopped={label: str(error) for label, error in done.stopped.items()},
         notes=(*(note.message for note in unused), *done.notes),
         _growth=growth,
+        _report=_display.Report(lambda: _page_html(done, _calls.NAME)),
     )

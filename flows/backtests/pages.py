@@ -30,11 +30,6 @@ def page_html(done: Simulation, name: str = "portfolio") -> str:
     return render_page(results_of(done, name))
 
 
-def growth_svg(done: Simulation) -> str:
-    """The chart with which the page leads."""
-    return render_growth(results_of(done, ""))
-
-
 def results_of(done: Simulation, name: str) -> Results:
     return Results(
         name,

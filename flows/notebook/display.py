@@ -17,6 +17,14 @@ from ..report_files import save_files
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_BACKTEST_COLUMNS = {
+    "annual_return": ("Return a year", ",.1%"),
+    "volatility": ("Volatility", ".1%"),
+    "sharpe_ratio": ("Sharpe ratio", ".2f"),
+    "max_drawdown": ("Deepest fall", ".1%"),
+    "annual_turnover": ("Turnover a year", ",.0%"),
+}
+
 
 class Report:
     """A page that is drawn only when it is asked for, or when its result is pickled."""
@@ -51,6 +59,13 @@ def formatted(table: pd.DataFrame, formats: Mapping[str, str]) -> pd.DataFrame:
     """`table`, with the columns that `formats` names written as text."""
     present = {name: spec for name, spec in formats.items() if name in table}
     return table.assign(**{n: [number(x, spec) for x in table[n]] for n, spec in present.items()})
+
+
+def backtest_table(summary: pd.DataFrame) -> pd.DataFrame:
+    """The main columns of a backtest's summary, under headings for people."""
+    figures = formatted(summary, {name: spec for name, (_, spec) in _BACKTEST_COLUMNS.items()})
+    headings = {"variant_name": ""} | {name: text for name, (text, _) in _BACKTEST_COLUMNS.items()}
+    return figures[list(headings)].rename(columns=headings)
 
 
 def plot_weights(weights: pd.Series, title: str, ax: Axes | None) -> Axes:
