@@ -5,7 +5,6 @@ It is built on urllib, which logs nothing. `requests` logs every address, and a 
 
 from __future__ import annotations
 
-import ssl
 import time
 import urllib.error
 import urllib.request
@@ -16,6 +15,7 @@ from http.client import HTTPException
 from typing import Any
 from urllib.parse import urlencode, urlsplit
 
+from ..schemas.http import is_untrusted, retry_after, untrusted
 from ..schemas.settings.secrets import is_loopback
 from .base import BrokerError, NoAnswer
 
@@ -65,6 +65,9 @@ class Connection:
             with self._opener.open(request, timeout=TIMEOUT) as response:
                 reply = Reply(response.status, response.read(), response.headers)
         except (OSError, HTTPException) as error:
+            if is_untrusted(error):  # Nothing was sent, and another try would end alike.
+                cause = untrusted("SSL_CERT_FILE")
+                raise BrokerError(f"{self.where} was not asked: {cause}.") from None
             raise NoAnswer(f"{self.where} {_cause(error)}. Try again later.") from None
         if 300 <= reply.status < 400:
             raise BrokerError(
@@ -82,7 +85,7 @@ class Connection:
                 if not reply.is_passing:
                     return reply
                 failure = NoAnswer(f"{self.where} answers HTTP {reply.status}. Try again later.")
-                least = _seconds_to_wait(reply.headers) if reply.status == TOO_MANY else 0.0
+                least = _seconds_to_wait(reply)
             except NoAnswer as error:
                 failure, least = error, 0.0
             if (wait := next(waits, None)) is None:
@@ -100,15 +103,14 @@ class Connection:
 def _cause(error: Exception) -> str:
     """In our own words, since the library's may hold the address."""
     reason = error.reason if isinstance(error, urllib.error.URLError) else error
-    if isinstance(reason, ssl.SSLCertVerificationError):
-        return "has a certificate that cannot be trusted"
     if isinstance(reason, TimeoutError):
         return f"gave no answer in {TIMEOUT:g} seconds"
     return "could not be reached, or hung up"
 
 
-def _seconds_to_wait(headers: Message) -> float:
-    after, reset = headers.get("Retry-After", ""), headers.get("X-RateLimit-Reset", "")
-    if after.isdecimal():
-        return float(after)
-    return float(reset) - time.time() if reset.isdecimal() else 0.0
+def _seconds_to_wait(reply: Reply) -> float:
+    wait = retry_after(reply.headers.get("Retry-After", ""))
+    reset = reply.headers.get("X-RateLimit-Reset", "")
+    if not wait and reply.status == TOO_MANY and reset.isdecimal():
+        return float(reset) - time.time()
+    return wait

@@ -1,23 +1,24 @@
 """Tells a person what went wrong in a run, and a monitor that the run took place.
 
-Nothing here raises: each sender returns warnings for the log. Each heading has an entry in
-docs/guides/operations.md.
+A failed alert raises nothing: each sender returns warnings for the log. Each heading has an entry
+in docs/guides/runbook.md.
 """
 
 from __future__ import annotations
 
 import os
-import tomllib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from ..schemas.book import Order
+from ..schemas.errors import SettingsError, list_faults
 from ..schemas.progress import Notice, PortfolioResult, RunResult
 from ..schemas.settings.operations import AlertSettings
 from ..schemas.text import printable
+from ..settings.load import read_document
 from ..settings.workspace import Settings
-from .channels import Message, deliver, ping
+from .channels import Delivery, Message, deliver, ping, unusable_addresses
 
 PROBLEMS = {"stale": "Stale data", "suspect": "Suspect data", "breach": "Over the risk limit"}
 STATUSES = {"blocked": "Blocked", "refused": "Refused", "failed": "Failed"}
@@ -51,7 +52,7 @@ def send_alerts(
     troubles += [(each.heading, each.portfolio, each.message) for each in result.notices]
     traded = [each for each in result.portfolios if alerts.orders and each.orders]
     if not (troubles or traded):
-        return _heartbeat(alerts)
+        return _faults(ping(alerts))
 
     headings = [heading for heading, _, _ in troubles]
     if traded:
@@ -70,8 +71,7 @@ def send_failure(alerts: AlertSettings, message: str) -> list[str]:
 
 def send_notice(alerts: AlertSettings, heading: str, message: str) -> list[str]:
     """Tell of something other than the end of a run, and so with no heartbeat."""
-    faults = deliver(alerts, _message(heading, _shortened(message, _MOST_CHARACTERS)))
-    return [fault for fault in faults if fault]
+    return _faults(deliver(alerts, _message(heading, _shortened(message, _MOST_CHARACTERS))))
 
 
 def send_broker_alerts(alerts: AlertSettings, notices: Sequence[Notice]) -> list[str]:
@@ -80,8 +80,26 @@ def send_broker_alerts(alerts: AlertSettings, notices: Sequence[Notice]) -> list
         return []
     title = ", ".join(dict.fromkeys(each.heading for each in notices))
     body = "\n\n".join(_entry(each.heading, each.portfolio, each.message) for each in notices)
-    faults = deliver(alerts, _message(title, _shortened(body, _MOST_IN_ALL)))
-    return [fault for fault in faults if fault]
+    return _faults(deliver(alerts, _message(title, _shortened(body, _MOST_IN_ALL))))
+
+
+def send_test(settings: Settings) -> list[Delivery]:
+    """Send a harmless message to every address, and one heartbeat."""
+    require_addresses(settings)
+    body = f"This is a test of the alerts of {settings.file}. There is nothing to do."
+    if deliveries := deliver(settings.alerts, _message("Test", body)) + ping(settings.alerts):
+        return deliveries
+    raise SettingsError(
+        f"{settings.file} has no alerts to test. Add an [alerts] table with webhook_env, email_env "
+        "or heartbeat_env."
+    )
+
+
+def require_addresses(settings: Settings) -> None:
+    """Refuse variables of `[alerts]` that are unset, or hold no address."""
+    if faults := unusable_addresses(settings.alerts):
+        heading = f"Alerts could not be sent. Set these, or remove them from {settings.file.name}:"
+        raise SettingsError(list_faults(heading, faults))
 
 
 def remember_alerts(settings: Settings) -> None:
@@ -97,8 +115,8 @@ def remember_alerts(settings: Settings) -> None:
 
 def last_good_alerts(config: Path) -> AlertSettings:
     """Whom to tell about a settings file that may be broken: its own `[alerts]`, or the last."""
-    with suppress(OSError, ValueError, KeyError):
-        return AlertSettings.model_validate(tomllib.loads(config.read_text("utf-8-sig"))["alerts"])
+    with suppress(SettingsError, ValueError, KeyError):
+        return AlertSettings.model_validate(read_document(config)["alerts"])
     with suppress(OSError, ValueError):
         return AlertSettings.model_validate_json(_memory(config).read_text())
     return AlertSettings()
@@ -112,19 +130,19 @@ def _end_run(
     alerts: AlertSettings, message: Message, on_told: Callable[[], None] = lambda: None
 ) -> list[str]:
     """A message that reached nobody holds the heartbeat back, so that its monitor pages instead."""
-    faults = deliver(alerts, message)
-    warnings = [fault for fault in faults if fault]
-    if None in faults or not faults:
+    deliveries = deliver(alerts, message)
+    warnings, reached = _faults(deliveries), any(each.reached for each in deliveries)
+    if reached or not deliveries:
         on_told()
-    if None in faults:
-        return warnings + _heartbeat(alerts)
+    if reached:
+        return warnings + _faults(ping(alerts))
     if alerts.heartbeat_env:
         warnings.append("No heartbeat was sent, since this run's alert reached nobody.")
     return warnings
 
 
-def _heartbeat(alerts: AlertSettings) -> list[str]:
-    return [fault] if (fault := ping(alerts)) else []
+def _faults(deliveries: list[Delivery]) -> list[str]:
+    return [each.fault for each in deliveries if each.fault]
 
 
 def _heading(result: PortfolioResult) -> str | None:

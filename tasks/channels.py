@@ -6,7 +6,7 @@ words, which quote the address.
 
 from __future__ import annotations
 
-import html
+import json
 import logging
 import os
 import time
@@ -19,10 +19,13 @@ from urllib.parse import urlsplit
 
 import requests
 
+from ..schemas.http import is_untrusted, retry_after, untrusted
 from ..schemas.settings.operations import AlertSettings
+from .webhooks import Payload, payloads
 
 TIMEOUT_SECONDS = 10
-PAUSES_SECONDS = (1, 4)
+PAUSES_SECONDS = (1, 4)  # before each further try
+LONGEST_PAUSE_SECONDS = 120  # that a service may ask for
 
 
 @dataclass(frozen=True)
@@ -33,15 +36,26 @@ class Message:
     body: str
 
 
+@dataclass(frozen=True)
+class Delivery:
+    """How the sending to one variable's address ended."""
+
+    variable: str
+    reached: bool  # anyone at all
+    fault: str | None = None  # a sentence
+
+
 class _Undelivered(Exception):
-    def __init__(self, cause: str, transient: bool = False) -> None:
+    """`pause` is the least before another try, or None if none can help."""
+
+    def __init__(self, cause: str, pause: float | None = None, partly: bool = False) -> None:
         super().__init__(cause)
-        self.transient = transient
+        self.pause, self.partly = pause, partly
 
 
-def deliver(alerts: AlertSettings, message: Message) -> list[str | None]:
-    """For each channel that is set up: None if it took the message, or else what went wrong."""
-    senders = [(alerts.webhook_env, _post), (alerts.email_env, _email)]
+def deliver(alerts: AlertSettings, message: Message) -> list[Delivery]:
+    """Send `message` to each channel that is set up."""
+    senders = [(alerts.webhook_env, _post), (alerts.email_env, _notify)]
     return [
         _attempt("The alert", variable, lambda url, send=send: send(url, message))
         for variable, send in senders
@@ -49,18 +63,18 @@ def deliver(alerts: AlertSettings, message: Message) -> list[str | None]:
     ]
 
 
-def ping(alerts: AlertSettings) -> str | None:
-    """Fetch the heartbeat URL, if there is one. Returns what went wrong."""
+def ping(alerts: AlertSettings) -> list[Delivery]:
+    """Fetch the heartbeat URL, if there is one."""
     if alerts.heartbeat_env is None:
-        return None
-    return _attempt("The heartbeat", alerts.heartbeat_env, lambda url: _request("GET", url))
+        return []
+    return [_attempt("The heartbeat", alerts.heartbeat_env, _request)]
 
 
 def unusable_addresses(alerts: AlertSettings) -> list[str]:
     """What can be known to be wrong without sending anything."""
     faults = []
     for variable, check in [
-        (alerts.webhook_env, _check_http),
+        (alerts.webhook_env, _check_webhook),
         (alerts.email_env, _apprise),
         (alerts.heartbeat_env, _check_http),
     ]:
@@ -73,18 +87,17 @@ def unusable_addresses(alerts: AlertSettings) -> list[str]:
     return faults
 
 
-def _attempt(what: str, variable: str, send: Callable[[str], None]) -> str | None:
-    pauses = list(PAUSES_SECONDS)
-    while True:
-        try:
-            with _silence():
-                return send(_address(variable))
-        except _Undelivered as fault:
-            if not (fault.transient and pauses):
-                return f"{what} to {variable} was not sent: {fault}."
-        except Exception as error:  # A failed alert never fails a run.
-            return f"{what} to {variable} was not sent: {type(error).__name__}."
-        time.sleep(pauses.pop(0))
+def _attempt(what: str, variable: str, send: Callable[[str], None]) -> Delivery:
+    try:
+        with _silence():
+            send(_address(variable))
+    except _Undelivered as fault:
+        ending = "did not reach everyone" if fault.partly else "was not sent"
+        return Delivery(variable, fault.partly, f"{what} to {variable} {ending}: {fault}.")
+    except Exception as error:  # A failed alert never fails a run.
+        cause = type(error).__name__
+        return Delivery(variable, False, f"{what} to {variable} was not sent: {cause}.")
+    return Delivery(variable, True)
 
 
 @contextmanager
@@ -106,48 +119,114 @@ def _address(variable: str) -> str:
 
 
 def _post(url: str, message: Message) -> None:
-    # Slack reads <...> as a link or a mention, whatever `mrkdwn` says.
-    text = html.escape(f"{message.title}\n\n{message.body}", quote=False)
-    _request("POST", url, json={"text": text, "mrkdwn": False})
+    _check_webhook(url)
+    if not _is_http(url):
+        return _notify(url, message)
+    for payload in payloads(url, f"{message.title}\n\n{message.body}"):
+        _request(url, payload)
 
 
-def _request(method: str, url: str, **content: Any) -> None:
+def _request(url: str, payload: Payload | None = None) -> None:
+    """POST `payload`, or GET if there is none. Try again while the failure may pass."""
     _check_http(url)
+    for pause in PAUSES_SECONDS:
+        try:
+            return _request_once(url, payload)
+        except _Undelivered as fault:
+            if fault.pause is None or fault.pause > LONGEST_PAUSE_SECONDS:
+                raise
+            time.sleep(max(pause, fault.pause))
+    _request_once(url, payload)
+
+
+def _request_once(url: str, payload: Payload | None) -> None:
     try:
-        # A redirect would take the message to a host that the user never named.
         with requests.request(
-            method, url, timeout=TIMEOUT_SECONDS, allow_redirects=False, stream=True, **content
+            "POST" if payload else "GET",
+            url,
+            # Escapes would take a message in Japanese past Teams' limit on bytes.
+            data=payload and json.dumps(payload, ensure_ascii=False).encode(errors="replace"),
+            headers=payload and {"Content-Type": "application/json; charset=utf-8"},
+            timeout=TIMEOUT_SECONDS,
+            allow_redirects=False,  # One would take the message to a host that nobody named.
+            stream=True,
         ) as answer:
-            status = answer.status_code
-    except requests.exceptions.SSLError:
-        raise _Undelivered("its certificate was refused") from None
-    except (requests.ConnectionError, requests.Timeout):
-        raise _Undelivered("its host does not answer", transient=True) from None
+            status, pause = answer.status_code, retry_after(answer.headers.get("Retry-After", ""))
+    except (requests.ConnectionError, requests.Timeout) as error:
+        if is_untrusted(error):
+            raise _Undelivered(untrusted("REQUESTS_CA_BUNDLE")) from None
+        raise _Undelivered("its host does not answer, or hung up", pause=0) from None
+    except requests.RequestException:
+        raise
+    except OSError:
+        raise _Undelivered("the file that REQUESTS_CA_BUNDLE names does not exist") from None
     if status >= 300:
-        raise _Undelivered(f"the answer was status {status}", status >= 500 or status == 429)
+        asked = f", with a request to wait {pause:,.0f} seconds" if pause else ""
+        may_pass = status >= 500 or status in (408, 429)
+        raise _Undelivered(f"the answer was status {status}{asked}", pause if may_pass else None)
+
+
+def _is_http(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        return parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        return False
 
 
 def _check_http(url: str) -> None:
-    try:
-        parts = urlsplit(url)
-        if parts.scheme in ("http", "https") and parts.hostname:
-            return
-    except ValueError:
-        pass
-    raise _Undelivered("it does not hold an http:// or https:// address")
+    if not _is_http(url):
+        raise _Undelivered("it does not hold an http:// or https:// address")
 
 
-def _email(url: str, message: Message) -> None:
-    if not _apprise(url).notify(message.body, title=message.title, body_format="text"):
-        raise _Undelivered("its server refused, or does not answer", transient=True)
+def _check_webhook(url: str) -> None:
+    if not _is_http(url):
+        _apprise(url, "an https:// address or an Apprise URL")
 
 
-def _apprise(url: str) -> Any:
+def _notify(url: str, message: Message) -> None:
+    """Apprise tries again by itself, since only it can leave out those who have the message."""
+    notifier, reached = _apprise(url), set()
+    for service in notifier:
+        service.retry = max(service.retry, len(PAUSES_SECONDS))
+        service.wait = service.wait or max(PAUSES_SECONDS)
+        _one_mail_each(service)
+        _note_deliveries(service, reached)
+    result = notifier.notify(message.body, title=message.title, body_format="text")
+    if result:
+        return
+    if reached or any(result):
+        raise _Undelivered("a recipient was refused. Check each one's address", partly=True)
+    raise _Undelivered("its server refused, or does not answer")
+
+
+def _one_mail_each(service: Any) -> None:
+    """A mail with one bad `cc` counts as not sent, and would go again to all its other readers."""
+    from apprise.plugins.email import NotifyEmail
+
+    if isinstance(service, NotifyEmail):
+        copied = (service.cc | service.bcc) - {address for _, address in service.targets}
+        service.targets += [(False, address) for address in sorted(copied)]
+        service.cc, service.bcc = set(), set()
+
+
+def _note_deliveries(service: Any, reached: set[str]) -> None:
+    """Apprise's result does not say whether some of a service's recipients were reached."""
+    mark = service.mark_delivered
+
+    def note(recipient: Any, *arguments: Any, **options: Any) -> None:
+        reached.add(str(recipient))
+        mark(recipient, *arguments, **options)
+
+    service.mark_delivered = note
+
+
+def _apprise(url: str, wanted: str = "an Apprise URL, such as mailtos://user:password@host") -> Any:
     import apprise
 
     # With no image address, a message cannot make its reader fetch Apprise's logo.
     asset = apprise.AppriseAsset(app_id="trimtab", image_url_mask="", image_url_logo="")
     notifier = apprise.Apprise(asset=asset)
     if not notifier.add(url):
-        raise _Undelivered("it does not hold an Apprise URL, such as mailtos://user:password@host")
+        raise _Undelivered(f"it does not hold {wanted}")
     return notifier

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 
 from filelock import FileLock, Timeout
 
-from ...schemas.errors import SettingsError, list_faults
+from ...schemas.errors import SettingsError
 from ...settings.workspace import Settings
-from ...tasks.channels import unusable_addresses
+from ...tasks.alerts import require_addresses
 from .server import LOOPBACK, Address, check_address, prefect_server, without_password
 
 DEFAULT_PORT = 4200
@@ -21,9 +21,7 @@ def serve_workspace(
 ) -> None:
     """Serve until SIGTERM or Ctrl-C. `tell` gets lines for a person."""
     address = _address(host, port)
-    if faults := unusable_addresses(settings.alerts):
-        heading = f"Alerts could not be sent. Set these, or remove them from {settings.file.name}:"
-        raise SettingsError(list_faults(heading, faults))
+    require_addresses(settings)
     if not (settings.alerts.webhook_env or settings.alerts.email_env):
         tell("Nobody will be told of a failure: [alerts] has no webhook_env or email_env.")
 

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import json
+import os
 import time
 from collections.abc import Callable, Mapping, Sequence
-from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
 from http.client import responses
 from urllib.parse import urljoin, urlsplit
 
@@ -14,6 +13,7 @@ import requests
 import urllib3
 
 from ...schemas.errors import DataError, SourceUnavailable
+from ...schemas.http import is_untrusted, retry_after, untrusted
 from ...schemas.settings.secrets import is_loopback
 from ..formats.files import ZIP, is_whole_zip
 from ..formats.limits import check_limit
@@ -44,6 +44,10 @@ class _Failure(Exception):
         self.wait, self.status = wait, status
 
 
+class _Untrusted(_Failure):
+    """A fault of certificates, which no later try and no other ticker can cure."""
+
+
 def download(urls: Sequence[str], what: str, inspect: Inspect | None = None) -> bytes:
     """The body at the first of `urls` that exists. Proxies come from the environment."""
     deadline = time.monotonic() + PATIENCE
@@ -52,6 +56,10 @@ def download(urls: Sequence[str], what: str, inspect: Inspect | None = None) -> 
         for url in urls:
             try:
                 return _with_retries(session, url, what, inspect, deadline)
+            except _Untrusted as failure:
+                raise SourceUnavailable(
+                    f"{what} could not be downloaded from {host}: {failure}."
+                ) from None
             except _Failure as failure:
                 if failure.status != _NOT_FOUND:
                     raise SourceUnavailable(
@@ -81,8 +89,11 @@ def download_json(url: str, what: str, keys: Mapping[str, str], settings: str) -
     with requests.Session() as session:
         session.auth = add_keys  # As plain headers, an entry of .netrc would replace them.
         session.trust_env = not is_loopback(url)  # A proxy could read what plain HTTP carries.
+        session.verify = os.environ.get("REQUESTS_CA_BUNDLE") or True
         try:
             return _with_retries(session, url, what, _fault_of_json, deadline)
+        except _Untrusted as failure:
+            raise DataError(f"{what} could not be downloaded from {host}: {failure}.") from None
         except _Failure as failure:
             error, cure = SourceUnavailable, "Try again later"
             if failure.status == _TOO_MANY:
@@ -125,10 +136,12 @@ def _get(session: requests.Session, url: str, what: str, deadline: float) -> byt
         with session.get(url, timeout=TIMEOUT, stream=True, hooks=hooks) as response:
             _check_status(response)
             return _body(response, what, deadline)
-    except requests.exceptions.SSLError:
-        raise _Failure("its certificate or its TLS could not be trusted", None) from None
-    except requests.exceptions.ProxyError:
-        raise _Failure("the proxy could not be reached, or refused") from None
+    except (requests.exceptions.SSLError, requests.exceptions.ProxyError) as error:
+        if is_untrusted(error):
+            raise _Untrusted(untrusted("REQUESTS_CA_BUNDLE"), None) from None
+        if isinstance(error, requests.exceptions.ProxyError):
+            raise _Failure("the proxy could not be reached, or refused") from None
+        raise _Failure("the secure connection broke off") from None
     except (requests.Timeout, urllib3.exceptions.TimeoutError):
         raise _Failure(f"it timed out, with no answer for {TIMEOUT:g} seconds") from None
     except requests.ConnectionError:
@@ -137,6 +150,8 @@ def _get(session: requests.Session, url: str, what: str, deadline: float) -> byt
         raise _Failure("the answer was cut short") from None
     except requests.RequestException as error:
         raise _Failure(f"the request failed ({type(error).__name__})", None) from None
+    except OSError:
+        raise _Untrusted("the file that REQUESTS_CA_BUNDLE names does not exist", None) from None
 
 
 def _refuse_redirect(response: requests.Response, **_: object) -> None:
@@ -159,24 +174,12 @@ def _check_status(response: requests.Response) -> None:
     cause = f"it answered HTTP {status} {responses.get(status, '')}".strip()
     if status not in _PASSING and status < 500:
         raise _Failure(cause, None, status)
-    wait = _retry_after(response.headers.get("Retry-After", ""))
+    wait = retry_after(response.headers.get("Retry-After", ""))
     reset = response.headers.get("X-RateLimit-Reset", "")
     if status == _TOO_MANY and not wait and reset.isdecimal():
         wait = max(float(reset) - time.time(), WAITS[0])
     cause = f"{cause}, and asks for a wait of {wait:.0f} seconds" if wait else cause
     raise _Failure(cause, wait, status)
-
-
-def _retry_after(header: str) -> float:
-    """Seconds, from a number of them or from a date."""
-    if header.strip().isdecimal():
-        return float(header)
-    try:
-        moment = parsedate_to_datetime(header)
-    except ValueError:
-        return 0.0
-    moment = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
-    return max((moment - datetime.now(UTC)).total_seconds(), 0.0)
 
 
 def _body(response: requests.Response, what: str, deadline: float) -> bytes:

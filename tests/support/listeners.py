@@ -21,6 +21,8 @@ class _Hook(BaseHTTPRequestHandler):
 
     def _answer(self):
         self.send_response(self.server.statuses.pop(0) if self.server.statuses else 200)
+        for name, value in self.server.headers.items():
+            self.send_header(name, value)
         self.send_header("Location", "/elsewhere")
         self.send_header("Content-Length", "0")
         self.end_headers()
@@ -33,6 +35,11 @@ class _Mailbox(StreamRequestHandler):
     def handle(self):
         self.wfile.write(b"220 ready\r\n")
         for command in self.rfile:
+            if command.upper().startswith(b"RCPT"):
+                if b"<gone" in command:
+                    self.wfile.write(b"550 no such user\r\n")
+                    continue
+                self.server.recipients.append(command.decode().strip()[9:-1])
             if command.upper().startswith(b"DATA"):
                 self.wfile.write(b"354 go on\r\n")
                 raw = b"".join(iter(self.rfile.readline, b".\r\n"))
@@ -57,13 +64,14 @@ def webhook():
     server = ThreadingHTTPServer(("127.0.0.1", 0), _Hook)
     server.url = f"http://127.0.0.1:{server.server_port}"
     server.posts, server.pings, server.statuses = [], [], []
+    server.headers = {}
     return _serving(server)
 
 
 def mailbox():
-    """Has `port` and `mail`."""
+    """Has `port`, `mail` and `recipients`. It rejects addresses that start with "gone"."""
     server = ThreadingTCPServer(("127.0.0.1", 0), _Mailbox)
-    server.port, server.mail = server.server_address[1], []
+    server.port, server.mail, server.recipients = server.server_address[1], [], []
     return _serving(server)
 
 

@@ -1,4 +1,4 @@
-"""Downloads over real TLS, from a loopback server with a certificate made for the test."""
+"""Downloads, brokers and alerts over real TLS, on loopback with a certificate made for the test."""
 
 import io
 import ssl
@@ -12,9 +12,12 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from mirror import Mirror, status
 
-from trimtab.schemas.errors import SourceUnavailable
-from trimtab.sources.feeds import publishers
+from trimtab.brokers import connection
+from trimtab.schemas.errors import DataError, SourceUnavailable
+from trimtab.schemas.settings.operations import AlertSettings
+from trimtab.sources.feeds import download, publishers
 from trimtab.sources.pull import returns_table
+from trimtab.tasks import channels
 
 FRENCH = "This file was created using CRSP.\n\n,Lo,Hi\n19260701,1.00,0.50\n19260702,-2.00,3.00\n"
 
@@ -35,6 +38,24 @@ def key_and_certificate():
     )
 
 
+class SecureMirror(Mirror):
+    """It hangs up in the first `drops` handshakes."""
+
+    def __init__(self, context):
+        super().__init__()
+        self.context, self.drops, self.handshakes = context, 0, 0
+        self.url = self.url.replace("http:", "https:")
+
+    def get_request(self):
+        line, address = super().get_request()
+        self.handshakes += 1
+        if self.handshakes <= self.drops:
+            with line:
+                line.recv(1 << 16)
+            raise OSError
+        return self.context.wrap_socket(line, server_side=True), address
+
+
 @pytest.fixture
 def mirror(tmp_path, monkeypatch):
     """Stands in for French's own host, and is trusted."""
@@ -42,15 +63,19 @@ def mirror(tmp_path, monkeypatch):
     pem.write_bytes(key_and_certificate())
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(pem)
-    server = Mirror()
-    server.socket = context.wrap_socket(server.socket, server_side=True)
+    server = SecureMirror(context)
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w") as file:
         file.writestr("two.csv", FRENCH)
     server.french("two", archive.getvalue())
-    base, urls = server.url.replace("http:", "https:"), publishers.french_urls
+    base, urls = server.url, publishers.french_urls
     monkeypatch.setattr(publishers, "french_urls", lambda official, _: urls(official, base))
+    server.serve("/x", "[1]")
     monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(pem))
+    monkeypatch.setenv("SSL_CERT_FILE", str(pem))
+    monkeypatch.setenv("BEAT", f"{base}/x")
+    for module, name in ((download, "WAITS"), (connection, "WAITS"), (channels, "PAUSES_SECONDS")):
+        monkeypatch.setattr(module, name, (0, 0))
     for name in ("NO_PROXY", "no_proxy"):
         monkeypatch.setenv(name, "127.0.0.1")
     with server:
@@ -63,11 +88,38 @@ def test_a_data_set_comes_over_https_as_decimal_returns(mirror):
     assert table.index.strftime("%Y%m%d").tolist() == ["19260701", "19260702"]
 
 
-def test_a_certificate_that_is_not_trusted_is_refused(mirror, monkeypatch):
-    monkeypatch.delenv("REQUESTS_CA_BUNDLE")
-    with pytest.raises(SourceUnavailable, match="certificate"):
-        returns_table(None, "two")
-    assert not mirror.requests
+def heartbeat(url):
+    [delivery] = channels.ping(AlertSettings(heartbeat_env="BEAT"))
+    if delivery.fault:
+        raise DataError(delivery.fault)
+
+
+CLIENTS = {
+    "download": lambda url: download.download([f"{url}/x"], "x"),
+    "feed": lambda url: download.download_json(f"{url}/x", "x", {"Key": "k"}, "key_env"),
+    "broker": lambda url: connection.Connection("It", url, [], {}).ask("GET", "/x"),
+    "alert": heartbeat,
+}
+
+
+@pytest.mark.parametrize("client", CLIENTS)
+def test_a_dropped_handshake_is_tried_again_and_blames_no_certificate(mirror, client):
+    mirror.drops = 2
+    CLIENTS[client](mirror.url)
+    assert len(mirror.requests) == 1
+    mirror.drops = 99
+    with pytest.raises(DataError, match=r"broke off|hung up"):
+        CLIENTS[client](mirror.url)
+
+
+@pytest.mark.parametrize("client", CLIENTS)
+@pytest.mark.parametrize("trusted", [key_and_certificate(), b"no certificate", None])
+def test_an_untrusted_certificate_is_refused_at_once(mirror, tmp_path, client, trusted):
+    pem = tmp_path / "mirror.pem"
+    pem.write_bytes(trusted) if trusted else pem.unlink()
+    with pytest.raises(DataError, match=r"REQUESTS_CA_BUNDLE|SSL_CERT_FILE"):
+        CLIENTS[client](mirror.url)
+    assert not mirror.requests and mirror.handshakes <= 1
 
 
 def test_a_redirect_to_plain_http_is_not_followed(mirror):
