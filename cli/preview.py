@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
+from ..schemas.paths import expand_home
 from ..schemas.settings.sources import DecimalMark, FileForm, Values
 from ..schemas.text import printable
 from .options import DEFAULT_CONFIG, Config, Format
@@ -74,7 +75,7 @@ def preview(
     keys |= {"sheet": sheet, "date_format": date_format, "timezone": timezone}
     keys |= {"ignore_columns": ignore_columns or []}
     form = validate(FileForm, keys | {"decimal": decimal, "encoding": encoding}, "preview", Path())
-    reading = read_market_file(read_bytes(file.expanduser()), file.name, series_name(file), form)
+    reading = read_market_file(read_bytes(expand_home(file)), file.name, series_name(file), form)
     observations = reading.observed.observations
     returns = observations[["date", "asset", "simple_return"]].dropna()
     if format == "table":

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import duckdb
 
-from ..schemas.errors import WarehouseError
+from ..schemas.errors import SettingsError, WarehouseError
+from ..schemas.paths import unfit_for_duckdb
 from .statements import statement
 
 if TYPE_CHECKING:  # The commands that only read cannot wait for pandas to load.
@@ -60,6 +61,8 @@ class Database:
 
     def __init__(self, file: Path | None, *, read_only: bool = False) -> None:
         self.file = file or Path(":memory:")
+        if file and (cause := unfit_for_duckdb(file)):
+            raise SettingsError(f"{cause}. Rename that folder, or if it is TMPDIR, set another.")
         self._turn = threading.RLock()
         self._in_transaction = False
         with disk_failures(self.file):

@@ -15,6 +15,8 @@ from pydantic import (
     model_validator,
 )
 
+from ..paths import path_in
+
 CASH = "CASH"
 # Weights typed to a few decimals, such as three of 0.3333, still count as summing to 1.
 SUM_TOLERANCE = 1e-3
@@ -44,7 +46,7 @@ class Table(BaseModel):
 
 def _beside_settings(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+    return path_in(folder, path)
 
 
 def _no_number(value: Any) -> Any:

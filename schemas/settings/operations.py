@@ -13,9 +13,12 @@ from cronsim import CronSim, CronSimError
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ..errors import suggest
+from ..paths import unfit_for_duckdb
 from .base import LocalPath, Table
 
 _CRON_FORM = 'write minute, hour, day, month and weekday, as in "30 18 * * 1-5"'
+_WEEKDAYS = ("sun", "mon", "tue", "wed", "thu", "fri", "sat")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 def _cron(expression: str) -> str:
@@ -23,7 +26,7 @@ def _cron(expression: str) -> str:
     # Beyond these forms, the programs that read cron disagree on what it means.
     term = r"(\*|(\d+|[a-z]{3})-(\d+|[a-z]{3}))(/\d+)?|\d+|[a-z]{3}"
     terms = [each for field in fields for each in field.lower().split(",")]
-    if len(fields) != 5 or not all(re.fullmatch(term, each) for each in terms):
+    if len(fields) != 5 or not all(re.fullmatch(term, each, re.ASCII) for each in terms):
         raise ValueError(_CRON_FORM)
     if fields[2] != "*" and fields[4] != "*":
         raise ValueError("give days of the month or days of the week, and * for the other")
@@ -34,7 +37,19 @@ def _cron(expression: str) -> str:
     # With such a list, Prefect skips the first days of March.
     if fields[2] != "*" and len(days) > 1 and days & {29, 30, 31}:
         raise ValueError("not every month has a day after the 28th: list only days up to that")
-    return " ".join(fields)
+    return " ".join(",".join(map(_plain_term, field.split(","))) for field in fields)
+
+
+def _plain_term(term: str) -> str:
+    """To Prefect a range that ends where it starts, as `5-5`, goes the whole way round."""
+    first, _, last = term.partition("/")[0].lower().partition("-")
+    return first if last and _cron_number(first) == _cron_number(last) else term
+
+
+def _cron_number(word: str) -> int:
+    if word.isdecimal():
+        return int(word)
+    return _WEEKDAYS.index(word) if word in _WEEKDAYS else _MONTHS.index(word) + 1
 
 
 def _time_zone(name: str) -> str:
@@ -61,13 +76,21 @@ def _variable_name(name: Any) -> Any:
     return name
 
 
+def _usable_by_duckdb(path: Path) -> Path:
+    if cause := unfit_for_duckdb(path):
+        raise ValueError(f"{cause}. Rename that folder, or set warehouse.path to a file elsewhere")
+    return path
+
+
 Variable = Annotated[str | None, BeforeValidator(_variable_name)]
 
 
 class WarehouseSettings(Table):
     """Where results go."""
 
-    path: LocalPath = Field(default=Path("warehouse.duckdb"), validate_default=True)
+    path: Annotated[LocalPath, AfterValidator(_usable_by_duckdb)] = Field(
+        default=Path("warehouse.duckdb"), validate_default=True
+    )
     """The DuckDB file that you query."""
 
 
@@ -96,7 +119,8 @@ class AlertSettings(Table):
     """Who hears when something is wrong. Addresses are secrets, so the environment holds them."""
 
     webhook_env: Variable = None
-    """The environment variable that holds the URL of a webhook, which gets Slack's JSON."""
+    """The environment variable that holds the URL of a webhook of Teams, Google Chat, Discord or
+    Slack, or an Apprise URL. Any other webhook gets Slack's JSON."""
     email_env: Variable = None
     """The environment variable that holds an Apprise URL, such as
     `mailtos://user:password@example.com?to=desk@example.com`."""

@@ -10,6 +10,7 @@ from urllib.parse import unquote
 from pydantic import Field
 
 from ...schemas.errors import DataError, SettingsError, SourceUnavailable
+from ...schemas.paths import expand_home
 from ...schemas.settings.secrets import SecretName, secret
 from ...schemas.settings.sources import Source, TableForm
 
@@ -91,7 +92,7 @@ def _existing_file(url: URL, folder: Path, place: str) -> URL:
     """Its path is relative to the settings. SQLite would make a file that is missing."""
     if url.database in (None, "", ":memory:") or "uri" in url.query:
         return url
-    file = folder / Path(str(url.database)).expanduser()
+    file = folder / expand_home(Path(str(url.database)))
     if not file.is_file():
         raise SourceUnavailable(f"{file} does not exist. Correct the URL of {place}.url_env.")
     return url.set(database=str(file))

@@ -12,6 +12,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from ....schemas.errors import SettingsError
+from ....schemas.paths import expand_home
 
 
 def halted(config: Path) -> str | None:
@@ -62,4 +63,4 @@ def user_name() -> str:
 
 
 def _flag(config: Path) -> Path:
-    return config.expanduser().resolve().parent / ".trimtab" / "halted"
+    return expand_home(config).resolve().parent / ".trimtab" / "halted"

@@ -72,6 +72,10 @@ def test_a_clock_change_neither_skips_nor_doubles_a_run(zone, time):
         "0 18 * * 5-7",
         "0 18 * * */2",
         "0 18 * * 0-6/3",
+        "30 18 * * 5-5",
+        "30 18-18 * * 1,FRI-5",
+        "30-30/2 18 5-5 mar-mar *",
+        "30 18 * * 7-7",
     ],
 )
 def test_status_expects_runs_when_prefect_schedules_them(cron):
