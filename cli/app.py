@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import atexit
 import gc
-import os
 import sys
 from functools import cache
 from importlib.metadata import version
@@ -12,6 +11,7 @@ from importlib.metadata import version
 from cyclopts import App, CycloptsError, Parameter
 
 from ..schemas.errors import SettingsError, TrimtabError
+from .streams import guard_streams, leave_ascii_locale
 
 # Each command's `module:function`. It returns its exit code, or None for 0. The help loads every
 # module, so a command imports what is heavy only when it runs.
@@ -23,6 +23,7 @@ COMMANDS = {
     "run": "run:run",
     "serve": "serve:serve",
     "status": "status:status",
+    "alerts": "alerts:alerts",
     "orders": "orders:orders",
     "approve": "sending:approve",
     "send": "sending:send",
@@ -54,6 +55,8 @@ for _place, (_name, _command) in enumerate(COMMANDS.items()):
 def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit. Only a bug gets as far as a traceback."""
     if arguments is None:
+        leave_ascii_locale()
+        guard_streams()
         arguments = sys.argv[1:]
         # At exit Python would search every module for garbage: a tenth of a quick command's time.
         atexit.register(gc.freeze)
@@ -83,8 +86,4 @@ def _exit_code(arguments: list[str]) -> int:
         return error.exit_code
     except KeyboardInterrupt:
         return 130
-    except BrokenPipeError:
-        # The reader, such as `head`, has had enough; Python would complain again at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
     return code or 0

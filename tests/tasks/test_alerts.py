@@ -1,9 +1,12 @@
+import json
 import logging
+import time
 from pathlib import Path
 from types import SimpleNamespace
 
 import pandas as pd
 import pytest
+from commands import trimtab
 from listeners import dead_port, mailbox, webhook
 
 from trimtab.schemas.book import Order
@@ -90,6 +93,86 @@ def test_a_passing_fault_is_retried(hook):
     assert len(hook.posts) == 3
 
 
+def test_a_service_that_asks_for_a_wait_gets_it_unless_that_would_hold_the_run_up(hook):
+    hook.statuses, hook.headers, began = [429], {"Retry-After": "1"}, time.monotonic()
+    assert send_failure(HOOK, "Down.") == []
+    assert len(hook.posts) == 2 and time.monotonic() - began >= 1
+    hook.statuses, hook.headers = [429], {"Retry-After": "3600"}
+    assert "status 429, with a request to wait 3,600 seconds" in send_failure(HOOK, "Down.")[0]
+    assert len(hook.posts) == 3
+
+
+def card_text(post):
+    [attachment] = post["attachments"]
+    assert post["type"] == "message" and attachment["content"]["type"] == "AdaptiveCard"
+    assert attachment["contentType"] == "application/vnd.microsoft.card.adaptive"
+    assert len(json.dumps(post, ensure_ascii=False).encode()) < 28_000
+    return attachment["content"]["body"][0]["text"]
+
+
+def chat_text(post):
+    assert list(post) == ["text"] and len(post["text"]) <= 4096
+    return post["text"]
+
+
+def discord_text(post):
+    assert post["allowed_mentions"] == {"parse": []} and len(post["content"]) <= 2000
+    return post["content"]
+
+
+@pytest.mark.parametrize(
+    ("path", "text_of"),
+    [
+        ("workflows/1a/triggers/manual/paths/invoke?sig=x", card_text),
+        ("powerautomate/automations/direct/workflows/1a/triggers/manual/paths/invoke/", card_text),
+        ("v1/spaces/AAA/messages?key=k&token=t", chat_text),
+        ("api/webhooks/123/token", discord_text),
+    ],
+)
+def test_each_chat_service_gets_every_line_in_its_own_form(hook, monkeypatch, path, text_of):
+    monkeypatch.setenv("HOOK", f"{hook.url}/{path}")
+    orders = (order("<users/all>[a](b)"), *(order(f"{'株' * 40}{i}") for i in range(49)))
+    [one] = run(orders=orders).portfolios
+    assert send_alerts(WITH_ORDERS, RunResult("r1", (one,) * 4)) == []
+    lines = [line for post in hook.posts for line in text_of(post).splitlines() if line]
+    assert (lines[0], lines[-1]) == ("trimtab: Orders", "The log: trimtab logs r1")
+    assert sum(line.startswith("buy") and line.endswith("1,234.50") for line in lines) == 200
+    assert not any("<users/all>" in line or "](" in line for line in lines)
+
+
+def test_a_webhook_may_be_an_apprise_url(hook, monkeypatch):
+    monkeypatch.setenv("HOOK", hook.url.replace("http:", "json:"))
+    hook.statuses.append(503)
+    assert send_failure(HOOK, "Down.") == []
+    assert [post["message"] for post in hook.posts] == ["Down.", "Down."]
+
+
+@pytest.mark.parametrize("bad", ["to=gone@example.com,", "cc=gone@example.com&to="])
+def test_a_rejected_mail_address_costs_the_others_nothing(hook, monkeypatch, bad):
+    with mailbox() as box:
+        to = f"{bad}desk@example.com&bcc=boss@example.com"
+        monkeypatch.setenv("MAIL", f"mailto://127.0.0.1:{box.port}?from=a@example.com&{to}")
+        [warning] = send_failure(AlertSettings(email_env="MAIL", heartbeat_env="BEAT"), "Down.")
+    assert sorted(box.recipients) == ["boss@example.com", "desk@example.com"]
+    assert "MAIL did not reach everyone" in warning and len(hook.pings) == 1
+
+
+def test_the_test_command_tries_every_address_and_says_which_failed(hook, monkeypatch, tmp_path):
+    config = tmp_path / "trimtab.toml"
+    config.write_text("")
+    assert trimtab("alerts", "test", "-c", config).code == 2
+    config.write_text("[alerts]\nwebhook_env = 'HOOK'\nheartbeat_env = 'BEAT'")
+    assert trimtab("alerts", "test", "-c", config).code == 0
+    assert hook.posts[0]["text"].startswith("trimtab: Test") and len(hook.pings) == 1
+    hook.statuses.append(404)
+    ended = trimtab("alerts", "test", "-c", config, "--format", "csv")
+    assert ended[:2] == (3, "variable,result\nHOOK,failed\nBEAT,sent\n")
+    assert "status 404" in ended.err and SECRET not in ended.err
+    monkeypatch.delenv("HOOK")
+    ended = trimtab("alerts", "test", "-c", config)
+    assert ended.code == 2 and "HOOK: that environment variable is not set" in ended.err
+
+
 @pytest.mark.parametrize("status", [404, 307])
 def test_an_alert_that_reached_nobody_holds_the_heartbeat_back(hook, status):
     hook.statuses.append(status)
@@ -145,6 +228,7 @@ def test_an_email_arrives_though_the_webhook_is_down(hook, monkeypatch):
         ("[alert]\nwebhook_env = 'NEW'", "OLD"),
         ("[alerts]\nwebhok_env = 'NEW'", "OLD"),
         ("alerts = 3", "OLD"),
+        pytest.param("a = " + "[" * 600 + "]" * 600, "OLD", id="deep"),
         (None, "OLD"),
         ("[alerts]\nwebhook_env = 'NEW'\n[portfolios.x]", "NEW"),
     ],
