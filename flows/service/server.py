@@ -13,6 +13,7 @@ from __future__ import annotations
 import fcntl
 import logging
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -35,8 +36,14 @@ PASSWORD = "PREFECT_SERVER_API_AUTH_STRING"
 START_SECONDS = 600
 ANSWER_SECONDS = 60
 
+_CLIENT_PASSWORD = "PREFECT_API_AUTH_STRING"
 _RUNNING_LOCK = "running.lock"
 _LOG = "server.log"
+# The only settings of Prefect's that reach the workspace's own server. The rest may be meant for a
+# team's server: its database, its message queue, or the services that it leaves to others.
+_PASSED_ON = re.compile(
+    r"PREFECT_(SERVER_API_AUTH_STRING|(SERVER_)?(UI|LOGGING)_.*|.*(CSRF|RETENTION|VACUUM).*)"
+)
 
 
 class ServerUnavailable(TrimtabError):
@@ -85,6 +92,8 @@ class Server:
                 f"{server} refused this command. Set PREFECT_API_AUTH_STRING to its user:password "
                 "(or PREFECT_API_KEY, for Prefect Cloud)."
             )
+        if status == 500 and not os.environ.get(_CLIENT_PASSWORD, "").isascii():
+            return _not_ascii(_CLIENT_PASSWORD)
         if self.log:
             return ServerUnavailable(
                 f"{server} did not start: {self.log} says why. If its database is damaged, delete "
@@ -104,6 +113,9 @@ def prefect_server(folder: Path, ui: Address | None = None) -> Iterator[Server]:
     It yields at once, so that the server starts while the caller imports: call `wait()` before
     the first flow. With `ui`, the workspace's server is a new one, with its UI at that address.
     """
+    for variable in (PASSWORD, "PREFECT_API_KEY"):
+        if not os.environ.get(variable, "").isascii():
+            raise _not_ascii(variable)
     home = folder.absolute() / ".trimtab" / "prefect"
     with ExitStack() as stack:
         try:
@@ -143,6 +155,13 @@ def check_address(address: Address) -> None:
             f"Whoever can reach {host} could run any code on this machine through Prefect. Set "
             f"{PASSWORD} to user:password, or unset it and listen on {LOOPBACK}."
         )
+
+
+def _not_ascii(variable: str) -> SettingsError:
+    return SettingsError(
+        f"{variable} holds a character that is not ASCII, such as é, and Prefect's server cannot "
+        "check those. Use only English letters, digits and punctuation."
+    )
 
 
 def _checked(api_url: str) -> str:
@@ -216,7 +235,7 @@ def _spawn(home: Path, variables: Mapping[str, str], *descriptors: int) -> None:
         process = subprocess.Popen(
             [sys.executable, "-m", f"{__package__}.server_process", *map(str, descriptors)],
             cwd=home,
-            env={**os.environ, **variables},
+            env={**_inherited(), **variables},
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,
@@ -226,10 +245,20 @@ def _spawn(home: Path, variables: Mapping[str, str], *descriptors: int) -> None:
     threading.Thread(target=process.wait, daemon=True).start()
 
 
+def _inherited() -> dict[str, str]:
+    return {
+        name: value
+        for name, value in os.environ.items()
+        if not name.upper().startswith("PREFECT_") or _PASSED_ON.fullmatch(name.upper())
+    }
+
+
 def _server_variables(home: Path, origin: str, ui: Address | None) -> dict[str, str]:
     return {
         **NO_TELEMETRY,
         "PREFECT_HOME": str(home),
+        # Relative to its home, since a ? or a % in a folder's name would be read as part of a URL.
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": "sqlite+aiosqlite:///prefect.db",
         "PREFECT_SERVER_UI_ENABLED": str(ui is not None),
         "PREFECT_SERVER_UI_API_URL": "/api",
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),  # The default is in site-packages.
@@ -247,10 +276,11 @@ def _server_variables(home: Path, origin: str, ui: Address | None) -> dict[str, 
 
 def _client_variables(home: Path, api_url: str) -> dict[str, str]:
     variables = {**NO_TELEMETRY, "PREFECT_HOME": str(home), "PREFECT_API_URL": api_url}
-    if PASSWORD in os.environ and "PREFECT_API_AUTH_STRING" not in os.environ:
-        variables["PREFECT_API_AUTH_STRING"] = os.environ[PASSWORD]
+    is_own = not os.environ.get("PREFECT_API_URL")
+    if PASSWORD in os.environ and (is_own or _CLIENT_PASSWORD not in os.environ):
+        variables[_CLIENT_PASSWORD] = os.environ[PASSWORD]
     host = urlsplit(api_url).hostname or ""
-    if _is_loopback(host) or "PREFECT_API_URL" not in os.environ:
+    if _is_loopback(host) or is_own:
         direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
         if direct != "*":
             variables["no_proxy"] = variables["NO_PROXY"] = f"{direct},{host}" if direct else host

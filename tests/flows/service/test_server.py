@@ -48,9 +48,19 @@ def listens(api_url):
 
 
 def test_commands_share_one_server_that_loses_nothing_and_leaves_with_the_last(tmp_path):
+    """Whatever its folder is called, and whatever is set for a team's own server."""
+    outside, tmp_path = tmp_path, tmp_path / "what? 100%20"
     with webhook() as proxy:
         diverted = dict.fromkeys(["http_proxy", "HTTP_PROXY", "https_proxy"], proxy.url)
         diverted |= {"no_proxy": "", "NO_PROXY": ""}
+        diverted |= {
+            "PREFECT_API_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{outside}/team.db",
+            "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",
+            "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_ENABLED": "false",
+            "PREFECT_MESSAGING_BROKER": "prefect_redis.messaging",
+            "PREFECT_API_AUTH_STRING": "team:password",
+            PASSWORD: "own:password",
+        }
         first, second, killed = (command(tmp_path, **diverted) for _ in range(3))
         [api_url] = {each.stdout.readline() for each in (first, second, killed)}
         killed.kill()
@@ -60,7 +70,7 @@ def test_commands_share_one_server_that_loses_nothing_and_leaves_with_the_last(t
         assert second.communicate("60\n") == ("", "")
         assert (first.returncode, second.returncode, proxy.posts, proxy.pings) == (0, 0, [], [])
 
-    assert not listens(api_url)
+    assert not listens(api_url) and list(outside.iterdir()) == [tmp_path]
     with closing(sqlite3.connect(tmp_path / ".trimtab/prefect/prefect.db")) as records:
         states = records.execute("select state_type, count(*) from task_run group by 1").fetchall()
     assert states == [("COMPLETED", 63)]
@@ -98,6 +108,13 @@ def test_a_malformed_address_is_a_settings_error(tmp_path, monkeypatch, url):
     monkeypatch.setenv("PREFECT_API_URL", url)
     with pytest.raises(SettingsError, match="PREFECT_API_URL"), prefect_server(tmp_path):
         pass
+
+
+def test_a_password_that_prefect_cannot_check_is_refused_before_it_starts(tmp_path, monkeypatch):
+    monkeypatch.setenv(PASSWORD, "admin:clé")
+    with pytest.raises(SettingsError, match=f"{PASSWORD} .* not ASCII"), prefect_server(tmp_path):
+        pass
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("host", ["0.0.0.0", "::", "192.0.2.1"])
