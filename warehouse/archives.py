@@ -16,13 +16,14 @@ _WAL = f"{_STORE}.wal"
 _PAYLOAD = re.compile(r"payloads/([0-9a-f]{64}\.gz)")
 
 
-def write_archive(files: Files, target: Path) -> None:
-    """Write the store as it is on disk. The lock must be held, and nothing be writing."""
+def write_archive(files: Files, target: Path, copy: Path | None = None) -> None:
+    """Write the store, or a `copy` of it, as it is on disk. Nothing may be writing to it."""
+    store = copy or files.store
     with (
         replacing(target) as draft,
         zipfile.ZipFile(draft, "w", strict_timestamps=False) as archive,
     ):
-        for file, name in ((files.store, _STORE), (wal_of(files.store), _WAL)):
+        for file, name in ((store, _STORE), (wal_of(store), _WAL)):
             if file.exists():
                 archive.write(file, name, zipfile.ZIP_DEFLATED, compresslevel=1)
         for payload in sorted(files.payloads.glob("*.gz")):

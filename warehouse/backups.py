@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import shutil
 import zipfile
 from pathlib import Path
@@ -12,7 +13,7 @@ from .archives import unpack_archive, write_archive
 from .database import Database, disk_failures
 from .files import Files, timestamp, wal_of
 from .migrations import format_of, refuse_newer
-from .opening import OnWait, locked
+from .opening import OnWait, locked, scratch_copy
 from .store import open_locked
 
 
@@ -27,11 +28,23 @@ def back_up(path: Path, target: Path, on_wait: OnWait = None) -> None:
         raise SettingsError(f"There is no warehouse at {path} yet, and so nothing to back up.")
     if target.exists():
         raise SettingsError(f"{target} exists, and was left as it is. Name a new file.")
-    with locked(files, on_wait), disk_failures(target):
-        with open_locked(files):
-            pass  # A backup of a store that does not open would be worth nothing.
+    folder = next(each for each in target.absolute().parents if os.path.lexists(each))
+    if not os.access(folder, os.W_OK):
+        raise WarehouseError(
+            f"{folder} cannot be written. Name another place: `trimtab backup FILE`."
+        )
+    with disk_failures(target):
         target.parent.mkdir(parents=True, exist_ok=True)
-        write_archive(files, target)
+    # Either way it is opened first: a backup of a store that does not open would be worth nothing.
+    if files.are_writable():
+        with locked(files, on_wait), disk_failures(target):
+            with open_locked(files):
+                pass
+            write_archive(files, target)
+    else:
+        with scratch_copy(files, on_wait) as copy, disk_failures(target):
+            copy.run("checkpoint")
+            write_archive(files, target, copy.file)
 
 
 def restore(path: Path, source: Path, on_wait: OnWait = None) -> Path | None:

@@ -29,6 +29,11 @@ class Files:
     def exist(self) -> bool:
         return any(file.exists() for file in (self.store, self.snapshot, self.published))
 
+    def are_writable(self) -> bool:
+        """Whether this user could run here, which an auditor or a read-only disk cannot."""
+        paths = (self.published.parent, self.folder.parent, self.folder, self.lock, self.store)
+        return all(os.access(path, os.W_OK) for path in paths if path.exists())
+
 
 def wal_of(file: Path) -> Path:
     """Where DuckDB keeps the commits that it has not yet written into `file`."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import fcntl
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -18,6 +19,8 @@ from .migrations import current_format, format_of, migrate, refuse_newer
 
 OnWait = Callable[[str], None] | None
 """Given a sentence for a person, once, if another process has the lock."""
+
+_WAITING = "Another run has the warehouse. Waiting for it to end."
 
 
 def give_way(_: str) -> None:
@@ -37,12 +40,27 @@ def locked(files: Files, on_wait: OnWait = None) -> Iterator[None]:
             lock.acquire(blocking=False)
         except Timeout:
             if on_wait:
-                on_wait("Another run has the warehouse. Waiting for it to end.")
+                on_wait(_WAITING)
             lock.acquire()
     try:
         yield
     finally:
         lock.release()
+
+
+@contextmanager
+def _locked_to_read(files: Files, on_wait: OnWait) -> Iterator[None]:
+    """Keep runs out, though this user cannot write the lock's file. With no file, none has it."""
+    with ExitStack() as stack:
+        if files.lock.exists():
+            lock = stack.enter_context(files.lock.open("rb"))
+            try:
+                fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            except BlockingIOError:
+                if on_wait:
+                    on_wait(_WAITING)
+                fcntl.flock(lock, fcntl.LOCK_SH)
+        yield
 
 
 def connect(files: Files) -> Database:
@@ -66,7 +84,7 @@ def scratch_copy(files: Files, on_wait: OnWait = None) -> Iterator[Database]:
     """A copy of the store, or an empty one, that is thrown away afterwards."""
 
     def copy_store(target: Path) -> int:
-        with locked(files, on_wait):
+        with (locked if files.are_writable() else _locked_to_read)(files, on_wait):
             if wal_of(files.store).exists():
                 shutil.copyfile(wal_of(files.store), wal_of(target))
             return _copy_warehouse(files.store, target, files)

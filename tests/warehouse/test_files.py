@@ -1,10 +1,13 @@
 """Lost, damaged, foreign and newer files; migrations; backups."""
 
+import os
 import shutil
+import subprocess
 import zipfile
 
 import duckdb
 import pytest
+from commands import TRIMTAB
 from stored import pull, rows
 from warehouse_writer import run
 
@@ -173,3 +176,32 @@ def test_a_bad_backup_replaces_nothing(path, tmp_path):
         restore(path, newer)
     run(path, 3)
     assert rows(path, "select count(distinct run_id) from runs") == [(3,)]
+
+
+@pytest.mark.parametrize("state", ["at rest", "unpublished", "published alone"])
+def test_a_read_only_workspace_is_backed_up_whole(path, tmp_path, state):
+    files, config = Files(path), path.with_name("trimtab.toml")
+    config.write_text("")
+    if state == "unpublished":  # as a killed run leaves it
+        older = files.snapshot.read_bytes()
+        run(path, 3)
+        files.snapshot.write_bytes(older)
+        files.unpublished.touch()
+    elif state == "published alone":
+        shutil.rmtree(files.folder.parent)
+    # Root may write anything, unless it gives that up.
+    as_user = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+
+    def backup(*file):
+        command = [*as_user, *TRIMTAB, "backup", *file, "-c", config]
+        return subprocess.run(command, capture_output=True, text=True)
+
+    subprocess.run(["chmod", "-R", "a-w", path.parent], check=True)
+    try:
+        assert backup(tmp_path / "saved.zip").stderr == ""
+        assert state != "at rest" or "Name another place" in backup().stderr
+    finally:
+        subprocess.run(["chmod", "-R", "u+w", path.parent], check=True)
+    restore(elsewhere := tmp_path / "new" / path.name, tmp_path / "saved.zip")
+    assert decisions(elsewhere) == (3 if state == "unpublished" else 2)
+    assert len(list(Files(elsewhere).payloads.iterdir())) == len(list(files.payloads.glob("*")))
