@@ -19,6 +19,11 @@ def spreadsheet_safe(text: str) -> str:
     return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_START) else text
 
 
+def as_before_spreadsheet(text: str) -> str:
+    """`text` without the apostrophe that `spreadsheet_safe` puts in front."""
+    return text[1:] if text.startswith("'") and spreadsheet_safe(text[1:]) == text else text
+
+
 def slug(name: str) -> str:
     """`name` as one harmless path component. Different names give different slugs."""
     plain = re.sub(r"[^a-z0-9_-]+", "_", name.lower()).lstrip("-")[:60]

@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from ...schemas.settings.sources import FileForm
+from ...schemas.text import as_before_spreadsheet
 from ..cells.money import is_mark, mark_in_header
 from ..cells.numbers import looks_numeric
 from ..cells.vocabulary import fold, spellings
@@ -67,7 +68,8 @@ class File:
 
     @cached_property
     def lines(self) -> list[Line]:
-        grid, cells = self.grid, self.grid.cells.tolist()
+        grid = self.grid
+        cells = [as_before_spreadsheet(cell) for cell in grid.cells.tolist()]
         lines = []
         for row, number in enumerate(grid.lines.tolist()):
             span = slice(grid.starts[row], grid.starts[row + 1])

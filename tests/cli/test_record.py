@@ -330,3 +330,11 @@ def test_a_brokers_files_are_tried_recorded_and_taken_back(tmp_path, shared):
     yen = record("cash", cases / "ibkr_flex_cash.csv")
     assert (yen.code, "line 4: there is money in JPY" in yen.err) == (3, True)
     assert "69,984.45 in cash, not 70,221.95" in record("statement", week[0], "--undo").err
+
+
+def test_a_name_is_recorded_as_the_csv_of_orders_writes_it(fund):
+    fund.run(25, ("=B", "buy", 1000.0, 10.0))
+    header, row = trimtab("orders", "-c", fund.config, "--format", "csv").out.splitlines()
+    written = row.split(",")[header.split(",").index("asset")]
+    ended = fund.record("fills", FILLS, f"2024-03-26,{written},buy,10,100")
+    assert (written, ended.code, fund.orders()) == ("'=B", 0, [])
