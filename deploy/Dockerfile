@@ -2,7 +2,10 @@
 
 FROM python:3.11-slim AS build
 COPY . /src
-RUN python -m venv /opt/trimtab \
+# compose.ca.yaml gives the secret, on a network with its own certificate authority.
+RUN --mount=type=secret,id=ca_bundle \
+    if [ -s /run/secrets/ca_bundle ]; then export PIP_CERT=/run/secrets/ca_bundle; fi \
+    && python -m venv /opt/trimtab \
     && /opt/trimtab/bin/pip install --no-cache-dir --constraint /src/constraints.txt /src
 
 FROM python:3.11-slim

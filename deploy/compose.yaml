@@ -1,21 +1,31 @@
-# Runs `trimtab serve` in a container. docs/guides/operations.md has the steps.
+# Runs `trimtab serve` in a container. docs/guides/schedule.md has the steps.
 
 services:
   trimtab:
     build:
       context: ..
       dockerfile: deploy/Dockerfile
+      # Each is passed on if it is set, both to the build and to the container.
+      args: &proxy
+        HTTP_PROXY:
+        HTTPS_PROXY:
+        NO_PROXY:
+        http_proxy:
+        https_proxy:
+        no_proxy:
     # A published port reaches only a server that listens on the container's own network.
     command: ["serve", "--host", "0.0.0.0"]
     ports:
       - "127.0.0.1:4200:4200"
     environment:
+      <<: *proxy
       PREFECT_SERVER_API_AUTH_STRING: "${PREFECT_SERVER_API_AUTH_STRING:?set it to user:password}"
       # Passed on if set. These are the names to use in [alerts].
       TRIMTAB_WEBHOOK:
       TRIMTAB_EMAIL:
       TRIMTAB_HEARTBEAT:
-      # Brokers' keys, under their default names.
+      # The keys of feeds and brokers, under their default names.
+      TIINGO_API_KEY:
       APCA_API_KEY_ID:
       APCA_API_SECRET_KEY:
       IBKR_FLEX_TOKEN:

@@ -1,4 +1,4 @@
-# Deploys the daily flow to a Prefect work pool. docs/guides/operations.md has the steps.
+# Deploys the daily flow to a Prefect work pool. docs/guides/schedule.md has the steps.
 # The worker needs trimtab installed, and the workspace on a disk of its own machine.
 
 name: trimtab

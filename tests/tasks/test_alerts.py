@@ -246,9 +246,9 @@ def test_the_runbook_has_an_entry_for_every_alert():
     from trimtab.flows.rebalance import crashes
     from trimtab.flows.service import schedule
 
-    runbook = (Path(__file__).parents[2] / "docs/guides/operations.md").read_text()
+    runbook = (Path(__file__).parents[2] / "docs/guides/runbook.md").read_text()
     headings = [*alerts.PROBLEMS.values(), *alerts.STATUSES.values()]
     headings += [alerts.SOURCE_FAULT, alerts.RUN_FAULT, crashes.HEADING]
     headings += [schedule.BROKEN_SETTINGS, schedule.STOPPED]
     headings += [notices.NOT_SENT, notices.REJECTED, notices.NOT_FILLED, notices.APPROVAL]
-    assert [each for each in headings if f"\n### {each}\n" not in runbook] == []
+    assert [each for each in headings if f"\n| {each} |" not in runbook] == []
