@@ -30,7 +30,7 @@ from .trading.timing import holding_horizon
 from .watch import Watch
 
 Fits = Mapping[tuple[pd.Timestamp, Horizon], Prediction | TrimtabError]
-VAR_METHODS = ("sqrt_time", "lagged", "guarded", "forecast")
+VAR_METHODS = ("sqrt_time", "lagged", "guarded", "conditional", "forecast")
 CHECKS = ("blocked", *VAR_METHODS)
 _VERDICTS: dict[str, Kind] = {"block": "blocked", "derisk": "derisked", "warn": "warning"}
 

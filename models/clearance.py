@@ -51,7 +51,7 @@ def clear_for_trading(
         cleared = _derisk(weights, cleared, problem, book, band)
     elif cleared.verdict.outcome in ("block", "warn") and slows:
         whole = _judge(proposal.weights, problem, book, portfolio.trading.band)
-        if _guarded(whole.verdict) < _guarded(cleared.verdict):
+        if whole.verdict.limited_var < cleared.verdict.limited_var:
             cleared, slows = whole, False
     if slows:
         note = Note(
@@ -111,7 +111,7 @@ def _derisk(
     """The nearest weights that still meet the limit once their orders are rounded."""
     risk = problem.portfolio.risk
     assert risk.max_annual_var is not None
-    proposed, aim = _guarded(blocked.verdict), risk.max_annual_var
+    proposed, aim = blocked.verdict.limited_var, risk.max_annual_var
     cause = "rounding to lots and minimum orders keeps taking the weights over it."
     for _ in range(_DERISK_ATTEMPTS):
         try:
@@ -122,10 +122,10 @@ def _derisk(
         cleared = _judge(weights, problem, book, band)
         if cleared.verdict.outcome == "block" and band:
             cleared = _judge(weights, problem, book, band := 0)
-        reached = _guarded(cleared.verdict)
+        reached = cleared.verdict.limited_var
         if cleared.verdict.outcome != "block":
             message = (
-                f"The proposal's guarded VaR of {proposed:.1%} is over the limit of "
+                f"The proposal's {risk.method} VaR of {proposed:.1%} is over the limit of "
                 f"{risk.max_annual_var:.1%}, so the nearest weights within it are traded, at "
                 f"{reached:.1%}."
             )
@@ -136,7 +136,3 @@ def _derisk(
         aim -= (risk.max_annual_var - aim) + (reached - risk.max_annual_var) + 1e-9
     message = f"{blocked.verdict.message} Derisking found no way out: {cause}"
     return replace(blocked, verdict=replace(blocked.verdict, message=message))
-
-
-def _guarded(verdict: Verdict) -> float:
-    return next(each.value_at_risk for each in verdict.figures if each.method == "guarded")

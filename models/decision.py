@@ -27,6 +27,7 @@ from .optimisation.benchmark import benchmark_at
 from .optimisation.mandate import Mandate
 from .optimisation.problem import Problem, Proposal
 from .risk.check import explained
+from .risk.limit import past_notes
 from .strategies.registry import optimise_weights
 from .trading.orders import write_orders
 from .trading.terms import held_weights
@@ -155,7 +156,7 @@ def check_book(book: Book, history: History, market: Market) -> None:
 def _labelled(choice: Choice, orders: tuple[Order, ...], age: int, revision: int) -> Decision:
     """`choice` as it is stored and shown, once pandera has passed its forecast and weights."""
     problem, proposal, clearance = choice.problem, choice.proposal, choice.clearance
-    history, limits = problem.history, problem.limits
+    history, limits, risk = problem.history, problem.limits, problem.portfolio.risk
     assets, forecast = pd.Index(history.assets), problem.forecast.labelled()
     check_moments(forecast.mean, forecast.covariance, history.as_of)
     weights, detail = None, proposal.detail
@@ -171,7 +172,7 @@ def _labelled(choice: Choice, orders: tuple[Order, ...], age: int, revision: int
         as_of=history.as_of,
         forecast=forecast,
         proposal=Target(pd.Series(proposal.weights, assets), detail, proposal.notes),
-        verdict=explained(clearance.verdict, clearance.expected, problem.held, history),
+        verdict=explained(clearance.verdict, clearance.expected, problem.held, history, risk),
         weights=weights,
         held=pd.Series(problem.held, dtype=float),
         expected=pd.Series(clearance.expected, assets),
@@ -180,5 +181,6 @@ def _labelled(choice: Choice, orders: tuple[Order, ...], age: int, revision: int
         revision=revision,
         age=age,
         stand_ins=history.stand_ins,
-        notes=choice.notes,
+        notes=(*choice.notes, *past_notes(history, risk)),
+        periods_per_year=history.periods_per_year,
     )

@@ -26,7 +26,7 @@ from .market.market import Market
 from .optimisation.benchmark import benchmark_at
 from .optimisation.limits import DUST, Limits, Rule
 from .optimisation.mandate import Mandate
-from .risk.check import risk_moments
+from .risk.limit import limited_var, risk_moments
 from .trading.terms import held_weights
 from .trading.timing import holding_horizon
 
@@ -118,7 +118,7 @@ class Watch:
         if moments.years < LEAST_RISK_YEARS:
             return figure._replace(obstacle=f"it needs {LEAST_RISK_YEARS} years of returns")
         weights = np.array([held[asset] for asset in history.assets])
-        return figure._replace(value=moments.guarded_var(weights, risk.confidence))
+        return figure._replace(value=limited_var(weights, history, risk))
 
 
 def _figures(

@@ -76,7 +76,8 @@ def render_close_report(
 
 
 def _risk(portfolio: PortfolioSettings, checks: Checks) -> list[Check]:
-    subject = f"The guarded {100 * portfolio.risk.confidence:g}% annual VaR of what is held"
+    risk = portfolio.risk
+    subject = f"The {risk.method} {100 * risk.confidence:g}% annual VaR of what is held"
     return [
         Check("Risk", "plain", f"{subject} is {percent(check.value)}.")
         for check in checks

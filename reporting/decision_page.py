@@ -49,6 +49,7 @@ def render_report(
     weights = positions(decision, timeline)
     forecasts = revision(portfolio, decision, timeline, weights)
     colours = weights.colours(timeline.weights)
+    year = decision.periods_per_year or portfolio.periods_per_year
     groups = [
         _group(
             "Weights",
@@ -67,9 +68,9 @@ def render_report(
         _group("Performance", *performance_panels(timeline.performance, portfolio.policy_mix)),
         _group(
             "Forecast",
-            moments(portfolio, forecast, weights.names),
+            moments(portfolio, forecast, weights.names, year),
             correlations(forecast, weights.names),
-            volatility_over_time(timeline.volatilities, portfolio.periods_per_year, colours),
+            volatility_over_time(timeline.volatilities, year, colours),
         ),
         _group("Model diagnostics", *diagnostics(portfolio.forecast, forecast, weights.names)),
     ]

@@ -17,12 +17,14 @@ from .words import PERIOD, change, number, percent, short
 _SHADES = 4
 
 
-def moments(portfolio: PortfolioSettings, forecast: Forecast, by_size: list[str]) -> Panel:
+def moments(
+    portfolio: PortfolioSettings, forecast: Forecast, by_size: list[str], year: int
+) -> Panel:
     """The forecast return and volatility of the largest positions."""
     names, places = _first(forecast, by_size, MOST_ROWS)
     period, horizon = PERIOD[portfolio.frequency], forecast.horizon
     variances = np.diag(forecast.covariance.to_numpy(float))[places]
-    volatilities = np.sqrt(portfolio.periods_per_year * variances).tolist()
+    volatilities = np.sqrt(year * variances).tolist()
     table = Table(
         [
             Column("Asset", names, "text"),

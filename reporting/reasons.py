@@ -34,7 +34,8 @@ def revision(
         dates = (positions.previous_date, decision.as_of)
         return np.array([aligned(row(frame, when), positions.names, np.nan) for when in dates])
 
-    volatilities = then_and_now(timeline.volatilities) * np.sqrt(portfolio.periods_per_year)
+    year = decision.periods_per_year or portfolio.periods_per_year
+    volatilities = then_and_now(timeline.volatilities) * np.sqrt(year)
     return Revision(then_and_now(timeline.means), volatilities)
 
 

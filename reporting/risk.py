@@ -7,12 +7,13 @@ import pandas as pd
 
 from ..schemas.arrays import Array
 from ..schemas.decision import Decision, Verdict
-from .charts import BLUE, GREY, RED, TEAL, Curve, plot
+from .charts import BLUE, GREY, ORANGE, RED, TEAL, Curve, plot
 from .layout import Cell, Column, Panel, Table, bars
 from .positions import aligned, largest
 from .words import count, money, percent
 
 _METHODS = {
+    "conditional": ("Conditional", "follows today's volatility", ORANGE),
     "guarded": ("Guarded", "allows for estimation error", BLUE),
     "lagged": ("Lagged", "counts lagged correlation", TEAL),
     "sqrt_time": ("Square root of time", "takes periods as independent", GREY),
@@ -20,7 +21,7 @@ _METHODS = {
 
 
 def value_at_risk(decision: Decision, currency: str | None) -> Panel:
-    """The three annual figures beside the limit, and in the caption the others."""
+    """The annual figures beside the limit, and in the caption the others."""
     verdict, nav = decision.verdict, decision.book.nav
     title = f"Annual value at risk, at {100 * verdict.confidence:g}% confidence"
     annual = {each.method: each for each in verdict.figures if each.horizon == "year"}
@@ -53,6 +54,7 @@ def var_over_time(annual_var: pd.DataFrame) -> Panel | None:
     curves = [
         Curve(name, annual_var.index, annual_var[method], colour)
         for method, (name, _, colour) in _METHODS.items()
+        if method in annual_var and annual_var[method].count()
     ]
     if annual_var["max_allowed"].count():
         curves.append(Curve("Limit", annual_var.index, annual_var["max_allowed"], RED, "dashed"))
@@ -66,6 +68,8 @@ def risk_sources(decision: Decision, period: str) -> Panel | None:
         return None
     names = parts.index.tolist()
     same_day, lagged = parts["same_day"].to_numpy(float), parts["lagged"].to_numpy(float)
+    effect = decision.verdict.lag_effect
+    lagged = (same_day + lagged) / effect.bias - same_day
     variance = same_day.sum() + lagged.sum()
     if not variance > 0:
         return None
@@ -95,10 +99,13 @@ def risk_sources(decision: Decision, period: str) -> Panel | None:
             bars(shares[: len(places)] + blank, weights[: len(places)] + blank),
         ]
     )
+    share = lagged.sum() / same_day.sum()
     caption = (
         "Shares of the annual variance; ticks show the weights. Lagged correlation "
-        f"{'adds' if lagged.sum() >= 0 else 'takes away'} "
-        f"{percent(abs(lagged.sum()) / same_day.sum(), 0)} of the same-{period} part."
+        f"{'adds' if share >= 0 else 'takes away'} {percent(abs(share), 0)} of the same-{period} "
+        "part, once the estimator's bias is removed. That is "
+        f"{'within' if effect.low <= share <= effect.high else 'beyond'} chance: independent "
+        f"returns would show from {percent(-effect.low, 0)} less to {percent(effect.high, 0)} more."
     )
     return Panel("Where the risk comes from", table, caption, wide=True)
 
@@ -111,9 +118,11 @@ def _reading(verdict: Verdict) -> list[str]:
     ]
     if verdict.max_allowed is not None:
         limit = percent(verdict.max_allowed, 2)
-        sentences.append(f"The tick is the limit, {limit}, which applies to the guarded figure.")
+        sentences.append(
+            f"The tick is the limit, {limit}, which applies to the {verdict.method} figure."
+        )
     if verdict.proposed_var is not None:
         sentences.append(f"The strategy's own proposal had {percent(verdict.proposed_var, 2)}.")
     if verdict.held_var is not None:
         sentences.append(f"The present holdings have {percent(verdict.held_var, 2)}.")
-    return sentences
+    return [*sentences, verdict.filled] if verdict.filled else sentences

@@ -16,7 +16,7 @@ Read back from the warehouse, the frame has a `source` column too.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -101,6 +101,22 @@ class MarketData:
 
 
 @dataclass(frozen=True, eq=False)
+class Past:
+    """Each asset's own returns, as far back as they go. A row before its first means nothing."""
+
+    returns: Array  # (periods, assets)
+    dates: NDArray[np.datetime64]
+    firsts: NDArray[np.intp]  # (assets,): the row of each one's first return; the least is 0
+    doubts: tuple[tuple[np.datetime64, str], ...] = ()  # the date and series of each old fault
+
+    def tail(self, periods: int | None) -> Past:
+        """The last `periods`, or all of them."""
+        start = max(len(self.dates) - periods, 0) if periods else 0
+        firsts = np.maximum(self.firsts - start, 0)
+        return Past(self.returns[start:], self.dates[start:], firsts, self.doubts)
+
+
+@dataclass(frozen=True, eq=False)
 class History:
     """All that a decision may know of the market. Nothing in it is later than `as_of`.
 
@@ -112,7 +128,7 @@ class History:
     assets: list[str]
     dates: NDArray[np.datetime64]  # the ends of the periods of the longer window
     window: Array  # (periods, assets): the forecast window
-    risk_window: Array  # (periods, assets): the risk window, or as much of it as exists
+    risk_window: Array  # (periods, assets): as much of the risk window as every asset has
     periods_per_year: int
     prices: Mapping[str, float]  # by instrument: raw closes in the base currency, where known
     instruments: Mapping[str, str]  # each asset, and what is traded for it: itself, or its fund
@@ -121,6 +137,16 @@ class History:
     stand_ins: Mapping[str, pd.Timestamp] = field(default_factory=dict)  # asset: first such date
     notes: tuple[Note, ...] = ()
     delisted: tuple[str, ...] = ()  # the portfolio's assets that can no longer be held
+    var_periods: int = 0  # as much of the risk window as the oldest asset has
+    read_past: Callable[[], Past] | None = None  # None if there is nothing before the windows
+
+    def past(self) -> Past:
+        """The whole history. Only the annual VaR and the stress tests read it."""
+        if self.read_past:
+            return self.read_past()
+        returns = max(self.window, self.risk_window, key=len)
+        dates = self.dates[-len(returns) :].astype("M8[D]")
+        return Past(returns, dates, np.zeros(len(self.assets), np.intp))
 
     @property
     def returns(self) -> pd.DataFrame:

@@ -89,11 +89,21 @@ class Target:
 class RiskFigure:
     """One value at risk, as a share of capital, with the moments that it comes from."""
 
-    method: Literal["sqrt_time", "lagged", "guarded", "forecast"]
+    method: Literal["sqrt_time", "lagged", "guarded", "conditional", "forecast"]
     horizon: Literal["year", "day"]
     log_mean: float
     volatility: float
     value_at_risk: float
+
+
+@dataclass(frozen=True)
+class LagEffect:
+    """What lags would seem to do to the annual variance if returns were independent."""
+
+    bias: float = 1.0  # the share of the true variance that the estimate with lags averages
+    # Free of that bias, they would add a share between these two in 19 windows of 20.
+    low: float = 0.0
+    high: float = 0.0
 
 
 Outcome = Literal["pass", "warn", "derisk", "block", "no_limit", "not_checked"]
@@ -110,8 +120,16 @@ class Verdict:
     max_allowed: float | None
     # By asset: same_day and lagged parts of the annual variance. None if `not_checked`.
     contributions: pd.DataFrame | None = None
-    held_var: float | None = None  # guarded VaR of the present holdings
-    proposed_var: float | None = None  # guarded VaR before `derisk` moved the weights
+    held_var: float | None = None  # the VaR by `method` of the present holdings
+    proposed_var: float | None = None  # the same before `derisk` moved the weights
+    method: Literal["guarded", "conditional"] = "guarded"  # the figure that the limit applies to
+    lag_effect: LagEffect = LagEffect()
+    filled: str = ""  # a sentence on the assets whose past is filled in
+
+    @property
+    def limited_var(self) -> float:
+        """The figure that the limit applies to."""
+        return next(each.value_at_risk for each in self.figures if each.method == self.method)
 
 
 @dataclass(frozen=True)
@@ -131,6 +149,7 @@ class Decision:
     age: int = 0  # sessions that had closed since as_of when a live book decided
     stand_ins: Mapping[str, pd.Timestamp] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()  # of every stage
+    periods_per_year: int | None = None  # of its data; None stands for the frequency's usual
 
 
 def with_cash(weights: pd.Series, *, always: bool = False) -> dict[str, float]:

@@ -15,3 +15,4 @@ PERIODS_PER_YEAR: dict[Rebalance, int] = {
 DEFAULT_FORECAST_WINDOW: dict[Frequency, int] = {"daily": 1000, "weekly": 260, "monthly": 60}
 DEFAULT_RISK_YEARS = 10
 LEAST_RISK_YEARS = 3
+YEAR_TOLERANCE = 0.05  # data with more or fewer rows a year than this allows has its own year

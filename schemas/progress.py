@@ -63,7 +63,7 @@ class Timeline:
 
     performance: pd.DataFrame  # nav, simple_return, benchmark_return
     weights: pd.DataFrame  # a column for each asset; a row for each decision that was not blocked
-    annual_var: pd.DataFrame  # sqrt_time, lagged, guarded, max_allowed (NaN with no limit)
+    annual_var: pd.DataFrame  # a column for each method, and max_allowed (NaN with no limit)
     means: pd.DataFrame  # a column for each asset; a row for each decision
     volatilities: pd.DataFrame  # likewise
 

@@ -39,7 +39,7 @@ def load_history(market: Market, as_of: pd.Timestamp) -> History:
     history = market.history(as_of)
     log(
         f"{len(history.assets)} assets to {as_of:%Y-%m-%d}: {len(history.window):,} returns for "
-        f"the forecast and {len(history.risk_window):,} for the risk check, all valid."
+        f"the forecast and {history.var_periods:,} for the risk check, all valid."
     )
     log_notes(history.notes)
     return history

@@ -83,7 +83,7 @@ class Markets:
             market.check_feeds()
             self._built[series_key] = market
         fit_key = series_key + portfolio.forecast.model_dump_json()
-        if (key := (fit_key, portfolio.risk_window, cadence)) not in self._shared:
+        if (key := (fit_key, portfolio.risk.window, cadence)) not in self._shared:
             market = self._built[series_key].for_portfolio(portfolio)
             self._shared[key] = market, self._workers.share(market)
         market, submit = self._shared[key]

@@ -18,6 +18,7 @@ from .cash import add_back, check_is_cash, find_odd_rates
 from .checks.delisting import find_delisted, find_ended
 from .checks.gaps import find_holes
 from .checks.jumps import has_stood
+from .checks.padding import launch_day
 from .checks.suspects import find_suspects
 from .conventions import as_yield, convention_notes
 from .currencies import Route, find_routes
@@ -44,6 +45,7 @@ class Inputs:
         frozenset()
     )  # instruments that are delisted, or will be if nothing comes
     delisted: Mapping[str, int] = field(default_factory=dict)  # each with its last day as an asset
+    padding: Mapping[str, tuple[int, int]] = field(default_factory=dict)  # first day, and launch
     notes: tuple[Note, ...] = ()  # on what the series mean, whatever the date
 
     @property
@@ -123,6 +125,15 @@ def read_inputs(
     whole = Observations(data)
     observations = whole if until is None else whole.until(to_day(until))
     series = {name: observations.series(name, portfolio, sources) for name in [*moving, *rates]}
+    accepted, padding = _accepted(portfolio, sources, series), {}
+    for name in peers:
+        own = series[name]
+        if own.returns[1:3].any() or (name, own.start) in accepted:
+            continue
+        # Only the rows after a still start show whether it is padding.
+        in_full = whole.series(name, portfolio, sources)
+        if (day := launch_day(in_full)) is not None:
+            padding[name], series[name] = (in_full.start, day), own.since(day)
     notes = tuple(convention_notes(portfolio, sources, data.series, series))
     for name in rates:
         series[name] = as_yield(series[name], sources[series[name].info.source])
@@ -136,13 +147,13 @@ def read_inputs(
     ]
     series |= _without_holidays([series[name] for name in moving], observations)
 
-    accepted = _accepted(portfolio, sources, series)
     faults = [f for f in faults if f.kind == "unusable" or (f.series, f.day) not in accepted]
     uncut = {f.series: whole.series(f.series, portfolio, sources) for f in faults if f.jump}
     end = max(whole.last_day(name) for name in instruments.values())
     inputs = Inputs(
         portfolio, instruments, series, routes, accepted, Faults(faults), uncut, end, notes=notes
     )
+    inputs = replace(inputs, padding=padding)
     if portfolio.on_delisting == "stop" or portfolio.book == "live":
         return inputs
     ended = find_ended(

@@ -131,6 +131,7 @@ class Market:
         row, portfolio = self._row(as_of), self._portfolio
         window = self._windows.at(day, self._ends_model_period[row])
         roster, cash_rate = window.roster, float(self._cash_rates[row])
+        year = window.periods_per_year
         faults = window.faults + self._closes.faults(row, roster.instruments.values())
         faults += self._inputs.cash_faults(day, day, cash_rate)
         if faults:
@@ -145,15 +146,17 @@ class Market:
             assets=roster.assets,
             dates=window.days.view(_DAYS),
             window=window.returns[-window.forecast_periods :],
-            risk_window=window.returns[-portfolio.risk_window :],
-            periods_per_year=portfolio.periods_per_year,
+            risk_window=window.returns[-window.risk_periods :],
+            periods_per_year=year,
             prices={name: price for name, price in prices if not math.isnan(price)},
             instruments=roster.instruments,
-            cash_rate=cash_rate,
+            cash_rate=cash_rate * (portfolio.periods_per_year / year),
             waiting=roster.waiting,
             stand_ins=window.stand_ins,
-            notes=(*window.notes, *self._inputs.notes, *_long_year_notes(window.days, portfolio)),
+            notes=(*window.notes, *self._inputs.notes, *_year_notes(year, portfolio)),
             delisted=roster.delisted,
+            var_periods=window.risk_periods,
+            read_past=window.read_past,
         )
 
     def periods_known(self, as_of: pd.Timestamp) -> int:
@@ -342,13 +345,6 @@ def _no_dates(inputs: Inputs, until: pd.Timestamp | None) -> DataError:
     )
 
 
-def _long_year_notes(ends: Days, portfolio: PortfolioSettings) -> Iterator[Note]:
-    usual = portfolio.periods_per_year
-    if portfolio.frequency == "daily" and len(ends) > usual:
-        days = int(ends[-1] - ends[-1 - usual])
-        if days < 330:
-            yield Note(
-                f"Its last {usual} closes span only {days} days, and count as a year, so annual "
-                'risk is understated. Give the portfolio a weekday calendar, such as "XNYS".',
-                "warning",
-            )
+def _year_notes(year: int, portfolio: PortfolioSettings) -> Iterator[Note]:
+    if year != portfolio.periods_per_year:
+        yield Note(f"The data has {year} closes a year, so annual figures count that many.")

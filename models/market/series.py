@@ -66,6 +66,13 @@ class Series:
         columns = ("days", "returns", "levels", "prices")
         return replace(self, **{column: getattr(self, column)[keep] for column in columns})
 
+    def since(self, day: int) -> Series:
+        """The series as if it began on `day`."""
+        later = self.rows(self.days >= day)
+        if self.info.kind == "prices" and len(later.days):
+            later = replace(later, returns=np.append(np.nan, later.returns[1:]))
+        return later
+
     def fault(
         self,
         kind: Literal["suspect", "gap", "unusable"],

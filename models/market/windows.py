@@ -3,28 +3,31 @@
 from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from ...schemas.arrays import Array
-from ...schemas.data import Note
-from ...schemas.periods import LEAST_RISK_YEARS
+from ...schemas.data import Note, Past
+from ...schemas.periods import DEFAULT_RISK_YEARS, LEAST_RISK_YEARS, YEAR_TOLERANCE
 from .calendars import NEVER, Days, Mask, iso, period_of
 from .checks.delisting import delisting_notes
 from .checks.gaps import find_unshared_spans
 from .checks.jumps import jump_notes
 from .checks.redundancy import find_redundant, may_be_redundant
-from .faults import Fault, Faults
+from .faults import Fault, Faults, quoted
 from .grid import Member, Rows, coarsest, compound, opens_period, share_dates
 from .inputs import Inputs
 from .panel import make_panel
+from .past import OlderReturns
 
 _A_MONTH = {"daily": 21, "weekly": 4, "monthly": 1}
+_YEARS_MEASURED = 5  # to find how many rows make a year
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,7 @@ class Roster:
     waiting: tuple[str, ...]
     instruments: dict[str, str]
     first: int  # the place of the first period that all of them have
+    oldest: int  # the same of the oldest, and those that start within a month of it
     delisted: tuple[str, ...]
     notes: tuple[Note, ...]  # on those
 
@@ -52,6 +56,9 @@ class Window:
     faults: list[Fault]
     notes: list[Note]
     is_sound: bool  # true if every return is known to be finite and above -100%
+    periods_per_year: int = 0
+    risk_periods: int = 0  # as much of the risk window as the oldest asset has
+    read_past: Callable[[], Past] | None = None
 
 
 class Windows:
@@ -70,6 +77,7 @@ class Windows:
         self._starts = np.array([inputs.series[name].start for name in inputs.instruments.values()])
         self._lasts = np.array([inputs.delisted.get(n, NEVER) for n in inputs.instruments.values()])
         self._plan_joins()
+        self._older = self._older_returns(ends)
 
         # What each date looks up is kept in lists, which are quicker to search than arrays.
         self._days, self._periods, self._ends = (
@@ -102,7 +110,9 @@ class Windows:
             return Window(roster, self._table[:0], self._end_days[:0], 0, {}, faults, [], False)
 
         forecast = available if portfolio.forecast.expanding else needed
-        start = count - max(forecast, min(available, portfolio.risk_window))
+        year = self._year(count, available)
+        risk = min(portfolio.risk.window or DEFAULT_RISK_YEARS * year, count - roster.oldest)
+        start = count - max(forecast, min(available, risk))
         returns, days = self._table[start:count], self._end_days[start:count]
         is_whole = self._ends[count - 1] == last_row
         if not is_whole:
@@ -122,8 +132,10 @@ class Windows:
             series = [self._inputs.series[asset] for asset in roster.assets]
             faults += find_redundant(returns[-forecast:], series, days[-forecast], days[-1], day)
         notes = list(self._notes(count, roster, stand_ins, first_row, last_row))
+        notes += self._padding_notes(roster, count - risk)
         notes += jump_notes(self._inputs.jumps.between(after, day))
-        unsound = self._unsound_periods
+        unsound, since = self._unsound_periods, self._end_days[roster.oldest]
+        on_weekdays = portfolio.frequency == "daily" and year <= portfolio.periods_per_year
         return Window(
             roster,
             returns,
@@ -133,7 +145,31 @@ class Windows:
             faults,
             notes,
             is_sound=is_whole and bisect_left(unsound, start) == bisect_left(unsound, count),
+            periods_per_year=year,
+            risk_periods=risk,
+            read_past=partial(self._older.before, returns, days, roster.joined, since, on_weekdays),
         )
+
+    def _year(self, count: int, available: int) -> int:
+        """The usual periods in a year, unless the latest daily rows are over 5% more or fewer."""
+        usual = self._portfolio.periods_per_year
+        rows = min(_YEARS_MEASURED * usual, available - 1)
+        if self._portfolio.frequency != "daily" or rows < usual:
+            return usual
+        last = self._days[count - 1]
+        if self._gaps:  # Such as monthly rows at the start of a daily series.
+            gaps = self._gaps[: bisect_right(self._gaps, last)]
+            rows = min(rows, count - 1 - bisect_left(self._days, gaps[-1])) if gaps else rows
+        seen = rows * 365.25 / (last - self._days[count - 1 - rows]) if rows >= usual else usual
+        return round(seen) if abs(seen / usual - 1) > YEAR_TOLERANCE else usual
+
+    def _older_returns(self, ends: Rows) -> OlderReturns:
+        places: dict[str, list[int]] = {}
+        for place, asset in enumerate(self._assets):
+            for name in self._inputs.behind([asset]):
+                places.setdefault(name, []).append(place)
+        faults = self._inputs.faults.between(-NEVER, NEVER)
+        return OlderReturns(self._returns, self._grid.days, ends, faults, places)
 
     def _align(self) -> None:
         """Put the assets on their shared dates, with funds in place of rows not yet published."""
@@ -165,6 +201,8 @@ class Windows:
         self._sharing = {each.name for each in sharing}
         spans = find_unshared_spans(grid, sharing)
         self._spans = Faults(f for f in spans if (f.series, f.day) not in inputs.accepted)
+        faults = inputs.faults.between(-NEVER, NEVER)
+        self._gaps = [f.day for f in faults if f.kind == "gap" and f.series in self._sharing]
         self._bridged = np.cumsum(
             np.diff(np.searchsorted(grid.offered, grid.periods), prepend=0) > 1
         ).tolist()
@@ -209,13 +247,15 @@ class Windows:
             inputs, gone = self._inputs, self._lasts < day
             joined = (self._joins <= count) & (self._starts <= day) & ~gone
             sold = [inputs.series[name] for name in compress(inputs.instruments.values(), gone)]
-            assets = list(compress(self._assets, joined))
+            assets, firsts = list(compress(self._assets, joined)), self._first[joined]
+            together = firsts.min(initial=NEVER) + _A_MONTH[self._portfolio.frequency]
             self._rosters[key] = Roster(
                 joined,
                 assets,
                 waiting=tuple(compress(self._assets, ~joined & ~gone)),
                 instruments={asset: self._inputs.instruments[asset] for asset in assets},
-                first=int(self._first[joined].max(initial=0)),
+                first=int(firsts.max(initial=0)),
+                oldest=int(firsts[firsts <= together].max(initial=0)),
                 delisted=tuple(compress(self._assets, gone)),
                 notes=tuple(replace(note, level="info") for note in delisting_notes(sold)),
             )
@@ -258,6 +298,8 @@ class Windows:
             length = max(count - self._first[place], 0)
             has = f"has {length:,} {self._portfolio.frequency} returns up to {iso(day)}"
             series = self._inputs.series[self._assets[place]]
+            if series.name in self._inputs.padding:
+                has += " (the zeros before them are taken as padding)"
             if length < window:
                 cure = "Give it more history, start later, or shorten forecast.window."
                 text = f"{has}, and the forecast needs {window:,}. {cure}"
@@ -265,6 +307,17 @@ class Windows:
             elif not joined[place]:
                 text = f"{has}, and needs {self._periods_to_join:,} to join. Start later."
                 yield series.fault("unusable", day, text)
+
+    def _padding_notes(self, roster: Roster, start: int) -> Iterator[Note]:
+        """On the padding that would have lain in a risk window from the period `start`."""
+        for name, (first, launch) in self._inputs.padding.items():
+            if launch >= self._end_days[start] or start == roster.oldest:
+                yield Note(
+                    f"{name} does not move from {iso(first)} until its start on {iso(launch)}, so "
+                    "those rows are taken as padding and left out. Delete them, or if they are "
+                    f"real, set accept = [[{quoted(name)}, {iso(first)}]].",
+                    "warning",
+                )
 
     def _notes(
         self, count: int, roster: Roster, stand_ins: dict[str, int], first_row: int, last_row: int

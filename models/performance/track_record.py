@@ -141,7 +141,7 @@ def annual_var_table(records: Mapping[str, TrackRecord]) -> pd.DataFrame:
     """How often the year after a decision lost more than each of its annual VaR figures."""
     tables = {
         label: annual_breaches(
-            _traded(each)[["sqrt_time", "lagged", "guarded"]],
+            _traded(each)[["sqrt_time", "lagged", "guarded", "conditional"]],
             each.days["simple_return"].iloc[1:],
             round(each.closes_per_year),
         )

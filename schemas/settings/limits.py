@@ -97,10 +97,13 @@ class RiskSettings(Table):
     """The annual value-at-risk check."""
 
     window: int | None = Field(default=None, ge=2)
-    """Periods of history to use, if there are that many. Default: ten years."""
+    """Periods of history to use, if there are that many. Default: ten years, and for the
+    `conditional` VaR all that there is."""
     confidence: float = Field(default=0.95, gt=0.5, lt=1)
     """The confidence of the VaR."""
     max_annual_var: float | None = Field(default=None, gt=0, lt=1)
-    """The limit on `guarded` annual VaR, as a share of capital. Without it VaR is only reported."""
+    """The limit on the annual VaR, as a share of capital. Without it VaR is only reported."""
     on_breach: Literal["block", "derisk", "warn"] = "block"
     """Write no orders, move to the nearest weights within the limit, or trade and warn."""
+    method: Literal["guarded", "conditional"] = "guarded"
+    """The annual VaR that the limit applies to. `conditional` follows today's volatility."""

@@ -40,7 +40,7 @@ CASH_LIKE = 0.0005  # a series that moves less than this on an average day may s
 
 _SIGMAS_PER_MEAN_MOVE = math.sqrt(math.pi / 2)  # of a normal variable
 _ALONE = ", and no other asset explains it"
-_DAYS_PER_ROW = {"daily": 1, "weekly": 5, "monthly": 21}
+DAYS_PER_ROW = {"daily": 1, "weekly": 5, "monthly": 21}
 
 
 def find_suspects(series: Sequence[Series], peers: Collection[str]) -> Iterator[Fault]:
@@ -171,7 +171,7 @@ def _frozen(series: Series) -> Iterator[Fault]:
     starts = rows - lengths[rows] + 1
     usual = next(means_before(repeats.astype(float), [PEER_ROWS]))[starts]
     typical = next(means_before(np.abs(log_moves(series)), [PEER_ROWS]))[starts]
-    lively = typical > CASH_LIKE * _DAYS_PER_ROW[series.frequency]
+    lively = typical > CASH_LIKE * DAYS_PER_ROW[series.frequency]
     frozen = lively & (usual ** lengths[rows] < FROZEN_CHANCE)
     what = "price" if series.info.kind == "prices" else "return"
     for row, start in zip(rows[frozen].tolist(), starts[frozen].tolist(), strict=True):

@@ -25,7 +25,7 @@ def check(expected, held=None, returns=RETURNS, **keys):
     history, risk = given.history, given.portfolio.risk
     weights = np.array([expected.get(asset, 0.0) for asset in history.assets])
     verdict = check_annual_var(weights, given.held, history, given.forecast, risk)
-    return explained(verdict, weights, given.held, history)
+    return explained(verdict, weights, given.held, history, risk)
 
 
 def losses(verdict):

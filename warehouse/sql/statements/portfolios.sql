@@ -125,6 +125,7 @@ SELECT
     max(value_at_risk) FILTER (method = 'sqrt_time') AS sqrt_time,
     max(value_at_risk) FILTER (method = 'lagged') AS lagged,
     max(value_at_risk) FILTER (method = 'guarded') AS guarded,
+    max(value_at_risk) FILTER (method = 'conditional') AS conditional,
     max(max_allowed) AS max_allowed
 FROM main.risk_checks
 WHERE list_contains($portfolios::VARCHAR[], portfolio) AND horizon = 'year'

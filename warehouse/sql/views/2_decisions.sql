@@ -136,13 +136,13 @@ CREATE OR REPLACE VIEW main.risk_checks AS
 SELECT
     d.portfolio, -- The portfolio's name.
     d.as_of, -- The last close that the decision used.
-    r.method, -- sqrt_time, lagged or guarded over a year; forecast over a day.
+    r.method, -- sqrt_time, lagged, guarded or conditional over a year; forecast over a day.
     r.horizon, -- year or day: the unit of the row.
     r.log_mean, -- Expected log return over the horizon, as a decimal.
     r.volatility, -- Standard deviation over the horizon, as a decimal.
     r.value_at_risk, -- The loss over the horizon, as a decimal share of capital.
     CASE WHEN r.horizon = 'year' THEN d.max_allowed END
-        AS max_allowed, -- The limit on guarded, as a decimal share. NULL with none, and for a day.
+        AS max_allowed, -- The limit on risk.method, as a decimal. NULL with none, and for a day.
     d.outcome AS verdict, -- The decision's: pass, warn, derisk, block, no_limit or not_checked.
     d.confidence -- The probability that the loss is no greater, as a decimal.
 FROM _store.risk_figures r
