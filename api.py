@@ -24,6 +24,7 @@ from .models.performance import track_record as _track_record
 from .schemas.decision import with_cash as _with_cash
 from .schemas.errors import DataError, LimitsError, SettingsError, TrimtabError
 from .schemas.strategy_input import StrategyInput
+from .schemas.stress import Stress as _Stress
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,6 +70,8 @@ class Decision(_Result):
     covariance: pd.DataFrame
     orders: pd.DataFrame  # asset, side, notional; sells first
     notes: tuple[str, ...]
+    # Of what the orders lead to, or of the holdings if blocked: the columns of `stress_tests`.
+    stress: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the weights with matplotlib."""
@@ -148,6 +151,10 @@ def decide(
             columns=["asset", "side", "notional"],
         ),
         notes=tuple(note.message for note in made.notes),
+        stress=pd.DataFrame(
+            map(vars, made.held_stress if made.weights is None else made.stress),
+            columns=list(_Stress.__annotations__),
+        ),
         _report=_display.Report(lambda: call.report(made)),
     )
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
+from ..schemas.data import History
 from ..schemas.decision import Decision, with_cash
 from ..schemas.settings.portfolio import PortfolioSettings
 from ..schemas.stored import StoredDecision
@@ -78,6 +79,29 @@ def corrections_behind(
     if ((orders["replayed"] == 0) & (orders["stored"].abs() < 1)).any():
         corrections.append(
             "An order for less than 1.00 at a broker, or a cent on paper, is dropped."
+        )
+    return corrections
+
+
+def corrections_of_history(
+    history: History, padded: Sequence[str], portfolio: PortfolioSettings
+) -> list[str]:
+    """The corrections since format 1 that change which returns this decision sees."""
+    corrections = []
+    if padded:
+        corrections.append(
+            f"The zeros before the start of {', '.join(padded)} used to count as returns. They "
+            "are now left out as padding."
+        )
+    if history.var_periods > len(history.risk_window):
+        corrections.append(
+            "The annual VaR used to reach back only as far as the youngest asset. Every asset now "
+            "keeps its own history."
+        )
+    if history.periods_per_year != portfolio.periods_per_year:
+        corrections.append(
+            f"A year used to be {portfolio.periods_per_year} rows. It now follows the data, which "
+            f"has {history.periods_per_year}, and so does the default risk window."
         )
     return corrections
 

@@ -28,6 +28,7 @@ from .optimisation.mandate import Mandate
 from .optimisation.problem import Problem, Proposal
 from .risk.check import explained
 from .risk.limit import past_notes
+from .risk.stress import stress_tests
 from .strategies.registry import optimise_weights
 from .trading.orders import write_orders
 from .trading.terms import held_weights
@@ -159,11 +160,12 @@ def _labelled(choice: Choice, orders: tuple[Order, ...], age: int, revision: int
     history, limits, risk = problem.history, problem.limits, problem.portfolio.risk
     assets, forecast = pd.Index(history.assets), problem.forecast.labelled()
     check_moments(forecast.mean, forecast.covariance, history.as_of)
-    weights, detail = None, proposal.detail
+    weights, after_orders, detail = None, {}, proposal.detail
     if clearance.weights is None and isinstance(detail, MultiPeriodDetail):
         detail = None  # A plan that is not traded has no chance to quote.
     if clearance.weights is not None:
         weights = pd.Series(clearance.weights, assets)
+        after_orders = dict(zip(history.assets, clearance.expected.tolist(), strict=True))
         cash = [1 - clearance.weights.sum(), limits.min_cash, np.inf]
         table = np.vstack([np.column_stack([clearance.weights, *limits.bounds]), cash])
         bounded = pd.DataFrame(table, [*assets, CASH], ["weight", "lower", "upper"])
@@ -183,4 +185,6 @@ def _labelled(choice: Choice, orders: tuple[Order, ...], age: int, revision: int
         stand_ins=history.stand_ins,
         notes=(*choice.notes, *past_notes(history, risk)),
         periods_per_year=history.periods_per_year,
+        held_stress=stress_tests(problem.held, history, problem.portfolio),
+        stress=stress_tests(after_orders, history, problem.portfolio),
     )

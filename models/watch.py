@@ -20,13 +20,15 @@ from ..schemas.errors import DataError
 from ..schemas.periods import LEAST_RISK_YEARS
 from ..schemas.settings.limits import LimitSettings
 from ..schemas.settings.portfolio import PortfolioSettings
+from ..schemas.stress import Stress
 from ..schemas.watch import ANNUAL_VAR, DATA, Checks, LimitCheck, in_brief, shown
 from .decision import check_book, refit_models
 from .market.market import Market
 from .optimisation.benchmark import benchmark_at
 from .optimisation.limits import DUST, Limits, Rule
 from .optimisation.mandate import Mandate
-from .risk.limit import limited_var, risk_moments
+from .risk.limit import limited_var, past_notes, risk_moments
+from .risk.stress import stress_tests
 from .trading.terms import held_weights
 from .trading.timing import holding_horizon
 
@@ -68,6 +70,12 @@ class Watch:
             cause = str(error).replace(" No orders were written.", "")
             message = f"The limits cannot be checked on {book.date:%Y-%m-%d}. {cause}"
             return (LimitCheck(DATA, None, breached=None, message=message),)
+
+    def stress(self, book: Book) -> tuple[tuple[Stress, ...], tuple[Note, ...]]:
+        """The stress tests of a `book` that could be checked, and notes on the history behind."""
+        history, portfolio = self._market.history(book.date), self._portfolio
+        tests = stress_tests(held_weights(book, history.instruments), history, portfolio)
+        return tests, tuple(past_notes(history, portfolio.risk))
 
     def reason_to_decide(self, book: Book, orders: Iterable[Order] = ()) -> Note | None:
         """Why `rebalance_on_breach` calls for a decision now, if it does. Bad data is an error."""

@@ -11,6 +11,7 @@ from ..schemas.data import Note
 from ..schemas.progress import Timeline
 from ..schemas.settings.base import CASH
 from ..schemas.settings.portfolio import PortfolioSettings
+from ..schemas.stress import Stress
 from ..schemas.watch import ANNUAL_VAR, Checks
 from .decision_page import facts
 from .layout import Column, Group, Panel, Table, bars
@@ -19,6 +20,7 @@ from .performance import performance_panels
 from .positions import row
 from .render import render
 from .status import LONG_WEEKEND_DAYS, Check, Status, data_age, warning_checks
+from .stress import stress_panel
 from .words import count, day, percent
 
 _MOST_HOLDINGS = 30
@@ -35,6 +37,7 @@ def render_close_report(
     *,
     data_age_days: int,
     notes: Sequence[Note] = (),
+    stress: Sequence[Stress] = (),
 ) -> str:
     """One self-contained HTML page. `held` is the book's weights, and `orders` are still open."""
     notes = sorted(dict.fromkeys(notes), key=lambda note: note.level != "warning")
@@ -57,6 +60,7 @@ def render_close_report(
         status = Status("plain", f"{status.headline}; the data is old", status.checks)
     groups = {
         "What is held": [limits_panel(checks, portfolio.limits.tolerance), _held(held, timeline)],
+        "Risk": [stress_panel(stress, (), book.nav, portfolio.currency)],
         "Performance": performance_panels(timeline.performance, portfolio.policy_mix),
     }
     present = {title: [each for each in panels if each] for title, panels in groups.items()}

@@ -22,6 +22,7 @@ from .reasons import reasons, revision, what_moved
 from .render import render
 from .risk import risk_sources, value_at_risk, var_over_time
 from .status import status
+from .stress import stress_panel
 from .weights import all_weights, target_against_held, weights_over_time
 from .words import PERIOD, day, money
 
@@ -62,6 +63,9 @@ def render_report(
             "Risk",
             value_at_risk(decision, portfolio.currency),
             var_over_time(timeline.annual_var),
+            stress_panel(
+                decision.held_stress, decision.stress, decision.book.nav, portfolio.currency
+            ),
             risk_sources(decision, PERIOD[portfolio.frequency]),
             limits_panel(checks, portfolio.limits.tolerance),
         ),

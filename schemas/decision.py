@@ -11,6 +11,7 @@ import pandas as pd
 from .book import Book, Order
 from .data import Note
 from .settings.base import CASH
+from .stress import Stress
 
 TOLERANCE = 1e-6  # by which a weight may miss a limit
 
@@ -150,6 +151,8 @@ class Decision:
     stand_ins: Mapping[str, pd.Timestamp] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()  # of every stage
     periods_per_year: int | None = None  # of its data; None stands for the frequency's usual
+    held_stress: tuple[Stress, ...] = ()
+    stress: tuple[Stress, ...] = ()  # of `expected`; none if the risk check blocked it
 
 
 def with_cash(weights: pd.Series, *, always: bool = False) -> dict[str, float]:

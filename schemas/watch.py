@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 
+from .stress import Stress
+
 ANNUAL_VAR = "risk.max_annual_var"
 HOLDINGS = "limits.max_holdings"
 DATA = "data"  # the one rule of a close whose data let nothing be measured
@@ -43,6 +45,7 @@ class Watched:
 
     checks: Mapping[date, Checks]
     report: str | None = None  # of the latest, unless its decision's report says it all
+    stress: tuple[Stress, ...] = ()  # those in that report
 
 
 @dataclass(frozen=True)

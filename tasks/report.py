@@ -16,6 +16,7 @@ from ..schemas.book import Book, Order
 from ..schemas.data import Note
 from ..schemas.progress import Step, Timeline
 from ..schemas.settings.portfolio import PortfolioSettings
+from ..schemas.stress import Stress
 from ..schemas.watch import Checks
 from . import journal
 
@@ -62,6 +63,7 @@ def write_close_report(
     past: Timeline,
     today: date,
     notes: Sequence[Note],
+    stress: Sequence[Stress],
 ) -> str:
     """The report of the book's close, at which this run has made no decision."""
     return render_close_report(
@@ -74,4 +76,5 @@ def write_close_report(
         until(extend(past, steps), book.date),
         data_age_days=(today - book.date.date()).days,
         notes=notes,
+        stress=stress,
     )

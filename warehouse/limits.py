@@ -15,6 +15,7 @@ def write_checks(database: Database, run_id: str, watched: Mapping[str, Watched]
     spans = [{"portfolio": name, "since": min(each.checks)} for name, each in watched.items()]
     database.run_over(spans, "forget_checks")
     database.run("forget_close_reports", portfolios=list(watched))
+    database.run("forget_close_stress", portfolios=list(watched))
     rows = [
         {**vars(check), "portfolio": name, "date": date, "place": place}
         for name, each in watched.items()
@@ -28,6 +29,12 @@ def write_checks(database: Database, run_id: str, watched: Mapping[str, Watched]
         if each.report
     ]
     database.insert("close_reports", reports)
+    stress = [
+        {**vars(test), "portfolio": name, "as_of": max(each.checks)}
+        for name, each in watched.items()
+        for test in each.stress
+    ]
+    database.insert("close_stress", stress)
 
 
 def mark_told(database: Database, news: Sequence[Breach]) -> None:

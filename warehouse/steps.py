@@ -143,6 +143,9 @@ def _decision_rows(decision: Decision, report: str | None) -> Iterator[tuple[str
     yield "risk_figures", [vars(figure) for figure in verdict.figures]
     if verdict.contributions is not None:
         yield "risk_contributions", _indexed_by_asset(verdict.contributions)
+    for weights, tests in (("held", decision.held_stress), ("after_orders", decision.stress)):
+        rows = [{**vars(each), "weights": weights, "scenario_kind": each.kind} for each in tests]
+        yield "decision_stress", rows
     yield "stand_ins", _by_asset(first_date=decision.stand_ins)
     yield "orders", [{**vars(order), "place": i} for i, order in enumerate(decision.orders)]
     yield "reports", [] if report is None else [{"html": report}]

@@ -28,8 +28,8 @@ class TooEarly(DataError):
 
 def lack(market: Market, portfolio: PortfolioSettings, as_of: pd.Timestamp) -> str | None:
     """What a first decision at the close of `as_of` lacks, if a later one may have it."""
-    periods, unit = market.periods_known(as_of), f"{portfolio.frequency} returns"
-    for_var = LEAST_RISK_YEARS * portfolio.periods_per_year
+    (periods, year), unit = market.periods_known(as_of), f"{portfolio.frequency} returns"
+    for_var = LEAST_RISK_YEARS * year
     if not periods:
         needed = portfolio.forecast_window
         return f"forecast.window needs {needed:,} {unit} before the first decision"

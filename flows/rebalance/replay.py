@@ -7,11 +7,11 @@ from datetime import date
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from ...models.comparison import compare, corrections_behind
+from ...models.comparison import compare, corrections_behind, corrections_of_history
 from ...models.decision import decide
 from ...models.market.conventions import for_replay_of_format_1
 from ...models.market.market import build_market
-from ...schemas.errors import SettingsError
+from ...schemas.errors import DataError, SettingsError
 from ...settings.stored import restore_settings
 from ...settings.workspace import Settings
 from ...warehouse.store import open_store
@@ -41,9 +41,21 @@ def replay_decision(
             latest = store.series(then.sources)
             data, of_data = for_replay_of_format_1(data, then.portfolio, then.sources, latest)
     market = build_market(data, then.portfolio, then.sources, stored.book.values, until=day)
-    with threadpool_limits(1):
-        again = decide(
-            name, then.portfolio, market, stored.book, age=stored.age, revision=stored.revision
-        )
+    of_history: list[str] = []
+    try:
+        if stored.made_in_format == 1:
+            of_history = corrections_of_history(market.history(day), market.padded, then.portfolio)
+        with threadpool_limits(1):
+            again = decide(
+                name, then.portfolio, market, stored.book, age=stored.age, revision=stored.revision
+            )
+    except DataError as error:
+        if not of_history:
+            raise
+        raise DataError(
+            f"This decision would be refused today. {' '.join(of_history)} {error}"
+        ) from error
     table = compare(stored, again)
+    if not table["same"].all():
+        of_data += of_history
     return table, [*of_data, *corrections_behind(table, stored, then.portfolio, again)]

@@ -12,7 +12,7 @@ from ...models.watch import Watch
 from ...schemas.book import Order
 from ...schemas.data import Note
 from ...schemas.records import RecordedFill, of_type
-from ...schemas.watch import Checks, Watched, in_brief
+from ...schemas.watch import DATA, Checks, Watched, in_brief
 from ...tasks.journal import log, log_notes
 from ...tasks.report import write_close_report
 from .job import Job
@@ -84,6 +84,9 @@ def with_close_report(job: Job, checks: dict[pd.Timestamp, Checks]) -> Watched |
     notes: list[Note] = []
     for step in job.steps:
         notes = [] if step.decision else [*notes, *step.notes]
+    stress, of_past = (), ()
+    if all(check.rule != DATA for check in latest):
+        stress, of_past = Watch(job.portfolio, job.market).stress(book)
     html = write_close_report(
         job.name,
         job.portfolio,
@@ -94,9 +97,10 @@ def with_close_report(job: Job, checks: dict[pd.Timestamp, Checks]) -> Watched |
         job.steps,
         job.timeline,
         job.now.date(),
-        [*job.notes, *notes],
+        [*job.notes, *notes, *of_past],
+        stress,
     )
-    return replace(watched, report=html)
+    return replace(watched, report=html, stress=stress)
 
 
 def _differ(stored: Checks, latest: Checks) -> bool:

@@ -89,6 +89,7 @@ class Market:
         self._rows = {day: row for row, day in enumerate(grid.days.tolist())}
         series, portfolio, traded = inputs.series, inputs.portfolio, self.instruments.values()
         self.names = sorted({*traded, *held})  # all that a book can hold
+        self.padded = sorted(inputs.padding)  # series whose first rows are left out as padding
         self._closes = Closes(inputs, grid, self.names)
         self._windows = Windows(inputs)
         named = {portfolio.calendar or series[name].calendar for name in traded}
@@ -159,9 +160,10 @@ class Market:
             read_past=window.read_past,
         )
 
-    def periods_known(self, as_of: pd.Timestamp) -> int:
-        """The length of the longer window at a close, or 0 if it is too short for a forecast."""
-        return len(self._windows.at(to_day(as_of), self._ends_model_period[self._row(as_of)]).days)
+    def periods_known(self, as_of: pd.Timestamp) -> tuple[int, int]:
+        """The length of the longest window at a close, and of a year. 0 if too few to forecast."""
+        window = self._windows.at(to_day(as_of), self._ends_model_period[self._row(as_of)])
+        return max(len(window.days), window.risk_periods), window.periods_per_year
 
     def late_series(self, as_of: pd.Timestamp) -> str | None:
         """Words for a cash rate or a benchmark that a book opened at this close would lack."""

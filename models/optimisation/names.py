@@ -27,6 +27,7 @@ def check_names(portfolio: PortfolioSettings, assets: list[str]) -> None:
         *unknown_names("trading.asset_lot_size", trading.asset_lot_size, known, "asset"),
         *unknown_names("trading.no_trade", trading.no_trade, known, "asset"),
         *unknown_names("trading.reduce_only", trading.reduce_only, known, "asset"),
+        *_shock_faults(portfolio, known),
         *portfolio.strategy.name_faults("strategy", known, portfolio.groups),
     ]
     if faults:
@@ -42,6 +43,17 @@ def _group_faults(groups: Groups, assets: set[str], benchmark: list[str]) -> Ite
         elif {*names} <= {*benchmark} - assets:
             yield f"groups.{name}: it lists only the benchmark's series. Add one of the assets."
         yield from unknown_names(f"groups.{name}", names, {*assets, *benchmark}, "asset")
+
+
+def _shock_faults(portfolio: PortfolioSettings, assets: set[str]) -> Iterator[str]:
+    groups = portfolio.groups
+    for shock, moves in portfolio.risk.shocks.items():
+        key = f"risk.shocks.{shock}"
+        yield from unknown_names(key, moves, {*assets, *groups}, "asset or group")
+        for asset in sorted(assets - moves.keys()):
+            within = [name for name in moves if asset in groups.get(name, ())]
+            if len({moves[name] for name in within}) > 1:
+                yield f"{key}: {asset} is in {' and '.join(within)}. Give it a return of its own."
 
 
 def _active_faults(portfolio: PortfolioSettings, assets: set[str]) -> Iterator[str]:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictFloat, model_validator
 
 from .base import Table
+
+_LARGEST_SHOCK = 3
 
 
 class Range(Table):
@@ -107,3 +109,19 @@ class RiskSettings(Table):
     """Write no orders, move to the nearest weights within the limit, or trade and warn."""
     method: Literal["guarded", "conditional"] = "guarded"
     """The annual VaR that the limit applies to. `conditional` follows today's volatility."""
+    shocks: dict[str, dict[str, StrictFloat]] = Field(default_factory=dict)
+    """Stress tests of your own. Each has a name, and the returns of some assets or groups, as in
+    `{ crash = { stocks = -0.3, IEF = 0.05 } }`. Other assets do not move."""
+
+    @model_validator(mode="after")
+    def _shocks_are_returns(self) -> Self:
+        for shock, moves in self.shocks.items():
+            if not moves:
+                raise ValueError(f"shocks.{shock} moves nothing. Name an asset or a group in it")
+            for name, move in moves.items():
+                if not -1 <= move <= _LARGEST_SHOCK:
+                    raise ValueError(
+                        f"shocks.{shock}.{name} = {move:g} is not between -1 and {_LARGEST_SHOCK}. "
+                        "Returns are decimals: write -0.3 for a fall of 30%"
+                    )
+        return self

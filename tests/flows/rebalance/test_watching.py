@@ -95,6 +95,22 @@ def test_a_quarterly_sixty_forty_is_seen_to_breach_in_march_2020(tmp_path, crash
     assert space.count("decisions") == 1 and titles(hook) == []
 
 
+def test_stress_tests_and_the_conditional_var_follow_a_crash(tmp_path, crash, run):
+    risk = 'risk = { method = "conditional", shocks = { "<b>" = { equities = -0.5 } } }'
+    space = Workspace(tmp_path, SIXTY_FORTY + risk, crash)
+    run(space, "2020-03-20")
+    run(space, "2020-03-23")
+    rows = space.sql("from stress_tests where kind = 'shock' order by as_of")
+    grown = crash.loc["2020-03-23"] / crash.loc["2019-12-31"] * [0.6, 0.4]
+    assert rows["weights"].tolist() == ["after_orders", "held"]
+    assert rows["loss"].tolist() == pytest.approx([0.3, 0.5 * grown["SPY"] / grown.sum()], abs=0.01)
+    var = space.sql("from limit_checks where rule = 'risk.max_annual_var' order by date")["value"]
+    assert var.iloc[-1] > 3 * var.iloc[1]
+    for as_of in ("2019-12-31", "2020-03-23"):
+        page = (tmp_path / f"reports/p/{as_of}.html").read_text()
+        assert "Worst drawdown" in page and "&lt;b&gt;" in page and "The conditional 95%" in page
+
+
 def test_a_breach_alerts_once_as_it_begins_and_once_as_it_ends(tmp_path, crash, hook, run):
     space = Workspace(tmp_path, SIXTY_FORTY + ALERTS, crash)
     run(space, "2019-12-31")

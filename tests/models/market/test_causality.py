@@ -90,9 +90,12 @@ def outcome(call, *arguments):
         result = call(*arguments)
     except DataError as error:
         return type(error), str(error)
+    said = dict(vars(result))
+    if read_past := said.pop("read_past", None):
+        said |= {f"past {key}": value for key, value in vars(read_past()).items()}
     return {
         key: (value.tobytes(), value.shape) if isinstance(value, np.ndarray) else value
-        for key, value in vars(result).items()
+        for key, value in said.items()
     }
 
 

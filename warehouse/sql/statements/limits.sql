@@ -14,6 +14,9 @@ WHERE c.portfolio = incoming.portfolio AND c.date >= incoming.since;
 -- name: forget_close_reports
 DELETE FROM _store.close_reports WHERE list_contains($portfolios::VARCHAR[], portfolio);
 
+-- name: forget_close_stress
+DELETE FROM _store.close_stress WHERE list_contains($portfolios::VARCHAR[], portfolio);
+
 -- name: standing_breaches
 SELECT portfolio, breached, message FROM _store.latest_checks
 WHERE breached IS NOT false AND NOT cured AND NOT warns_only

@@ -17,3 +17,24 @@ SELECT
     warns_only, -- True for the VaR where risk.on_breach is warn.
     message -- What is wrong, in words. NULL if nothing is.
 FROM _store.limit_checks;
+
+-- Losses in the worst past periods and in `risk.shocks`, at each decision and the latest close.
+CREATE OR REPLACE VIEW main.stress_tests AS
+SELECT
+    portfolio, -- The portfolio's name.
+    as_of, -- The close.
+    weights, -- held, or after_orders for what a decision's orders lead to. Cash alone has no rows.
+    scenario, -- Worst month, Worst year, Worst drawdown, or the name of a shock.
+    kind, -- history or shock.
+    loss, -- As a decimal share of capital. A gain is negative.
+    first_date, -- Of the first return in the worst period. NULL for a shock.
+    last_date, -- Of its last return. NULL for a shock.
+    unmeasured_weight -- The decimal share that had no returns to go by, and counts as cash.
+FROM (
+    SELECT d.portfolio, d.as_of, s.* EXCLUDE (decision_id, scenario_kind), s.scenario_kind AS kind
+    FROM _store.decision_stress s
+    JOIN _store.standing d USING (decision_id)
+    UNION ALL BY NAME
+    SELECT *, 'held' AS weights
+    FROM _store.close_stress ANTI JOIN _store.standing USING (portfolio, as_of)
+);

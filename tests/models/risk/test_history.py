@@ -1,0 +1,143 @@
+"""Young funds, padding and seven-day data cannot lower the annual VaR."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from markets import Feed, market, prices_of
+from samples import SIX, french_daily, portfolio, random_returns
+
+from trimtab import api
+from trimtab.models.comparison import corrections_of_history
+from trimtab.models.risk.annual import AnnualMoments
+from trimtab.models.risk.young import filled_moments
+from trimtab.schemas.data import Past
+
+QUICK = {"forecast": {"mean": "sample", "covariance": "sample", "window": 250}}
+
+
+def holding(returns, weights, **keys):
+    return api.decide(returns, strategy={"type": "fixed", "weights": weights}, **QUICK, **keys)
+
+
+def launched(frame, **rows):
+    frame = frame.copy()
+    for name, row in rows.items():
+        frame.loc[frame.index[:row], name] = np.nan
+    return frame
+
+
+def latest(built):
+    return built.history(built.data_date)
+
+
+@pytest.mark.parametrize("method", ["guarded", "conditional"])
+def test_a_young_fund_does_not_hide_2008(shared, method):
+    frame = french_daily(shared / SIX).loc["1990":"2015"].iloc[:, [2, 3]]
+    frame = frame.set_axis(["OLD", "NEW"], axis=1)
+    risk, young = {"method": method}, launched(frame, NEW=len(frame) - 1200)
+    alone = holding(frame[["OLD"]], {"OLD": 1}, risk=risk).annual_var
+    beside = holding(young, {"OLD": 1}, risk=risk)
+    assert beside.annual_var.to_dict() == pytest.approx(alone.to_dict(), abs=1e-12)
+    assert any("NEW before 2011" in note and "filled in" in note for note in beside.notes)
+    for share, within in ((0.01, 0.001), (0.5, 0.02)):
+        weights = {"OLD": 1 - share, "NEW": share}
+        true, found = (holding(each, weights, risk=risk) for each in (frame, young))
+        assert found.annual_var[method] == pytest.approx(true.annual_var[method], abs=within)
+        pd.testing.assert_frame_equal(found.covariance, true.covariance)
+
+
+def test_filled_moments_are_stambaughs():
+    returns = random_returns(3000).to_numpy()
+    firsts = np.array([0, 2000, 900])
+    mean, covariance = returns[:, :1].mean(axis=0), np.atleast_2d(returns[:, 0].var())
+    for asset, older in ((2, [0]), (1, [0, 2])):
+        own = returns[firsts[asset] :]
+        design = np.column_stack([np.ones(len(own)), own[:, older]])
+        (alpha, *beta), squares, *_ = np.linalg.lstsq(design, own[:, asset])
+        cross = covariance @ beta
+        variance = cross @ beta + squares[0] / len(own)
+        mean = np.append(mean, alpha + mean @ beta)
+        covariance = np.block([[covariance, cross[:, None]], [cross, variance]])
+    hidden = np.where(np.arange(3000)[:, None] < firsts, np.nan, returns)
+    found, order = filled_moments(Past(hidden, np.arange(3000), firsts), 252), [0, 2, 1]
+    np.testing.assert_allclose(found.drift[order], 252 * mean, atol=1e-4)
+    np.testing.assert_allclose(found.same_day[np.ix_(order, order)], 252 * covariance, rtol=4e-3)
+
+
+def test_an_unrelated_older_asset_leaves_a_smoothed_young_fund_its_risk():
+    frame = random_returns(2520, ["OLD"])
+    frame["NEW"] = random_returns(2520, ["NEW"], seed=9)["NEW"].ewm(alpha=0.2).mean() * 2
+    alone = holding(frame[["NEW"]].tail(800), {"NEW": 1}).annual_var["guarded"]
+    beside = holding(launched(frame, NEW=1720), {"NEW": 1}).annual_var["guarded"]
+    assert beside == pytest.approx(alone, rel=0.1)
+
+
+def test_an_old_fault_stops_nothing_and_is_never_used():
+    frame = launched(random_returns(2000), C=1000)
+    frame.iloc[300, 0], frame.iloc[500, 1] = 9.0, np.nan
+    past = latest(market(frame, **QUICK)).past()
+    assert past.firsts.tolist() == [0, 501, 1000] and past.returns[300, 0] == 0
+    notes = holding(frame, {"A": 1}).notes
+    assert any(f"A on {frame.index[300]:%Y-%m-%d}" in note for note in notes)
+
+
+@pytest.mark.parametrize("kind", ["returns", "prices"])
+@pytest.mark.parametrize("scale", [1, 0.02])
+def test_padding_is_the_same_as_no_rows(kind, scale):
+    frame = launched(random_returns(1500) * [1, 1, scale], C=600)
+    missing = frame if kind == "returns" else prices_of(frame)
+    padded = missing.fillna(0) if kind == "returns" else missing.bfill()
+    true, found = (market(Feed(each, kind), **QUICK) for each in (missing, padded))
+    for day in frame.index[[500, 1000, -1]]:
+        pd.testing.assert_frame_equal(
+            found.history(day).risk_returns, true.history(day).risk_returns
+        )
+    assert "taken as padding" in latest(found).notes[0].message
+    said = corrections_of_history(latest(found), found.padded, portfolio())
+    assert "padding" in said[0] and "own history" in said[1]
+    accepted = market(Feed(padded, kind), accept=[["C", frame.index[0].date()]], **QUICK)
+    assert len(latest(accepted).risk_window) >= 1499
+
+
+def test_least_variance_sees_no_riskless_fund():
+    frame = launched(random_returns(1100), C=1090).fillna(0)
+    made = api.decide(frame, strategy={"type": "min_variance"}, **QUICK)
+    assert list(made.weights.index) == ["A", "B"]
+
+
+def test_cash_at_zero_and_a_fund_priced_quarterly_are_not_padding():
+    frame = random_returns(900)
+    frame["B"] = np.where(np.arange(900) < 400, 0, np.linspace(0, 1e-4, 900))
+    frame["C"] = np.where(np.arange(900) % 63 == 62, frame["C"], 0)
+    built = market(frame, **QUICK)
+    assert not built.padded and len(latest(built).risk_window) == 900
+
+
+def test_seven_day_data_has_a_year_and_a_window_of_its_own():
+    frame = random_returns(4000, ["A"]).set_axis(pd.date_range(end="2020-12-31", periods=4000))
+    made = holding(frame, {"A": 1})
+    expected = AnnualMoments(frame.to_numpy()[-3650:], 365).guarded_var(np.ones(1), 0.95)
+    assert made.annual_var["guarded"] == pytest.approx(expected)
+    with pytest.raises(api.DataError, match="1,095 periods"):
+        holding(frame.tail(1000), {"A": 1}, risk={"max_annual_var": 0.5})
+    assert latest(market(random_returns(1500), **QUICK)).periods_per_year == 252
+
+
+def test_a_weekday_fund_leaves_a_seven_day_asset_its_risk():
+    days = pd.date_range(end="2020-12-31", periods=3650)
+    coin = random_returns(3650, ["COIN"]).set_axis(days)
+    built = market({"coin": coin, "fund": random_returns(800, ["FUND"], seed=1)}, **QUICK)
+    history = latest(built)
+    past = history.past()
+    assert history.periods_per_year == 252 and np.is_busday(past.dates).all()
+    assert np.prod(1 + past.returns[:, 0]) == pytest.approx((1 + coin["COIN"]).prod())
+
+
+@pytest.mark.parametrize(("year", "years"), [(12, 3), (12, 10), (252, 5)])
+def test_the_lag_effect_of_independent_returns_is_nothing_and_within_chance(year, years):
+    draws = np.random.default_rng(0).standard_normal((year * years, 1500))
+    moments = AnnualMoments(draws, year)
+    effect = moments.lag_effect()
+    shares = moments.with_lags.diagonal() / effect.bias / moments.same_day.diagonal() - 1
+    assert abs(shares.mean()) < 0.06
+    assert 0.93 < np.mean((effect.low <= shares) & (shares <= effect.high)) < 0.99
