@@ -29,7 +29,7 @@ COMMANDS = {
     "send": "sending:send",
     "halt": "sending:halt",
     "resume": "sending:resume",
-    "report": "query:report",
+    "report": "report:report",
     "sql": "query:sql",
     "runs": "query:runs",
     "logs": "query:logs",

@@ -1,16 +1,15 @@
-"""`trimtab sql`, `runs`, `logs` and `report`: looking into the warehouse."""
+"""`trimtab sql`, `runs` and `logs`: looking into the warehouse."""
 
 from __future__ import annotations
 
 from collections.abc import Collection
-from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
 from ..schemas.errors import SettingsError
-from .options import DAY, DEFAULT_CONFIG, Config, Format
+from .options import DEFAULT_CONFIG, Config, Format
 
 if TYPE_CHECKING:
     from ..warehouse.database import Database
@@ -67,49 +66,6 @@ def logs(
     print_table(named_query(path, "list_logs", run_id=run_id), format)
 
 
-def report(
-    portfolio: str | None = None,
-    /,
-    *,
-    as_of: Annotated[
-        date | None, DAY, Parameter(help="A decision's date, as 2024-06-28. Default: the latest.")
-    ] = None,
-    open: bool = False,
-    config: Config = DEFAULT_CONFIG,
-) -> None:
-    """Write the HTML report of the latest close, or of a decision, and print its path.
-
-    Args:
-        portfolio: The portfolio. Default: each one that has a report.
-        open: Also show it in the browser.
-    """
-    from ..flows.report_files import save_report
-    from ..settings.load import load_outline
-    from ..warehouse.snapshot import reading
-
-    settings = load_outline(config)
-    with reading(settings.warehouse) as database:
-        say_caveat(settings.warehouse)
-        names = settings.portfolios if portfolio is None else [portfolio]
-        listed = [row for row in database.rows("list_reports") if row[0] in names]
-        stored = [(name, day) for name, day, _ in listed]
-        if portfolio is not None and not stored:
-            settings.portfolio(portfolio)  # A misspelt name is the likelier fault.
-        chosen = _choose_reports(stored, as_of)
-        for name, day in chosen.items():
-            has_decision, has_close = ((name, day, kind) in listed for kind in (False, True))
-            of_close = has_close and not (as_of and has_decision)
-            statement = "close_report_html" if of_close else "report_html"
-            html = database.value(statement, portfolio=name, as_of=day)
-            file = save_report(settings.folder, name, day, html, of_close and has_decision)
-            print(file)
-            if open:
-                import webbrowser
-
-                webbrowser.open(file.as_uri())
-        say_stopped(database, chosen, "This report does not show that: see `trimtab status`.")
-
-
 def say_stopped(database: Database, portfolios: Collection[str], advice: str) -> None:
     """Warn of each of `portfolios` for which a run has stopped since its last decision."""
     from .output import say
@@ -140,14 +96,3 @@ def _find_run(prefix: str, known: list[str]) -> str:
         return matches[0]
     cause = f"{len(matches)} runs have ids that start" if matches else "No run's id starts"
     raise SettingsError(f'{cause} with "{prefix}". `trimtab runs` lists the ids.')
-
-
-def _choose_reports(reports: list[tuple[str, date]], as_of: date | None) -> dict[str, date]:
-    """Each portfolio's report of `as_of`, or its latest, from rows in order of date."""
-    if not reports:
-        raise SettingsError("There is no report yet. `trimtab run` writes one.")
-    chosen = {name: day for name, day in reports if as_of in (None, day)}
-    if as_of and not chosen:
-        nearest = min((day for _, day in reports), key=lambda day: abs(day - as_of))
-        raise SettingsError(f"There is no report of {as_of}. The nearest is --as-of {nearest}.")
-    return chosen

@@ -13,7 +13,7 @@ def status(*, config: Config = DEFAULT_CONFIG, format: Format = "table") -> int:
     The exit code is not 0 when a person is needed: a run is overdue, crashed or failed, data is
     stale or refused, the risk check blocks, or a limit is breached.
     """
-    from ..flows.service.status import workspace_status
+    from ..flows.status import workspace_status
     from ..settings.load import load_outline
     from .output import print_table, say
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from datetime import date
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import UTC, date, datetime
 from pathlib import Path
 
-from ..tasks.journal import log_warnings  # isort: split
+from ..tasks.journal import log, log_warnings  # isort: split
 
 from prefect import State, flow
 from prefect.runtime import flow_run
@@ -14,8 +15,11 @@ from prefect.states import Completed, Failed
 
 from ..schemas.errors import TrimtabError, WrongCommand
 from ..settings.load import load_settings
+from ..settings.outline import outline_of
 from ..settings.variants import with_changes
+from ..settings.workspace import Settings
 from ..tasks.alerts import last_good_alerts, remember_alerts, send_failure
+from .pages.overview import save_overview
 from .rebalance.accounts import send, sync
 from .rebalance.alert import alert
 from .rebalance.batches import in_batches
@@ -45,6 +49,19 @@ def decide_and_report(jobs: Sequence[Job]) -> None:
     check_risk(jobs)
     order(jobs)
     report(jobs)
+
+
+@contextmanager
+def _overview_afterwards(settings: Settings, dry_run: bool) -> Iterator[None]:
+    """The overview shows how the run ended, so it waits until the warehouse is published."""
+    try:
+        yield
+    finally:
+        try:
+            if not dry_run and (path := save_overview(outline_of(settings), datetime.now(UTC))):
+                log(f"Overview: {path}")
+        except TrimtabError as error:
+            log(f"The overview is out of date. {error}", "WARNING")
 
 
 def _run_name() -> str:
@@ -77,7 +94,10 @@ def daily_rebalance(
         remember_alerts(settings)
         settings = with_changes(settings, portfolios, changes or (), dry_run)
         request = Request(portfolios, as_of, dry_run, redo, now)
-        with open_run(str(flow_run.id), settings, request) as run:
+        with (
+            _overview_afterwards(settings, dry_run),
+            open_run(str(flow_run.id), settings, request) as run,
+        ):
             run_the_day(run)
     except Exception as error:
         expected = isinstance(error, TrimtabError)

@@ -11,17 +11,23 @@ from ..schemas.errors import WarehouseError
 from ..schemas.text import slug
 
 
-def report_path(folder: Path, portfolio: str, as_of: date) -> Path:
-    return folder / "reports" / slug(portfolio) / f"{as_of:%Y-%m-%d}.html"
+def report_path(folder: Path, portfolio: str, as_of: date, is_second: bool = False) -> Path:
+    """A close's report `is_second` if a decision's of that date is there, and must stay."""
+    return period_path(folder, portfolio, f"{as_of:%Y-%m-%d}{'-limits' if is_second else ''}")
+
+
+def period_path(folder: Path, portfolio: str, period: str) -> Path:
+    return folder / "reports" / slug(portfolio) / f"{period}.html"
+
+
+def overview_path(folder: Path) -> Path:
+    return folder / "reports" / "index.html"
 
 
 def save_report(
     folder: Path, portfolio: str, as_of: date, html: str, is_second: bool = False
 ) -> Path:
-    """A close's report `is_second` if a decision's of that date is there, and must stay."""
-    path = report_path(folder, portfolio, as_of)
-    if is_second:
-        path = path.with_stem(f"{path.stem}-limits")
+    path = report_path(folder, portfolio, as_of, is_second)
     save_files(path.parent, {path.name: html})
     return path
 

@@ -27,7 +27,7 @@ def performance_panels(performance: pd.DataFrame, mix: Mapping[str, float]) -> l
     def curves(portfolio: Array, other: Array) -> list[Curve]:
         return [Curve("Portfolio", dates, portfolio, BLUE), Curve("Benchmark", dates, other, GREY)]
 
-    what = _in_words(mix)
+    what = benchmark_in_words(mix)
     caption = f"After costs. The benchmark is {what}, with no costs."
     if not np.allclose(nav[1:], nav[:-1] * (1 + own[1:]), rtol=1e-6):
         caption += " It is given the same deposits and withdrawals."
@@ -40,7 +40,7 @@ def performance_panels(performance: pd.DataFrame, mix: Mapping[str, float]) -> l
     ]
 
 
-def _in_words(mix: Mapping[str, float]) -> str:
+def benchmark_in_words(mix: Mapping[str, float]) -> str:
     if len(mix) < 2:
         return short(next(iter(mix))) if mix else "the same assets in equal weights"
     largest = sorted(mix, key=lambda name: -mix[name])

@@ -11,8 +11,6 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from .charts import GRID, Plot
-from .layout import Bar
 from .words import short, showable
 
 _TEMPLATES = Path(__file__).with_name("templates")
@@ -20,7 +18,24 @@ _TEMPLATES = Path(__file__).with_name("templates")
 
 def render(template: str, **values: Any) -> str:
     """The file `template` of `templates/`, filled with `values`."""
+    return _with_charts().get_template(template).render(values)
+
+
+def render_without_charts(template: str, **values: Any) -> str:
+    """`render`, for a template that uses nothing of `parts.html`. It imports no numpy."""
     return _environment().get_template(template).render(values)
+
+
+@cache
+def _with_charts() -> Environment:
+    from .charts import GRID, Plot
+    from .layout import Bar
+
+    environment = _environment()
+    environment.tests["plot"] = lambda value: isinstance(value, Plot)
+    environment.tests["bar"] = lambda value: isinstance(value, Bar)
+    environment.globals["grid"] = GRID  # pyright: ignore[reportArgumentType]
+    return environment
 
 
 @cache
@@ -35,10 +50,8 @@ def _environment() -> Environment:
         auto_reload=False,
     )
     environment.filters["short"] = short
-    environment.tests["plot"] = lambda value: isinstance(value, Plot)
-    environment.tests["bar"] = lambda value: isinstance(value, Bar)
     style = " ".join((_TEMPLATES / "page.css").read_text("utf-8").split())
     # The page's security policy admits this style sheet, by its hash, and nothing else at all.
     digest = base64.b64encode(hashlib.sha256(style.encode()).digest()).decode()
-    environment.globals |= {"style": Markup(style), "style_hash": digest, "grid": GRID}  # pyright: ignore[reportAttributeAccessIssue]
+    environment.globals |= {"style": Markup(style), "style_hash": digest}  # pyright: ignore[reportAttributeAccessIssue]
     return environment

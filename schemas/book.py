@@ -105,4 +105,5 @@ class BookedDay:
     fills: tuple[Fill, ...] = ()
     gains: tuple[Gain, ...] | None = None
     groups: tuple[GroupDay, ...] = ()  # where there is a benchmark
+    benchmark: str | None = None  # its weights by name, as JSON; `{}` for equal weights
     ends_month: bool = False  # whether it is known that its month has no close left

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -71,7 +72,7 @@ class Comparer:
     def day(self, before: Book | None, day: Day) -> Day:
         ends_month = self._market.ends_period(day.book.date, "monthly")
         groups = tuple(self._groups(before, day)) if self._mix else ()
-        return replace(day, ends_month=ends_month, groups=groups)
+        return replace(day, ends_month=ends_month, groups=groups, benchmark=json.dumps(self._mix))
 
     def steps(self, before: Book | None, steps: Iterable[Step]) -> Iterator[Step]:
         """`steps`, each of which books the close after the one before."""

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import pytest
 from prefect.server.schemas.schedules import CronSchedule
 
-from trimtab.flows.service.status import last_due
+from trimtab.flows.status import last_due
 from trimtab.schemas.errors import SettingsError
 from trimtab.schemas.settings.operations import AlertSettings, ScheduleSettings
 from trimtab.schemas.settings.validation import validate

@@ -1,3 +1,6 @@
+-- The benchmark's weights, as JSON. NULL for a day of format 1.
+ALTER TABLE _store.days ADD COLUMN benchmark VARCHAR;
+
 -- Whether it was known at a close that its month has no other, and whether `gains` has its parts.
 ALTER TABLE _store.days ADD COLUMN ends_month BOOLEAN;
 ALTER TABLE _store.days ADD COLUMN has_gains BOOLEAN;

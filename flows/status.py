@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from cronsim import CronSim
 
-from ...schemas.errors import DataError, LimitsError
-from ...schemas.plain_table import PlainTable
-from ...settings.outline import Outline, ScheduleOutline
-from ...warehouse.snapshot import reading
-from ..live.broker.halt import halted
+from ..schemas.errors import DataError, LimitsError
+from ..schemas.plain_table import PlainTable
+from ..settings.outline import Outline, ScheduleOutline
+from ..warehouse.snapshot import reading
+from .live.broker.halt import halted
 
 COLUMNS = [
     "portfolio",
@@ -41,6 +41,7 @@ class Trouble:
     state: str
     message: str
     exit_code: int = DataError.exit_code
+    portfolio: str | None = None  # None if it is the run's as a whole
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def workspace_status(settings: Outline, now: datetime) -> Status:
         own = [each for each in breaches if each["portfolio"] == name]
         found = [*([trouble] if trouble else []), *_troubles_with_limits(name, own, trouble)]
         rows.append(_row(name, record, next(iter(found), None), settings.schedule, now))
-        troubles += found
+        troubles += [replace(each, portfolio=name) for each in found]
     troubles += _trouble_of_last_run(runs, troubles)
     return Status(PlainTable(COLUMNS, rows), troubles)
 

@@ -6,7 +6,7 @@ import pytest
 import stored
 from commands import trimtab
 
-from trimtab.flows.service.status import workspace_status
+from trimtab.flows.status import workspace_status
 from trimtab.settings.load import load_outline
 from trimtab.warehouse.store import open_store
 

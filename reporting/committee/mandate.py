@@ -1,0 +1,196 @@
+"""A period's allocation within its ranges, and its breaches."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...schemas.settings.base import CASH
+from ...schemas.watch import ANNUAL_VAR, DATA, HOLDINGS
+from ..charts import PALE, stacked
+from ..layout import Bar, Cell, Column, Panel, Table
+from ..status import Check
+from ..words import MISSING, count, day, listing, number, percent, short
+from .facts import Facts
+
+_MOST_ROWS = 10
+_MOST_LAYERS = 7
+_NAMES = {
+    ANNUAL_VAR: "Annual VaR",
+    HOLDINGS: "Number of holdings",
+    "limits.min_cash": "Cash",
+    "limits.max_cash": "Cash",
+    "limits.max_leverage": "Long plus short",
+    "limits.max_tracking_error": "Forecast tracking error",
+}
+_OF_ONE = {
+    "active": "{}, less benchmark",
+    "max_active_weight": "{}, less benchmark",
+    "min_position": "{}, if held",
+}
+
+
+def weights_chart(facts: Facts) -> Panel:
+    weights = facts.weights
+    assets = weights.drop(columns=CASH)
+    largest = assets.abs().mean().sort_values(ascending=False, kind="stable").index.tolist()
+    layers = {name: assets[name] for name in largest[:_MOST_LAYERS]}
+    if rest := largest[_MOST_LAYERS:]:
+        layers[count(len(rest), "other")] = assets[rest].sum(axis=1)
+    if weights[CASH].abs().max() > 5e-4:
+        layers["Cash"] = weights[CASH]
+    return Panel("Weights over the period", stacked(weights.index, layers, {"Cash": PALE}))
+
+
+def ranges_table(facts: Facts) -> Panel:
+    """What was breached comes first, then the groups, and then what is nearest to a bound."""
+    checks, end = _judged(facts), facts.closes.index[-1]
+    last = _bounded(facts.checks.loc[(facts.checks["date"] == end)])
+    last = last.loc[last["rule"] != ANNUAL_VAR]
+    title = "Within its ranges"
+    if last.empty:
+        is_checked = end in _checked_dates(facts)
+        why = "No ranges are set." if is_checked else f"The limits were not checked on {day(end)}."
+        return Panel(title, None, why, wide=True)
+    rows = sorted(last.to_dict("records"), key=_order)
+    rows, more = rows[:_MOST_ROWS], len(rows) - _MOST_ROWS
+    seen = checks.groupby("rule")["value"].agg(["min", "max"]).reindex([r["rule"] for r in rows])
+
+    def column(values: Any) -> list[str]:
+        return [_figure(row["rule"], x) for row, x in zip(rows, values, strict=True)]
+
+    columns = [
+        Column("", [_name(row["rule"]) for row in rows], "text"),
+        Column("Lowest", column(seen["min"]), "extra"),
+        Column("Highest", column(seen["max"]), "extra"),
+        Column("At end", column(row["value"] for row in rows)),
+        Column("Allowed", [_range(row) for row in rows]),
+        Column("", [_bar(row) for row in rows], "bar"),
+        Column("", [_state(row) for row in rows], "text"),
+    ]
+    caption = (
+        "The bar is the range, and the mark is the last close. Weights are shares of what can be "
+        "traded."
+    )
+    if more > 0:
+        caption += f" The view limit_checks has the other {count(more, 'limit')}."
+    return Panel(title, Table(columns), caption, wide=True)
+
+
+def breaches_table(facts: Facts) -> Panel | None:
+    breaches, end = _breaches(facts), facts.closes.index[-1]
+    if breaches.empty:
+        return None
+    by_rule = sorted(
+        (rows for _, rows in breaches.groupby("rule")),
+        key=lambda rows: (rows["date"].max() != end, -len(rows)),
+    )
+    cells = []
+    for rows in by_rule[:_MOST_ROWS]:
+        beyond = np.fmax(rows["min"] - rows["value"], rows["value"] - rows["max"])
+        worst, last = rows.iloc[int(np.argmax(beyond))].to_dict(), rows["date"].max()
+        ended = Cell("At the end", "breach") if last == end else day(last)
+        figure = _figure(worst["rule"], worst["value"])
+        first = day(rows["date"].min())
+        cells.append((_name(worst["rule"]), f"{len(rows):,}", first, ended, figure, _range(worst)))
+    names, closes, firsts, lasts, worsts, allowed = zip(*cells, strict=True)
+    columns = [
+        Column("", names, "text"),
+        Column("Closes", closes),
+        Column("First", firsts, "extra"),
+        Column("Last", lasts),
+        Column("Worst", worsts),
+        Column("Allowed", allowed),
+    ]
+    more = len(by_rule) - _MOST_ROWS
+    caption = f"The view limit_checks has {more:,} more." if more > 0 else ""
+    return Panel("Breaches", Table(columns), caption, wide=True)
+
+
+def limits_check(facts: Facts) -> Check:
+    """The period's limits in a sentence or two. Closes that were not checked are never passed."""
+    breaches, closes = _breaches(facts), facts.closes.index
+    unchecked = len(closes.difference(pd.DatetimeIndex(sorted(_checked_dates(facts)))))
+    if unchecked == len(closes) and breaches.empty:
+        return Check("Limits", "caution", "They were not checked in full at any of these closes.")
+    caveat = f" Not all were checked at {count(unchecked, 'close')}." if unchecked else ""
+    if not breaches.empty:
+        names = [_name(rule) for rule in breaches["rule"].unique()]
+        standing = breaches.loc[breaches["date"] == closes[-1], "rule"].tolist()
+        ending = "None was breached at the end."
+        if standing:
+            ending = f"Still breached at the end: {listing([_name(rule) for rule in standing])}."
+        found = f"{breaches['date'].nunique():,} of {count(len(closes), 'close')}"
+        text = f"Breached at {found}: {listing(names)}. {ending}{caveat}"
+        return Check("Limits", "stop" if standing else "caution", text)
+    if _bounded(facts.checks).empty:
+        return Check("Limits", "plain", f"No ranges or risk limit are set.{caveat}")
+    return Check("Limits", "caution" if unchecked else "good", f"None was breached.{caveat}")
+
+
+def _checked_dates(facts: Facts) -> set[pd.Timestamp]:
+    checks = facts.checks
+    return {*checks["date"]} - {*checks.loc[checks["breached"].isna(), "date"]}
+
+
+def _judged(facts: Facts) -> pd.DataFrame:
+    """Without the closes at which a new book waited in cash for its first orders to fill."""
+    checks = facts.checks
+    is_new = checks["date"] < pd.Timestamp(facts.first_holding or pd.Timestamp.max)
+    return checks.loc[~(is_new & checks["cured"]) & (checks["rule"] != DATA)]
+
+
+def _breaches(facts: Facts) -> pd.DataFrame:
+    checks = _judged(facts)
+    return checks.loc[checks["breached"].astype("boolean").fillna(False)]
+
+
+def _bounded(checks: pd.DataFrame) -> pd.DataFrame:
+    return checks.loc[checks["min"].notna() | checks["max"].notna()]
+
+
+def _room(row: Any) -> float:
+    return float(np.fmin(row["value"] - row["min"], row["max"] - row["value"]))
+
+
+def _order(row: Any) -> tuple[bool, bool, float]:
+    is_group = row["rule"].startswith("limits.groups.")
+    return row["breached"] is False, not is_group, np.nan_to_num(_room(row))
+
+
+def _name(rule: str) -> str:
+    _, _, rest = rule.partition(".")
+    key, _, subject = rest.partition(".")
+    return _NAMES.get(rule) or _OF_ONE.get(key, "{}").format(short(subject or rule))
+
+
+def _figure(rule: str, value: float) -> str:
+    return number(value, ",.0f") if rule == HOLDINGS else percent(value)
+
+
+def _range(row: Any) -> str:
+    low, high = (_figure(row["rule"], row[side]) for side in ("min", "max"))
+    if MISSING in (low, high):
+        return f"up to {high}" if low == MISSING else f"from {low}"
+    return f"{low} to {high}"
+
+
+def _bar(row: Any) -> Bar:
+    """Each row has its own scale. A side with no bound runs to the edge."""
+    marks = np.array([row["min"], row["max"], row["value"]], float)
+    is_open = bool(np.isnan(marks[:2]).any())
+    least, most = np.nanmin(marks), np.nanmax(marks)
+    margin = max((most - least) / 4, max(abs(least), abs(most)) / 2 * is_open, 1e-3)
+    low, high, held = (100 * (marks - least + margin) / (most - least + 2 * margin)).tolist()
+    low, high = round(np.nan_to_num(low, nan=0.0), 1), round(np.nan_to_num(high, nan=100.0), 1)
+    return Bar(low, round(max(high - low, 1), 1), None if np.isnan(held) else round(held, 1))
+
+
+def _state(row: Any) -> Cell:
+    if pd.isna(row["breached"]):
+        return Cell("Not checked", "breach")
+    if row["breached"]:
+        return Cell("Orders are open" if row["cured"] else "Breached", "breach")
+    return Cell("Within" if _room(row) > -1e-6 else "Within tolerance")

@@ -1,0 +1,74 @@
+"""A period's risk and costs."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from ...schemas.watch import ANNUAL_VAR
+from ..layout import Column, Panel, Table
+from ..performance import drawdown
+from ..words import number, percent
+from .facts import Facts
+from .returns import whole
+
+_SHORTEST_YEAR = 361  # days between two closes, with a long weekend
+
+
+def risk_table(facts: Facts) -> Panel:
+    sides = ["simple_return", "benchmark_return"]
+    falls = [percent(-drawdown(facts.closes[side].to_numpy(float)).min()) for side in sides]
+    rows, caption = [("Worst fall from a peak", *falls)], "Volatility needs a year of returns."
+    if year := _at_least_a_year(facts):
+        closes, years, words = year
+        own, other = closes[sides].to_numpy(float).T
+        root = math.sqrt(len(closes) / years)
+        spread = [percent(root * float(np.std(x, ddof=1))) for x in (own, other, own - other)]
+        rows += [("Annual volatility", *spread[:2]), ("Tracking error", spread[2], "")]
+        caption = f"Volatility and tracking error are measured over {words}."
+
+    checks = facts.checks.loc[facts.checks["rule"] == ANNUAL_VAR].set_index("date")
+    if checks["value"].notna().any():
+        last = checks.reindex(facts.closes.index[-1:]).iloc[0]
+        rows.append(("Annual VaR at the end", percent(last["value"]), ""))
+        rows.append(("Highest annual VaR", percent(float(checks["value"].max())), ""))
+        if pd.notna(last["max"]):
+            rows.append(("Limit on annual VaR", percent(last["max"]), ""))
+        if facts.confidence:
+            chance = f"{100 * (1 - facts.confidence):.3g}%"
+            caption += f" The VaR is a loss that a year has an estimated {chance} chance to exceed."
+    names, ours, theirs = zip(*rows, strict=True)
+    columns = [Column("", names, "text"), Column("Portfolio", ours), Column("Benchmark", theirs)]
+    return Panel("Risk", Table(columns), caption)
+
+
+def costs_table(facts: Facts) -> Panel:
+    period, nav = facts.period, float(facts.closes["nav"].to_numpy().mean())
+    rows = {"Trading costs": period["costs"] - period["fees"]}
+    if facts.history["kind"].iloc[-1] == "live":
+        rows |= {"Fees of the account": period["fees"], "All costs": period["costs"]}
+    points = [number(1e4 * cost / nav if nav > 0 else None, ",.1f") for cost in rows.values()]
+    columns = [
+        Column("", list(rows), "text"),
+        Column(facts.currency or "Amount", [whole(cost) for cost in rows.values()]),
+        Column("Basis points", points),
+    ]
+    caption = (
+        "Basis points are of the average value, for the whole period. Purchases and sales came to "
+        f"{percent(period['turnover'])} of the portfolio's value."
+    )
+    return Panel("Costs", Table(columns), caption)
+
+
+def _at_least_a_year(facts: Facts) -> tuple[pd.DataFrame, float, str] | None:
+    """The closes to measure volatility on, the years that they span, and that span in words."""
+    dates, is_all = facts.history.index, facts.period["span"] == "all"
+    ages = (dates[-1] - dates).days.to_numpy()
+    start = 0 if is_all else int(np.abs(ages - 365).argmin())
+    closes = facts.history.iloc[start + 1 :]
+    if ages[start] < _SHORTEST_YEAR or len(closes) < 2:
+        return None
+    words = "the whole period" if is_all else "the year to the last close"
+    return closes, float(ages[start]) / 365.25, words
