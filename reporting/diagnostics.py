@@ -35,12 +35,14 @@ _WHOLE_MODEL: dict[str, tuple[str, Show]] = {
     "a": ("Correlation's response to news, a", _decimals(4)),
     "b": ("Correlation's memory, b", _decimals(4)),
     "shrinkage": ("Shrinkage", percent),
+    "common_level": ("Recent variance of all components, over the usual", _decimals(2)),
     "loglik": ("Log-likelihood", _decimals(1)),
 }
 _BY_ASSET: dict[str, tuple[str, Show]] = {
     "alpha": ("Alpha", _decimals(3)),
     "gamma": ("Gamma", _decimals(3)),
     "beta": ("Beta", _decimals(3)),
+    "variance_ratio": ("Variance, over the window's", _decimals(2)),
     "guarded": ("Guarded", _yes_or_no),
     "degrees_of_freedom": ("Degrees of freedom", _decimals(1)),
     "whiteness_p_value": ("Whiteness, p", _p_value),
@@ -48,6 +50,7 @@ _BY_ASSET: dict[str, tuple[str, Show]] = {
 }
 _COVARIANCES = {
     "dcc": "DCC",
+    "blend": "blend",
     "sample": "sample",
     "ledoit_wolf": "Ledoit-Wolf",
     "ewma": "exponentially weighted",

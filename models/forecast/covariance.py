@@ -35,9 +35,7 @@ class Constant:
 
     def residuals(self, shocks: Array) -> Array:
         """Residuals (paths, steps, assets) from independent standard normal `shocks`."""
-        # Unlike Cholesky's, this root exists for a singular matrix too.
-        values, vectors = np.linalg.eigh(self.matrix)
-        return shocks @ ((vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T)
+        return shocks @ moments.root(self.matrix)
 
     def volatilities(self, residuals: Array) -> Array:
         """The conditional volatility of each of the simulated `residuals`."""

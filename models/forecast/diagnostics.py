@@ -13,6 +13,7 @@ from statsmodels.tsa.vector_ar.var_model import VAR, is_stable
 from ...schemas.arrays import Array
 from ...schemas.data import Note
 from ...schemas.decision import Parameter
+from .blend import Blend, Variances
 from .covariance import Dcc
 from .fit import FittedModel
 from .moments import collinear, sample_correlation
@@ -48,6 +49,8 @@ def _standardised(returns: pd.DataFrame, model: FittedModel) -> Array:
     """(assets, T): residuals over their fitted volatility."""
     values = returns[list(model.assets)].to_numpy(np.float64)
     residuals = np.ascontiguousarray(model.mean.residuals(np.ascontiguousarray(values)).T)
+    if isinstance(model.covariance, Blend):
+        return Variances.of(residuals, model.covariance.pace)[1]
     if not isinstance(model.covariance, Dcc):
         return residuals / residuals.std(1, keepdims=True)
     from .kernels.variances import conditional_variances

@@ -15,6 +15,7 @@ from ...schemas.arrays import Array, is_definite
 from ...schemas.data import History, Note
 from ...schemas.decision import Forecast, Horizon, Parameter
 from ...schemas.settings.forecast import ForecastSettings
+from .blend import Blend, fit_blend
 from .covariance import Constant, Dcc, fit_constant, fit_dcc
 from .guard import guard_notes
 from .mean import Autoregression, fit_mean
@@ -48,7 +49,9 @@ def _fit(window: Window, settings: ForecastSettings) -> FittedModel:
 
 def _fit_covariance(
     window: Window, residuals: Array, settings: ForecastSettings
-) -> tuple[Constant | Dcc, Note | None]:
+) -> tuple[Constant | Dcc | Blend, Note | None]:
+    if settings.covariance == "blend":
+        return fit_blend(residuals, window.days_per_period), None
     if settings.covariance != "dcc":
         return fit_constant(residuals, settings.covariance, settings.half_life), None
     try:
@@ -73,7 +76,7 @@ class FittedModel:
     assets: tuple[str, ...]
     as_of: pd.Timestamp
     mean: Autoregression
-    covariance: Constant | Dcc
+    covariance: Constant | Dcc | Blend
     fallback: Note | None = None  # why `covariance` is not the DCC that was asked for
 
     def moments(self, horizon: Horizon) -> tuple[Array, Array]:
@@ -179,7 +182,7 @@ class Prediction:
         """Whether these are finite, with a covariance that is positive semidefinite."""
         if not math.isfinite(self.mean.sum() + self.covariance.sum()):
             return False
-        if isinstance(self.model.covariance, Constant):  # a sum of outer products
+        if isinstance(self.model.covariance, Constant | Blend):  # sums of outer products
             return True
         return is_definite(self.covariance, -1e-10 * self.covariance.trace() / len(self.mean))
 

@@ -25,6 +25,18 @@ def decayed(decay: float, periods: int) -> Array:
     return decay ** np.arange(periods - 1.0, -1, -1)
 
 
+def half_life_weights(half_life: float, periods: int) -> Array:
+    """(periods,) weights that sum to 1, and halve with every `half_life` periods of age."""
+    weights = decayed(0.5 ** (1 / half_life), periods)
+    return weights / weights.sum()
+
+
+def root(matrix: Array) -> Array:
+    """The symmetric square root. Unlike Cholesky's, it exists for a singular matrix too."""
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+
+
 def unit_diagonal(matrix: Array) -> Array:
     """The correlations of a covariance matrix."""
     roots = np.sqrt(matrix.diagonal())
@@ -38,8 +50,7 @@ def sample_covariance(residuals: Array) -> Array:
 
 def ewma_covariance(residuals: Array, half_life: float) -> Array:
     """The average of `u u'`, with weights that halve every `half_life` periods and sum to 1."""
-    weights = decayed(0.5 ** (1 / half_life), residuals.shape[1])
-    return weighted_products(residuals, weights / weights.sum())
+    return weighted_products(residuals, half_life_weights(half_life, residuals.shape[1]))
 
 
 def ledoit_wolf_covariance(residuals: Array) -> tuple[Array, float]:
@@ -66,6 +77,22 @@ def shrunk_correlation(series: Array) -> tuple[Array, float]:
     np.fill_diagonal(target, 1.0)
     # A sample correlation r has the variance (1 - r²)² / T.
     return _shrink(sample, target, ((1 - sample**2) ** 2).sum() / periods)
+
+
+def shrunk_eigenvalues(values: Array, observations: float) -> Array:
+    """The variances to expect out of sample of principal components with these, in rising order.
+
+    A sample spreads its eigenvalues too far apart. This is the quadratic-inverse shrinkage of
+    Ledoit and Wolf (2022). Components beyond one for every two observations are too poorly
+    measured to be told apart, and get the variance of the last that can be.
+    """
+    count, values = len(values), np.maximum(values, SINGULAR**1.5)
+    ratio, known = count / observations, values[-max(int(observations / 2), 1) :]
+    width = (min(ratio, 1 / ratio) ** 2 / count) ** 0.35
+    crowding = np.mean(1 / (1 - values / known[:, None] - 1j * width), axis=1)
+    shrunk = known / np.abs(1 - ratio + ratio * crowding) ** 2
+    shrunk = np.concatenate([np.full(count - len(known), shrunk[0]), shrunk])
+    return shrunk * (values.sum() / shrunk.sum())
 
 
 def _shrink(sample: Array, target: Array, noise: float) -> tuple[Array, float]:

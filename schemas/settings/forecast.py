@@ -24,8 +24,8 @@ class ForecastSettings(Table):
 
     mean: Literal["var", "sample"] = "var"
     """A vector autoregression, or the window's average."""
-    covariance: Literal["dcc", "sample", "ledoit_wolf", "ewma"] = "dcc"
-    """DCC-GARCH, or the sample, shrunk or exponentially weighted covariance of the residuals."""
+    covariance: Literal["dcc", "sample", "ledoit_wolf", "ewma", "blend"] = "dcc"
+    """DCC-GARCH; the sample, shrunk or exponentially weighted covariance; or a blend of speeds."""
     window: int | None = Field(default=None, ge=2)
     """Periods to fit on. Default: 1,000 days, 260 weeks or 60 months."""
     expanding: bool = False

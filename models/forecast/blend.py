@@ -1,0 +1,157 @@
+"""The `blend` covariance: averages of the window at several speeds. Nothing is searched for.
+
+`H = D M D`. `D²` holds each asset's variance, which blends averages of its own squared residuals.
+`M` is the covariance of the residuals over those volatilities: their slow correlations, with the
+variance of each principal component moved toward what it has lately been.
+
+docs/methods/forecast-models.md says how the constants were chosen.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...schemas.arrays import Array
+from ...schemas.decision import Parameter
+from . import moments
+
+# Half-lives are in days. A period of `d` days divides them by `d ** PERIOD_POWER`.
+PERIOD_POWER = 0.35
+VARIANCE_HALF_LIVES = (3.0, 12.0, 60.0)
+VARIANCE_SHARES = (0.25, 0.3, 0.35)  # the rest goes to the window's variance
+CORRELATION_HALF_LIFE = 250.0
+LARGEST_SCORE = 4.2  # in standard deviations
+INDEPENDENT_SHARE = 0.6  # fat tails make a window worth fewer observations than it has
+FAST_HALF_LIFE, SLOW_HALF_LIFE = 2.0, 30.0  # of the components' variances
+COMMON_SHARE, FAST_SHARE, SLOW_SHARE = 0.6, 0.06, 0.33
+FEW_ASSETS = 3.0  # with so many, the common level gets half its share
+PAIRED_ASSETS = 8.0  # with more, the components' recent correlations count for less
+
+
+@dataclass(frozen=True)
+class Variances:
+    """Each asset's averages of squared residuals."""
+
+    decays: tuple[float, float, float]
+    levels: Array  # (assets,) of the whole window
+    averages: Array  # (3, ..., assets)
+
+    @classmethod
+    def of(cls, residuals: Array, pace: float = 1.0) -> tuple[Variances, Array]:
+        """The averages after `residuals` (assets, T), and each of those over its volatility."""
+        from .kernels.averages import standardise
+
+        fast, middle, slow = (0.5 ** (pace / each) for each in VARIANCE_HALF_LIVES)
+        levels = np.vecdot(residuals, residuals) / residuals.shape[1]
+        z, averages = np.empty(residuals.shape), np.empty((3, len(residuals)))
+        standardise(residuals, (fast, middle, slow), VARIANCE_SHARES, levels, z, averages)
+        return cls((fast, middle, slow), levels, averages), z
+
+    @property
+    def coming(self) -> Array:
+        """(..., assets): the variance of the next period."""
+        floor = (1 - sum(VARIANCE_SHARES)) * self.levels
+        return sum(map(np.multiply, VARIANCE_SHARES, self.averages), floor)
+
+    def after(self, squares: Array) -> Variances:
+        """The averages once a period with the squared residuals (..., assets) has passed."""
+        pairs = zip(self.decays, self.averages, strict=True)
+        averages = [decay * average + (1 - decay) * squares for decay, average in pairs]
+        return replace(self, averages=np.array(averages))
+
+
+@dataclass(frozen=True)
+class Blend:
+    """`M` is `correlation` plus two departures from it, each of which fades at its own rate."""
+
+    variances: Variances
+    correlation: Array  # (assets, assets)
+    fast: Array  # (assets, assets)
+    slow: Array
+    persistences: tuple[float, float]  # of `fast` and `slow`
+    pace: float  # what the half-lives were divided by
+    common_level: float  # the components' recent variance over their usual one
+
+    def expected(self, steps: int) -> Callable[[int], Array]:
+        """The expected covariance of a period, by its number from 1 to `steps`."""
+        state, variances = self.variances, [self.variances.coming]
+        for _ in range(steps - 1):
+            state = state.after(variances[-1])
+            variances.append(state.coming)
+        deviations = np.sqrt(variances)
+        return lambda step: self._inner(step) * np.outer(deviations[step - 1], deviations[step - 1])
+
+    def residuals(self, shocks: Array) -> Array:
+        """Residuals (paths, steps, assets) from independent standard normal `shocks`.
+
+        Each path has its own variances. `M` follows its expected course on all of them.
+        """
+        state, residuals = self.variances, np.empty(shocks.shape)
+        for step in range(shocks.shape[1]):
+            inner = self._inner(step + 1)
+            residuals[:, step] = shocks[:, step] @ moments.root(inner) * np.sqrt(state.coming)
+            state = state.after(residuals[:, step] ** 2 / inner.diagonal())
+        return residuals
+
+    def volatilities(self, residuals: Array) -> Array:
+        """The conditional volatility of each of the simulated `residuals`."""
+        state, volatilities = self.variances, np.empty(residuals.shape)
+        for step in range(residuals.shape[1]):
+            scale = self._inner(step + 1).diagonal()
+            volatilities[:, step] = np.sqrt(state.coming * scale)
+            state = state.after(residuals[:, step] ** 2 / scale)
+        return volatilities
+
+    def parameters(self, assets: Sequence[str]) -> Iterator[Parameter]:
+        ratios = self.expected(1)(1).diagonal() / self.variances.levels
+        for asset, ratio in zip(assets, ratios.tolist(), strict=True):
+            yield Parameter(asset, "variance_ratio", ratio)
+        yield Parameter(None, "common_level", self.common_level)
+
+    def _inner(self, step: int) -> Array:
+        fast, slow = (each ** (step - 1) for each in self.persistences)
+        return self.correlation + fast * self.fast + slow * self.slow
+
+
+def fit_blend(residuals: Array, days_per_period: float) -> Blend:
+    """The blend of `residuals` (assets, T)."""
+    assets, periods = residuals.shape
+    pace = days_per_period**PERIOD_POWER
+    variances, z = Variances.of(residuals, pace)
+    np.clip(z, -LARGEST_SCORE, LARGEST_SCORE, out=z)
+
+    weights = moments.half_life_weights(CORRELATION_HALF_LIFE / pace, periods)
+    seen, vectors = np.linalg.eigh(moments.unit_diagonal(moments.weighted_products(z, weights)))
+    usual = moments.shrunk_eigenvalues(seen, INDEPENDENT_SHARE / (weights @ weights))
+    loadings = vectors * np.sqrt(usual)
+    loadings /= np.linalg.norm(loadings, axis=1, keepdims=True)
+
+    # Ten half-lives hold all but a thousandth of the weight.
+    recent = z[:, -round(10 * SLOW_HALF_LIFE / pace) :]
+    components = (vectors / np.sqrt(usual)).T @ recent
+    # The variance that shrinking gave a component cannot show in the window that it came from.
+    unseen = np.maximum(1 - seen / usual, 0)
+    fast_weights = moments.half_life_weights(FAST_HALF_LIFE / pace, recent.shape[1])
+    slow_weights = moments.half_life_weights(SLOW_HALF_LIFE / pace, recent.shape[1])
+    lately = components**2 @ fast_weights + unseen
+    common, common_share = float(lately.mean()), COMMON_SHARE * assets / (assets + FEW_ASSETS)
+    fast = (loadings * (common_share * (common - 1) + FAST_SHARE * (lately - 1))) @ loadings.T
+
+    products = moments.weighted_products(components, slow_weights)
+    departure = min(PAIRED_ASSETS / assets, 1) * products
+    np.fill_diagonal(departure, products.diagonal() + unseen - 1)
+    slow = SLOW_SHARE * loadings @ departure @ loadings.T
+    persistences = (
+        _persistence(FAST_HALF_LIFE / pace, common_share + FAST_SHARE),
+        _persistence(SLOW_HALF_LIFE / pace, SLOW_SHARE),
+    )
+    fast, slow = (fast + fast.T) / 2, (slow + slow.T) / 2
+    return Blend(variances, loadings @ loadings.T, fast, slow, persistences, pace, common)
+
+
+def _persistence(half_life: float, share: float) -> float:
+    """What a period leaves of an average's departure, when `share` of it is expected to recur."""
+    return 1 - (1 - 0.5 ** (1 / half_life)) * (1 - share)

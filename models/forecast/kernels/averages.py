@@ -1,0 +1,54 @@
+"""Variances that blend exponential averages of squares, through a window and along paths."""
+
+from __future__ import annotations
+
+import math
+
+from ....schemas.arrays import Array
+from .compiled import helper, kernel
+
+Three = tuple[float, float, float]  # one number each for the fast, the middle and the slow average
+
+
+@helper
+def _updated(averages: Three, decays: Three, square: float) -> Three:
+    return (
+        decays[0] * averages[0] + (1 - decays[0]) * square,
+        decays[1] * averages[1] + (1 - decays[1]) * square,
+        decays[2] * averages[2] + (1 - decays[2]) * square,
+    )
+
+
+@helper
+def _blended(averages: Three, shares: Three, floor: float) -> float:
+    return floor + shares[0] * averages[0] + shares[1] * averages[1] + shares[2] * averages[2]
+
+
+@kernel
+def standardise(
+    series: Array, decays: Three, shares: Three, levels: Array, z: Array, last: Array
+) -> None:
+    """Fill `z` with `series` (assets, T) over its volatility, and `last` (3, assets) with the
+    averages at the end. Each average starts at its asset's long-run variance, in `levels`.
+    """
+    for i in range(len(series)):
+        averages = (levels[i], levels[i], levels[i])
+        floor = (1 - shares[0] - shares[1] - shares[2]) * levels[i]
+        for t in range(series.shape[1]):
+            z[i, t] = series[i, t] / math.sqrt(_blended(averages, shares, floor))
+            averages = _updated(averages, decays, series[i, t] * series[i, t])
+        last[0, i], last[1, i], last[2, i] = averages
+
+
+@kernel
+def relive(z: Array, decays: Three, shares: Three, level: float, now: Three, paths: Array) -> None:
+    """Fill `paths` (steps, starts) with the returns that each run of consecutive `z` would give,
+    if it began with the averages as they are `now`.
+    """
+    floor = (1 - shares[0] - shares[1] - shares[2]) * level
+    for start in range(paths.shape[1]):
+        averages = now
+        for step in range(len(paths)):
+            variance, shock = _blended(averages, shares, floor), z[start + step]
+            paths[step, start] = shock * math.sqrt(variance)
+            averages = _updated(averages, decays, shock * shock * variance)
