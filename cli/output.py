@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from rich.console import Console
 
-_LINE, _NARROW_HEADING = 80, 13
+_LINE, _HEADING, _NARROW_HEADING = 80, 13, 7
 _PLAIN_DASHES = str.maketrans("−–", "--")
 
 # The console of each progress bar that is being drawn: a message must go above the bar.
@@ -67,16 +67,22 @@ def print_table(
 
 def print_columns(title: str, columns: Sequence[Sequence[str]]) -> None:
     """Print a column of names and columns of written numbers. Each starts with its heading."""
+    lines = _under_headings(columns, _HEADING)
+    if max(map(len, lines)) > _LINE:
+        lines = _under_headings(columns, _NARROW_HEADING)
+    print("\n".join([styled(printable(title), "bold", sys.stdout), *lines]))
+
+
+def _under_headings(columns: Sequence[Sequence[str]], heading_width: int) -> list[str]:
     cells = []
     for heading, *values in columns:
         texts = [printable(each).translate(_PLAIN_DASHES) for each in values]
-        width = max(_NARROW_HEADING, *map(len, texts))
+        width = max(heading_width, *map(len, texts))
         cells.append([textwrap.fill(heading, width, break_long_words=False), *texts])
     depth = max(column[0].count("\n") for column in cells)
     for column in cells:
         column[0] = "\n" * (depth - column[0].count("\n")) + column[0]
-    print(styled(printable(title), "bold", sys.stdout))
-    print("\n".join(aligned_lines(cells, [False, *[True] * (len(cells) - 1)], None)))
+    return aligned_lines(cells, [False, *[True] * (len(cells) - 1)], None)
 
 
 def print_paragraph(text: str, style: str | None = None) -> None:

@@ -58,7 +58,7 @@ def years(results: Results) -> list[Panel]:
     columns = [Column(results.names[k], [percent(each) for each in table[k]]) for k in labels]
     if len(results.variants) == 1 and results.benchmark in table:
         own, theirs = table[labels[0]], table[results.benchmark]
-        columns += [
+        columns[2:2] = [
             Column("Lead", [change(each) for each in own - theirs]),
             bars(own.tolist(), theirs.tolist()),
         ]

@@ -18,7 +18,7 @@ def headline(results: Results) -> str:
     best, tried = results.ranked[0], len(results.variants)
     row = results.measures.loc[best].to_dict()
     subject = (
-        f"The best of {tried:,} variants, {results.names[best]}," if tried > 1 else "The portfolio"
+        f"The best of {tried:,} variants ({results.names[best]})" if tried > 1 else "The portfolio"
     )
     said = f"{subject} earned {percent(row['annual_return'])} a year after costs"
     if results.benchmark not in results.growth:

@@ -96,6 +96,9 @@ def test_the_terminal_fits_80_columns_and_names_reach_every_output(tmp_path):
     assert max(map(len, out.splitlines())) <= 80 and out.isascii() and "{" not in out
     assert "mean variance, gamma 0.25" in out and "assume that cash earns nothing" in out
 
+    out = space(*command, "--variant-names", f"{'a' * 36},b").out
+    assert max(map(len, out.splitlines())) <= 80
+
     ended = space(*command, "--variant-names", "bold,=calm", "--format", "json")
     rows = json.loads(ended.out)
     assert [row["variant_name"] for row in rows] == ["bold", "=calm", "equal weights"]

@@ -8,11 +8,12 @@ from browser import DESKTOP, PHONE, chromium, opened
 from reports import HOSTILE, rows, section, text
 from samples import random_returns
 
-from trimtab.flows.backtests.pages import growth_svg, page_html, results_of
+from trimtab.flows.backtests.pages import page_html, results_of
 from trimtab.flows.backtests.simulate import simulate
 from trimtab.flows.backtests.workers import IN_PROCESS
 from trimtab.flows.notebook.calls import Call
 from trimtab.reporting.backtests import over_time
+from trimtab.reporting.backtests.page import render_growth
 from trimtab.reporting.words import day, percent
 from trimtab.schemas.progress import no_progress
 from trimtab.settings.variants import variants
@@ -121,7 +122,8 @@ def test_an_unusual_backtest_has_a_page(keys, words):
     done = simulated(**keys)
     page = page_html(done)
     assert words in page and "nan" not in text(page).split() and "nan%" not in page
-    assert "equal weights" in ElementTree.fromstring(growth_svg(done)).itertext()
+    chart = ElementTree.fromstring(render_growth(results_of(done, "")))
+    assert "equal weights" in chart.itertext()
 
 
 def test_no_number_is_cut_on_any_screen_and_names_stay_text(tmp_path):
