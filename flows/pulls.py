@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
 import pandas as pd
@@ -12,12 +12,13 @@ import pandas as pd
 from ..models.market.calendars import iso, last_closed_day, to_day
 from ..models.market.universe import sources_used, unknown_names
 from ..schemas.data import Note, Pull, SeriesInfo
-from ..schemas.errors import SettingsError, TrimtabError, list_faults
+from ..schemas.errors import DataError, SettingsError, TrimtabError, list_faults
 from ..schemas.settings.portfolio import PortfolioSettings
 from ..schemas.settings.sources import Source
 from ..settings.workspace import Settings
-from ..sources.pull import pull_source
+from ..sources.pull import pull_sound_series
 from ..sources.revisions import find_changes
+from ..sources.wording import some
 from ..warehouse.store import Store
 
 
@@ -28,11 +29,16 @@ class Pulled:
     series: Mapping[str, SeriesInfo]
     notes: Mapping[str, tuple[Note, ...]]  # by source
     errors: Mapping[str, TrimtabError]  # by source
+    broken: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by source and series
 
     def sources_for(
         self, portfolio: PortfolioSettings, settings: Settings, held: Collection[str] = ()
     ) -> set[str]:
-        """The sources that `portfolio` uses. Raises if one failed: stored data never hides that."""
+        """The sources that `portfolio` uses.
+
+        Raises if one failed, or if a series that it uses is broken: stored data never hides that.
+        """
+        check_uses_none(self.broken, portfolio, settings, held)
         used = sources_used(portfolio, settings.sources, self.series, held)
         if unknown_names(portfolio, settings.sources, self.series):
             # The name may be in a source that failed; if not, all names go into the suggestion.
@@ -42,12 +48,39 @@ class Pulled:
         return used
 
 
+def check_uses_none(
+    broken: Mapping[str, Mapping[str, str]],
+    portfolio: PortfolioSettings,
+    settings: Settings,
+    held: Collection[str] = (),
+) -> None:
+    """Raise the faults of those `broken` series that the portfolio names, or holds."""
+    named = {*unknown_names(portfolio, settings.sources, {}), *held}
+    faults = dict.fromkeys(
+        why
+        for source, series in broken.items()
+        for name, why in series.items()
+        if name in named or source in portfolio.assets
+    )
+    if faults:
+        raise DataError("\n".join([*faults][:20]))
+
+
+def broken_note(pull: Pull) -> Note:
+    first = " ".join(next(iter(pull.broken.values())).splitlines()[1].split()[1:])
+    message = (
+        f"{pull.source}: {some(pull.broken)} cannot be read, and any portfolio that uses it stops. "
+        f"The first fault is: {first}"
+    )
+    return Note(message, "warning")
+
+
 def pull_sources(
     store: Store,
     run_id: str,
     settings: Settings,
     portfolios: Collection[PortfolioSettings] | None,
-    pull: Callable[[str, Source], Pull] = pull_source,
+    pull: Callable[[str, Source], Pull] = pull_sound_series,
     held: Collection[str] = (),
 ) -> Pulled:
     """Pull the sources of `portfolios`, or all. One that fails does not stop the others."""
@@ -57,7 +90,7 @@ def pull_sources(
     for name in _wanted(settings, portfolios, known, held):
         try:
             source, asked_at = settings.sources[name], datetime.now(UTC)
-            pulls[name] = only_closes(pull(name, source), source, asked_at)
+            pulls[name] = _keeping(known, only_closes(pull(name, source), source, asked_at))
         except TrimtabError as error:
             errors[name] = error
 
@@ -65,7 +98,15 @@ def pull_sources(
     series += [item for each in pulls.values() for item in each.series.items()]
     refuse_shared_names(series, settings)
     notes = {name: _store(store, run_id, each) for name, each in pulls.items()}
-    return Pulled(dict(series), notes, errors)
+    return Pulled(dict(series), notes, errors, {name: each.broken for name, each in pulls.items()})
+
+
+def _keeping(known: Mapping[str, SeriesInfo], pull: Pull) -> Pull:
+    """A broken series keeps its stored rows, as those of a source that fails do."""
+    if not pull.broken:
+        return pull
+    kept = {n: info for n, info in known.items() if n in pull.broken and info.source == pull.source}
+    return replace(pull, series={**pull.series, **kept}, notes=(*pull.notes, broken_note(pull)))
 
 
 def only_closes(pull: Pull, source: Source, now: datetime) -> Pull:

@@ -14,8 +14,8 @@ from ..models.optimisation.names import check_names
 from ..schemas.errors import DataError, SettingsError, list_faults
 from ..schemas.settings.validation import validate
 from ..settings.workspace import Settings
-from ..sources.pull import pull_source
-from .pulls import refuse_shared_names
+from ..sources.pull import pull_sound_series
+from .pulls import broken_note, check_uses_none, refuse_shared_names
 
 DEMO_DATES = 60
 
@@ -73,17 +73,20 @@ def check_workspace(settings: Settings) -> list[str]:
     """Read the local files and resolve every name. Returns a line on each part that is sound."""
     portfolios = settings.choose(None)
     local = {name: s for name, s in settings.sources.items() if s.is_local}
-    series, faults = [], []
+    pulls, faults = [], []
     for name, source in local.items():
         try:
-            series += pull_source(name, source).series.items()
+            pulls.append(pull_sound_series(name, source))
         except DataError as error:
             faults.append(str(error))
     if faults:
         raise DataError("\n".join(faults))
+    for portfolio in portfolios.values():
+        check_uses_none({pull.source: pull.broken for pull in pulls}, portfolio, settings)
+    series = [item for pull in pulls for item in pull.series.items()]
     refuse_shared_names(series, settings)
 
-    known, lines = dict(series), []
+    known, lines = dict(series), [broken_note(pull).message for pull in pulls if pull.broken]
     downloads = settings.sources.keys() - local.keys()
     for name, portfolio in portfolios.items():
         waits = downloads & set(portfolio.assets) or (

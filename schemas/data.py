@@ -7,7 +7,7 @@ An *observations* frame is tidy, ordered by asset and date, with one row for eac
 | `date`, `asset` | The close, and the series' name with its source's prefix |
 | `simple_return` | Decimal. NaN on a first price, for a yield, and for a return marked missing |
 | `since` | The date of the price that the return runs from; NaT in a series of returns |
-| `level` | The adjusted price that the return comes from, or a yield as an annual decimal |
+| `level` | The price that the return comes from, adjusted if there is one; or an annual yield |
 | `price` | The raw close, which sizes orders: in pounds, never pence. NaN for returns or yields |
 
 A price that is missing has no row. A return that is missing, within its series' span, has one.
@@ -78,6 +78,7 @@ class Pull:
     notes: tuple[Note, ...] = ()
     actions: tuple[Action, ...] | None = ()  # None if they could not be had: those stored stand
     divisors: Mapping[str, int] = field(default_factory=dict)  # of prices quoted in a minor unit
+    broken: Mapping[str, str] = field(default_factory=dict)  # series left out, with their faults
 
 
 @dataclass(frozen=True)

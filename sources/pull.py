@@ -17,7 +17,16 @@ from .feeds.french import FrenchSource
 
 
 def pull_source(name: str, source: Source) -> Pull:
-    """Download or read all of a source's history."""
+    """Download or read all of a source's history. A fault in any series refuses it."""
+    from .tables.validation import refuse_broken
+
+    pull = pull_sound_series(name, source)
+    refuse_broken(pull.broken)
+    return pull
+
+
+def pull_sound_series(name: str, source: Source) -> Pull:
+    """The same, but series with faults are only left out. The caller must look at `broken`."""
     pull = source.read(name)
     if source.prefix:
         pull = _with_prefix(pull, source.prefix)
@@ -58,4 +67,5 @@ def _with_prefix(pull: Pull, prefix: str) -> Pull:
         series={prefix + asset: info for asset, info in pull.series.items()},
         actions=pull.actions and tuple(replace(a, asset=prefix + a.asset) for a in pull.actions),
         divisors={prefix + asset: divisor for asset, divisor in pull.divisors.items()},
+        broken={prefix + asset: why for asset, why in pull.broken.items()},
     )

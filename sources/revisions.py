@@ -64,7 +64,7 @@ def _compare(stored: pd.DataFrame, pull: Pull, same_identity: bool) -> Changes:
     rows["code"] = rows["asset"].factorize()[0]  # much quicker to group by than names
     notes = []
     if same_identity:
-        notes = _shortfalls(rows, pull.source)
+        notes = _shortfalls(rows[~rows["asset"].isin(pull.broken)], pull.source)
         rows = _keep_rebased(_within_reach(rows))
     elif not rows["pulled"].all():
         notes = [Note(f"The settings of {pull.source} changed: rows that it lacks are withdrawn.")]

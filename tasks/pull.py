@@ -11,7 +11,7 @@ from .stage import stage
 
 @stage("pull")
 def pull_source(name: str, source: Source) -> Pull:
-    pulled = pull.pull_source(name, source)
+    pulled = pull.pull_sound_series(name, source)
     dates = pulled.observations["date"]
     log(
         f"{name}: pulled {len(dates):,} rows of {len(pulled.series):,} series, "

@@ -35,12 +35,18 @@ _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|\s*\(\w{1
 _FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:de|of)\b|[日일]$", re.IGNORECASE)
 _PLAIN = re.compile(r"([12][7890]\d\d)([-/]?)(0\d|1[012])\2(\d\d)")
 _THREE = re.compile(r"(\d{1,4})(?:[-/.年년] ?| )(\d\d?)(?:[-/.月월] ?| )(\d{4}|\d\d?)\.?")
-_MONTH = re.compile(r"(\d{4})[-/.Mm年년] ?(\d\d?)[月월]?|(\d\d?)[-/.](\d{4})")
+_MONTH = re.compile(r"(\d{4})[-/.,Mm年년] ?(\d\d?)[月월]?|(\d\d?)[-/.](\d{4})")
 _YEAR_LAST = re.compile(
     r"^(\w{3} \w{3} +\d\d?)( \d\d:\d\d:\d\d(?: [A-Z]{3,4})?)( \d{4})$"
 )  # Java's
-_ERA = re.compile(r"^(?:([RH])|(令和|平成)) ?(\d\d?|元)(?=[./年])")
-_ERA_ZERO = {"R": 2018, "令和": 2018, "H": 1988, "平成": 1988}
+_ERA_ZERO = {"R": 2018, "令和": 2018, "H": 1988, "平成": 1988, "S": 1925, "昭和": 1925}
+_ERA_ZERO |= {"民國": 1911, "": 1911}  # Taiwan writes 2024 as 113
+_ERA = re.compile(
+    r"^([RHS]|令和|平成|昭和|民國|(?=1[01]\d/\d\d/\d\d$))\.? ?(\d{1,3}|元)"
+    r"(?=[-./]\d+[-./]|年|\.\d\d?$)"
+)
+# Formats for counts of seconds and of milliseconds, which near 1970 look like other dates.
+UNIX_FORMATS = {"Unix time": 1, "Unix time in milliseconds": 1000}
 _NUMBER = re.compile(r"(\d+)(?:[.,](\d+))?")
 _SCIENTIFIC = re.compile(r"\d[.,]\d+[eE]\+?0?[457]")  # as numpy saves 20240131
 
@@ -65,6 +71,8 @@ def recognise(text: str, date_format: str | None = None) -> Written | None:
     """`text` as a date, if it has the shape of one."""
     if len(text) > 60:
         return None
+    if date_format in UNIX_FORMATS:
+        return _unix(int(text) // UNIX_FORMATS[date_format]) if is_count(text) else None
     if not date_format and (plain := _PLAIN.fullmatch(text)):  # most dates, and quick
         return _certain("year-month-day", _day(int(plain[1]), int(plain[3]), int(plain[4])))
     text = unicodedata.normalize("NFKC", text).lstrip("'")
@@ -79,6 +87,10 @@ def recognise(text: str, date_format: str | None = None) -> Written | None:
     if written and date_format and written.shape != "year-month-day":
         return Written(date_format, (None,) * 3)
     return written._replace(clock=clock, offset=offset) if written and time else written
+
+
+def is_count(text: str) -> bool:
+    return re.fullmatch("-?[0-9]{1,13}", text) is not None
 
 
 def is_bare_number(text: str) -> bool:
@@ -128,7 +140,7 @@ def _year(digits: str) -> int:
 
 
 def _western_year(era: re.Match[str]) -> str:
-    return str(_ERA_ZERO[era[1] or era[2]] + int(era[3].replace("元", "1")))
+    return str(_ERA_ZERO[era[1]] + int(era[2].replace("元", "1")))
 
 
 def _certain(shape: str, day: date | None) -> Written:
@@ -138,6 +150,12 @@ def _certain(shape: str, day: date | None) -> Written:
 def _month(year: int, month: int) -> Written:
     following = _day(year + month // 12, month % 12 + 1, 1) if 1 <= month <= 12 else None
     return _certain("month", following - timedelta(1) if following else None)
+
+
+def _unix(count: int) -> Written:
+    day, seconds = divmod(count, 86_400)
+    days = (date(1970, 1, 1) + timedelta(day) if abs(day) < 84_000 else None,) * 3
+    return Written("Unix time", days, timedelta(seconds=seconds), timedelta(0))
 
 
 def _open_order(a: str, b: str, c: str) -> Written:
@@ -153,10 +171,10 @@ def _from_digits(text: str) -> Written | None:
         if len(a) == 4:
             return _certain("year-month-day", _day(int(a), int(b), int(c)))
         return _open_order(a, b, c) if len(a) <= 2 else None
-    if match := _MONTH.fullmatch(text):
-        # As a number, 2020.1 may be January or October.
+    # As a number, October loses its zero. Then 2020.2 is no month, so a file that has one stops.
+    if match := _MONTH.fullmatch(f"{text}0" if re.fullmatch(r"\d{4}[.,]\d", text) else text):
         month = _month(int(match[1] or match[4]), int(match[2] or match[3]))
-        if month.days[0] and not re.fullmatch(r"\d{4}\.\d", text):
+        if month.days[0]:
             return month
     if _SCIENTIFIC.fullmatch(text):
         text = f"{float(text.replace(',', '.')):f}"
@@ -169,9 +187,7 @@ def _from_number(digits: str, fraction: float) -> Written | None:
     if length == 5 and number < 73_000:
         return _certain("Excel serial", SERIAL_ZERO + timedelta(number))
     if length in (9, 10, 12, 13):
-        day, seconds = divmod(number // (1000 if length > 10 else 1), 86_400)
-        days = (date(1970, 1, 1) + timedelta(day),) * 3
-        return Written("Unix time", days, timedelta(seconds=seconds), timedelta(0))
+        return _unix(number // (1000 if length > 10 else 1))
     if fraction:
         return None
     if length == 8:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -35,7 +36,7 @@ def _grammar(decimal: str, thousands: str) -> str:
 class Numbers:
     """One column's cells, read with each decimal mark. NaN where that gives no number."""
 
-    texts: pd.Series
+    cells: pa.Array
     point: np.ndarray
     comma: np.ndarray
     missing: np.ndarray  # empty, or marked as missing
@@ -45,34 +46,48 @@ class Numbers:
     def values(self, decimal: DecimalMark) -> np.ndarray:
         return self.point if decimal == "." else self.comma
 
-    @property
+    @cached_property
+    def texts(self) -> pd.Series:
+        return pd.Series(self.cells, dtype="str")
+
+    @cached_property
     def readable(self) -> np.ndarray:
         return ~(np.isnan(self.point) & np.isnan(self.comma))
 
+    def part(self, start: int, stop: int) -> Numbers:
+        rows = slice(start, stop)
+        signs = self.currencies[rows] if self.currencies is not None else None
+        arrays = (self.cells, self.point, self.comma, self.missing, self.percent)
+        return Numbers(
+            *(each[rows] for each in arrays), signs if signs is not None and signs.any() else None
+        )
+
 
 def scan(texts: pd.Series, typed: np.ndarray | None = None) -> Numbers:
-    """Read a column of cells. `typed` marks those that a workbook or Parquet held as numbers."""
+    """Read cells. `typed` marks those that a workbook or Parquet held as numbers."""
     plain, currencies = _matches(texts, _PLAIN), None
-    if plain.all() or _matches(texts[~plain], MISSING).all():  # most columns, and quick
-        missing, percent = ~plain, np.zeros(len(texts), bool)
-        point = _floats(texts, plain)
-        comma = np.where(texts.str.contains(".", regex=False), np.nan, point)
-        if (grouped := _matches(texts, r"-?[1-9][0-9]{0,2}\.[0-9]{3}")).any():
-            comma[grouped] = (1000 * point[grouped]).round()
-    else:
-        codes, distinct = texts.factorize()
+    missing, percent = np.zeros((2, len(texts)), bool)
+    point = _floats(texts, plain)
+    comma = np.where(texts.str.contains(".", regex=False), np.nan, point)
+    grouped = _matches(texts, r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
+    comma[grouped] = (1000 * point[grouped]).round()
+    if (dressed := ~plain).any():  # Each distinct text of these is read once.
+        codes, distinct = texts[dressed].factorize()
         distinct = pd.Series(distinct)
-        bare = _undress(distinct)
-        missing = _matches(distinct, MISSING)[codes]
-        percent = distinct.str.contains("[%％]").to_numpy()[codes]
-        point, comma = _read(bare, ".", ",")[codes], _read(bare, ",", ".")[codes]
-        signs = distinct.str.normalize("NFKC").str.replace(rf"^.*?({SIGN}).*$", r"\1", regex=True)
-        signed = _matches(signs, SIGN)[codes] & ~(np.isnan(point) & np.isnan(comma))
-        if signed.any():
-            currencies = np.where(signed, signs.to_numpy()[codes], "")
+        missing[dressed] = _matches(distinct, MISSING)[codes]
+        if not missing[dressed].all():
+            bare = _undress(distinct)
+            percent[dressed] = distinct.str.contains("[%％]").to_numpy()[codes]
+            read = _read(bare, ".", ","), _read(bare, ",", ".")
+            point[dressed], comma[dressed] = read[0][codes], read[1][codes]
+            signs = distinct.str.normalize("NFKC")
+            signs = signs.str.replace(rf"^.*?({SIGN}).*$", r"\1", regex=True)
+            if (signed := _matches(signs, SIGN) & ~np.isnan(np.fmin(*read))).any():
+                currencies = np.full(len(texts), "", object)
+                currencies[dressed] = np.where(signed, signs.to_numpy(), "")[codes]
     if typed is not None:
         comma = np.where(typed, point, comma)
-    return Numbers(texts, point, comma, missing, percent, currencies)
+    return Numbers(pa.array(texts), point, comma, missing, percent, currencies)
 
 
 def looks_numeric(text: str) -> bool:
@@ -95,8 +110,8 @@ def settle_decimal(columns: Sequence[Numbers], point_is_usual: bool, origin: str
         agreed = column.point == column.comma
         crosses = (column.point[agreed] >= 500).any() and (column.point[~agreed] < 2).any()
         usual = point_is_usual and not crosses
-        for at in np.flatnonzero(column.readable & (column.point != column.comma)):
-            text = column.texts.iloc[at]
+        for at in np.flatnonzero(column.readable & ~agreed):
+            text = column.cells[at].as_py()
             if not (re.search("[¥￥円₩]", text) if "," in text else usual):
                 raise DataError(
                     f"{origin}: the numbers are ambiguous. {quoted(text)} may be "

@@ -9,9 +9,25 @@ from typing import Literal
 
 from .money import CURRENCIES
 
-Role = Literal["adjusted", "close", "value", "return", "range", "other"]
+Role = Literal[
+    "adjusted",  # a close with its dividends and splits taken in
+    "close",
+    "value",  # may be a close, or a ticker, or one series among others
+    "return",  # with dividends
+    "change",  # in percent; some exchanges correct it for dividends and splits
+    "previous",  # the close before, as the exchange has corrected it
+    "dividend",
+    "split",
+    "divisor",  # of all splits since: a price over it is adjusted
+    "factor",  # of all payouts so far: a price times it is adjusted
+    "range",
+    "other",
+]
+
+_CACHED = 1 << 16  # names: more than a file may have columns
 
 
+@lru_cache(maxsize=_CACHED)
 def fold(text: str) -> str:
     """`text` as lower-case words, without accents or punctuation."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text)
@@ -27,55 +43,78 @@ def _ranks(names: str) -> dict[str, int]:
 _DATES = _ranks("""date, trade date, trading date, price date, nav date, valuation date,
     as of date, as of, end date, period end, observation date, dates, datetime, datum, data,
     fecha, dato, päivä, tarih, handelstag, stichtag, séance, 日付, 基準日, 年月日, 日期,
-    交易日期, 净值日期, 날짜, 일자, дата, datadate, caldt, dlycaldt, mthcaldt, yyyymmdd, yyyymm, dt,
-    timestamp, time period, month, period,
-    week, day, time, monat, mois, mes, 年月, year""")
+    交易日期, 净值日期, 交易时间, trddt, trad dt,
+    날짜, 일자, дата, datadate, caldt, dlycaldt, mthcaldt, yyyymmdd, yyyymm, dt,
+    timestamp, time period, month, period, week, day, time, monat, mois, mes, 年月, year""")
 _TICKERS = _ranks("""ticker, symbol, tic, asset, instrument, security, ric, series, series id,
-    ticker symbol, symbole, símbolo, code, fund code, ts code, 銘柄コード, コード, 代码, isin,
-    cusip, sedol, wkn, permno, id, security id, asset id, fund, fund name, stock, name,
-    variable, 銘柄, 銘柄名, fonds, wertpapier, titre, activo""")
+    ticker symbol, tckr symb, symbole, símbolo, code, fund code, ts code, stock code, index code,
+    銘柄コード, コード, 代码, 股票代码, 证券代码, 基金代码, 指数代码, stkcd, 종목코드, isin, cusip,
+    sedol, wkn, permno, id, security id, asset id, fund, fund name, stock, name, variable, 銘柄,
+    銘柄名, fonds, wertpapier, titre, activo, comnam, conm, company, company name, security name,
+    gvkey""")
+# The first four are never changed or given to another security.
+_IDS = _ranks("""permno, gvkey, figi, perm id, isin, cusip, sedol, wkn, security id, asset id,
+    sec id, conid, instrument id, fund id, id""")
 _FIELDS: dict[Role, dict[str, int]] = {
     "adjusted": _ranks("""adj close, adjusted close, close adj, close adjusted, adjusted,
         adjusted closing price, adjusted close price, adj close price, adj price,
         adjusted price, adjusted nav, adj nav, total return index, tot return index gross dvds,
-        tr index, total return nav, reinvested nav, nav reinvested, 基準価額 分配金再投資,
-        分配金再投資基準価額, 再投資基準価額, 調整後終値, 调整后收盘价, 复权净值, 수정종가,
-        bereinigter schlusskurs, adj schluss, schluss bereinigt, clôture ajustée,
-        cours de clôture ajusté, cours ajusté, cierre ajustado, chiusura aggiustata,
-        fechamento ajustado"""),
-    "close": _ranks("""close, closing price, close price, close last, closing, px last,
-        last price, last close, official close, settlement price, mark price,
-        schlusskurs, schluss,
-        zuletzt, letzter, clôture, cours de clôture, dernier, fermer, cierre, cerrar, último,
-        chiusura, fechamento, slotkoers, slot, laatste, zamknięcie, kurs zamknięcia, ostatnio,
-        stängningskurs, slutkurs, 終値, 收盘, 收盘价, 收盤價, 종가, закрытие, цена закрытия,
-        nav per share, net asset value, unit price, share price, market price, fund price,
-        nav price, 基準価額, 基準価格, 单位净值, anteilswert, anteilspreis, rücknahmepreis,
-        valeur liquidative, valor liquidativo"""),
-    # These may also be a ticker, or one series among others.
+        tot return index net dvds, tr index, total return nav, reinvested nav, nav reinvested,
+        基準価額 分配金再投資, 分配金再投資基準価額, 再投資基準価額, 税引前分配金再投資基準価額,
+        調整後終値, 调整后收盘价, 复权净值, 复权单位净值, 复权收盘价,
+        后复权收盘价, 前复权收盘价, adjprcwd, s dq adjclose, 수정종가, bereinigter schlusskurs,
+        adj schluss, schluss bereinigt, clôture ajustée, cours de clôture ajusté, cours ajusté,
+        cierre ajustado, precio ajustado, chiusura aggiustata, fechamento ajustado"""),
+    "close": _ranks("""dlyprc, mthprc, close, closing price, close price, close last, closing,
+        px last, last price, last close, official close, settlement price, mark price,
+        price close, tr price close, tr close price, trdprc 1, trade close, last px, closing level,
+        closing value, index close, close index value, closing index value, eod price, dlyclose,
+        prccd, prccm, clspric, clsprc, mclsprc, s dq close, schlusskurs, schluss, schlussstand,
+        schlusspreis, tagesschlusskurs, letzter preis, letzter kurs, zuletzt, letzter, clôture,
+        cours de clôture, dernier cours, dernier, fermeture, fermer, cierre, precio de cierre,
+        precio cierre, último precio, cerrar, último, chiusura, prezzo di chiusura, prezzo
+        ufficiale, fechamento, preço de fechamento, slotkoers, slot, laatste, zamknięcie,
+        kurs zamknięcia, ostatnio, stängningskurs, slutkurs, sluttkurs, lukkekurs, päätöskurssi,
+        kapanış, 終値, 引値, 大引け, 收盘, 收盘价, 收盘点位, 收盘指数, 收盤, 收盤價, 收盤指數,
+        收市價, 收市价, 종가, закрытие, цена закрытия, nav per share, nav per unit,
+        net asset value, fund net asset val, unit price, share price, market price, fund price,
+        nav price, 基準価額, 基準価格, 单位净值, unit nav, 기준가, anteilswert, anteilspreis,
+        rücknahmepreis, nettoinventarwert, fondspreis, valeur liquidative, valor liquidativo,
+        valore quota"""),
     "value": _ranks("""price, last, nav, settle, prc, kurs, cours, precio, prezzo, preço,
         koers, цена, vl, value, obs value, index level, level, wert, valeur, valor, yield,
         rate"""),
-    "return": _ranks("""total return, simple return, return, returns, ret, daily return,
-        monthly return, return %, change %, % change, chg %, pct change, change percent,
-        rendite, rendement"""),
+    "return": _ranks("""total return, simple return, return, returns, ret, dlyret, mthret, trt1m,
+        dretwd, mretwd, daily total return, day to day tot return gross dvds, daily return,
+        monthly return, return %, rendite, rendement"""),
+    "change": _ranks("""change %, % change, chg %, % chg, pct change, pct chg, change percent,
+        chg pct 1d, 涨跌幅, 漲跌幅, 日增长率, 騰落率, 前日比 %, 등락률, veränderung %,
+        variation %, variación %, var %, % var, retx, dlyretx, mthretx"""),
+    "previous": _ranks("""prev close, previous close, pre close, prior close, prev close price,
+        previous closing price, px yest close, px close 1d, prvs clsg pric, s dq preclose, 前收盘,
+        前收盘价, 前收, 昨收, 昨收价, 昨收盘, 前日終値, 基準値段, vortag, vortagesschluss,
+        clôture veille, clôture précédente, cierre anterior"""),
+    "dividend": _ranks("""dividend, dividends, div cash, dividend amount, ex dividend,
+        ex dividends, cash dividend, dividend per share, distribution, distributions, divamt, divd,
+        dvpsxm, 分配金, 配当, 分红, 每份分红, ausschüttung, dividende, dividendo"""),
+    "split": _ranks("split, splits, stock splits, split factor, split coefficient, split ratio"),
+    "divisor": _ranks("cfacpr, dlycumfacpr, mthcumfacpr, ajexdi, ajexm"),
+    "factor": _ranks("trfd, trfm, adj factor, 复权因子"),
     "range": _ranks("""open, high, low, open price, high price, low price, opening price,
-        adj open, adj high, adj low, px open, px high, px low, eröffnung, eröffnungskurs,
-        erster, hoch, tief, tageshoch, tagestief, ouverture, ouv, plus haut, plus bas, haut,
-        bas, apertura, abrir, máximo, mínimo, máx, mín, massimo, abertura, máxima, mínima,
-        hoog, laag, otwarcie, najwyższy, najniższy, 始値, 高値, 安値, 开盘, 开盘价, 最高,
-        最高价, 最低, 最低价, 시가, 고가, 저가, откр, макс, мин"""),
+        adj open, adj high, adj low, px open, px high, px low, openprc, bidlo, askhi, prchd, prcld,
+        eröffnung, eröffnungskurs, erster, hoch, tief, tageshoch, tagestief, ouverture, ouv,
+        plus haut, plus bas, haut, bas, apertura, abrir, máximo, mínimo, máx, mín, massimo,
+        abertura, máxima, mínima, hoog, laag, otwarcie, najwyższy, najniższy, 始値, 高値, 安値,
+        开盘, 开盘价, 開盤價, 最高, 最高价, 最高價, 最低, 最低价, 最低價, 시가, 고가, 저가, откр,
+        макс, мин"""),
     "other": _ranks("""volume, vol, adj volume, px volume, volumen, wolumen, umsatz, stücke,
-        出来高, 成交量, 거래량, объём, turnover, open interest, open int, dividend, dividends,
-        div cash, dividend amount, ex dividends, distribution, distributions, capital gains,
-        stock splits, split, splits, split factor, split coefficient, change, chg, nav change,
-        vwap, bid, ask, prev close, previous close, trades, shares outstanding, net assets,
-        total net assets, aum, market cap, quantity, adjustment factor, adj factor,
-        ausgabepreis, 分配金, 純資産総額, 純資産, 前日比"""),
+        出来高, 成交量, 成交额, 成交金额, 成交股數, 换手率, 거래량, объём, turnover, open interest,
+        open int, capital gains, change, chg, nav change, 涨跌, 涨跌额, vwap, bid, ask, trades,
+        shares outstanding, shrout, cshoc, cshtrd, permco, iid, net assets, total net assets, aum,
+        market cap, quantity, adjustment factor, 累计净值, ausgabepreis, 純資産総額, 純資産,
+        前日比"""),
 }
 _COUNTERS = _ranks("index, unnamed 0, no, nr, row, id, year, month, day, week, weekday, quarter")
-_DIVIDENDS = _ranks("dividend, dividends, div cash, dividend amount, ex dividend, ex dividends")
-_SPLITS = _ranks("split, splits, stock splits, split factor, split coefficient, split ratio")
 # Vendors join these words in every order. No other is allowed: it may be a ticker, or "inflation".
 _ADJUSTED = re.compile(
     r"(?=.*(adj|reinvested))(?=.*(clos|price|nav|index))"
@@ -83,6 +122,7 @@ _ADJUSTED = re.compile(
     r"|dividends?|distributions?|splits?|fully|for|and|with)+"
 )
 
+_EASTERN = "[\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af]"
 _UNIT = re.compile(rf"(?:^| )(?:in )?(?:{CURRENCIES.lower()}|pence|(?<= )gbx|(?<= )zac)$")
 
 _MONTHS = [
@@ -112,6 +152,7 @@ def month_number(word: str) -> int | None:
     return months[0] if len(months) == 1 and len(word) >= 3 else None
 
 
+@lru_cache(maxsize=_CACHED)
 def spellings(header: str) -> list[str]:
     """`header` folded and closed up: whole, and then less each bracket or currency at its end."""
     text = unicodedata.normalize("NFKC", header[:200])
@@ -122,8 +163,26 @@ def spellings(header: str) -> list[str]:
     return [form.replace(" ", "") for form in [*words, _UNIT.sub("", words[-1])]]
 
 
+def _halves(header: str) -> list[tuple[str, str, bool]]:
+    """The ways to cut `header` into two languages, and whether two scripts touch at the cut."""
+    text = unicodedata.normalize("NFKC", header[:80])
+    cuts = re.finditer(rf"[ /|]+|(?<={_EASTERN}|[)])(?=[A-Za-z])|(?<=[a-z])(?={_EASTERN})", text)
+    return [(text[: cut.start()], text[cut.end() :], not cut[0]) for cut in cuts]
+
+
 def _rank(header: str, ranks: dict[str, int]) -> int | None:
-    return next((ranks[form] for form in spellings(header) if form in ranks), None)
+    """The rank of `header` among `ranks`. It may say one thing twice, as `日期Date` does."""
+
+    def whole(text: str) -> int | None:
+        return next((ranks[form] for form in spellings(text) if form in ranks), None)
+
+    if (rank := whole(header)) is not None:
+        return rank
+    for first, second, touch in _halves(header):
+        known = [rank for half in (first, second) if (rank := whole(half)) is not None]
+        if len(known) == 2 or (known and touch):
+            return min(known)
+    return None
 
 
 def date_rank(header: str) -> int | None:
@@ -147,18 +206,22 @@ def is_counter(header: str) -> bool:
     return header == "#" or _rank(header, _COUNTERS) is not None
 
 
-def names_dividends(header: str) -> bool:
-    return _rank(header, _DIVIDENDS) is not None
+def id_rank(header: str) -> int | None:
+    """How well `header` names what a security keeps when its name changes."""
+    return _rank(header, _IDS)
 
 
-def names_splits(header: str) -> bool:
-    return _rank(header, _SPLITS) is not None
+def is_permanent_id(header: str) -> bool:
+    return id_rank(header) in range(4)
 
 
 def _says_adjusted(header: str) -> bool:
     words = fold(header[:200])
     other = re.search(r"\b(not|non|inflation|cpi|open|high|low|volume)\b", words)
-    return not other and re.search(r"\badj|\breinvest|\bbereinigt|再投資", words) is not None
+    return (
+        not other
+        and re.search(r"\badj|\breinvest|\bbereinigt|再投資|[前后]复权", words) is not None
+    )
 
 
 def hints_at_dividends(header: str) -> bool:
@@ -177,9 +240,26 @@ def bracketed_ticker(header: str) -> str | None:
     return found[1] if found and not (is_unit(found[1]) or _says_adjusted(found[1])) else None
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=_CACHED)
 def field(header: str) -> tuple[Role, int] | None:
     """What a column of a price export holds, and its rank among the names for that."""
+    if known := _field(header):
+        return known
+    for first, second, touch in _halves(header):
+        known = [each for half in (first, second) if (each := _field(half))]
+        roles = {role for role, _ in known}
+        if (len(known) == 2 and (len(roles) == 1 or roles == {"close", "value"})) or (
+            known and touch
+        ):
+            return min(known, key=lambda each: list(_FIELDS).index(each[0]))
+    return None
+
+
+def role_of(header: str) -> Role | None:
+    return known[0] if (known := field(header)) else None
+
+
+def _field(header: str) -> tuple[Role, int] | None:
     for form in spellings(re.sub(r"^\d\. ", "", header)):
         for role, ranks in _FIELDS.items():
             if form in ranks:

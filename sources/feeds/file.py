@@ -60,7 +60,9 @@ class FileSource(FileForm, Source):
         except DataError as error:
             raise type(error)(stack.locate(str(error))) from None
         notes = tuple(replace(note, message=stack.locate(note.message)) for note in reading.notes)
-        return Part(origin, tuple(contents.values()), replace(reading, notes=notes))
+        broken = {name: stack.locate(why) for name, why in reading.observed.broken.items()}
+        reading = replace(reading, notes=notes, observed=replace(reading.observed, broken=broken))
+        return Part(origin, tuple(contents.values()), reading)
 
 
 def _looks_cut(content: bytes) -> bool:

@@ -14,7 +14,8 @@ from ...schemas.errors import DataError
 from ...schemas.settings.base import CASH
 from ...schemas.settings.sources import FileForm
 from ..tables.dated_rows import Findings
-from ..tables.observations import Quotes, observe
+from ..tables.observations import observe
+from ..tables.quotes import Quotes
 from ..wording import quoted, some
 
 ORIGIN = "The frame of returns"

@@ -15,7 +15,7 @@ from ...schemas.data import Note, Pull, SeriesInfo
 from ...schemas.errors import DataError, SourceUnavailable
 from ...schemas.settings.sources import FileForm, Source, TableForm
 from ..formats.files import read_grid
-from ..tables.reading import Reading, read_grids, read_market_file
+from ..tables.reading import Reading, read_grids
 from ..wording import some
 
 # Beside its `values`, these decide what any source's numbers mean.
@@ -34,7 +34,8 @@ def read_part(
     payload: bytes, origin: str, name: str, source: Source, form: FileForm, french: bool = False
 ) -> Part:
     """Read and validate a file. `name` is for a series that the file does not name."""
-    reading = read_market_file(payload, origin, name, form, accepted(source), french)
+    grid = read_grid(payload, origin, form)
+    reading = read_grids([grid], origin, name, form, accepted(source), french)
     return Part(origin, (payload,), reading)
 
 
@@ -93,7 +94,9 @@ def join_parts(name: str, source: Source, parts: Sequence[Part], /, **meaning: o
         notes.append(Note(f"{name}: prices in minor units are taken to {whole}: {some(divisors)}."))
     payloads = tuple(payload for part in parts for payload in part.payloads)
     identity = _identity(source, parts[0].reading, meaning)
-    return Pull(name, observations, series, payloads, identity, tuple(notes), actions, divisors)
+    broken = {asset: why for part in parts for asset, why in part.reading.observed.broken.items()}
+    pull = Pull(name, observations, series, payloads, identity, tuple(notes), actions, divisors)
+    return replace(pull, broken=broken)
 
 
 def in_major_units(observations: pd.DataFrame, divisors: Mapping[str, int]) -> pd.DataFrame:

@@ -8,12 +8,25 @@ from itertools import pairwise
 import numpy as np
 
 from ...schemas.settings.sources import FileForm
-from ..cells.dates import is_bare_number, recognise
+from ..cells.dates import UNIX_FORMATS, is_bare_number, is_count, recognise
 from ..cells.numbers import looks_numeric
 from ..cells.vocabulary import date_rank, names_a_start
 from .grid import Grid
 
-MOST_HEADER_ROWS = 8
+MOST_HEADER_ROWS = 16
+
+
+def with_unix_format(grid: Grid, form: FileForm) -> FileForm:
+    """`form`, with a format if the first column counts whole minutes from 1970, days apart."""
+    cells = [] if form.date_format else grid.column(0, np.arange(min(len(grid), 500))).tolist()
+    counts = np.unique([int(cell) for cell in cells if is_count(cell)])
+    for name, per_second in reversed(UNIX_FORMATS.items()) if len(counts) > 1 else ():
+        seconds = counts / per_second
+        if not (seconds % 60).any() and np.diff(seconds).min() > 72_000:
+            names = (date_rank(cell) for cell in cells[:MOST_HEADER_ROWS])
+            if any(rank is not None for rank in names) or 1 + len(counts) >= len(cells) > 10:
+                return form.model_copy(update={"date_format": name})
+    return form
 
 
 def find_date_columns(grid: Grid, form: FileForm, least: int = 1) -> list[int]:

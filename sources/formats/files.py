@@ -19,7 +19,7 @@ from .date_columns import find_date_columns
 from .grid import Grid
 from .limits import LIMITS, check_limit
 from .text_files import read_text
-from .workbooks import read_parquet, read_xls, read_xlsx
+from .workbooks import is_xml_workbook, read_parquet, read_xls, read_xlsx, read_xml
 
 ZIP, GZIP, XLS, PARQUET = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0", b"PAR1"
 
@@ -49,7 +49,9 @@ def read_bytes(path: Path) -> bytes:
 
 def read_grid(content: bytes, origin: str, form: FileForm) -> Grid:
     """The grid that `form.sheet` names, or else the only one with dated rows."""
-    grids = _grids(content, origin, form, _MOST_LAYERS)
+    grids = {n: g for n, g in _grids(content, origin, form, _MOST_LAYERS).items() if len(g)}
+    if not grids:
+        raise DataError(f"{origin} is empty. Export it again.")
     if form.sheet is not None:
         for name, grid in grids.items():
             if name.strip().casefold() == form.sheet.strip().casefold():
@@ -100,6 +102,9 @@ def _grids(content: bytes, origin: str, form: FileForm, layers: int) -> dict[str
     if content.startswith(PARQUET):
         with _damage(origin, "Parquet"):
             return {"": read_parquet(content, origin)}
+    if is_xml_workbook(content):
+        with _damage(origin, "an XML workbook"):
+            return read_xml(content, origin)
     return {"": read_text(content, origin, form)}
 
 
@@ -135,7 +140,7 @@ def _members(archive: zipfile.ZipFile, origin: str, form: FileForm, layers: int)
     names = [
         name
         for name in archive.namelist()
-        if archive.getinfo(name).file_size
+        if archive.getinfo(name).file_size > 2  # more than a line end
         and not any(part.startswith((".", "__MACOSX")) for part in PurePosixPath(name).parts)
         and PurePosixPath(name).suffix.lower() not in (".pdf", ".html", ".json", ".xml", ".md")
     ]

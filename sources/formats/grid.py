@@ -38,19 +38,26 @@ class Grid:
     @cached_property
     def blank(self) -> np.ndarray:
         """(rows,) true where a row holds nothing."""
-        return ~np.logical_or.reduceat((self.cells != "").to_numpy(), self.starts[:-1])
+        return ~np.logical_or.reduceat((self.cells != "").to_numpy(), self.starts)[:-1]
+
+    @cached_property
+    def width(self) -> int:
+        return int(self.widths.max(initial=0))
 
     def row(self, row: int) -> list[str]:
         return self.cells.array[self.starts[row] : self.starts[row + 1]].tolist()
 
-    def column(self, column: int, rows: np.ndarray) -> pd.Series:
+    def column(self, column: int | np.ndarray, rows: np.ndarray) -> pd.Series:
+        """The cells of one column, or of several, end to end."""
         return pd.Series(self.cells.array.take(self._places(column, rows)))
 
-    def typed_in(self, column: int, rows: np.ndarray) -> np.ndarray | None:
+    def typed_in(self, column: int | np.ndarray, rows: np.ndarray) -> np.ndarray | None:
         return None if self.typed is None else self.typed[self._places(column, rows)]
 
-    def _places(self, column: int, rows: np.ndarray) -> np.ndarray:
-        return np.where(column < self.widths[rows], self.starts[rows] + column, self.starts[-1])
+    def _places(self, column: int | np.ndarray, rows: np.ndarray) -> np.ndarray:
+        columns = np.reshape(column, (-1, 1))
+        inside = columns < self.widths[rows]
+        return np.where(inside, self.starts[rows] + columns, self.starts[-1]).ravel()
 
 
 def build_grid(
@@ -76,9 +83,10 @@ def build_grid(
         lines.append(line)
         if len(batch) > _BATCH:
             stored, batch = store(), []
-    store()
+    if batch:
+        store()
     starts = np.append(0, np.cumsum(widths, dtype=np.int64))
-    return Grid(origin, facts, join_cells(chunks), starts, np.array(lines))
+    return Grid(origin, facts, join_cells(chunks), starts, np.array(lines, int))
 
 
 def join_cells(chunks: Sequence[pa.Array]) -> pd.Series:

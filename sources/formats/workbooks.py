@@ -11,6 +11,9 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
+from typing import Any
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
 import numpy as np
 import pandas as pd
@@ -20,31 +23,39 @@ from ..cells.money import is_mark
 from .grid import Grid, build_grid, join_cells
 from .limits import check_limit
 
-Cell = tuple[object, str | None]  # its value, and its number format
+Cell = tuple[int, int, object, str | None]  # its line, its column, its value and its format
+
+_XML = "{urn:schemas-microsoft-com:office:spreadsheet}"
 
 
 def read_xlsx(content: bytes, origin: str) -> dict[str, Grid]:
     import openpyxl
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.worksheet._reader import WorkSheetParser
 
-    grids = {}
+    # openpyxl's own rows are padded to the last formatted cell, and trust a size that may be wrong.
+    def cells(sheet: Any) -> Iterator[Cell]:
+        formats = book.epoch, book._date_formats, book._timedelta_formats
+        with sheet._get_source() as source:
+            for _, row in WorkSheetParser(source, sheet._shared_strings, True, *formats).parse():
+                for cell in (ReadOnlyCell(sheet, **c) for c in row if c["value"] is not None):
+                    yield cell.row, cell.column, cell.value, cell.number_format
+
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # of styles and other ornaments
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        book: Any = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         with closing(book):
-            for sheet in book.worksheets:
-                # Some programs state a wrong size, which would cut rows off.
-                sheet.reset_dimensions()  # pyright: ignore[reportAttributeAccessIssue]
-                rows = ([(c.value, c.number_format) for c in row] for row in sheet.iter_rows())
-                grids[sheet.title] = _sheet(origin, "xlsx", sheet.title, rows)
-    return grids
+            return {s.title: _sheet(origin, "xlsx", s.title, cells(s)) for s in book.worksheets}
 
 
 def read_xls(content: bytes, origin: str) -> dict[str, Grid]:
     import xlrd
 
-    book = xlrd.open_workbook(file_contents=content, formatting_info=True, logfile=io.StringIO())
+    book = xlrd.open_workbook(
+        file_contents=content, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
+    )
 
-    def typed(cell: xlrd.sheet.Cell) -> Cell:
+    def typed(cell: xlrd.sheet.Cell) -> tuple[object, str | None]:
         if cell.ctype == xlrd.XL_CELL_DATE:
             return xlrd.xldate_as_datetime(float(cell.value), book.datemode), None
         if cell.ctype == xlrd.XL_CELL_ERROR:
@@ -54,10 +65,48 @@ def read_xls(content: bytes, origin: str) -> dict[str, Grid]:
         style = book.format_map.get(book.xf_list[cell.xf_index or 0].format_key)
         return cell.value, style.format_str if style else None
 
-    return {
-        sheet.name: _sheet(origin, "xls", sheet.name, (map(typed, r) for r in sheet.get_rows()))
-        for sheet in book.sheets()
+    def cells(sheet: xlrd.sheet.Sheet) -> Iterator[Cell]:
+        for row in range(sheet.nrows):
+            filled = (c for c, value in enumerate(sheet.row_values(row)) if value != "")
+            yield from ((row + 1, c + 1, *typed(sheet.cell(row, c))) for c in filled)
+
+    return {sheet.name: _sheet(origin, "xls", sheet.name, cells(sheet)) for sheet in book.sheets()}
+
+
+def is_xml_workbook(content: bytes) -> bool:
+    head = content[:4000].replace(b"\0", b"")
+    return _XML.strip("{}").encode() in head and re.search(rb"<(\w+:)?Workbook", head) is not None
+
+
+def read_xml(content: bytes, origin: str) -> dict[str, Grid]:
+    """Excel 2003's XML, which fund houses save as `.xls`, often with a bare & in a name."""
+    content = re.sub(rb"\A(\xef\xbb\xbf|\s)+", b"", content)
+    book = ElementTree.fromstring(re.sub(rb"(?<!\0)&(?!#?\w+;|\0)", b"&amp;", content))
+    formats = {
+        style.get(f"{_XML}ID"): shown.get(f"{_XML}Format", "").replace("Percent", "0%")
+        for style in book.iter(f"{_XML}Style")
+        for shown in style.iter(f"{_XML}NumberFormat")
     }
+
+    def numbered(parent: Element, tag: str, span: str) -> Iterator[tuple[int, Element]]:
+        place = 0
+        for child in parent.iter(_XML + tag):
+            place = int(child.get(f"{_XML}Index", place + 1))
+            yield place, child
+            place += int(child.get(_XML + span, 0))
+
+    def cells(sheet: Element) -> Iterator[Cell]:
+        for line, row in numbered(sheet, "Row", "Span"):
+            for column, cell in numbered(row, "Cell", "MergeAcross"):
+                for data in cell.findall(f"{_XML}Data"):
+                    value = "".join(data.itertext())
+                    if data.get(f"{_XML}Type") == "Number":
+                        with suppress(ValueError):
+                            value = float(value)
+                    yield line, column, value, formats.get(cell.get(f"{_XML}StyleID", ""))
+
+    sheets = {sheet.get(f"{_XML}Name", ""): sheet for sheet in book.iter(f"{_XML}Worksheet")}
+    return {name: _sheet(origin, "XML workbook", name, cells(s)) for name, s in sheets.items()}
 
 
 def read_parquet(content: bytes, origin: str) -> Grid:
@@ -85,14 +134,23 @@ def read_parquet(content: bytes, origin: str) -> Grid:
     return Grid(origin, {"format": "Parquet"}, join_cells([by_row]), starts, lines, typed)
 
 
-def _sheet(origin: str, format: str, name: str, rows: Iterable[Iterable[Cell]]) -> Grid:
+def _sheet(origin: str, format: str, name: str, cells: Iterable[Cell]) -> Grid:
+    """A run of empty rows or columns becomes one, so that a far-off cell costs no more than any."""
+    rows: dict[int, dict[int, tuple[str, bool]]] = {}
+    for line, column, value, style in cells:
+        if (text := _write(value, style)).strip():
+            rows.setdefault(line, {})[column] = text, isinstance(value, int | float)
+    used = {column for row in rows.values() for column in row}
+    places = {c: place for place, c in enumerate(sorted(used | {max(c - 1, 1) for c in used}))}
+    check_limit(origin, "cells", len(rows) * len(places))
     typed = bytearray()
 
     def written() -> Iterator[tuple[int, list[str]]]:
-        for line, row in enumerate(rows, 1):
-            cells = list(row) or [(None, None)]
-            typed.extend(isinstance(value, int | float) for value, _ in cells)
-            yield line, [_write(*cell) for cell in cells]
+        for line in sorted(rows.keys() | {max(line - 1, 1) for line in rows}):
+            row = {places[column]: cell for column, cell in rows.pop(line, {}).items()}
+            padded = [row.get(place, ("", False)) for place in range(max(row, default=0) + 1)]
+            typed.extend(is_number for _, is_number in padded)
+            yield line, [text for text, _ in padded]
 
     grid = build_grid(origin, {"format": format, "sheet": name}, written())
     return replace(grid, typed=np.frombuffer(typed + b"\0", bool))

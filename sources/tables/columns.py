@@ -13,9 +13,11 @@ from ...schemas.settings.sources import DecimalMark, FileForm
 from ..cells.dates import Dates, read_dates
 from ..cells.numbers import Numbers, looks_numeric, scan, settle_decimal
 from ..cells.vocabulary import date_rank, is_counter
+from ..formats.limits import check_limit
 from .dated_rows import Findings, Table, no_date
 
 _MOST_FAULTS = 10_000
+_BATCH = 1_000_000  # cells
 
 
 @dataclass(frozen=True)
@@ -46,18 +48,24 @@ class Column:
         """A row's number, or a part of its date."""
         if not self.name:
             return self.index == 0 and self.whole
+        if not (is_counter(self.name) and self.whole):
+            return False
         steps = np.abs(np.diff(self.numbers.point))
-        return is_counter(self.name) and self.whole and 2 * (steps <= 1).sum() > len(steps)
+        return 2 * (steps <= 1).sum() > len(steps)
 
 
 def scan_columns(table: Table) -> list[Column]:
     """Every column but that of the dates, still without a name."""
     grid, rows = table.grid, table.rows
-    return [
-        Column(index, "", scan(grid.column(index, rows), grid.typed_in(index, rows)))
-        for index in table.columns
-        if index != table.date_column
-    ]
+    check_limit(grid.origin, "cells", len(rows) * len(table.columns))
+    others, height = np.setdiff1d(table.columns, table.date_column), len(rows)
+    columns = []
+    # Many at a time, since each call on text has a fixed cost, and not all, to spare memory.
+    for batch in np.array_split(others, 1 + len(others) * height // _BATCH):
+        cells = scan(grid.column(batch, rows), grid.typed_in(batch, rows))
+        for place, index in enumerate(batch.tolist()):
+            columns.append(Column(index, "", cells.part(place * height, (place + 1) * height)))
+    return columns
 
 
 def header_cells(table: Table, row: int) -> list[str]:

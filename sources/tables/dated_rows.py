@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -18,13 +19,17 @@ from ..cells.vocabulary import date_rank, fold
 from ..formats.date_columns import MOST_HEADER_ROWS, find_date_columns
 from ..formats.grid import Grid
 from ..formats.limits import check_limit
-from ..wording import on_lines, quoted, setting
+from ..wording import on_lines, quoted, setting, some
 
 # Rows that have numbers and rightly have no date.
 _LABELS = re.compile(
     r"\b((sub|grand)? ?totals?|totale|totaal|sum|summe|gesamt|average|avg|mean|median|count|rows"
     r"|records|min|max|minimum|maximum|highest|lowest|razem|合計|平均"
     r"|weights?|code|id|isin|cusip|sedol|ticker|symbol|decimals|dezimalstellen|multiplier)\b"
+)
+# In place of a date, on the row of the session that is still open.
+_RUNNING = re.compile(
+    r"(?i)\d\d?:\d\d(:\d\d)?( ?[AP]M)?( [A-Z]{1,4}| Uhr)?|today|live|intraday|heute|aujourd.hui|hoy"
 )
 _MOST_DATED_TITLE_ROWS = 3
 
@@ -35,6 +40,13 @@ class Findings:
 
     notes: list[Note] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
+
+    def note_series(self, remarks: Iterable[tuple[str, Note]]) -> None:
+        """One note for all the series that each remark is about."""
+        whom: dict[Note, list[str]] = {}
+        for name, note in remarks:
+            whom.setdefault(note, []).append(name)
+        self.notes += [Note(f"{some(who)}: {n.message}", n.level) for n, who in whom.items()]
 
 
 @dataclass(frozen=True)
@@ -47,6 +59,10 @@ class Table:
     above: list[int]  # titles and headers
     rows: np.ndarray
     strays: list[int]  # rows without a date, among and below the dated ones
+
+    @cached_property
+    def lines(self) -> np.ndarray:
+        return self.grid.lines[self.rows]
 
     def cells(self, row: int) -> list[str]:
         """The row's cells, padded to reach the table's last column."""
@@ -104,7 +120,7 @@ def find_tables(grid: Grid, form: FileForm) -> list[Table]:
             f"{grid.origin} has no rows with a date. Export it again with a column of dates, or "
             f"say how they are written, as {setting('date_format', '%d/%m/%Y')}."
         )
-    edges = [0, *date_columns[1:], int(grid.widths.max())]
+    edges = [0, *date_columns[1:], grid.width]
     return [
         choose_table(stacked_tables(grid, column, range(*edge), form), form.table)
         for column, edge in zip(date_columns, pairwise(edges), strict=True)
@@ -118,7 +134,7 @@ def stacked_tables(
     codes, texts = grid.column(date_column, np.arange(len(grid))).factorize()
     dated = np.array([recognise(text, form.date_format) is not None for text in texts])[codes]
     undated = np.flatnonzero(~dated & ~grid.blank)
-    if len(columns) < grid.widths.max():  # beside a longer table, this one's rows run out
+    if len(columns) < grid.width:  # beside a longer table, this one's rows run out
         own = [(grid.column(column, undated) != "").to_numpy() for column in columns]
         undated = undated[np.any(own, axis=0)]
     check_limit(grid.origin, "rows without a date", len(undated))
@@ -189,7 +205,7 @@ def check_rows(table: Table, header: int | None, findings: Findings) -> None:
     ]
     if len(empty := grid.lines[first:last][grid.blank[first:last]]):
         findings.notes.append(Note(f"Skipped {on_lines(empty.tolist())}: empty."))
-    if grid.typed is None and table.columns.stop == grid.widths.max():
+    if grid.typed is None and table.columns.stop == grid.width:
         findings.faults += _misaligned(table, header)
 
 
@@ -228,6 +244,8 @@ def _is_data(table: Table, row: int, header: int | None) -> bool:
             return False
     # Among the dated rows, SUM or MAX may be a ticker.
     inside = table.rows[0] < row < table.rows[-1]
+    if not inside and _RUNNING.fullmatch(date):
+        return False
     labels = [date] if date or inside else cells[: table.date_column + 3]
     if any(_LABELS.search(fold(label)) for label in labels):
         return False

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, islice
 
 from ...schemas.settings.sources import Values
 from ..cells.vocabulary import (
@@ -14,16 +14,21 @@ from ..cells.vocabulary import (
     bracketed_ticker,
     field,
     is_unit,
+    role_of,
     ticker_rank,
 )
 from .columns import Column, header_cells, named
 from .dated_rows import Table
 
 CLOSES: tuple[Role, ...] = ("adjusted", "close")
+# These are fields only beside other fields.
+_TICKERS = {
+    name for each in ("LOW", "OPEN", "NAV", "BID", "MAX", "MIN") for name in (each, each.lower())
+}
 
 
 def count_roles(columns: Iterable[Column]) -> Counter[Role | None]:
-    return Counter((field(c.name) or (None,))[0] for c in columns if c.name)
+    return Counter(role_of(c.name) for c in columns if c.name)
 
 
 def is_export(columns: Sequence[Column], values: Values) -> bool:
@@ -33,9 +38,14 @@ def is_export(columns: Sequence[Column], values: Values) -> bool:
     known = total - roles[None]
     if any(roles[role] for role in CLOSES):
         return 4 * known >= total
-    if values in ("returns", "percent") and not roles["return"]:
+    if total > 1 and all(c.name in _TICKERS for c in columns if field(c.name)):
+        return False
+    has_returns = roles["return"] or roles["change"]
+    if values in ("returns", "percent") and not has_returns:
         return roles["value"] == total > 0
-    priced = roles["value"] or roles["return"] or roles["range"] >= 2
+    if {"prc", "ret"} <= {c.name.lower() for c in columns}:  # CRSP, among any number of others
+        return True
+    priced = roles["value"] or has_returns or roles["range"] >= 2
     return bool(priced) and (known == total or (known >= 2 and 2 * known >= total))
 
 
@@ -61,7 +71,7 @@ def find_instruments(
 
 
 def is_alone(table: Table) -> bool:
-    return len(table.columns) == table.grid.widths.max()
+    return len(table.columns) == table.grid.width
 
 
 def _by_ticker_row(
@@ -84,18 +94,22 @@ def _by_ticker_row(
 
 def _by_joined_names(columns: list[Column]) -> dict[str | None, list[Column]]:
     """Names such as `SPY.Close`, `Close_SPY` or `('Close', 'SPY')`."""
-    pairs = []
-    for column in columns:
-        name = re.sub(r"^\('|'\)$", "", column.name)
-        cuts = [(name[: m.start()], name[m.end() :]) for m in re.finditer("', '|[ ._:|/-]+", name)]
-        splits = [(a, b) for cut in cuts[:12] for a, b in (cut, cut[::-1]) if a and field(b)]
-        if not splits:
-            return {}
-        ticker, part = max(splits, key=lambda split: len(split[1]))
-        pairs.append((ticker, replace(column, name=part)))
-    groups = _group(pairs)
-    closes = all(any(count_roles(group)[role] for role in CLOSES) for group in groups.values())
-    return groups if closes and len(groups) < len(columns) else {}
+    for side in (1, -1):  # All have the field on one side: which is it in `OPEN.Low`?
+        pairs = []
+        for column in columns:
+            name = re.sub(r"^\('|'\)$", "", column.name)
+            marks = islice(re.finditer("', '|[ ._:|/-]+", name), 12)
+            cuts = ((name[: mark.start()], name[mark.end() :])[::side] for mark in marks)
+            if not (splits := [(a, b) for a, b in cuts if a and field(b)]):
+                break
+            ticker, part = max(splits, key=lambda split: len(split[1]))
+            pairs.append((ticker, replace(column, name=part)))
+        else:
+            groups = _group(pairs)
+            closes = all(any(count_roles(g)[role] for role in CLOSES) for g in groups.values())
+            if closes and len(groups) < len(columns):
+                return groups
+    return {}
 
 
 def _by_bracketed_tickers(columns: list[Column]) -> dict[str | None, list[Column]]:

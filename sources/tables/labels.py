@@ -10,13 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.currencies import Unit
-from ...schemas.errors import DataError
 from ...schemas.settings.sources import Values
 from ..cells.money import is_mark, names_a_scale, read_unit
 from ..cells.vocabulary import fold
 from ..wording import quoted, setting
 from .columns import Column
-from .dated_rows import Table
 
 Meaning = Literal["currency", "unit", "multiplier", "kind"]
 
@@ -35,7 +33,10 @@ _SCALES = re.compile(r"scale|scaling|factor|mult|divisor|price per|(price )?unit
 # Beside the prices' own currency, these are of other columns.
 _OF_THE_ACCOUNT = re.compile(r"\b(base|account|portfolio|reporting|settlement|commission)\b")
 _PLAIN_UNITS = re.compile(r"(index|points?|pts|level|price|nav)\b.*|(per )?(share|unit)s?")
-_PERCENT = re.compile(r"(%|percent|per cent|pct|pc|pcpa)( (per )?(annum|year|p a|pa))?")
+PERCENT = re.compile(
+    r"(in )?(%|percent|per cent|pct|pc|pcpa|prozent|pourcentage|porcentaje|年 %)"
+    r"( (per )?(annum|year|p a|pa))?"
+)
 _NO_PRICES = re.compile(
     r"(cash )?(dividend|distribution)s?|(stock )?splits?|volume|yield|(daily |monthly )?returns?"
 )
@@ -83,24 +84,30 @@ def unit_in(meaning: Meaning | None, text: str) -> Unit | None:
     return read_unit(text) if is_money else None
 
 
-def check_label_cells(table: Table, label: Label, values: Values) -> None:
-    """Refuse a column with a cell that is not understood."""
-    texts = _texts(label.column).drop_duplicates()
-    for line, text in zip(table.grid.lines[table.rows[texts.index]], texts, strict=True):
-        check_cell(table, line, label.column.name, label.meaning, text, values)
+def cell_fault(line: int, name: str, meaning: Meaning, text: str, values: Values) -> str | None:
+    """The fault of a cell that is not understood."""
+    cause = _fault_of(name, meaning, text, values)
+    return cause and (
+        f"line {line}: {quoted(name)} is {quoted(text)}, {cause}. If it changes nothing, set "
+        f"{setting('ignore_columns', [name])}."
+    )
 
 
-def check_cell(
-    table: Table, line: int, name: str, meaning: Meaning, text: str, values: Values
-) -> None:
-    if cause := _fault_of(name, meaning, text, values):
-        raise DataError(
-            f"{table.grid.origin}, line {line}: {quoted(name)} is {quoted(text)}, {cause}. If it "
-            f"changes nothing, set {setting('ignore_columns', [name])}."
-        )
+def label_faults(
+    label: Label, rows: pd.DataFrame, names: list[str], values: Values
+) -> Iterator[tuple[str, str]]:
+    """Each series' faults in a column of labels."""
+    cells = label.column.numbers
+    rows = rows.assign(text=cells.texts.to_numpy()[rows.index])
+    known = rows[~cells.missing[rows.index]].drop_duplicates(["code", "text"])
+    for code, line, text in known[["code", "line", "text"]].itertuples(index=False):
+        if fault := cell_fault(line, label.column.name, label.meaning, text, values):
+            yield names[code], fault
+    if label.meaning == "kind":
+        yield from _mixed_kinds(label, rows, names)
 
 
-def mixed_kinds(label: Label, rows: pd.DataFrame, names: list[str]) -> Iterator[tuple[str, str]]:
+def _mixed_kinds(label: Label, rows: pd.DataFrame, names: list[str]) -> Iterator[tuple[str, str]]:
     """A fault for each series that is pieced together from rows of several kinds or accounts.
 
     Rows that only repeat those of another kind do no harm: if they differ, they conflict.
@@ -140,9 +147,9 @@ def _fault_of(name: str, meaning: Meaning, text: str, values: Values) -> str | N
     elif meaning == "kind":
         if values == "prices" and _NO_PRICES.fullmatch(words):
             return "so this row holds no price. Delete such rows, or correct `values`"
-    elif meaning == "unit" and _PERCENT.fullmatch(words):
+    elif meaning == "unit" and PERCENT.fullmatch(words):
         if values in ("prices", "returns"):
-            return f'but values is "{values}". Correct that, or give the price of one unit'
+            return f'but values is "{values}". Set it to "yield" for a rate, or to "percent"'
     elif not (unit_in(meaning, text) or (meaning == "unit" and _PLAIN_UNITS.fullmatch(words))):
         return f"which is no {meaning} that trimtab knows. Write a code, such as USD or GBp"
     return None

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations, permutations
 
 import numpy as np
-import pandas as pd
 
 from ...schemas.data import Note
 from ...schemas.errors import DataError
@@ -21,16 +20,27 @@ from ..cells.vocabulary import (
     fold,
     hints_at_dividends,
     is_unit,
-    ticker_rank,
+    role_of,
 )
 from ..wording import quoted, setting, some
 from .columns import Column, header_cells, named
 from .dated_rows import Findings, Table
 from .exports import CLOSES, count_roles, find_instruments, is_alone, is_export
 from .labels import Label, find_labels
+from .tickers import id_columns, ticker_column
+from .total_returns import EVIDENCE
 
 _PRICES: tuple[Role, ...] = (*CLOSES, "value")
+_RETURNS: tuple[Role, ...] = ("return", "change")
 _STAMP = re.compile(r"\d+[-./]\d+[-./]\d+[ T]\d+:")  # when a series was last updated
+_NAMING = re.compile(
+    r"\b(name|title|ticker|symbol|code|id|key|series|fund|titre|libelle|idbank|titel|bezeichnung"
+    r"|zeitreihe|codigo|nombre)\b|名称|コード|代码"
+)
+_DETAIL = re.compile(
+    r"(sources?|quelle|fuente|fonte|notes?|comments?|kommentar|units?|einheit|frequency|出所|来源)\b"
+)
+_CODE = re.compile(r"[A-Z0-9^][A-Z0-9._:/=^&()'-]*")
 
 
 @dataclass(frozen=True)
@@ -40,7 +50,9 @@ class Choice:
     name: str | Column | None  # a column of names in a long table; None to take the source's
     value: Column  # what the returns come from
     price: Column  # what sizes orders
-    fields: Sequence[Column] = ()  # all of an export's columns
+    beside: Mapping[Role, Column] = dataclasses.field(default_factory=dict)  # any of `EVIDENCE`
+    is_raw: bool = False  # whether `value` is a price that lacks dividends and splits
+    ids: Sequence[Column] = ()
 
 
 @dataclass(frozen=True)
@@ -63,12 +75,13 @@ def find_layout(
 ) -> Layout:
     header = _header_row(table, columns, form.values)
     if header is not None:
-        columns = named(columns, header_cells(table, header))
+        columns = named(columns, _unwrapped(table, header))
     ignored = {fold(name) for name in form.ignore_columns}
     columns = [column for column in columns if fold(column.name) not in ignored]
     dates = table.grid.column(table.date_column, table.rows)
-    tickers = None if only_wide else _ticker_column(columns, form, dates)
-    others = [column for column in columns if column is not tickers]
+    tickers = None if only_wide else ticker_column(columns, form, dates)
+    ids = id_columns([c for c in columns if c is not tickers]) if tickers else []
+    others = [c for c in columns if not any(c is each for each in (tickers, *ids))]
     has_fields = tickers is not None or is_export(others, form.values)
     labels = [] if only_wide else find_labels(others, has_fields)
     others = [c for c in others if all(c is not label.column for label in labels)]
@@ -89,7 +102,7 @@ def find_layout(
     if tickers and (one_value or not dates.is_unique):
         alone = tickers.numbers.texts.nunique() == 1 and "range" in count_roles(numeric)
         name = None if alone and not by_ticker else tickers
-        choice = _choose(name, kept(numeric), table, form.values, findings)
+        choice = replace(_choose(name, kept(numeric), table, form.values, findings), ids=ids)
         return Layout("a price export" if alone else "long", header, [choice], wanted, labels, [])
     chosen = kept(numeric)
     # Columns that are asked for by name are series, unless they are an export's own.
@@ -98,7 +111,7 @@ def find_layout(
     ):
         choices = [_choose(n, kept(g), table, form.values, findings) for n, g in groups.items()]
         return Layout("a price export", header, choices, wanted, labels, [*filter(None, groups)])
-    _check_names(table, chosen)
+    chosen = _with_names(table, chosen, findings)
     if form.values == "prices" and not listed and _has_high_and_low(chosen):
         raise _which_column(table, chosen, " of this one instrument")
     choices = [Choice(c.name or None, c, c) for c in chosen]
@@ -125,6 +138,10 @@ def _has_high_and_low(columns: Sequence[Column]) -> bool:
 def _header_row(table: Table, columns: list[Column], values: Values) -> int | None:
     """Of several rows above the data (groups, names, units), the one that names the columns."""
     filled = [column for column in columns if not column.empty] or columns
+    labels = {row: table.cells(row)[table.date_column] for row in table.headers}
+    has_details = (
+        sum(bool(label) and any(table.cells(row)[1:]) for row, label in labels.items()) > 1
+    )
 
     def merit(row: int) -> tuple[bool, ...] | None:
         cells = header_cells(table, row)
@@ -137,34 +154,29 @@ def _header_row(table: Table, columns: list[Column], values: Values) -> int | No
             return None
         exported = is_export(named(filled, cells), values)
         covers, distinct = 2 * len(names) > len(filled), len(set(names)) == len(names)
-        return exported, covers, dated or words, distinct, dated, not all(map(is_unit, names))
+        # Central banks put a block of details above the data, each with its label on the left.
+        label = fold(cells[table.date_column])
+        is_detail = (has_details and label and not _NAMING.search(label)) or _DETAIL.match(label)
+        fits = exported, covers, dated or words, distinct, dated
+        return *fits, not is_detail, not all(map(is_unit, names)), all(map(_CODE.fullmatch, names))
 
     merits = {row: score for row in table.headers if (score := merit(row))}
     return max(merits, key=merits.__getitem__, default=None)
 
 
-def _ticker_column(columns: list[Column], form: FileForm, dates: pd.Series) -> Column | None:
-    """The column that says whose row it is, if the table is long."""
-    repeats = not dates.is_unique
-    listed = {fold(name) for name in form.columns or ()}
-    ranks = {}
-    for i, column in enumerate(columns):
-        rank = ticker_rank(column.name)
-        if column.empty or (rank is None and not repeats):
-            continue
-        texts = column.numbers.texts
-        unread = 2 * column.numbers.readable.sum() < len(texts)
-        if rank is not None and (unread or (column.whole and (repeats or texts.nunique() == 1))):
-            ranks[i] = (fold(column.name) not in listed, rank)
-        elif rank is None and column.is_text and _tells_apart(texts, dates):
-            ranks[i] = (fold(column.name) not in listed, 1000)
-    return columns[min(ranks, key=ranks.__getitem__)] if ranks and len(columns) > 1 else None
-
-
-def _tells_apart(texts: pd.Series, dates: pd.Series) -> bool:
-    """Whether rows of one date differ in `texts`, as they do in a ticker and not in a remark."""
-    pairs = pd.DataFrame({"date": dates, "text": texts}).drop_duplicates()
-    return len(pairs) > 1.1 * dates.nunique()
+def _unwrapped(table: Table, header: int) -> list[str]:
+    """The names in `header`. That of a field may run over several rows, as `Adj` above `Close`."""
+    rows = {row: header_cells(table, row) for row in table.headers if abs(row - header) <= 2}
+    names = list(rows[header])
+    for first, last in ((0, 1), (-1, 0), (-1, 1), (-2, 0)):  # The longest has the last word.
+        stack = [rows.get(row) for row in range(header + first, header + last + 1)]
+        for index in table.columns if all(stack) else ():
+            words = [cells[index] for cells in stack if cells]
+            # What stands below a whole name, as below `Close`, is a ticker or a unit.
+            goes_on = all(words) and (not field(words[0]) or hints_at_dividends(words[-1]))
+            if goes_on and field(" ".join(words)):
+                names[index] = " ".join(words)
+    return names
 
 
 def _numeric(
@@ -217,7 +229,9 @@ def _choose(
                 return first[0]
         return None
 
-    value = best(*_PRICES, "return") if values in ("prices", "yield") else best("return", *_PRICES)
+    value = (
+        best(*_PRICES, *_RETURNS) if values in ("prices", "yield") else best(*_RETURNS, *_PRICES)
+    )
     if value is None and len(columns) > 1:
         raise _which_column(table, filled, whose)
     value = value or columns[0]
@@ -226,25 +240,34 @@ def _choose(
         raise _which_column(table, [value, *twins], whose)
     if unknown := [c.name for c in filled if c is not value and c.name and not field(c.name)]:
         findings.notes.append(Note(f"Read {value.name}{whose}, and not {some(unknown)}."))
-    unused = [c.name for c in columns if c.empty and (f := field(c.name)) and f[0] == "adjusted"]
-    if values == "prices" and unused and not value.empty:
+    unused = [c.name for c in columns if c.empty and role_of(c.name) == "adjusted"]
+    if values != "prices":
+        return Choice(name, value, value)
+    if unused and not value.empty:
         message = f"{unused[0]}{whose} is empty, so returns come from {value.name}."
         findings.notes.append(Note(f"{message} They may lack dividends.", "warning"))
-    if values == "prices" and not count_roles([value])["adjusted"]:
-        for other in (c for c in filled if c is not value and _may_hold_dividends(c)):
-            message = (
-                f"Returns{whose} come from {value.name}, and may lack dividends. If "
-                f'{quoted(other.name)} is the price with them, rename it "Adj Close".'
-            )
-            findings.notes.append(Note(message, "warning"))
-    price = best("close", "value") if values == "prices" else None
-    return Choice(name, value, price or value, filled)
+    is_raw = role_of(value.name) != "adjusted"
+    for other in (c for c in filled if is_raw and c is not value and _may_hold_dividends(c)):
+        message = (
+            f"Returns{whose} come from {value.name}, and may lack dividends. If "
+            f'{quoted(other.name)} is the price with them, rename it "Adj Close".'
+        )
+        findings.notes.append(Note(message, "warning"))
+    fields = [
+        (f, c) for c in filled if (f := field(c.name)) and f[0] in EVIDENCE and c is not value
+    ]
+    beside = {role: c for (role, _), c in sorted(fields, key=lambda pair: -pair[0][1])}
+    # yfinance alone has this column, and it leaves Adj Close out when Close itself is adjusted.
+    if is_raw and any(fold(c.name) == "stock splits" for c in columns):
+        findings.notes.append(Note("The closes are taken as adjusted, as yfinance writes them."))
+        is_raw = False
+    return Choice(name, value, best("close", "value") or value, beside, is_raw)
 
 
 def _may_hold_dividends(column: Column) -> bool:
     numbers = column.numbers
     levels = not numbers.percent.any() and not (np.fmin(numbers.point, numbers.comma) < 0).any()
-    return levels and hints_at_dividends(column.name) and not count_roles([column])["other"]
+    return levels and hints_at_dividends(column.name) and role_of(column.name) in (None, "return")
 
 
 def _which_column(table: Table, columns: list[Column], whose: str) -> DataError:
@@ -255,16 +278,16 @@ def _which_column(table: Table, columns: list[Column], whose: str) -> DataError:
     )
 
 
-def _check_names(table: Table, columns: list[Column]) -> None:
-    origin = table.grid.origin
+def _with_names(table: Table, columns: list[Column], findings: Findings) -> list[Column]:
+    """In a workbook, a column with no name is someone's sums. In text, a name may have slipped."""
     unnamed = [column.index + 1 for column in columns if not column.name and not column.empty]
-    if unnamed and len(columns) > 1:
+    if not unnamed or len(columns) == 1:
+        return columns
+    fault = f"{table.grid.origin} has no name for column {some(unnamed)}"
+    if table.grid.typed is None or len(columns) <= 2 * len(unnamed):
         raise DataError(
-            f"{origin} has no name for column {some(unnamed)}. Name every column in a header "
-            f"row, or list those to read, as {setting('columns', ['SPY', 'IEF'])}."
+            f"{fault}. Name every column in a header row, or list those to read, as "
+            f"{setting('columns', ['SPY', 'IEF'])}."
         )
-    counts = Counter(column.name for column in columns if not column.empty)
-    if twice := [quoted(name) for name, count in counts.items() if count > 1]:
-        raise DataError(
-            f"{origin} has more than one column called {some(twice)}. Rename or delete the others."
-        )
+    findings.notes.append(Note(f"Skipped columns with no name: number {some(unnamed)}.", "warning"))
+    return [column for column in columns if column.name]

@@ -12,6 +12,8 @@ from ...schemas.errors import DataError, list_faults
 from ...schemas.periods import PERIODS_PER_YEAR
 from ...schemas.settings.sources import FileForm, Values
 from ..wording import setting, some
+from .dated_rows import Findings
+from .quotes import Quotes
 from .spacing import Spacing
 
 # Annual volatilities. Bitcoin's, measured as here, is about 0.6, and a short bond fund's 0.01.
@@ -19,15 +21,18 @@ MOST_VOLATILITY = 2.0
 LEAST_VOLATILITY = 0.008
 MOST_RISKLESS_RETURN = 0.3  # a year, of a series that never falls
 MOST_YIELD = 60.0  # in percent
+MOST_RATE = 25.0  # a series above this is taken for a price, whatever its name
 ENOUGH_ROWS = 20
 
 _YIELD_NAME = re.compile(
     r"^(DGS\d+(MO)?|GS\d+M?|DTB\d\w*|TB\dMS|DFII\d+|DFF|EFFR|FEDFUNDS|SOFR|SONIA|ESTR|DAAA|DBAA"
     r"|T10Y\d\w|RIF[LS]\w+|MORTGAGE\d+US|IR[L3]T\w+|\^(IRX|FVX|TNX|TYX)|USGG\w+( Index)?)(\.\w+)*$"
-    r"|LIBOR|EURIBOR|(?<!high.)(?<!dividend.)(?<![a-z])yields?(?![a-z])(?!.*(fund|etf|index))"
+    r"|(L|EUR|T|H|SH|ST|N|W|PR|C)IBOR\b|(?<!high.)(?<!dividend.)(?<![a-z])yields?(?![a-z])(?!.*(fund|etf|index))"
     r"|(interest|bill|policy|funds|deposit|swap|repo|cash|bank|free).rate"
     r"|^(rendite|rendement|rendimento|taux|ytm|yld.ytm.mid|tona|saron|eonia|€str|fed.funds)$"
-    r"|zins(satz|en)?$|利回り|金利"
+    r"|zins(satz|sätze|en)?\b|umlaufs?rendite|利回り|金利|利率|国债收益率|到期收益率|금리"
+    r"|(taux|tipos?|tasas?|tasso|taxa) (d.|de |di )(int[eé]r|juros)|% ?p\.? ?a\b|per.?cent per an"
+    r"|^(?!.*(fund|etf|index|compounded))(?=.*(\b(SONIA|SOFR|€STR|ESTR|SARON|CORRA)\b|overnight))"
     # A maturity and little else, as in "10 Yr" or "US 3M T-Bill". 3M alone is a company.
     r"|^(?!3M$)((US|UST|DE|UK|GB|JP|JGB|Bund|Gilt|Treasury).?)?"
     r"\d\d?.?(y|yr|years?|m|mo|months?|wk|weeks?|年)(=RR|.(Treasury|T.?Bill|Bund|Gilt|JGB))?$",
@@ -40,14 +45,18 @@ Doubt = tuple[str, Values]  # what is seen, and the label that would fit it
 def check_label(
     numbers: Mapping[str, np.ndarray],
     spacings: Mapping[str, Spacing],
-    in_percent: Collection[str],
-    headers: Mapping[str, str],
+    quotes: Quotes,
     form: FileForm,
     origin: str,
-) -> list[Note]:
-    """Refuse series whose numbers belie `form.values`; warn where they only might."""
+    findings: Findings,
+) -> dict[str, str]:
+    """A refusal for each series whose numbers belie `form.values`.
+
+    It is raised at once if the doubt is about the whole file.
+    """
     if form.trust_values:
-        return []
+        return {}
+    in_percent, headers = quotes.in_percent, quotes.headers
     finite = {name: x for name, all_ in numbers.items() if len(x := all_[np.isfinite(all_)])}
     periods = {name: PERIODS_PER_YEAR[spacing] for name, spacing in spacings.items()}
     doubts: dict[Doubt, list[str]] = {}
@@ -75,12 +84,19 @@ def check_label(
         cure = f"If the label is right, set {setting('trust_values', True)}."
         if sum(map(len, doubts.values())) < len(finite):
             cure += " Series of two kinds need two sources, each with its own `columns`."
-        raise DataError(f"{list_faults(heading, faults)}\n{cure}")
+        doubted = {name for names in doubts.values() for name in names}
+        if 2 * len(doubted) >= len(finite):  # Any other of that size may be a rate as well.
+            doubted |= {name for name, x in finite.items() if np.median(x) < MOST_RATE}
+        refusal = f"{list_faults(heading, faults)}\n{cure}"
+        if form.values != "prices" or len(doubted) == len(finite):
+            raise DataError(refusal)
+        return {name: refusal for name in finite if name in doubted}
     if form.values == "percent":
-        return _calm_among_others(_risky(finite, periods), in_percent)
+        findings.notes += _calm_among_others(_risky(finite, periods), in_percent)
     flat = [n for n, x in finite.items() if form.values == "prices" and _never_grows(x, periods[n])]
-    message = "stays below 20 for decades, like a yield. If it is one, set"
-    return [Note(f"{n} {message} {setting('values', 'yield')}.", "warning") for n in flat]
+    message = f"stays below 20 for decades, like a yield. If so, set {setting('values', 'yield')}."
+    findings.note_series((name, Note(message, "warning")) for name in flat)
+    return {}
 
 
 def _volatility(x: np.ndarray, periods: int) -> float:
@@ -106,9 +122,12 @@ def _as_returns(x: np.ndarray, periods: int) -> Values:
 
 def _doubt_prices(x: np.ndarray, periods: int, names: list[str], signed: bool) -> Doubt | None:
     falls = np.count_nonzero(x < 0)
-    level = len(x) >= ENOUGH_ROWS and _wanders(x)
-    if np.median(np.abs(x)) < 25 and any(_YIELD_NAME.search(name) for name in names):
-        return "the name and the size are those of a yield, not a price", "yield"
+    if np.median(np.abs(x)) < MOST_RATE:
+        if any(_YIELD_NAME.search(name) for name in names):
+            return "the name and the size are those of a yield, not a price", "yield"
+        if len(x) >= ENOUGH_ROWS and not falls and _moves_like_a_rate(x):
+            return "it moves like a rate of interest, and unlike a price", "yield"
+    level = (signed or falls) and len(x) >= ENOUGH_ROWS and _wanders(x)
     if signed:
         if level or not falls:
             return "percent signs suggest a yield, not a price", "yield"
@@ -123,6 +142,25 @@ def _doubt_prices(x: np.ndarray, periods: int, names: list[str], signed: bool) -
     if around_one and jumps and not _wanders(x):
         return "they jump around 1, like returns with 1 added, which you must take off", "returns"
     return None
+
+
+def _moves_like_a_rate(x: np.ndarray) -> bool:
+    """An overnight rate rests between a central bank's steps, which are mostly quarter points.
+
+    Any other moves by about as many points near zero as far above it. A price moves in proportion.
+    """
+    moves, low = np.abs(np.diff(x)), np.minimum(x[1:], x[:-1])
+    steps = moves[moves > max(0.09, 20 * np.median(moves))]
+    if 0 < len(steps) < 0.15 * len(x) and steps.max() <= 1.55 and np.median(moves) < 0.01:
+        in_quarters = np.abs(steps - (4 * steps).round() / 4) < 0.03
+        if steps.sum() > 0.6 * moves.sum() and in_quarters.mean() >= 0.5:
+            return True
+    bottom, top = np.quantile(low, [0.2, 0.8])
+    below, above = low <= bottom, low >= top
+    if len(x) < 6 * ENOUGH_ROWS or x.max() > MOST_RATE or not 0 < 3 * bottom < top:
+        return False
+    rise, faster = low[above].mean() / low[below].mean(), moves[above].mean() / moves[below].mean()
+    return bool(faster < rise**0.45 and moves[below].mean() > 0.015)
 
 
 def _doubt_returns(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 from typing import Literal
@@ -18,8 +18,10 @@ from ...schemas.settings.sources import FileForm, Values
 from ..wording import on_lines, some
 from .dated_rows import Findings
 from .mislabelling import check_label
+from .quotes import Quotes
 from .spacing import Spacing, coarser_stretch, dated_at_the_start, find_spacing, month_ends
-from .validation import check_quotes, impossible, repeats_previous
+from .total_returns import EVIDENCE, total_returns
+from .validation import check_quotes, impossible, refuse_broken, repeats_previous
 
 MISSING_CODES = (-99, -99.9, -99.99, -999, -999.99, -9999, -99999)
 # French's codes, after someone has divided his percentages by 100.
@@ -34,68 +36,13 @@ _KINDS: dict[Values, Literal["prices", "returns", "yield"]] = {
 
 
 @dataclass(frozen=True)
-class Quotes:
-    """Numbers as a file has them: in any order, with duplicates, and NaN where one is missing."""
-
-    frame: pd.DataFrame  # code (the place in `names`), date, value, price, line
-    names: list[str]
-    faults: list[tuple[str, str]] = field(default_factory=list)  # of cells, each with its series
-    in_percent: set[str] = field(default_factory=set)  # series written with percent signs
-    whole_months: bool = False
-    headers: dict[str, str] = field(default_factory=dict)  # of each series' column of values
-    units: dict[str, Unit] = field(default_factory=dict)  # of the series that are marked
-    actions: list[Action] = field(default_factory=list)
-
-    @staticmethod
-    def join(parts: Sequence[Quotes]) -> Quotes:
-        codes: dict[str, int] = {}
-        recoded = [
-            np.array([codes.setdefault(name, len(codes)) for name in part.names], np.int32)[
-                part.frame["code"]
-            ]
-            for part in parts
-        ]
-        faults = [fault for part in parts for fault in part.faults]
-        units: dict[str, Unit] = {}
-        for part in parts:
-            for name, unit in part.units.items():
-                if same := unit.joined(units.get(name, unit)):
-                    units[name] = same
-                else:
-                    change = f"the currency changes from {units[name]} to {unit}"
-                    faults.append((name, f"line {part.frame['line'].min()}: {name}: {change}."))
-        frame = pd.concat([part.frame for part in parts], ignore_index=True)
-        return Quotes(
-            frame.assign(code=np.concatenate(recoded)),
-            list(codes),
-            faults,
-            {name for part in parts for name in part.in_percent},
-            all(part.whole_months for part in parts),
-            {name: header for part in parts for name, header in part.headers.items()},
-            units,
-            [action for part in parts for action in part.actions],
-        )
-
-    def only(self, names: Collection[str]) -> Quotes:
-        kept = np.array([name in names for name in self.names])
-        if kept.all():
-            return self
-        renumbered = self.frame.assign(code=(kept.cumsum() - 1)[self.frame["code"]])
-        return replace(
-            self,
-            frame=renumbered[kept[self.frame["code"]]],
-            names=[name for name in self.names if name in names],
-            faults=[fault for fault in self.faults if fault[0] in names],
-        )
-
-
-@dataclass(frozen=True)
 class Observed:
     observations: pd.DataFrame
     spacings: Mapping[str, Spacing]  # in the file's order
     values: Values
     units: Mapping[str, Unit]  # of the series that are marked. Prices are still as they were quoted
     actions: Sequence[Action]
+    broken: Mapping[str, str]  # the series that are left out, each with its refusal
 
     def series(self, source: str, origin: str) -> dict[str, SeriesInfo]:
         kind = _KINDS[self.values]
@@ -112,46 +59,84 @@ def observe(
     form: FileForm,
     accepted: Collection[tuple[str, date]],
     findings: Findings,
+    partly: bool = False,
 ) -> Observed:
-    """Raises one `DataError` with every fault, those already in `findings` included."""
+    """Raises one `DataError` with every fault, those already in `findings` included.
+
+    With `partly`, a fault of some series leaves only those out.
+    """
     values, names = form.values, np.array(quotes.names, object)
     frame = _blank_missing_codes(quotes.frame, names, values, findings)
     frame = _drop_duplicates(_sort(frame, names), findings)
-    present = frame[frame["value"].notna()]
+    present = dict(_by_series(frame[frame["value"].notna()], names, "date", "value"))
     spacings: dict[str, Spacing] = {
-        name: find_spacing(days, quotes.whole_months)
-        for name, days in _by_series(present, names, "date")
+        name: find_spacing(rows["date"], quotes.whole_months) for name, rows in present.items()
     }
-    numbers = dict(_by_series(present, names, "value"))
-    findings.notes += check_label(
-        numbers, spacings, quotes.in_percent, quotes.headers, form, origin
-    )
+    numbers = {name: rows["value"] for name, rows in present.items()}
+    mislabelled = check_label(numbers, spacings, quotes, form, origin, findings)
     frame = _blank_unusable(frame, names, values, accepted, findings)
     faults = [*((None, fault) for fault in findings.faults), *quotes.faults]
-    check_quotes(frame[frame["value"].notna()], names, values, origin, faults)
+    judged = _without(frame[frame["value"].notna()], names, mislabelled)
+    broken = mislabelled | check_quotes(judged, names, values, origin, faults)
+    if not partly or spacings.keys() <= broken.keys():
+        refuse_broken(broken)
+    frame = _with_total_returns(_without(frame, names, broken), names, quotes.raw, findings)
+    actions = _actions(frame, names, spacings)
     frame = _date_periods(_within_spans(frame, names, spacings, values), names, spacings, findings)
 
     kept = set(names[frame["code"].unique()])
     if not kept:
+        refuse_broken(broken)
         raise DataError(
             f"{origin} has no daily, weekly or monthly numbers to read. Export it again with them."
         )
-    if empty := [name for name in names if name and name not in spacings]:
+    if empty := [name for name in names if name and name not in spacings and name not in broken]:
         findings.notes.append(Note(f"Skipped series with no values: {some(empty)}.", "warning"))
     in_order: dict[str, Spacing] = {name: spacings[name] for name in names if name in kept}
     units = {name: unit for name, unit in quotes.units.items() if name in kept}
-    # A monthly row does not say on which day a split fell.
-    actions = {(a.asset, a.date): a for a in quotes.actions if in_order.get(a.asset) == "daily"}
-    observations = _observations(frame, names, values)
-    return Observed(observations, in_order, values, units, sorted(actions.values()))
+    return Observed(_observations(frame, names, values), in_order, values, units, actions, broken)
 
 
 def _by_series(
-    frame: pd.DataFrame, names: np.ndarray, column: str
-) -> Iterator[tuple[str, np.ndarray]]:
-    codes, values = frame["code"].to_numpy(), frame[column].to_numpy()
+    frame: pd.DataFrame, names: np.ndarray, *columns: str
+) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
+    codes, arrays = frame["code"].to_numpy(), {key: frame[key].to_numpy() for key in columns}
     for start, stop in pairwise(np.flatnonzero(np.diff(codes, prepend=-1, append=-1))):
-        yield str(names[codes[start]]), values[start:stop]
+        yield str(names[codes[start]]), {key: each[start:stop] for key, each in arrays.items()}
+
+
+def _without(frame: pd.DataFrame, names: np.ndarray, left_out: Collection[str]) -> pd.DataFrame:
+    kept = np.array([name not in left_out for name in names])
+    return frame if kept.all() else frame[kept[frame["code"]]]
+
+
+def _with_total_returns(
+    frame: pd.DataFrame, names: np.ndarray, raw: Collection[str], findings: Findings
+) -> pd.DataFrame:
+    """`frame` with a column `total`: the return, on the rows where it is not that of the value."""
+    if not raw:
+        return frame
+    roles, totals, remarks = [role for role in EVIDENCE if role in frame], [np.empty(0)], []
+    for name, rows in _by_series(frame, names, "date", "value", *roles):
+        beside = {role: rows[role] for role in roles if not np.isnan(rows[role]).all()}
+        total, notes = total_returns(rows["date"], rows["value"], beside if name in raw else {})
+        totals.append(total)
+        remarks += [(name, note) for note in notes]
+    findings.note_series(remarks)
+    return frame.assign(total=np.concatenate(totals))
+
+
+def _actions(
+    frame: pd.DataFrame, names: np.ndarray, spacings: Mapping[str, Spacing]
+) -> list[Action]:
+    """The dividends and splits of daily series. A monthly row does not give their day."""
+    if "dividend" not in frame and "split" not in frame:
+        return []
+    rows = frame.reindex(columns=["code", "date", "dividend", "split"])
+    rows = rows.fillna({"dividend": 0.0, "split": 1.0})
+    rows = rows[(rows["dividend"] != 0) | (rows["split"] != 1)]
+    actions = (Action(names[code], *terms) for code, *terms in rows.itertuples(index=False))
+    return sorted(action for action in actions if spacings.get(action.asset) == "daily")
 
 
 def _sort(frame: pd.DataFrame, names: np.ndarray) -> pd.DataFrame:
@@ -186,6 +171,8 @@ def _drop_duplicates(frame: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     again = repeats_previous(frame, ["code", "date"])
     if not again.any():
         return frame
+    if paid := [role for role in ("dividend", "split") if role in frame]:  # on a row of its own
+        frame[paid] = frame.groupby(["code", "date"])[paid].transform("max")
     exact = again & repeats_previous(frame, ["value", "price"])
     void = again & frame["value"].isna().to_numpy()
     if len(lines := frame["line"][exact & ~void].unique()):
@@ -238,9 +225,9 @@ def _date_periods(
     frame: pd.DataFrame, names: np.ndarray, spacings: Mapping[str, Spacing], findings: Findings
 ) -> pd.DataFrame:
     """Put months on their last day, and say what is odd about each series' dates."""
-    dates, remarks = [], {}
-    for name, days in _by_series(frame, names, "date"):
-        dated, notes = days, []
+    dates, remarks, tomorrow = [], [], np.datetime64("today") + np.timedelta64(1, "D")
+    for name, rows in _by_series(frame, names, "date"):
+        dated, notes = (days := rows["date"]), []
         if spacings[name] == "monthly":
             dated, notes = month_ends(days)
         elif spacings[name] == "quarterly":
@@ -250,14 +237,11 @@ def _date_periods(
             notes = dated_at_the_start(days)
         elif spacings[name] == "daily":
             notes = coarser_stretch(days)
-        if spacings[name] in ("daily", "weekly") and days[-1] > np.datetime64(
-            "today"
-        ) + np.timedelta64(1, "D"):
+        if spacings[name] in ("daily", "weekly") and days[-1] > tomorrow:
             notes.append(Note("the last row is dated in the future. Check it.", "warning"))
         dates.append(dated)
-        for note in notes:
-            remarks.setdefault(note, []).append(name)
-    findings.notes += [Note(f"{some(who)}: {n.message}", n.level) for n, who in remarks.items()]
+        remarks += [(name, note) for note in notes]
+    findings.note_series(remarks)
     frame = frame.assign(date=np.concatenate(dates)) if dates else frame
     return frame[frame["date"].notna()]
 
@@ -271,7 +255,8 @@ def _observations(frame: pd.DataFrame, names: np.ndarray, values: Values) -> pd.
     columns["since"] = frame["date"].mask(np.ones(len(frame), bool))
     if values == "prices":
         follows = repeats_previous(frame, ["code"])
-        columns["simple_return"] = (value / value.shift() - 1).where(follows)
+        plain = (value / value.shift() - 1).where(follows)
+        columns["simple_return"] = frame["total"].fillna(plain) if "total" in frame else plain
         columns["since"] = frame["date"].shift().where(follows)
         columns |= {"level": value, "price": frame["price"]}
     else:

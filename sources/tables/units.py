@@ -16,9 +16,9 @@ from ..cells.vocabulary import field, fold, ticker_rank
 from ..wording import quoted, setting, some
 from .columns import Column, header_cells
 from .dated_rows import Table
-from .labels import Label, Meaning, check_cell, check_label_cells, meaning_of, mixed_kinds, unit_in
+from .labels import PERCENT, Label, Meaning, cell_fault, label_faults, meaning_of, unit_in
 from .layout import Choice, Layout
-from .observations import Quotes
+from .quotes import Quotes
 
 Units = dict[str, Unit]  # by series
 
@@ -28,8 +28,6 @@ class Marks:
 
     def __init__(self, table: Table, layout: Layout, form: FileForm) -> None:
         self._table, self._layout, self._form = table, layout, form
-        for label in layout.labels:
-            check_label_cells(table, label, form.values)
         self._heads = {row: header_cells(table, row) for row in table.headers}
         self._title = next(filter(None, map(mark_in_title, self._titles())), None)
         self._owners = [self._owner(label) for label in layout.labels]
@@ -40,9 +38,8 @@ class Marks:
         for label, owner in zip(self._layout.labels, self._owners, strict=True):
             if owner not in (None, choice.name):
                 continue
-            if label.meaning == "kind":
-                quotes.faults.extend(mixed_kinds(label, quotes.frame, quotes.names))
-            elif label.meaning != "multiplier":
+            quotes.faults.extend(label_faults(label, quotes.frame, quotes.names, self._form.values))
+            if label.meaning in ("currency", "unit"):
                 cells = label.column.numbers
                 texts = cells.texts.mask(cells.missing, "").to_numpy()
                 shared.append(_by_series(quotes, texts, label.meaning))
@@ -77,18 +74,18 @@ class Marks:
             yield _by_series(quotes, column.numbers.currencies, "currency")
         is_field = self._layout.kind != "wide" or field(column.name) is not None
         if is_field and self._form.values == "prices" and names_a_scale(column.name):
-            raise DataError(
-                f"{self._table.grid.origin}: {quoted(column.name)} is not the price of one unit in "
-                "a known currency. Give whole prices; or for cents, name them in the header, as "
-                '"Close (USX)" or "Close (ZAc)".'
+            fault = (
+                f"{quoted(column.name)} is not the price of one unit in a known currency. Give "
+                'whole prices; or for cents, name them, as "Close (USX)" or "Close (ZAc)".'
             )
-        marks = [mark_in_header(column.name, is_field), *self._above(column)]
+            quotes.faults.extend((name, fault) for name in quotes.names)
+        marks = [mark_in_header(column.name, is_field), *self._above(column, quotes)]
         for mark in marks:
             # GBX and USD are tickers too.
             if mark and mark not in quotes.names and (unit := read_unit(mark)):
                 yield dict.fromkeys(quotes.names, unit)
 
-    def _above(self, column: Column) -> Iterator[str]:
+    def _above(self, column: Column, quotes: Quotes) -> Iterator[str]:
         """The marks in the rows of the header that do not name the columns."""
         table, ignored = self._table, {fold(name) for name in self._form.ignore_columns}
         for row, cells in self._heads.items():
@@ -96,8 +93,11 @@ class Marks:
             if row == self._layout.header or not text or fold(name) in ignored:
                 continue
             meaning = meaning_of(name)
-            if meaning == "multiplier" and looks_numeric(text):
-                check_cell(table, table.grid.lines[row], name, meaning, text, self._form.values)
+            is_percent = meaning == "unit" and PERCENT.fullmatch(fold(text))
+            if (meaning == "multiplier" and looks_numeric(text)) or is_percent:
+                line, values = table.grid.lines[row], self._form.values
+                if meaning and (fault := cell_fault(line, name, meaning, text, values)):
+                    quotes.faults.extend((series, fault) for series in quotes.names)
             elif (not name or meaning in ("currency", "unit")) and unit_in(meaning, text):
                 yield text
             elif ticker_rank(name) is None and (mark := mark_in_header(text, is_field=False)):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -19,9 +19,9 @@ _FLOORS: dict[Values, tuple[float, str]] = {
     "percent": (-100, "a return must be finite and above -100%"),
     "yield": (-100, "a yield must be finite and above -100%"),
 }
-_CONFLICT = "a series has one value on a date"
+_CONFLICT = "duplicate rows conflict, and a series has one value on a date"
 _FUTURE = "the date is in the future, and far from the one before"
-_LEAVE_OUT = "A file source reads only the series in its `columns`, so a bad one can be left out."
+_LEAVE_OUT = "To read only the other series, list them in `columns`."
 _MOST_DESCRIBED = 10_000
 
 
@@ -49,8 +49,11 @@ def check_quotes(
     values: Values,
     origin: str,
     found: Sequence[tuple[str | None, str]],
-) -> None:
-    """Refuse sorted quotes if they have faults, or if some were `found`: of a series, or a row."""
+) -> dict[str, str]:
+    """A refusal for each series of sorted quotes that has faults, those already `found` included.
+
+    A fault of a whole row, or of every series, is raised at once.
+    """
     rules = {
         _FLOORS[values][1]: lambda f: ~impossible(f, values),
         _CONFLICT: lambda f: pd.Series(~repeats_previous(f, ["code", "date"]), f.index),
@@ -62,26 +65,43 @@ def check_quotes(
             for error, rule in rules.items()
         ],
     )
-    faults, cure = [fault for _, fault in found], "Correct or delete these"
-    at_fault = {name for name, _ in found}
+    faults, cures = list(found), {}
     try:
         schema.validate(frame, lazy=True, inplace=True)
     except SchemaErrors as errors:
         for error in errors.schema_errors:
             rule = getattr(error.check, "error", "")
-            failed = np.flatnonzero(~np.asarray(error.check_output, bool))[:_MOST_DESCRIBED]
-            faults += _describe(frame, names, failed, rule, _FLOORS[values][0])
-            at_fault.update(names[frame["code"].to_numpy()[failed]])
-            if rule not in (_CONFLICT, _FUTURE):
-                first = frame.iloc[failed[0]]
-                entry = f'[["{names[first["code"]]}", {first["date"]:%Y-%m-%d}]]'
-                cure += f", or have an impossible value taken as missing with accept = {entry}"
-    if faults:
-        faults.sort(key=lambda fault: int(re.findall(r"^line (\d+)|$", fault)[0] or 0))
-        message = list_faults(f"{origin} cannot be used. {cure}:", faults)
-        if None not in at_fault and len(at_fault) < len(names):
-            message += f"\n{_LEAVE_OUT}"
-        raise DataError(message)
+            failed = np.flatnonzero(~np.asarray(error.check_output, bool))
+            # Every series keeps a fault, however many the others have.
+            codes = frame["code"].to_numpy()[failed]
+            failed = np.union1d(failed[:_MOST_DESCRIBED], failed[np.diff(codes, prepend=-1) != 0])
+            for name, day, fault in _describe(frame, names, failed, rule, _FLOORS[values][0]):
+                faults.append((name, fault))
+                if rule not in (_CONFLICT, _FUTURE):
+                    cures.setdefault(name, f'accept = [["{name}", {day}]]')
+    faults.sort(key=lambda fault: int(re.findall(r"^line (\d+)|$", fault[1])[0] or 0))
+    by_series: dict[str | None, list[str]] = {}
+    for name, fault in faults:
+        by_series.setdefault(name, []).append(fault)
+
+    def refusal(what: str, faults: list[str], accept: str | None) -> str:
+        cure = f", or have an impossible value taken as missing with {accept}" if accept else ""
+        return list_faults(f"{what} cannot be used. Correct or delete these{cure}:", faults)
+
+    if by_series.keys() & {None, ""} or len(by_series) == len(names):
+        everything = list(dict.fromkeys(fault for _, fault in faults))
+        raise DataError(refusal(origin, everything, next(iter(cures.values()), None)))
+    return {
+        str(name): refusal(f"{origin}: {name}", own, cures.get(name))
+        for name, own in by_series.items()
+    }
+
+
+def refuse_broken(broken: Mapping[str, str], hint: bool = True) -> None:
+    """Raise the refusals of these series, if there are any."""
+    if refusals := list(dict.fromkeys(broken.values())):
+        more = [f"{len(refusals) - 20:,} more series have faults."] * (len(refusals) > 20)
+        raise DataError("\n".join([*refusals[:20], *more, *[_LEAVE_OUT] * hint]))
 
 
 def _leaps_ahead(frame: pd.DataFrame) -> pd.Series:
@@ -95,19 +115,15 @@ def _leaps_ahead(frame: pd.DataFrame) -> pd.Series:
 
 def _describe(
     frame: pd.DataFrame, names: np.ndarray, failed: np.ndarray, rule: str, floor: float
-) -> list[str]:
+) -> Iterator[tuple[str, str, str]]:
+    """The series, the date and the fault of each row that `failed`."""
     rows = frame.iloc[failed].to_dict("records")
     earlier = frame.iloc[failed - 1].to_dict("records")
-    faults = []
     for row, before in zip(rows, earlier, strict=True):
-        place = f"line {row['line']}: {names[row['code']]} on {row['date']:%Y-%m-%d}"
+        name, day, seen = names[row["code"]], f"{row['date']:%Y-%m-%d}", ""
         if rule == _CONFLICT:
             key = "value" if row["value"] != before["value"] else "price"
-            conflict = f"is {row[key]:.10g}, but {before[key]:.10g} on line {before['line']}"
-            faults.append(f"{place} {conflict}: duplicate rows conflict, and {rule}.")
-        elif rule == _FUTURE:
-            faults.append(f"{place}: {rule}.")
-        else:
-            number = row["price"] if floor < row["value"] < np.inf else row["value"]
-            faults.append(f"{place} is {number:.10g}: {rule}.")
-    return faults
+            seen = f" is {row[key]:.10g}, but {before[key]:.10g} on line {before['line']}"
+        elif rule != _FUTURE:
+            seen = f" is {row['price'] if floor < row['value'] < np.inf else row['value']:.10g}"
+        yield name, day, f"line {row['line']}: {name} on {day}{seen}: {rule}."
