@@ -28,7 +28,7 @@ class Quotes:
     """Numbers as a file has them: in any order, with duplicates, and NaN where one is missing."""
 
     # code (the place in `names`), date, value, price and line; and any of `EVIDENCE`
-    cells: pd.DataFrame | Mapping[str, np.ndarray]
+    cells: Mapping[str, np.ndarray]
     names: list[str]
     faults: list[tuple[str, str]] = field(default_factory=list)  # of cells, each with its series
     in_percent: set[str] = field(default_factory=set)  # series written with percent signs
@@ -77,10 +77,11 @@ class Quotes:
         kept = np.array([name in names for name in self.names])
         if kept.all():
             return self
-        renumbered = self.frame.assign(code=(kept.cumsum() - 1)[self.frame["code"]])
+        cells = {**self.cells, "code": (kept.cumsum() - 1)[self.cells["code"]]}
+        rows = kept[self.cells["code"]]
         return replace(
             self,
-            cells=renumbered[kept[self.frame["code"]]],
+            cells={key: each[rows] for key, each in cells.items()},
             names=[name for name in self.names if name in names],
             faults=[fault for fault in self.faults if fault[0] in names],
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -43,7 +44,7 @@ def id_columns(columns: list[Column]) -> list[Column]:
 
 
 def series_of_rows(
-    tickers: Column, ids: list[Column], days: np.ndarray, findings: Findings
+    tickers: Column, ids: Sequence[Column], days: np.ndarray, findings: Findings
 ) -> tuple[np.ndarray, list[str]]:
     """Each row's place in a list of names.
 
@@ -65,7 +66,7 @@ def series_of_rows(
 
 
 def _follow_ids(
-    codes: np.ndarray, names: list[str], ids: list[Column], days: np.ndarray, findings: Findings
+    codes: np.ndarray, names: list[str], ids: Sequence[Column], days: np.ndarray, findings: Findings
 ) -> tuple[np.ndarray, list[str]]:
     """A security goes by its latest name. One whose name has passed to another adds its id."""
     first, *issue = (column.numbers for column in ids)

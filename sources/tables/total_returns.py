@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -109,7 +109,7 @@ def _is_adjusted(price: np.ndarray, ex_date: int) -> bool:
 
 
 def _best_reading(
-    readings: list[tuple[np.ndarray, float | np.ndarray]],
+    readings: Sequence[tuple[np.ndarray, float | np.ndarray]],
     plain: np.ndarray,
     years: np.ndarray,
     price_rounding: np.ndarray,

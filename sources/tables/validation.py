@@ -120,7 +120,7 @@ def _describe(
     rows = frame.iloc[failed].to_dict("records")
     earlier = frame.iloc[failed - 1].to_dict("records")
     for row, before in zip(rows, earlier, strict=True):
-        name, day, seen = names[row["code"]], f"{row['date']:%Y-%m-%d}", ""
+        name, day, seen = str(names[row["code"]]), f"{row['date']:%Y-%m-%d}", ""
         if rule == _CONFLICT:
             key = "value" if row["value"] != before["value"] else "price"
             seen = f" is {row[key]:.10g}, but {before[key]:.10g} on line {before['line']}"
