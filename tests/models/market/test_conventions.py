@@ -72,6 +72,20 @@ def test_frenchs_japan_is_in_dollars_and_a_rate_takes_it_to_yen(shared, japan):
     )
 
 
+def test_the_us_market_fell_in_dollars_in_2022_and_rose_in_yen(shared):
+    file, rates = shared / FACTORS.format(202406), shared / "data/fred/DEXJPUS.csv"
+    read = pulled(ff=french(file), fx=FileSource(type="file", path=rates))
+    built = opened(read, **TOTAL, **IN_YEN)
+    closes = built.dates[(built.dates >= "2022-01-01") & (built.dates <= "2022-10-31")]
+    growth = np.prod([1 + built.close(date, ["Mkt-RF"]).returns["Mkt-RF"] for date in closes])
+
+    factors = french_daily(file).loc["2021-12-31":"2022-10"]  # FRED has no rate on that first day.
+    dollars = (1 + factors["Mkt-RF"] + factors["RF"]).prod()
+    yen = pd.read_csv(rates, index_col=0, na_values=".")["DEXJPUS"].dropna()
+    assert growth == pytest.approx(dollars * yen["2022-10-31"] / yen["2021-12-30"])
+    assert dollars < 1 < growth
+
+
 def test_frenchs_rate_is_not_paid_on_yen(japan):
     with pytest.raises(SettingsError, match="RF is a rate in USD, but cash is held in JPY"):
         opened(japan, **TOTAL, **IN_YEN, cash_rate="RF")
@@ -108,9 +122,12 @@ def test_a_daily_rate_of_two_decimals_is_warned_of_and_the_cure_works(shared):
     assert not warnings_of(cured)
 
 
-@pytest.mark.parametrize(("vintage", "warned"), [(202406, False), (202604, True)])
-def test_a_notebook_is_told_of_the_rounded_rate_too(shared, vintage, warned):
+@pytest.mark.parametrize(
+    ("vintage", "in_2017", "warned"), [(202406, 0.0082, False), (202604, 0, True)]
+)
+def test_a_notebook_is_told_of_the_rounded_rate_too(shared, vintage, in_2017, warned):
     factors = french_daily(shared / FACTORS.format(vintage)).loc["2015":"2018"]
+    assert (1 + factors["RF"]["2017"]).prod() - 1 == pytest.approx(in_2017, abs=5e-5)
     made = api.decide(factors, **TOTAL, cash_rate="RF", strategy={"type": "equal_weight"})
     assert any("RF is rounded" in note for note in made.notes) == warned
 
