@@ -122,10 +122,9 @@ def _on_cash(cash: MonthlySample | None) -> str:
             f"{paper} Nor do these, since the data has no rate. Give --cash French's monthly "
             "factors or a Treasury bill fund's prices, and the verdicts may change."
         )
-    first, last = cash.returns.index[[0, -1]]
     return (
         f"{paper} The verdicts take off {cash.origin}, over the {len(cash.returns)} months from "
-        f"{first:%Y-%m} to {last:%Y-%m}."
+        f"{_months(cash.returns.index)}."
     )
 
 
@@ -140,14 +139,18 @@ def _summary(
     fits = record.index.to_frame(index=False)
     negative = (fits["delta"] < 0).groupby(fits["prior"]).mean()
     columns["negative_delta"] = negative
-    title = "Sharpe ratios, with no cash rate"
+    title = f"Sharpe ratios with no cash rate ({_months(returns[VIEWS].index)})"
     if cash is not None:
-        title += f" and then over cash, from {cash.index[0]:%Y-%m} to {cash.index[-1]:%Y-%m}"
+        title += f", and over cash ({_months(cash.index)})"
         for stage in STAGES:
             columns[f"{stage}_over_cash"] = statistics(over_cash(returns[stage], cash))["sharpe"]
     frame = pd.DataFrame(columns, pd.Index(PRIORS, name="prior")).reset_index()
     formats = {**dict.fromkeys(columns, ".2f"), "negative_delta": ".0%"}
     return DataTable("summary", title, frame, formats, _HEADINGS)
+
+
+def _months(dates: pd.Index) -> str:
+    return f"{dates[0]:%Y-%m} to {dates[-1]:%Y-%m}"
 
 
 def _data_section(returns: pd.DataFrame) -> Section:

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from problems import etf_prices, weights
 from samples import french_daily, random_returns
+from scipy.optimize import nnls
 
 from trimtab.schemas.document import Chart
 from trimtab.schemas.errors import DataError, SettingsError
@@ -57,12 +58,62 @@ def test_the_markets_row_is_a_plain_sixty_forty_beside_the_papers_figures(shared
     assert "take off BIL in ETFs_TotalReturnIndices.csv, over the 48" in document.introduction
 
 
-def test_the_verdicts_take_off_cash_and_give_the_papers_measure_too(shared, months):
-    document = run_study(shared / FUNDS, False, lambda *_: None, cash=shared / FACTORS)
-    [chart] = [i for i in document.sections[2].items if isinstance(i, Chart)]
-    earned = pd.DataFrame({line.name: line.y for line in chart.lines}).diff()
-    earned.iloc[0] = [line.y.iloc[0] for line in chart.lines]
-    rate = (1 + french_daily(shared / FACTORS)["RF"]).resample("ME").prod() - 1
+@pytest.fixture(scope="module")
+def document(shared):
+    return run_study(shared / FUNDS, False, lambda *_: None, cash=shared / FACTORS)
+
+
+@pytest.fixture(scope="module")
+def rate(shared):
+    return (1 + french_daily(shared / FACTORS)["RF"]).resample("ME").prod() - 1
+
+
+def charted(section):
+    """The monthly returns behind a section's chart of their sums."""
+    [chart] = [item for item in section.items if isinstance(item, Chart)]
+    sums = pd.DataFrame({line.name: line.y for line in chart.lines})
+    return sums - sums.shift(fill_value=0)
+
+
+def test_the_least_variance_prior_is_short_treasuries_by_a_plain_search(document, months):
+    earned, held = charted(document.sections[2])["min_variance"], []
+    for date in earned.index:
+        root = months[:date].iloc[-13:-1].pipe(lambda past: past - past.mean())
+        # Least squares with no negative weight, and a last row that holds their sum up.
+        found, _ = nnls(np.vstack([root, np.ones(8)]), np.eye(13)[-1])
+        held.append(found / found.sum())
+    held = pd.DataFrame(held, earned.index, months.columns)
+    np.testing.assert_allclose(earned, (held * months).dropna().sum(axis="columns"), atol=1e-5)
+    stated = document.sections[2].items[-1].frame.set_index("prior").loc["min_variance", "SHY"]
+    assert stated == pytest.approx(held["SHY"].mean(), abs=1e-4)
+    assert round(stated, 2) == 0.96
+
+
+def test_resampled_months_also_put_no_lead_beyond_chance(document, rate):
+    implied, views = (charted(each).sub(rate, axis=0).dropna() for each in document.sections[1:])
+    draws = np.random.default_rng(0).integers(len(views), size=(1000, len(views)))
+    before, after = (
+        12**0.5 * each.to_numpy()[draws].mean(1) / each.to_numpy()[draws].std(1)
+        for each in (implied, views)
+    )
+    claims = [
+        before[:, :4, None] - before[:, None, 4:],
+        after[:, :4, None] - after[:, None, 4:],
+        (after - before)[:, :4],
+        after[:, :4] - 1,
+    ]
+    for finding, leads in zip(document.findings, claims, strict=True):
+        assert (leads.mean(0) < 2 * leads.std(0)).all()
+        assert finding.verdict == "does not hold"
+    ratios = sharpe(views).iloc[:4]
+    errors = np.sqrt((12 + ratios**2 / 2) / len(views))  # Lo (2002), for normal returns
+    assert errors.tolist() == pytest.approx(claims[3].std(0), rel=0.15)
+    against = (ratios + 2 * errors < 1).sum()
+    assert f"for the claim and {against} against it" in document.findings[3].evidence
+
+
+def test_the_verdicts_take_off_cash_and_give_the_papers_measure_too(document, rate):
+    earned = charted(document.sections[2])
     plain, over = sharpe(earned), sharpe(earned.sub(rate, axis="index").dropna())
 
     summary = document.summary.frame.set_index("prior")
@@ -83,7 +134,6 @@ def test_the_verdicts_take_off_cash_and_give_the_papers_measure_too(shared, mont
         assert (
             f"{(ours > 1).sum()} of 4 are above 1 ({ours.min():.2f} to {ours.max():.2f})" in above
         )
-    assert {finding.verdict for finding in document.findings} == {"does not hold"}
 
 
 def test_a_lead_that_is_only_the_cash_rate_holds_on_the_papers_measure_alone():

@@ -81,6 +81,17 @@ def test_a_verdicts_figures_are_a_plain_objective_and_the_error_that_theory_give
     assert error == pytest.approx(daily.std() / 250**0.5, rel=0.2)
 
 
+def test_the_figures_with_costs_come_from_the_costed_books():
+    free, costed = record(0.1), record(-0.2) - 0.03
+    sample = study.choose_sample(random_returns(1300), "test")
+    page = write_up(sample, "test", *(dict.fromkeys(study.WINDOWS, r) for r in (free, costed)))
+    leads = [float(lead) for lead in re.findall(r"(\S+) ±", page.findings[-1].evidence)]
+    assert leads == pytest.approx([0.95 * -0.2] * 3, abs=5e-4)
+    assert [page.findings[i].verdict for i in (0, -1)] == ["holds", "does not hold"]
+    before, after = free[:, 2].mean(), costed[:, 2].mean()
+    assert f"VAR-DCC from {before:.3f}% to {after:.3f}%" in page.sections[-1].items[0]
+
+
 def test_a_lead_with_two_windows_of_three_partly_holds():
     sample = study.choose_sample(random_returns(1300), "test")
     records = dict(zip(study.WINDOWS, map(record, (0.1, 0.1, -0.1)), strict=True))

@@ -25,14 +25,16 @@ def test_the_frontiers_match_the_reference(shared, document):
         assert (rows["variance_percent_squared"] - rows["variance"]).abs().max() < limits[1]
 
 
-def test_each_windows_lead_is_that_of_the_reference_frontiers(shared, document):
-    points = pd.read_csv(shared / "reference/var_dcc_frontiers.csv").query("0.01 <= gamma < 0.1")
-    points["objective"] = (1 - points["gamma"]) * points["mean"] - points["gamma"] * points[
-        "variance"
-    ]
-    means = points.pivot_table("objective", "window", "model")
-    stated = [float(re.search(r"is (\S+) ±", f.evidence)[1]) for f in document.findings[:3]]
-    assert stated == pytest.approx((means["VAR-DCC"] - means["VAR-cov"]).tolist(), abs=0.001)
+def test_each_stated_lead_is_that_of_the_reference_frontiers(shared, document):
+    points = pd.read_csv(shared / "reference/var_dcc_frontiers.csv")
+    gamma = points["gamma"]
+    points["objective"] = (1 - gamma) * points["mean"] - gamma * points["variance"]
+    points["band"] = (gamma >= 0.01).astype(int) + (gamma >= 0.1)
+    means = points.pivot_table("objective", ["window", "band"], "model")
+    over_var, over_mean = (means["VAR-DCC"] - means[rival] for rival in ("VAR-cov", "mean-cov"))
+    stated = re.findall(r"(\S+) ±", " ".join(f.evidence for f in document.findings[:5]))
+    expected = [*over_var[:, 1], *over_var[:, 2], *over_mean[1000]]
+    assert list(map(float, stated)) == pytest.approx(expected, abs=0.001)
     assert {finding.verdict for finding in document.findings} == {"does not hold"}
 
 
