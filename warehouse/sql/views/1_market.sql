@@ -5,12 +5,12 @@
 -- Each series' returns as last pulled, for the sources that are in the settings.
 CREATE OR REPLACE VIEW main.returns AS
 SELECT
-    o.date, -- The close that the return runs to.
-    o.asset, -- The series' name.
-    o.simple_return, -- Decimal per period of the series, in its own currency.
+    o.date, -- The close.
+    o.asset, -- The asset's name.
+    o.simple_return, -- The return in the series' own currency, as a decimal.
     o.source, -- The source's name in the settings.
-    o.price, -- The raw close, in the series' own currency. NULL in a series of returns.
-    p.seen_at -- When this row was first pulled, in UTC.
+    o.price, -- The unadjusted close, in that currency. NULL in a series of returns.
+    p.seen_at -- When it was first pulled, in UTC.
 FROM _store.observations o
 JOIN _store.series s ON s.source = o.source AND s.asset = o.asset AND s.until IS NULL
 JOIN _store.pulls p ON p.vintage = o.vintage
@@ -21,13 +21,13 @@ WHERE o.until IS NULL
 -- Each stored return that a later pull changed or withdrew.
 CREATE OR REPLACE VIEW main.revisions AS
 SELECT
-    earlier.date, -- The close that the return runs to.
-    earlier.asset, -- The series' name.
-    earlier.simple_return AS old_return, -- Decimal per period, before the revision.
-    later.simple_return AS new_return, -- Decimal per period, after it. NULL if it was withdrawn.
-    p.seen_at, -- When the revision was pulled, in UTC.
+    earlier.date, -- The close.
+    earlier.asset, -- The asset's name.
+    earlier.simple_return AS old_return, -- Before the revision, as a decimal.
+    later.simple_return AS new_return, -- After it, as a decimal. NULL if withdrawn.
+    p.seen_at, -- When it was first pulled, in UTC.
     earlier.source, -- The source's name in the settings.
-    p.vintage -- The number of that pull.
+    p.vintage -- The pull's number.
 FROM _store.observations earlier
 JOIN _store.pulls p ON p.vintage = earlier.until
 LEFT JOIN _store.observations later
@@ -38,12 +38,12 @@ WHERE earlier.simple_return IS NOT NULL
 -- Each split and dividend that a source announces, as last pulled.
 CREATE OR REPLACE VIEW main.corporate_actions AS
 SELECT
-    a.date, -- The ex-date: the first close without the dividend, or after the split.
-    a.asset, -- The series' name.
-    a.dividend, -- For each share, in the series' own currency. 0 if there is none.
-    a.split, -- New shares for each old one. 1 if there is no split.
+    a.date, -- The ex-date.
+    a.asset, -- The asset's name.
+    a.dividend, -- Per share, in the series' own currency, or 0.
+    a.split, -- New shares for each old one, or 1.
     a.source, -- The source's name in the settings.
-    p.seen_at -- When this row was first pulled, in UTC.
+    p.seen_at -- When it was first pulled, in UTC.
 FROM _store.actions a
 JOIN _store.series s ON s.source = a.source AND s.asset = a.asset AND s.until IS NULL
 JOIN _store.pulls p ON p.vintage = a.vintage
@@ -53,12 +53,12 @@ WHERE a.until IS NULL
 -- Each time that a source was read.
 CREATE OR REPLACE VIEW main.pulls AS
 SELECT
-    vintage, -- The pull's number, counted over all sources.
+    vintage, -- The pull's number.
     source, -- The source's name in the settings.
-    seen_at, -- When it was pulled, in UTC.
+    seen_at, -- When it was first pulled, in UTC.
     last_date, -- The latest date that the source gave.
-    added, -- The number of new rows.
-    revised, -- The number of stored returns that changed or were withdrawn.
+    added, -- How many returns were new.
+    revised, -- How many changed or were withdrawn.
     payloads, -- The SHA-256 of each raw file, which names its kept copy.
     run_id -- The run that pulled it. Not in `runs` if a backtest or `record` did.
 FROM _store.pulls;

@@ -29,22 +29,22 @@ WHERE (r.status IN ('refused', 'failed') AND r.decision_id >= d.decision_id)
 CREATE OR REPLACE VIEW main.decisions AS
 SELECT
     d.portfolio, -- The portfolio's name.
-    d.as_of, -- The last close that the decision used.
+    d.as_of, -- The decision's date: the last close that it used.
     d.revision, -- 0, and one more for each `--redo`.
-    d.superseded, -- True once a `--redo` has replaced it.
-    d.outcome AS verdict, -- pass, warn, derisk, block, no_limit or not_checked.
+    d.superseded, -- True once `--redo` has replaced it.
+    d.outcome AS verdict, -- The risk check's: pass, warn, derisk, block, no_limit or not_checked.
     d.message, -- The verdict in words.
-    d.notes, -- What each stage had to say, as a list of sentences.
-    d.nav, -- The book's value before the orders, less what is carried or kept for a withdrawal.
-    d.held_var, -- Guarded annual VaR of the holdings before the orders, as a share of capital.
-    d.proposed_var, -- Guarded annual VaR before `derisk` moved the weights, as a share of capital.
-    d.first_period, -- The first period that the forecast covers; 1 is the one after as_of.
-    d.last_period, -- The last period that the forecast covers.
-    d.age, -- Sessions that had closed since as_of when a live book decided.
-    d.vintage, -- The number of the latest pull that it knew of.
-    s.settings, -- The settings that it was made with, as JSON.
+    d.notes, -- A list of warnings and remarks.
+    d.nav, -- The value that was allocated, in the base currency: the NAV less carried holdings and cash kept for a withdrawal.
+    d.held_var, -- The annual VaR before the orders, as a decimal.
+    d.proposed_var, -- The annual VaR before `derisk` moved the weights, as a decimal.
+    d.first_period, -- The periods that the forecast covers, where 1 follows as_of.
+    d.last_period, -- The periods that the forecast covers, where 1 follows as_of.
+    d.age, -- In a live book, how many sessions old the data was.
+    d.vintage, -- The latest pull that it used.
+    s.settings, -- Its settings, as JSON.
     d.decided_at, -- When it was stored, in UTC.
-    d.run_id -- The run that made it.
+    d.run_id -- The run's id.
 FROM _store.decisions d
 JOIN _store.settings s ON s.digest = d.settings_digest;
 
@@ -52,10 +52,10 @@ JOIN _store.settings s ON s.digest = d.settings_digest;
 CREATE OR REPLACE VIEW main.forecasts AS
 SELECT
     d.portfolio, -- The portfolio's name.
-    d.as_of, -- The last close that the decision used.
+    d.as_of, -- The decision's date: the last close that it used.
     f.asset, -- The asset's name.
-    f.mean, -- Expected simple return, as a decimal per period.
-    f.volatility -- Its standard deviation, as a decimal per period.
+    f.mean, -- Expected simple return per period, as a decimal.
+    f.volatility -- Its standard deviation, as a decimal.
 FROM _store.forecasts f
 JOIN _store.standing d USING (decision_id);
 
@@ -63,10 +63,10 @@ JOIN _store.standing d USING (decision_id);
 CREATE OR REPLACE VIEW main.covariances AS
 SELECT
     d.portfolio, -- The portfolio's name.
-    d.as_of, -- The last close that the decision used.
+    d.as_of, -- The decision's date: the last close that it used.
     c.asset_a, -- The row's asset.
     c.asset_b, -- The column's asset.
-    c.covariance -- Of decimal returns, per period.
+    c.covariance -- Of one period's decimal returns.
 FROM (
     SELECT decision_id, asset_a, asset_b, covariance FROM _store.covariances
     UNION ALL
@@ -79,10 +79,10 @@ JOIN _store.standing d USING (decision_id);
 CREATE OR REPLACE VIEW main.model_fits AS
 SELECT
     d.portfolio, -- The portfolio's name.
-    d.as_of, -- The last close that the decision used.
-    p.asset, -- The asset's name. NULL for what belongs to the whole model, such as DCC's own.
-    p.parameter, -- The name of the parameter or diagnostic.
-    p.value -- Its value, for returns as decimals per period.
+    d.as_of, -- The decision's date: the last close that it used.
+    p.asset, -- NULL for a parameter of the whole model.
+    p.parameter, -- Its name.
+    p.value -- Its value, for one period's decimal returns.
 FROM _store.parameters p
 JOIN _store.standing d USING (decision_id);
 
@@ -90,9 +90,9 @@ JOIN _store.standing d USING (decision_id);
 CREATE OR REPLACE VIEW main.weights AS
 SELECT
     d.portfolio, -- The portfolio's name.
-    d.as_of, -- The last close that the decision used.
-    w.asset, -- The asset's name, or CASH where the target holds any.
-    w.weight -- A decimal share of the NAV.
+    d.as_of, -- The decision's date: the last close that it used.
+    w.asset, -- The asset, or CASH.
+    w.weight -- The share of the NAV, as a decimal.
 FROM _store.weights w
 JOIN _store.standing d USING (decision_id)
 WHERE w.weight IS NOT NULL AND (w.asset <> 'CASH' OR abs(w.weight) > 1e-6);
@@ -101,9 +101,9 @@ WHERE w.weight IS NOT NULL AND (w.asset <> 'CASH' OR abs(w.weight) > 1e-6);
 CREATE OR REPLACE VIEW main.latest_weights AS
 SELECT
     d.portfolio, -- The portfolio's name.
-    d.as_of, -- The last close that the decision used.
-    w.asset, -- The asset's name, or CASH where the target holds any.
-    w.weight, -- A decimal share of the NAV.
+    d.as_of, -- The decision's date: the last close that it used.
+    w.asset, -- The asset, or CASH.
+    w.weight, -- The share of the NAV, as a decimal.
     d.decision_id IN (SELECT decision_id FROM _store.latest_decisions)
         AND d.portfolio NOT IN (SELECT portfolio FROM _store.stopped)
         AS is_current -- False while the portfolio's last run was blocked, refused or failed.
@@ -119,15 +119,15 @@ WHERE w.weight IS NOT NULL
 CREATE OR REPLACE VIEW main.proposals AS
 SELECT
     d.portfolio, -- The portfolio's name.
-    d.as_of, -- The last close that the decision used.
+    d.as_of, -- The decision's date: the last close that it used.
     d.revision, -- 0, and one more for each `--redo`.
-    d.superseded, -- True once a `--redo` has replaced the decision.
-    w.asset, -- The asset's name, or CASH.
-    w.held AS held_weight, -- Before the orders, as a decimal share of the NAV.
-    w.proposed AS proposed_weight, -- The strategy's, as a decimal share of the NAV.
-    w.weight AS target_weight, -- After the risk check, as a decimal share. NULL if it blocked.
-    w.expected AS expected_weight, -- After rounding and bands, as a decimal share: what was judged.
-    d.outcome AS verdict -- pass, warn, derisk, block, no_limit or not_checked.
+    d.superseded, -- True once `--redo` has replaced it.
+    w.asset, -- The asset, or CASH.
+    w.held AS held_weight, -- Before the orders, as a decimal.
+    w.proposed AS proposed_weight, -- The strategy's, as a decimal.
+    w.weight AS target_weight, -- After the risk check, as a decimal. NULL if blocked.
+    w.expected AS expected_weight, -- After rounding and bands, as a decimal. The risk check judges this.
+    d.outcome AS verdict -- The risk check's: pass, warn, derisk, block, no_limit or not_checked.
 FROM _store.weights w
 JOIN _store.decisions d USING (decision_id);
 
@@ -135,15 +135,15 @@ JOIN _store.decisions d USING (decision_id);
 CREATE OR REPLACE VIEW main.risk_checks AS
 SELECT
     d.portfolio, -- The portfolio's name.
-    d.as_of, -- The last close that the decision used.
+    d.as_of, -- The decision's date: the last close that it used.
     r.method, -- sqrt_time, lagged, guarded or conditional over a year; forecast over a day.
-    r.horizon, -- year or day: the unit of the row.
-    r.log_mean, -- Expected log return over the horizon, as a decimal.
-    r.volatility, -- Standard deviation over the horizon, as a decimal.
-    r.value_at_risk, -- The loss over the horizon, as a decimal share of capital.
+    r.horizon, -- year or day: the span of the figures.
+    r.log_mean, -- Expected log return, as a decimal.
+    r.volatility, -- Standard deviation, as a decimal.
+    r.value_at_risk, -- The loss as a share of capital, as a decimal.
     CASE WHEN r.horizon = 'year' THEN d.max_allowed END
-        AS max_allowed, -- The limit on risk.method, as a decimal. NULL with none, and for a day.
-    d.outcome AS verdict, -- The decision's: pass, warn, derisk, block, no_limit or not_checked.
+        AS max_allowed, -- The annual limit, if any, as a decimal. It applies to risk.method.
+    d.outcome AS verdict, -- The risk check's: pass, warn, derisk, block, no_limit or not_checked.
     d.confidence -- The probability that the loss is no greater, as a decimal.
 FROM _store.risk_figures r
 JOIN _store.standing d USING (decision_id);
@@ -152,7 +152,7 @@ JOIN _store.standing d USING (decision_id);
 CREATE OR REPLACE VIEW main.risk_contributions AS
 SELECT
     d.portfolio, -- The portfolio's name.
-    d.as_of, -- The last close that the decision used.
+    d.as_of, -- The decision's date: the last close that it used.
     r.asset, -- The asset's name.
     r.same_day AS same_day_annual_variance, -- From returns of the same period, as a decimal.
     r.lagged AS lagged_annual_variance -- From returns of different periods, as a decimal.
@@ -163,8 +163,8 @@ JOIN _store.standing d USING (decision_id);
 CREATE OR REPLACE VIEW main.stand_ins AS
 SELECT
     d.portfolio, -- The portfolio's name.
-    d.as_of, -- The last close that the decision used.
-    s.asset, -- The series' name.
+    d.as_of, -- The decision's date: the last close that it used.
+    s.asset, -- The asset's name.
     s.first_date -- The first date whose return was the fund's.
 FROM _store.stand_ins s
 JOIN _store.standing d USING (decision_id);
@@ -173,7 +173,7 @@ JOIN _store.standing d USING (decision_id);
 CREATE OR REPLACE VIEW main.reports AS
 SELECT
     d.portfolio, -- The portfolio's name.
-    d.as_of, -- The last close that the decision used.
+    d.as_of, -- The decision's date: the last close that it used.
     r.html -- One self-contained page.
 FROM _store.reports r
 JOIN _store.standing d USING (decision_id);

@@ -3,15 +3,15 @@ CREATE OR REPLACE VIEW main.fills AS
 SELECT
     portfolio, -- The portfolio's name.
     date, -- The day of the trade.
-    asset, -- What was traded.
+    asset, -- The asset's name.
     side, -- buy or sell.
-    quantity, -- Units, positive. NULL in a paper book with no price.
+    quantity, -- Units, positive. NULL with no price.
     price, -- For one unit, in the base currency.
     notional, -- The value traded, positive, in the base currency.
     cost, -- Fees, in the base currency.
-    order_id, -- The order that it fills. NULL if none matches.
-    fill_id, -- The broker's name for it, if one was recorded.
-    is_presumed -- True if only holdings showed it. It is priced at the close until it is recorded.
+    order_id, -- The order that it fills, if any.
+    fill_id, -- The broker's id, if recorded.
+    is_presumed -- True if it was inferred from holdings, and priced at the close.
 FROM (
     SELECT
         portfolio, date, asset, side, quantity, notional / nullif(quantity, 0) AS price,
@@ -29,15 +29,15 @@ FROM (
 -- Every order written. Those of a superseded decision are cancelled.
 CREATE OR REPLACE VIEW main.orders AS
 SELECT
-    o.order_id, -- Its name, the same on every rerun.
+    o.order_id, -- Its id, the same on every rerun.
     o.portfolio, -- The portfolio's name.
-    o.as_of, -- The close at which it was sized.
-    o.asset, -- What to trade: the asset, or the fund that it is traded as.
+    o.as_of, -- The decision's date: the last close that it used.
+    o.asset, -- The asset, or the fund that it is traded as.
     o.side, -- buy or sell.
     o.notional, -- The value to trade, positive, in the base currency.
     o.quantity, -- Units, positive. NULL with no price.
     o.status, -- open, partial, filled or cancelled.
-    o.price, -- The raw close of as_of, in the base currency. NULL if there is none.
+    o.price, -- The unadjusted close of as_of, if there is one, in the base currency.
     coalesce(f.notional, 0) AS filled_notional, -- The value traded so far, in the base currency.
     CASE WHEN o.quantity IS NOT NULL THEN coalesce(f.quantity, 0) END
         AS filled_quantity, -- Units traded so far. NULL with no price.
@@ -56,17 +56,17 @@ CREATE OR REPLACE VIEW main.slippage AS
 SELECT
     f.portfolio, -- The portfolio's name.
     f.order_id, -- The order.
-    o.as_of, -- The close at which the order was sized.
+    o.as_of, -- The decision's date: the last close that it used.
     f.date, -- The day of the trade.
-    f.asset, -- What was traded.
+    f.asset, -- The asset's name.
     f.side, -- buy or sell.
-    f.quantity, -- Units, positive.
-    o.price AS order_price, -- The raw close of as_of, in the base currency.
-    f.price AS fill_price, -- In the base currency.
+    f.quantity, -- Units, positive. NULL with no price.
+    o.price AS order_price, -- The unadjusted close of as_of, in the base currency.
+    f.price AS fill_price, -- The price of the fill, in the base currency.
     CASE f.side WHEN 'buy' THEN f.price - o.price ELSE o.price - f.price END / o.price
-        AS slippage, -- A decimal share of the order's price; positive is worse.
+        AS slippage, -- As a share of order_price, as a decimal. Positive is worse.
     CASE f.side WHEN 'buy' THEN f.price - o.price ELSE o.price - f.price END * f.quantity
-        AS slippage_cost -- The same in the base currency, without fees.
+        AS slippage_cost -- What that cost, without fees, in the base currency.
 FROM main.fills f
 JOIN _store.orders o ON o.portfolio = f.portfolio AND o.order_id = f.order_id
 WHERE o.price IS NOT NULL AND f.price IS NOT NULL AND NOT f.is_presumed;
@@ -76,8 +76,8 @@ CREATE OR REPLACE VIEW main.positions AS
 SELECT
     portfolio, -- The portfolio's name.
     date, -- The close.
-    asset, -- What is held, or CASH.
-    value, -- In the base currency; negative if short. A day's values add up to its NAV.
+    asset, -- The asset, or CASH.
+    value, -- Its value, in the base currency. Negative if short.
     quantity -- Units, in a live book where there is a price.
 FROM (
     SELECT portfolio, date, asset, coalesce(value, 0) AS value, quantity FROM _store.positions
@@ -85,16 +85,16 @@ FROM (
     SELECT portfolio, date, 'CASH', cash, NULL FROM _store.days
 );
 
--- Each book's booked days. They never change.
+-- Each portfolio's value and return at each close.
 CREATE OR REPLACE VIEW main.performance AS
 SELECT
     portfolio, -- The portfolio's name.
     date, -- The close.
     nav, -- Cash and holdings, in the base currency.
-    simple_return, -- Decimal, since the close before; net of costs, deposits and withdrawals.
-    turnover, -- Buys plus sells, as a decimal share of the NAV. The first purchase does not count.
+    simple_return, -- The return since the close before, after costs, as a decimal. Flows do not count.
+    turnover, -- Buys plus sells over the NAV, as a decimal. The first purchase does not count.
     cost, -- Trading costs, in the base currency.
-    benchmark_return, -- The benchmark's decimal return since the close before.
+    benchmark_return, -- The benchmark's return, as a decimal.
     net_flow -- Deposits less withdrawals, in the base currency.
 FROM _store.days;
 
@@ -104,9 +104,9 @@ SELECT
     portfolio, -- The portfolio's name.
     date, -- The day that the money moved.
     amount * CASE WHEN currency IS NULL THEN 1 ELSE exchange_rate END
-        AS amount, -- In the base currency; negative for a withdrawal.
-    booked_on, -- The close that took it in. NULL until there is one.
-    currency, -- The currency that it came in. NULL for the base currency.
+        AS amount, -- The deposit, in the base currency. A withdrawal is negative.
+    booked_on, -- The close that booked it, if one has.
+    currency, -- Its currency, if foreign.
     r.amount AS local_amount -- In that currency.
 FROM _store.records r
 WHERE kind = 'cash' AND NOT undone AND NOT reversal;
@@ -115,15 +115,15 @@ WHERE kind = 'cash' AND NOT undone AND NOT reversal;
 CREATE OR REPLACE VIEW main.income AS
 SELECT
     portfolio, -- The portfolio's name.
-    date, -- The day that the money moved; of a dividend that only a feed announced, its ex-date.
+    date, -- The day paid, or the ex-date if only a feed announced it.
     category AS kind, -- dividend, interest, fee, tax, or rounding: a small gap to a statement.
     asset, -- What it came from. NULL for the account as a whole.
     amount * CASE WHEN currency IS NULL THEN 1 ELSE exchange_rate END
-        AS amount, -- In the base currency; negative for a fee or tax.
-    currency, -- The currency that it came in. NULL for the base currency.
+        AS amount, -- What was received, in the base currency. A fee or tax is negative.
+    currency, -- Its currency, if foreign.
     r.amount AS local_amount, -- In that currency.
     description, -- The broker's words.
-    booked_on -- The close that took it in. NULL until there is one.
+    booked_on -- The close that booked it, if one has.
 FROM _store.records r
 WHERE r.kind = 'income' AND category <> 'exchange' AND NOT undone AND NOT reversal;
 
@@ -135,22 +135,22 @@ SELECT
     date, -- The close.
     kind, -- market, income, cost, fee, or cash: interest on paper, exchange rates, and cash found.
     asset, -- What made it. NULL for costs, cash and the account's own income.
-    amount, -- In the base currency. A day's amounts and its net_flow add up to the change in NAV.
-    contribution -- Decimal. A day's contributions add up to its simple_return.
+    amount, -- The gain, in the base currency. With net_flow, a day's gains add up to the change in NAV.
+    contribution -- Its part of the day's return, as a decimal.
 FROM _store.gains;
 
--- Each snapshot of holdings and each statement's closing holdings, beside what the book held on its date.
+-- Each statement of holdings, beside what the book held on its date.
 CREATE OR REPLACE VIEW main.reconciliations AS
 SELECT
     portfolio, -- The portfolio's name.
-    date, -- The snapshot's date.
-    asset, -- What is held, or CASH. Foreign cash is such as CASH JPY, with its amount as the quantity.
-    book_quantity, -- Units, by the earlier records. NULL with no price.
-    recorded_quantity, -- Units, by the snapshot. NULL with no price.
-    book_value, -- By the earlier records, in the base currency.
-    recorded_value, -- By the snapshot, in the base currency.
-    recorded_value - book_value AS difference, -- In the base currency.
+    date, -- The statement's date.
+    asset, -- The asset, CASH, or foreign cash such as CASH JPY, whose amount is its quantity.
+    book_quantity, -- Units in the book, if priced.
+    recorded_quantity, -- Units in the statement, if priced.
+    book_value, -- The value in the book, in the base currency.
+    recorded_value, -- The value in the statement, in the base currency.
+    recorded_value - book_value AS difference, -- The gap between them, in the base currency.
     explanation, -- The likely cause in words, or `agrees`.
-    is_transfer, -- True if the snapshot's differences count as a flow, and not as performance.
-    snapshot_id -- A number that rises in the order of recording.
+    is_transfer, -- True if the differences count as a flow, not as performance.
+    snapshot_id -- Rises in the order of recording.
 FROM _store.reconciliations;

@@ -3,8 +3,8 @@ CREATE OR REPLACE VIEW main.runs AS
 SELECT
     run_id, -- The run's id.
     status, -- running, completed, blocked, failed, crashed, or refused for a wrong command.
-    started_at, -- In UTC.
-    finished_at, -- In UTC. For a run that crashed, the time of its last log line.
+    started_at, -- When it began, in UTC.
+    finished_at, -- When it ended, in UTC. After a crash, its last log line's time.
     message, -- How it ended, in words.
     command -- What was run.
 FROM _store.runs;
@@ -13,11 +13,11 @@ FROM _store.runs;
 CREATE OR REPLACE VIEW main.logs AS
 SELECT
     run_id, -- The run's id.
-    logged_at, -- In UTC.
+    logged_at, -- When it was written, in UTC.
     level, -- INFO, WARNING or ERROR.
     task, -- The stage that wrote the line.
     message, -- The line.
-    portfolio -- The portfolio's name. NULL for a line about the whole run.
+    portfolio -- NULL for a line about the whole run.
 FROM _store.logs;
 
 -- How each run ended for each portfolio.
@@ -31,27 +31,27 @@ SELECT
     as_of, -- The date of the portfolio's latest decision at that time.
     data_date, -- The latest close that its assets shared.
     problem, -- stale, suspect or breach. NULL with none of these.
-    finished_at -- In UTC.
+    finished_at -- When it ended, in UTC.
 FROM _store.results;
 
 -- Each saved backtest.
 CREATE OR REPLACE VIEW main.backtests AS
 SELECT
     backtest, -- The backtest's name.
-    portfolio, -- The portfolio that it tested.
-    settings, -- The settings that it started from, as JSON.
-    saved_at -- In UTC.
+    portfolio, -- The portfolio's name.
+    settings, -- Its settings, as JSON.
+    saved_at -- When it was saved, in UTC.
 FROM _store.backtests;
 
--- Each backtest's booked days.
+-- Each backtest's value and return at each close.
 CREATE OR REPLACE VIEW main.backtest_returns AS
 SELECT
     backtest, -- The backtest's name.
     variant, -- The varied keys and their values, as a JSON object.
     date, -- The close.
-    simple_return, -- Decimal, since the close before; net of costs.
+    simple_return, -- The day's return after costs, as a decimal.
     nav, -- Cash and holdings, in the base currency.
-    turnover, -- Buys plus sells, as a decimal share of the NAV.
+    turnover, -- Buys plus sells over the NAV, as a decimal.
     cost, -- Trading costs, in the base currency.
     coalesce(variant_name, variant) AS variant_name -- The variant's short name.
 FROM _store.backtest_returns;
@@ -61,9 +61,9 @@ CREATE OR REPLACE VIEW main.backtest_weights AS
 SELECT
     backtest, -- The backtest's name.
     variant, -- The varied keys and their values, as a JSON object.
-    as_of, -- The last close that the decision used.
+    as_of, -- The decision's date: the last close that it used.
     asset, -- The asset's name.
-    weight, -- A decimal share of the NAV.
+    weight, -- The share of the NAV, as a decimal.
     coalesce(variant_name, variant) AS variant_name -- The variant's short name.
 FROM _store.backtest_weights;
 
@@ -88,7 +88,7 @@ SELECT
     message -- The warning or the reason, in words.
 FROM _store.backtest_notes;
 
--- The same, summed up: a row for each variant and each kind of warning.
+-- A summary of backtest_notes, by variant and kind of warning.
 CREATE OR REPLACE VIEW main.backtest_warnings AS
 SELECT
     backtest, -- The backtest's name.
@@ -96,8 +96,8 @@ SELECT
     variant_name, -- The variant's short name.
     kind, -- As in backtest_notes.
     count(DISTINCT as_of) AS dates, -- How many decisions had it.
-    min(as_of) AS first_date, -- The first of them.
-    max(as_of) AS last_date, -- The last of them.
+    min(as_of) AS first_date, -- The first and last of them.
+    max(as_of) AS last_date, -- The first and last of them.
     first(message ORDER BY as_of NULLS FIRST, message) AS message -- Its words, the first time.
 FROM _store.backtest_notes
 GROUP BY backtest, variant, variant_name, kind, topic;

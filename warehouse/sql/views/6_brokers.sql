@@ -2,8 +2,8 @@
 CREATE OR REPLACE VIEW main.sent_orders AS
 SELECT
     s.portfolio, -- The portfolio's name.
-    s.order_id, -- Its name here, and the client's order id at the broker.
-    o.as_of, -- The close at which it was sized.
+    s.order_id, -- Also the client order id at the broker.
+    o.as_of, -- The decision's date: the last close that it used.
     s.symbol, -- The broker's name for what it trades.
     s.side, -- buy or sell.
     s.quantity, -- Whole units, as sent.
@@ -18,11 +18,11 @@ SELECT
 FROM _store.sendings s
 JOIN _store.orders o ON o.portfolio = s.portfolio AND o.order_id = s.order_id;
 
--- Each approval of orders. It holds only for exactly its terms.
+-- Each approval of orders. It lapses if the terms change.
 CREATE OR REPLACE VIEW main.approvals AS
 SELECT
     portfolio, -- The portfolio's name.
-    as_of, -- The close at which the orders were sized.
+    as_of, -- The decision's date: the last close that it used.
     approved_by, -- Who approved.
     approved_at, -- When, in UTC.
     terms -- The account and every order, one to a line.

@@ -9,13 +9,13 @@ SELECT
     portfolio, -- The portfolio's name.
     date, -- The close.
     rule, -- The setting, such as limits.groups.equities, with the asset if it limits each one.
-    value, -- The true figure, as a decimal share or a count. NULL if it could not be measured.
-    min, -- The least allowed, without the tolerance. NULL with none.
-    max, -- The most allowed, without the tolerance. NULL with none.
+    value, -- A decimal share or a count. NULL if it could not be measured.
+    min, -- The bound, if any, without the tolerance.
+    max, -- The bound, if any, without the tolerance.
     breached, -- True if it is past a bound by the tolerance or more. NULL if it was not checked.
-    cured, -- True if it is breached or unchecked, and the orders then open would mend that.
+    cured, -- True if it is breached or unchecked, but the open orders would mend that.
     warns_only, -- True for the VaR where risk.on_breach is warn.
-    message -- What is wrong, in words. NULL if nothing is.
+    message -- What is wrong, if anything.
 FROM _store.limit_checks;
 
 -- Losses in the worst past periods and in `risk.shocks`, at each decision and the latest close.
@@ -26,9 +26,9 @@ SELECT
     weights, -- held, or after_orders for what a decision's orders lead to. Cash alone has no rows.
     scenario, -- Worst month, Worst year, Worst drawdown, or the name of a shock.
     kind, -- history or shock.
-    loss, -- As a decimal share of capital. A gain is negative.
-    first_date, -- Of the first return in the worst period. NULL for a shock.
-    last_date, -- Of its last return. NULL for a shock.
+    loss, -- As a share of capital, as a decimal. A gain is negative.
+    first_date, -- The ends of the worst period. NULL for a shock.
+    last_date, -- The ends of the worst period. NULL for a shock.
     unmeasured_weight -- The decimal share that had no returns to go by, and counts as cash.
 FROM (
     SELECT d.portfolio, d.as_of, s.* EXCLUDE (decision_id, scenario_kind), s.scenario_kind AS kind

@@ -126,30 +126,30 @@ FROM (
 CREATE OR REPLACE VIEW main.period_returns AS
 SELECT
     portfolio, -- The portfolio's name.
-    period, -- Such as 2016-09, 2016-Q3 or 2016, or all.
+    period, -- A month, quarter or year, such as 2016-09, 2016-Q3 or 2016, or all.
     span, -- month, quarter, year or all.
     start_date, -- The close that it is measured from: the last before the period, or the book's first.
     end_date, -- Its last booked close.
     is_whole, -- False if the book opened within it, or is not known to have reached its last close.
-    time_weighted_return, -- Decimal, over the whole period, after costs. Flows do not change it.
-    money_weighted_return, -- The internal rate of return, likewise. NULL if there is no single one.
-    benchmark_return, -- Decimal, over the same closes. With no benchmark, that of equal weights.
+    time_weighted_return, -- The whole period's return after costs, as a decimal.
+    money_weighted_return, -- The whole period's internal rate of return, as a decimal. NULL if there is no single one.
+    benchmark_return, -- The benchmark's return, as a decimal. With none, that of equal weights.
     pow(1 + time_weighted_return, 1 / years) - 1
-        AS annual_time_weighted_return, -- Decimal, a year. NULL for less than a year.
+        AS annual_time_weighted_return, -- Annualised, as a decimal. NULL for less than a year.
     pow(1 + money_weighted_return, 1 / years) - 1
-        AS annual_money_weighted_return, -- Decimal, a year. NULL for less than a year.
+        AS annual_money_weighted_return, -- Annualised, as a decimal. NULL for less than a year.
     pow(1 + benchmark_return, 1 / years) - 1
-        AS annual_benchmark_return, -- Decimal, a year. NULL for less than a year.
+        AS annual_benchmark_return, -- Annualised, as a decimal. NULL for less than a year.
     opening_value, -- The NAV at the start. A paper book opens with its capital, and a live one with 0.
     net_flow, -- Deposits less withdrawals, with a live book's opening holdings.
     closing_value - opening_value - net_flow
-        AS gain, -- What was earned, with income and after costs, in the base currency.
+        AS gain, -- What was earned, after costs, in the base currency.
     closing_value, -- The NAV at end_date.
     CASE WHEN is_live AND has_gains THEN coalesce(income, 0) END
         AS income, -- Recorded dividends and interest, less tax. NULL on paper, and for days of format 1.
     trading_costs + coalesce(fees, 0) AS costs, -- Trading costs and fees, in the base currency.
     coalesce(fees, 0) AS fees, -- The part of costs that was recorded as fees of the account.
-    turnover -- Buys plus sells, as a decimal share of the NAV. The first purchase does not count.
+    turnover -- Buys plus sells over the NAV, as a decimal. The first purchase does not count.
 FROM _store.solved_periods
 LEFT JOIN (
     SELECT
@@ -165,10 +165,10 @@ LEFT JOIN (
 CREATE OR REPLACE VIEW main.attribution AS
 SELECT
     portfolio, -- The portfolio's name.
-    period, -- Such as 2016-09, 2016-Q3 or 2016, or all.
-    asset, -- What was held, or CASH, or COSTS.
-    CASE WHEN has_gains THEN contribution END AS contribution, -- Decimal, with the asset's income.
-    CASE WHEN has_gains THEN gain END AS gain, -- The same in the base currency.
+    period, -- A month, quarter or year, such as 2016-09, 2016-Q3 or 2016, or all.
+    asset, -- The asset, CASH or COSTS.
+    CASE WHEN has_gains THEN contribution END AS contribution, -- What it added to the return, with its income, as a decimal.
+    CASE WHEN has_gains THEN gain END AS gain, -- What it earned, in the base currency.
     kind -- asset, cash or cost.
 FROM (
     SELECT
@@ -197,16 +197,16 @@ JOIN _store.periods USING (portfolio, period);
 CREATE OR REPLACE VIEW main.group_attribution AS
 SELECT
     portfolio, -- The portfolio's name.
-    period, -- Such as 2016-09, 2016-Q3 or 2016, or all.
+    period, -- A month, quarter or year, such as 2016-09, 2016-Q3 or 2016, or all.
     name AS group_name, -- A group, an overlap of groups, an asset in none, OTHER, CASH or COSTS.
     CASE WHEN compared = closes THEN weight / nullif(moves, 0) END
-        AS weight, -- The group's average share of the NAV, as a decimal.
+        AS weight, -- Its average share of the NAV, as a decimal.
     CASE WHEN compared = closes THEN benchmark_weight / nullif(moves, 0) END
         AS benchmark_weight, -- Its average share of the benchmark.
     CASE WHEN compared = closes THEN allocation END
-        AS allocation, -- Decimal: the lead from holding more or less of it than the benchmark does.
+        AS allocation, -- The lead from holding more or less of it, as a decimal.
     CASE WHEN compared = closes THEN selection END
-        AS selection -- Decimal: the lead from earning more within it. Costs count here.
+        AS selection -- The lead from earning more within it, as a decimal. Costs count here.
 FROM (
     SELECT
         portfolio, period, name,
