@@ -20,7 +20,7 @@ RECENT_SHARE = 0.6  # of its variance; the rest is the long-run variance
 LEAST_OF_LAGGED = 0.7  # it never falls below this share of the long-run variance with lags
 _HALF_LIFE_YEARS, _LEAST_HALF_LIFE = 1 / 12, 6  # the second is in periods
 _HALF_LIVES_READ = 12
-_YEARS_FOR_HALF_THE_DRIFT = 10
+_MOST_TRUST, _YEARS_FOR_HALF_THE_TRUST = 0.8, 5  # in a positive drift
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,7 +170,7 @@ def _square(vector: Array) -> float:
 
 
 def _trust(years: float | Array) -> float | Array:
-    return years / (years + _YEARS_FOR_HALF_THE_DRIFT)
+    return _MOST_TRUST * years / (years + _YEARS_FOR_HALF_THE_TRUST)
 
 
 def _recent_scales(year: int, count: int) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...schemas.arrays import Array
 from ...schemas.data import Past
+from ...schemas.periods import LEAST_RISK_YEARS
 from .annual import AnnualMoments, Unexplained
 
 _MOST_REGRESSORS = 10
@@ -24,7 +25,8 @@ def filled_moments(past: Past, year: int) -> AnnualMoments:
     if not firsts.any():
         return AnnualMoments(past.returns, year)
     returns, order = past.returns.copy(), np.argsort(firsts, kind="stable")
-    likeness = _likeness(returns[firsts.max() :])
+    # Over a span that every asset has, so that a younger one changes nothing for the others.
+    likeness = _likeness(returns[max(firsts.max(), count - LEAST_RISK_YEARS * year) :])
     young = order[firsts[order] > 0]
     loadings = np.zeros((len(young), width))
     years, drift, same_day, with_lags = np.empty((4, len(young)))

@@ -35,7 +35,7 @@ def test_it_follows_its_formula(change):
     d, v0, v, k = (np.squeeze(x) for x in plain_annual_moments(own.to_numpy()[:, None], year))
     years, recent = len(own) / year, year * (own**2).ewm(halflife=max(year / 12, 6)).mean().iloc[-1]
     variance = max(0.4 * max(v0, v / k) * (1 + 1 / years) + 0.6 * recent, 0.7 * v / k)
-    mean = min(d, d * years / (years + 10)) - v0 / 2
+    mean = min(d, 0.8 * d * years / (years + 5)) - v0 / 2
     expected = 1 - np.exp(mean - stats.norm.ppf(0.95) * np.sqrt(variance))
     assert decide(returns, window=window).annual_var["conditional"] == pytest.approx(expected, 1e-3)
 
