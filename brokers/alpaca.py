@@ -54,12 +54,11 @@ class AlpacaSettings(DealerSettings):
 
     type: Literal["alpaca"]
     key_env: SecretName = "APCA_API_KEY_ID"
-    """The environment variable that holds the key's id."""
+    """Holds the key's id."""
     secret_env: SecretName = "APCA_API_SECRET_KEY"
-    """The environment variable that holds the secret key."""
+    """Holds the secret key."""
     base_url: BaseUrl | None = None
-    """The service's scheme and host. Default: Alpaca's paper host, or with `real_money` its live
-    one."""
+    """Default: Alpaca's paper address, or with `real_money` its live one."""
 
     @property
     def host(self) -> str:

@@ -91,8 +91,7 @@ class DealerSettings(BrokerSettings):
     currency: ClassVar[str]  # of its accounts and prices
 
     send: Literal["never", "approve", "auto"] = "never"
-    """Whether orders go to the broker: never, after `trimtab approve`, or once every check has
-    passed."""
+    """Send orders never, after `trimtab approve`, or once every check has passed."""
     real_money: bool = False
     """Use the real account, and not the broker's paper one. Then `send = "auto"` needs
     `trading.max_order` and `trading.max_daily_total`."""
@@ -100,7 +99,7 @@ class DealerSettings(BrokerSettings):
     """For the closing auction at any price, for the day with a limit, or for the closing auction
     with a limit."""
     limit_bps: float = Field(default=100, ge=0, le=2000)
-    """How much worse than the close that sized an order its limit is, in basis points."""
+    """How much worse than the decision's close the limit price is, in basis points."""
 
     @abstractmethod
     def connect(self) -> Dealer: ...

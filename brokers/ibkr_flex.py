@@ -29,9 +29,9 @@ class FlexSettings(BrokerSettings):
     query_id: Annotated[str, BeforeValidator(str), Field(pattern=r"^\d+$")]
     """The number of the Flex Query."""
     token_env: SecretName = "IBKR_FLEX_TOKEN"
-    """The environment variable that holds the Flex Web Service's token."""
+    """Holds the Flex Web Service's token."""
     base_url: BaseUrl = HOST
-    """The service's scheme and host."""
+    """The service's address."""
 
     def connect(self) -> Flex:
         return Flex(self)

@@ -32,7 +32,8 @@ validates it. An unknown key is an error.
 - Shares, weights and returns are decimals: 0.05 is 5%.
 - Paths are relative to the settings file.
 - A key that ends in `_env` names the environment variable that holds a secret.
-- The tables after `portfolios.NAME` go inside it, as in `[portfolios.pension.limits]`."""
+- The tables after `portfolios.NAME` go inside it, as in `[portfolios.pension.limits]`.
+- Where a type lists a shared key again, its own row holds."""
 
 VIEW_FILES = Path(__file__).parents[1] / "warehouse/sql/views"
 TOPICS = {
@@ -153,9 +154,13 @@ def _types(tables: Sequence[Model]) -> Iterator[str]:
 
 
 def _keys(table: Model) -> dict[str, FieldInfo]:
-    return {
-        k: field for k, field in table.model_fields.items() if k != "type" and not field.exclude
-    }
+    """Without `type`, and without the optional tables that have a section to themselves."""
+
+    def is_listed(field: FieldInfo) -> bool:
+        is_table = next(tables_in(field.annotation), None) is field.annotation
+        return not field.exclude and (field.is_required() or not is_table)
+
+    return {k: field for k, field in table.model_fields.items() if k != "type" and is_listed(field)}
 
 
 def _key_table(keys: dict[str, FieldInfo]) -> str:

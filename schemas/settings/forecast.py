@@ -31,9 +31,9 @@ class ForecastSettings(Table):
     expanding: bool = False
     """Fit on all history, with `window` as the least that is needed."""
     lags: Annotated[int | Criterion, BeforeValidator(_order_or_criterion)] = 1
-    """The VAR's order, or the criterion that chooses it from 0 to 10 on each window."""
+    """The VAR's order, or the criterion that picks one from 0 to 10."""
     ridge: float = Field(default=0.0, ge=0)
-    """Shrinks the VAR's coefficients, for wide panels: 1 halves those of uncorrelated assets."""
+    """Shrinks the VAR's coefficients, for many assets. 1 halves them if assets are uncorrelated."""
     volatility: Literal["garch", "gjr", "egarch"] = "garch"
     """Each asset's variance under `dcc`. `gjr` and `egarch` tell falls from rises."""
     distribution: Literal["normal", "t"] = "normal"

@@ -12,12 +12,12 @@ _LARGEST_SHOCK = 3
 
 
 class Range(Table):
-    """The least and the most weight of one asset, or of a group's assets together."""
+    """The range of an asset or a group."""
 
     min: float | None = None
-    """The least weight."""
+    """The smallest weight."""
     max: float | None = None
-    """The most weight."""
+    """The largest weight."""
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
@@ -30,19 +30,18 @@ class LimitSettings(Table):
     """What the weights must meet, as shares of the NAV. Default: long-only and fully invested."""
 
     min_weight: float = 0.0
-    """The least weight of any asset. A negative one allows short positions."""
+    """The smallest weight of any asset. A negative one allows short positions."""
     max_weight: float | None = None
-    """The most weight of any asset."""
+    """The largest weight of any asset."""
     assets: dict[str, Range] = Field(default_factory=dict)
-    """Bounds of single assets, in place of `min_weight` or `max_weight`, as
-    `{ SPY = { min = 0.1, max = 0.6 } }`."""
+    """Overrides those for single assets, as `{ SPY = { min = 0.1, max = 0.6 } }`."""
     groups: dict[str, Range] = Field(default_factory=dict)
-    """Bounds on the summed weight of the portfolio's `groups`, as `{ stocks = { max = 0.6 } }`."""
+    """Bounds on each group's weight, as `{ stocks = { max = 0.6 } }`."""
     min_cash: float = Field(default=0.0, ge=0, lt=1)
-    """The least share of cash."""
+    """The smallest share of cash."""
     max_cash: float | None = Field(default=None, ge=0, le=1)
-    """The most share of cash. Default: no more than is required, except that `derisk`,
-    `multi_period` and weights that name `CASH` may hold any."""
+    """The largest share of cash. Default: fully invested, but `derisk`, `multi_period` and weights
+    that name `CASH` may hold any."""
     max_leverage: float | None = Field(default=None, gt=0)
     """The most that long and short positions may add up to: 1.6 for a 130/30 portfolio."""
     max_turnover: float | None = Field(default=None, gt=0)
@@ -51,7 +50,7 @@ class LimitSettings(Table):
     """How many times trading costs count in the strategy's objective; 0 leaves them out.
     Default: 1 for a strategy that weighs expected returns, and 0 for the others."""
     max_tracking_error: float | None = Field(default=None, gt=0, lt=1)
-    """The most annual volatility of the return less the benchmark's, on the forecast covariance."""
+    """The highest forecast annual tracking error against `benchmark`."""
     max_active_weight: float | None = Field(default=None, ge=0, lt=1)
     """How far any asset's weight may be from its weight in the benchmark, either way."""
     active: dict[str, Range] = Field(default_factory=dict)
@@ -60,7 +59,7 @@ class LimitSettings(Table):
     max_holdings: int | None = Field(default=None, ge=1)
     """The most assets that may be held."""
     min_position: float | None = Field(default=None, gt=0, le=1)
-    """The least weight of an asset that is held at all, long or short."""
+    """The smallest position to hold, long or short."""
     tolerance: float = Field(default=0.01, ge=0, lt=0.5)
     """How far a weight must drift past its bound to be [a breach](../guides/monitoring.md).
     Decisions keep to the bounds themselves. VaR, tracking error and counts have no tolerance."""

@@ -40,11 +40,10 @@ class MarketSettings(Table):
     """A series, or a policy mix such as `{ SPY = 0.6, AGG = 0.4 }`, which may name `CASH`.
     Default: performance is shown beside equal weights of what is traded."""
     on_delisting: Literal["stop", "sell"] = "stop"
-    """With `sell`, backtests and paper books sell an asset whose data ends, at its last close. That
-    flatters the result. A live book always stops."""
+    """With `sell`, an asset whose data ends is sold at its last close, which flatters the result. A
+    live book always stops."""
     accept: list[tuple[str, Date]] = Field(default_factory=list)
-    """Suspect values and long gaps that are real, for this portfolio alone, as
-    `[["IEF", 2021-03-15]]`."""
+    """Like a source's `accept`, for this portfolio alone. It also accepts long gaps."""
 
     @property
     def currency_pairs(self) -> dict[str, tuple[str, str]]:

@@ -98,15 +98,14 @@ class ScheduleSettings(Table):
     """When the daily flow runs."""
 
     cron: Annotated[str, AfterValidator(_cron)] = "30 18 * * 1-5"
-    """When `trimtab serve` starts a run, and so when `trimtab status` expects one: minute, hour,
-    day, month and weekday."""
+    """When `trimtab serve` starts a run, and `trimtab status` expects one."""
     send_cron: Annotated[str, AfterValidator(_cron)] = "5 10,19 * * 1-5"
-    """When `trimtab serve` sends the orders that a run had to leave waiting, in the same form."""
+    """When `trimtab serve` sends orders that are still waiting."""
     timezone: Annotated[str, AfterValidator(_time_zone)] = "America/New_York"
     """The time zone of `cron` and `send_cron`."""
     deadline: Annotated[time, BeforeValidator(_time_of_day)] | None = None
-    """A time of day, such as `"21:00"`. Until then a scheduled run whose closes have not arrived
-    tries again, and only then does it alert. Default: one try."""
+    """Keep trying for late closes until this time, such as `"21:00"`, and only then alert. Default:
+    one try."""
     retry_minutes: float = Field(default=15, gt=0, le=24 * 60)
     """The wait between those tries."""
     time_limit_minutes: float = Field(default=60, gt=0, le=7 * 24 * 60)
@@ -116,17 +115,15 @@ class ScheduleSettings(Table):
 
 
 class AlertSettings(Table):
-    """Who hears when something is wrong. Addresses are secrets, so the environment holds them."""
+    """Who hears when something is wrong."""
 
     webhook_env: Variable = None
-    """The environment variable that holds the URL of a webhook of Teams, Google Chat, Discord or
-    Slack, or an Apprise URL. Any other webhook gets Slack's JSON."""
+    """Holds the URL of a webhook of Teams, Google Chat, Discord or Slack, or an Apprise URL. Any
+    other webhook gets Slack's JSON."""
     email_env: Variable = None
-    """The environment variable that holds an Apprise URL, such as
-    `mailtos://user:password@example.com?to=desk@example.com`."""
+    """Holds an Apprise URL, such as `mailtos://user:password@example.com?to=desk@example.com`."""
     heartbeat_env: Variable = None
-    """The environment variable that holds a URL to fetch after each run, for a monitor that pages
-    when the requests stop."""
+    """Holds a URL to fetch after each run, for a monitor that pages when the requests stop."""
     orders: bool = False
     """Whether to send the day's orders too."""
 

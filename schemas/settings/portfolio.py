@@ -24,10 +24,9 @@ class PortfolioSettings(MarketSettings):
     start: Date | None = None
     """The first decision is on the first close from this date. Default: the first run's `as_of`."""
     book: Literal["paper", "live"] = "paper"
-    """A paper book fills its own orders; a live one moves only by what you record."""
+    """A paper book simulates its fills. A live one holds what you record."""
     carried: list[str] = Field(default_factory=list)
-    """A live book's holdings that have no price series, such as a private fund. They count in the
-    NAV at their recorded value, and are left out of the weights, the orders and the VaR."""
+    """A live book's [holdings with no prices](../guides/live.md), such as a private fund."""
     rebalance: Rebalance = "daily"
     """How often to decide, and never more often than `frequency`."""
     rebalance_on_breach: bool = False
@@ -35,8 +34,7 @@ class PortfolioSettings(MarketSettings):
     fill: Literal["next_close", "same_close"] = "next_close"
     """Whether orders fill at the next daily close, or at once."""
     groups: dict[str, list[str]] = Field(default_factory=dict)
-    """Named sets of assets, for limits and views. A group may also list the benchmark's series
-    that it is [compared with](../guides/committee.md)."""
+    """Named lists of assets, for limits, views and [attribution](../guides/committee.md)."""
     forecast: ForecastSettings = ForecastSettings()
     """The forecast models."""
     strategy: StrategySettings

@@ -78,18 +78,18 @@ class Source(Table):
     """What every type of source has."""
 
     prefix: str = ""
-    """Put before each series' name, to tell apart two series of one name."""
+    """Put before each series' name, to keep names apart."""
     calendar: Calendar | None = None
     """The market's calendar, such as `XNYS`."""
     currency: Annotated[str, AfterValidator(_quoted_in)] | None = None
-    """The currency of the series, or its minor unit, such as `GBp` for pence. Default: what the
-    data is marked as, or USD for French's, or else the portfolio's."""
+    """Such as `EUR`, or `GBp` for pence. Default: what the data says (USD for French), or else the
+    portfolio's."""
     max_lag_days: int | None = Field(default=None, ge=0)
-    """How many days late the data may be; 0 for no limit. Default: 5; 12 for FRED's exchange
-    rates and spot prices of energy, which come weekly; and 100 for French."""
+    """How many days late the data may be, or 0 for no limit. Default: 5, but 12 for FRED's exchange
+    rates and energy prices, and 100 for French."""
     accept: list[tuple[str, Date]] = Field(default_factory=list)
-    """Suspect values that are real, as `[["IEF", 2021-03-15]]`. One that can give no return, such
-    as a negative price, is then taken as missing."""
+    """Suspect values that are real, as `[["IEF", 2021-03-15]]`. An accepted negative price counts
+    as missing."""
 
     _folder: Path = PrivateAttr(Path())
 
@@ -136,28 +136,27 @@ class TableForm(Table):
     """What settles how a table is read, where the table itself leaves that open."""
 
     values: Values = "prices"
-    """What the numbers are: prices, decimal returns, returns in percent, or annual yields in
-    percent."""
+    """Prices, decimal returns, returns in percent, or annual yields in percent."""
     trust_values: bool = False
-    """Take `values` at its word, though the numbers look like something else."""
+    """Believe `values` even if the numbers look like something else."""
     columns: list[str] | None = Field(default=None, min_length=1)
-    """The only columns to read, or the only series. Default: all."""
+    """The columns or series to read. Default: all."""
     ignore_columns: list[str] = Field(default_factory=list)
-    """Columns that look as if they changed what a row means, such as `Unit`, and do not."""
+    """Columns that are safe to ignore, such as `Unit`."""
     date_format: DateFormat | None = None
-    """How dates are written, such as `%d/%m/%Y`. Default: settled from the whole column."""
+    """Such as `%d/%m/%Y`. Default: detected."""
     timezone: Annotated[str, AfterValidator(_timezone)] | None = None
-    """The market's time zone, for times stamped in another. Default: the date as written."""
+    """The market's time zone, if times are stamped in another."""
     decimal: DecimalMark | None = None
-    """The decimal mark. Default: settled from the whole table."""
+    """The decimal mark. Default: detected."""
 
 
 class FileForm(TableForm):
     """The same for a file, which must first become a table."""
 
     table: int | str | None = None
-    """Which of several tables, one below another: its number from 0, or words of its title."""
+    """Which of several tables: its number from 0, or words of its title."""
     sheet: str | None = None
     """Which sheet of a workbook, or which file of a zip. Default: the only one with dated rows."""
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
-    """The encoding of a text file, such as `cp1250`. Default: detected."""
+    """Such as `cp1250`. Default: detected."""

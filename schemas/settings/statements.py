@@ -68,8 +68,7 @@ class LayoutColumns(Table):
 
 
 class LayoutSettings(Table):
-    """The layout of a broker or custodian that trimtab does not know. It is used for any file that
-    has all of its columns."""
+    """A layout of your own, used for any file that has all of its columns."""
 
     columns: LayoutColumns
     """Which column holds what."""
@@ -78,13 +77,13 @@ class LayoutSettings(Table):
     amounts: Literal["signed", "unsigned"] = "signed"
     """Whether money that goes out is negative. If not, the kind of row gives the direction."""
     ignore: list[str] = Field(default_factory=list)
-    """Columns that seem to change what a row means, and do not."""
+    """Columns that are safe to ignore."""
     currency: Currency | None = None
     """The currency of a file with no `currency` column."""
     date_format: DateFormat | None = None
-    """How dates are written, such as `%d/%m/%Y`. Default: settled from the whole column."""
+    """Such as `%d/%m/%Y`. Default: detected."""
     decimal: DecimalMark | None = None
-    """The decimal mark. Default: settled from the whole table."""
+    """The decimal mark. Default: detected."""
 
     @model_validator(mode="after")
     def _rows_have_a_kind(self) -> Self:
@@ -107,5 +106,5 @@ class StatementSettings(Table):
     layouts: list[LayoutSettings] = Field(default_factory=list)
     """Layouts of other brokers and custodians."""
     tolerance: float = Field(default=1.0, ge=0)
-    """The largest gap between a statement and the book that does not stop the orders, in the base
-    currency. A smaller one is booked as rounding."""
+    """The largest gap between a statement and the book to treat as rounding, in the base currency.
+    A larger one stops the orders."""

@@ -15,16 +15,17 @@ Positive = Annotated[float, Field(gt=0)]
 
 
 class TradingSettings(Table):
-    """Costs, and what makes an order fit to send. Assets go by their names in `assets`."""
+    """Costs, rounding and caps. A key that starts with `asset_` names assets as `assets` does, as
+    in `{ SPY = 2 }`."""
 
     cost_bps: BasisPoints = 0.0
     """The cost of a trade, in basis points of its value."""
     asset_cost_bps: dict[str, BasisPoints] = Field(default_factory=dict)
-    """Costs of single assets, in place of `cost_bps`."""
+    """`cost_bps` for single assets."""
     lot_size: Positive | None = None
     """Trade multiples of this many units, where there is a price: 1 for whole shares."""
     asset_lot_size: dict[str, Positive] = Field(default_factory=dict)
-    """Lots of single assets, in place of `lot_size`."""
+    """`lot_size` for single assets."""
     min_order: float = Field(default=0.0, ge=0)
     """Leave out orders worth less than this."""
     band: float = Field(default=0.0, ge=0, lt=1)
@@ -40,9 +41,9 @@ class TradingSettings(Table):
     max_daily_total: Positive | None = None
     """Stop if a day's buys and sells together are worth more than this."""
     max_age: int = Field(default=1, ge=0)
-    """A live book releases no orders once more sessions than this have closed since `as_of`."""
+    """A live book withholds orders whose data is older than this many sessions."""
     notice_days: int = Field(default=10, ge=0)
-    """A live book raises the cash for a recorded withdrawal from this many days before it."""
+    """How many days ahead a live book raises cash for a withdrawal."""
     speed: float = Field(default=1.0, gt=0, le=1)
     """The share of the way to the target to go at each decision. It never slows the cure of a
     breach, the raising of cash or the first purchase."""
@@ -50,11 +51,11 @@ class TradingSettings(Table):
     """Market impact: the further cost of a trade of 1,000,000, in basis points of its value. It
     grows with the square root of the trade's size."""
     asset_impact_bps: dict[str, BasisPoints] = Field(default_factory=dict)
-    """The impact in single assets, in place of `impact_bps`."""
+    """`impact_bps` for single assets."""
     borrow_bps: BasisPoints = 0.0
     """The fee on a short position, in basis points of its value a year."""
     asset_borrow_bps: dict[str, BasisPoints] = Field(default_factory=dict)
-    """The fees of single assets, in place of `borrow_bps`."""
+    """`borrow_bps` for single assets."""
 
     @property
     def has_impact(self) -> bool:

@@ -30,13 +30,13 @@ class AlpacaSource(VendorSource):
 
     type: Literal["alpaca"]
     key_env: SecretName = "APCA_API_KEY_ID"
-    """The environment variable that holds the key's id."""
+    """Holds the key's id."""
     secret_env: SecretName = "APCA_API_SECRET_KEY"
-    """The environment variable that holds the secret key."""
+    """Holds the secret key."""
     feed: Literal["sip", "iex"] = "sip"
     """All American exchanges, or IEX alone, whose last trade is not the official close."""
     base_url: BaseUrl = "https://data.alpaca.markets"
-    """Another scheme and host to ask."""
+    """The service's address."""
 
     def read(self, name: str) -> Pull:
         from ...schemas.data import Note

@@ -23,13 +23,13 @@ class EcbSource(Source):
 
     type: Literal["ecb"]
     currencies: list[Currency] = Field(min_length=1)
-    """The currencies whose rates against the euro to read, such as `["USD", "JPY"]`."""
+    """The currencies to read, such as `["USD", "JPY"]`."""
     prefix: str = "ECB_"
     """Put before each currency's code, to name its series."""
     calendar: Calendar | None = "XPAR"
     """The days with a rate. Paris closes when the ECB does."""
     base_url: BaseUrl = "https://www.ecb.europa.eu"
-    """Another scheme and host to ask."""
+    """The service's address."""
 
     @field_validator("currencies")
     @classmethod

@@ -29,9 +29,9 @@ class FredSource(Source):
     series: list[PublishersName] = Field(min_length=1)
     """FRED's names of the series."""
     values: Values = "prices"
-    """What the numbers are, as for a file."""
+    """As for a file."""
     trust_values: bool = False
-    """Take `values` at its word, as for a file."""
+    """As for a file."""
     base_url: WebAddress | None = None
     """A mirror of FRED."""
 

@@ -29,10 +29,10 @@ class SqlSource(TableForm, Source):
 
     type: Literal["sql"]
     url_env: SecretName
-    """The environment variable that holds the database's URL, such as
-    `postgresql://reader:password@host/prices` or `sqlite:///prices.db`."""
+    """Holds the database's URL, such as `postgresql://reader:password@host/prices` or
+    `sqlite:///prices.db`."""
     query: str = Field(min_length=1)
-    """One statement that returns the whole history. It is sent as it is written."""
+    """One statement that returns the whole history."""
 
     def read(self, name: str) -> Pull:
         from sqlalchemy.exc import SQLAlchemyError

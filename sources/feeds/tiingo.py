@@ -27,9 +27,9 @@ class TiingoSource(VendorSource):
 
     type: Literal["tiingo"]
     token_env: SecretName = "TIINGO_API_KEY"
-    """The environment variable that holds the API token."""
+    """Holds the API token."""
     base_url: BaseUrl = "https://api.tiingo.com"
-    """Another scheme and host to ask."""
+    """The service's address."""
 
     @model_validator(mode="after")
     def _dollars_or_stated(self) -> Self:

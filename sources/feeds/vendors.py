@@ -46,9 +46,9 @@ class VendorSource(Source):
     calendar: Calendar | None = "XNYS"
     """The market's calendar."""
     values: Values = "prices"
-    """What the numbers are, as for a file."""
+    """As for a file."""
     trust_values: bool = False
-    """Take `values` at its word, as for a file."""
+    """As for a file."""
 
     def pull_of(self, name: str, vendor: str, bars: list[Bar], replies: Sequence[bytes]) -> Pull:
         """`bars` through the checks of a file. They are in dollars unless `currency` is set."""
