@@ -9,13 +9,16 @@ from markets import Feed, market, market_data, prices_of
 from samples import french_daily, portfolio, random_returns
 
 from trimtab import api
+from trimtab.flows.pulls import pull_sources
 from trimtab.models.market.conventions import for_replay_of_format_1
 from trimtab.models.market.market import build_market
 from trimtab.schemas.data import MarketData
 from trimtab.schemas.errors import SettingsError, SuspectData
+from trimtab.settings.load import load_settings
 from trimtab.sources.feeds.file import FileSource
 from trimtab.sources.feeds.french import FrenchSource
 from trimtab.sources.pull import pull_source
+from trimtab.warehouse.store import open_store
 
 T = pd.Timestamp
 SHORT = {"window": 40}
@@ -27,9 +30,9 @@ IN_YEN = {"currency": "JPY", "exchange_rates": {"DEXJPUS": "JPY per USD"}}
 
 
 def pulled(**sources):
-    pulls = [pull_source(name, source) for name, source in sources.items()]
-    rows = pd.concat([pull.observations for pull in pulls]).sort_values(["asset", "date"])
-    return MarketData(rows, {n: info for pull in pulls for n, info in pull.series.items()}), sources
+    read = [pull_source(name, source) for name, source in sources.items()]
+    rows = pd.concat([pull.observations for pull in read]).sort_values(["asset", "date"])
+    return MarketData(rows, {n: info for pull in read for n, info in pull.series.items()}), sources
 
 
 def opened(read, **keys):
@@ -84,6 +87,24 @@ def test_the_us_market_fell_in_dollars_in_2022_and_rose_in_yen(shared):
     yen = pd.read_csv(rates, index_col=0, na_values=".")["DEXJPUS"].dropna()
     assert growth == pytest.approx(dollars * yen["2022-10-31"] / yen["2021-12-30"])
     assert dollars < 1 < growth
+
+
+def test_a_warehouse_that_did_not_know_frenchs_currency_learns_it_from_the_same_file(
+    shared, tmp_path
+):
+    (tmp_path / "trimtab.toml").write_text(
+        f'[sources.ff]\ntype = "french"\npath = "{shared / JAPAN}"\n'
+        '[portfolios.yen]\nassets = ["SMB"]\ncurrency = "JPY"\n'
+    )
+    settings = load_settings(tmp_path / "trimtab.toml")
+    pull = pull_source("ff", settings.sources["ff"])
+    bare = {name: replace(info, presumed_currency=None) for name, info in pull.series.items()}
+    with open_store(settings.warehouse.path, scratch=True) as store:
+        pull_sources(store, "before", settings, None, lambda *_: replace(pull, series=bare))
+        assert store.market_data(["ff"]).series["SMB"].presumed_currency is None
+        pull_sources(store, "after", settings, None)
+        with pytest.raises(SettingsError, match="no rate leads from USD to JPY"):
+            build_market(store.market_data(["ff"]), settings.portfolios["yen"], settings.sources)
 
 
 def test_frenchs_rate_is_not_paid_on_yen(japan):
