@@ -170,7 +170,8 @@ def _breach_section(rates: pd.DataFrame) -> Section:
             "These are the shares of years that ended below the VaR set at their start, and 5% is "
             "right. With m the mean and v the variance, the paper prints the threshold as "
             "m + 1.645 v. Corrected, it is m - 1.645 sqrt(v). The guarded figure is the one that "
-            "trimtab's limit applies to. A p-value under 0.05 rejects the corrected figure.",
+            "trimtab's limit applies to by default. A p-value under 0.05 rejects the corrected "
+            "figure.",
             "The printed threshold lies above the mean, with lags or without. So the error could "
             "explain the paper's many breaches without lags, but not its 0% to 3% with them.",
             _table("breaches", "Share of years in breach (the paper's table 4)", rates),
