@@ -9,10 +9,11 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import partial
-from itertools import accumulate
 
+import numpy as np
 import pandas as pd
 
+from .....schemas.arrays import Array
 from .....schemas.records import (
     TYPED,
     CashIncome,
@@ -156,16 +157,29 @@ def _take_orders(
     orders: list[RecordedFill], executions: list[RecordedFill]
 ) -> Iterator[tuple[RecordedFill, tuple[RecordedFill, ...]]]:
     """Take from the two lists each order that some executions in a row add up to, and those."""
-    for order in list(orders):
-        done = [0.0, *accumulate(fill.quantity for fill in executions)]
-        for first in range(len(executions)):
-            end = bisect_left(done, done[first] + order.quantity * (1 - RESAVED))
-            parts = tuple(executions[first:end])
-            if end < len(done) and is_same_trade([order], parts):
+    amounts = np.array([(0, 0), *((f.quantity, f.quantity * f.price) for f in executions)], float)
+    left = []
+    for order in orders:
+        for first, end in _likely_runs(order, *amounts.cumsum(axis=0).T):
+            if is_same_trade([order], parts := tuple(executions[first:end])):
                 del executions[first:end]
-                orders.remove(order)
+                amounts = np.delete(amounts, slice(first + 1, end + 1), axis=0)
                 yield order, parts
                 break
+        else:
+            left.append(order)
+    orders[:] = left
+
+
+def _likely_runs(order: RecordedFill, shares: Array, money: Array) -> Iterator[tuple[int, int]]:
+    """Where runs of executions start and end that may make up `order`, by their running totals."""
+    ends = np.searchsorted(shares, shares + order.quantity * (1 - RESAVED))
+    firsts = np.flatnonzero(ends < len(shares))
+    ends = ends[firsts]
+    is_even = shares[ends] - shares[firsts] <= order.quantity * (1 + 2 * RESAVED)
+    gaps = np.abs(money[ends] - money[firsts] - order.quantity * order.price)
+    fits = is_even & (gaps <= 0.01 * (order.quantity + 1 + ends - firsts))
+    return zip(firsts[fits], ends[fits], strict=True)
 
 
 def _redated(incoming: Sequence[Record], standing: Sequence[Record]) -> Iterator[Twins]:
@@ -192,8 +206,13 @@ def _typed_roughly(
             typed[type(record), _rough_key(record)].append(record)
     for record in incoming if typed else ():
         alike = typed[type(record), _rough_key(record)]
-        if near := [other for other in alike if _is_roughly(record, other)]:
-            alike.remove(nearest := min(near, key=lambda other: abs(other.date - record.date)))
+        near = (other for other in alike if _is_roughly(record, other))
+        if isinstance(record, RecordedFill):  # All that are near are of its own day.
+            nearest = next(near, None)
+        else:
+            nearest = min(near, key=lambda other: abs(other.date - record.date), default=None)
+        if nearest:
+            alike.remove(nearest)
             yield Twins((record,), (nearest,))
 
 
@@ -214,12 +233,13 @@ def lookalikes(
 ) -> Iterator[tuple[Record, Record]]:
     """New records that may repeat stored ones of another source, though that is not certain."""
     alike = defaultdict(list)
-    for record in unmatched:
-        for key in _loose_keys(record):
-            alike[key].append(record)
+    for layout in {record.layout for record in new}:
+        for record in unmatched:
+            for key in _loose_keys(record) if record.layout != layout else ():
+                alike[layout, key].append(record)
     for record in new:
-        for other in (each for key in _loose_keys(record) for each in alike.get(key, ())):
-            if other.layout != record.layout and abs(other.date - record.date) <= _IN_TRANSIT:
+        for other in (each for key in _loose_keys(record) for each in alike[record.layout, key]):
+            if abs(other.date - record.date) <= _IN_TRANSIT:
                 yield record, other
                 break
 
@@ -256,6 +276,10 @@ def _amounts(record: Record) -> Mapping[Hashable, float]:
 
 
 def _size(record: Record) -> float:
+    """A number that twins nearly share, and that other records seldom do."""
+    if isinstance(record, RecordedFill):
+        # In a sum the shares would swamp the price, and many fills are for the same money.
+        return record.quantity * record.price * record.price
     return sum(map(abs, _amounts(record).values()))
 
 
