@@ -13,6 +13,7 @@ from .moments import collinear
 from .window import Window
 
 MOST_LAGS = 10  # that a criterion may choose
+MOST_REGRESSORS = 5_000  # lags times assets, beyond one lag: the work grows with its cube
 # With fewer observations for each coefficient, residuals lose over a third of their variance.
 LEAST_OBSERVATIONS = 3
 SHRUNK_ROOT = 0.9  # the largest root of an unstable VAR, once it is shrunk
@@ -106,6 +107,11 @@ def _fit_var(window: Window, lags: int, ridge: float) -> tuple[Autoregression, A
     """Regressors are standardised, so that neither `ridge` nor rounding depends on their units."""
     assets, periods = window.returns.shape
     observations = periods - lags
+    if lags > (most := max(MOST_REGRESSORS // assets, 1)):
+        raise window.refusal(
+            f"a VAR({lags}) of {assets} assets is too large: lags times assets may be at most "
+            f"{MOST_REGRESSORS:,}. Set forecast.lags to {most} or fewer."
+        )
     if observations <= LEAST_OBSERVATIONS or (not ridge and lags > _most_lags(window)):
         raise window.refusal(_too_few(window, lags))
     series = np.vstack([window.returns[:, lags - lag : periods - lag] for lag in range(lags + 1)])
@@ -119,7 +125,11 @@ def _fit_var(window: Window, lags: int, ridge: float) -> tuple[Autoregression, A
     correlation = products[assets:] / (norms[:, None] * norms)
 
     if ridge:
-        _require_enough_ridge(window, correlation, observations, ridge)
+        smaller = correlation
+        if observations < len(correlation):  # This has the same eigenvalues, but for zeros.
+            scaled = regressors / norms[:, None]
+            smaller = scaled.T @ scaled
+        _require_enough_ridge(window, smaller, observations, ridge)
         correlation += ridge * np.eye(len(correlation))
     if len(tied := collinear(correlation)):
         raise window.refusal(
@@ -185,7 +195,7 @@ def _choose_lags(window: Window, criterion: Criterion) -> int:
     from statsmodels.tsa.ar_model import ar_select_order
     from statsmodels.tsa.vector_ar.var_model import VAR
 
-    most = min(MOST_LAGS, _most_lags(window))
+    most = min(MOST_LAGS, _most_lags(window), max(MOST_REGRESSORS // len(window.assets), 1))
     _fit_var(window, max(most, 1), ridge=0.0)  # Refuses what statsmodels would stumble over.
     scaled = window.returns.T / window.returns.std(1)
     if len(window.assets) == 1:

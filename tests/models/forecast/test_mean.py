@@ -83,6 +83,16 @@ def test_a_token_ridge_does_not_excuse_too_few_observations():
     assert fit(returns, ridge=enough, covariance="sample").mean.lags == 1
 
 
+def test_a_huge_var_is_refused_with_its_limit_and_a_wide_one_by_its_hat_matrix():
+    returns = random_returns(300, [f"S{i:02}" for i in range(30)])
+    with pytest.raises(FitError, match=r"at most 5,000\. Set forecast\.lags to 166 or fewer"):
+        fit(returns, lags=252, ridge=1, covariance="sample")
+    past = np.hstack([returns.to_numpy()[12 - lag : -lag] for lag in range(1, 13)])
+    count = 1 + np.trace(np.linalg.solve(np.corrcoef(past.T) + np.eye(360), np.corrcoef(past.T)))
+    with pytest.raises(FitError, match=f"still has {count:.0f} effective"):
+        fit(returns, lags=12, ridge=1, covariance="sample")
+
+
 @pytest.mark.parametrize("keys", [{"lags": 50}, {"lags": 50, "ridge": 1}, {"lags": "aic"}])
 def test_a_window_too_short_for_its_lags_is_refused(keys):
     with pytest.raises(FitError, match=r"forecast\.window"):
