@@ -5,6 +5,7 @@ from __future__ import annotations
 import shlex
 import shutil
 import sys
+from datetime import date
 from pathlib import Path
 from typing import Literal
 
@@ -107,6 +108,7 @@ def init(
 def check(*, config: Config = DEFAULT_CONFIG) -> None:
     """Validate the settings, and the local files that they name. Downloads nothing."""
     from ..flows.workspace import check_workspace
+    from ..models.market.calendars import ending_calendars, to_day
     from ..schemas.text import printable
     from ..settings.load import load_settings
     from ..tasks.channels import unusable_addresses
@@ -115,7 +117,9 @@ def check(*, config: Config = DEFAULT_CONFIG) -> None:
     settings = load_settings(config)
     for line in check_workspace(settings):
         print(printable(line))
-    for warning in unusable_addresses(settings.alerts):
+    tables = [*settings.sources.values(), *settings.portfolios.values()]
+    ending = ending_calendars({table.calendar for table in tables}, to_day(date.today()))
+    for warning in [*ending, *unusable_addresses(settings.alerts)]:
         say(warning, "yellow")
     print(f"{config} is valid.")
 

@@ -49,7 +49,7 @@ def check_age(job: Job, market: Market) -> None:
     # A paper run for a past date asks for old data on purpose.
     late = {} if job.as_of and job.portfolio.book == "paper" else market.late_sources(today)
     job.late = late
-    job.note(*(Note(sentence, "warning") for sentence in late.values()))
+    job.note(*(Note(sentence, "warning") for sentence in late.values()), *market.calendar_notes())
     job.result = replace(job.result, data_date=latest, problem="stale" if late else None)
     if not job.as_of:
         job.result = replace(job.result, awaits=market.awaited_closes(job.now))

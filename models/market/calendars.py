@@ -27,6 +27,8 @@ NEVER = 2**62  # a day later than any
 # exchange-calendars takes its yearly holidays from pandas, which has none before 1970-01-02.
 CALENDARS_START = 1
 _CALENDARS_END = "2069-12-31"
+UPGRADE = "`pip install --upgrade exchange-calendars`"
+_NOTICE_DAYS = 60  # before a calendar ends
 _CLOSING_HOUR = 16  # of a market with no calendar
 _EPOCH = date(1970, 1, 1).toordinal()
 _MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}
@@ -131,6 +133,18 @@ def shared_sessions(calendars: Iterable[str | None]) -> Sessions:
 def _shared_sessions(calendars: frozenset[str]) -> Sessions:
     each = [sessions_of(calendar).days for calendar in calendars or [None]]
     return Sessions(reduce(lambda a, b: a[np.isin(a, b)], each))
+
+
+def ending_calendars(calendars: Iterable[str | None], day: int) -> list[str]:
+    """A warning for each calendar that has ended by `day`, or soon will."""
+    ends = {name: sessions_of(name).known[1] for name in sorted(filter(None, calendars))}
+    return [
+        f"The calendar {name} lists no holidays after {iso(end)}. From then on every weekday "
+        "counts as a session, so a holiday looks like late or missing data. Get later years with "
+        f"{UPGRADE}."
+        for name, end in ends.items()
+        if day > end - _NOTICE_DAYS
+    ]
 
 
 def sessions_closed_since(calendar: str | None, as_of: date, now: datetime) -> int:

@@ -181,7 +181,14 @@ class Market:
         start = window.days[0] if len(window.days) else to_day(first)
         before = int(last_day_of(period_of(start, frequency) - 1, frequency))
         jumps = self._inputs.jumps.between(before, int(self._grid.days[-1]))
-        return jump_notes(jumps) + self.delisting_notes(first, self.data_date)
+        delistings = self.delisting_notes(first, self.data_date)
+        return jump_notes(jumps) + delistings + self.calendar_notes()
+
+    def calendar_notes(self) -> tuple[Note, ...]:
+        """A warning for each calendar in use that has ended by the last close, or soon will."""
+        names = {self._portfolio.calendar, *(s.calendar for s in self._inputs.series.values())}
+        warnings = calendars.ending_calendars(names, to_day(self.data_date))
+        return tuple(Note(warning, "warning") for warning in warnings)
 
     def delisting_notes(self, after: pd.Timestamp, through: pd.Timestamp) -> tuple[Note, ...]:
         """A warning, if any close in (after, through] is the one at which a book must sell."""

@@ -6,18 +6,22 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..calendars import CALENDARS_START, Days, Mask, Sessions, iso, period_of, shared_sessions
+from ..calendars import (
+    CALENDARS_START,
+    UPGRADE,
+    Days,
+    Mask,
+    Sessions,
+    iso,
+    period_of,
+    shared_sessions,
+)
 from ..faults import Fault
 from ..grid import Grid, period_ends
 from ..series import Series
 
 LONGEST_GAP = 5  # sessions
 LONGEST_EARLY_GAP = 10  # weekdays, before any calendar: New York closed for 7 in March 1933
-
-_CURES = (
-    "Fill it in, or use a window that starts later; if its market was closed, give its source "
-    "that market's calendar."
-)
 
 
 def find_holes(series: Series) -> Iterator[Fault]:
@@ -37,7 +41,9 @@ def find_holes(series: Series) -> Iterator[Fault]:
         count = f"{skipped[row]} session{'s' if skipped[row] > 1 else ''}"
         limit = f", and at most {LONGEST_GAP} are bridged" if what == "price" else ""
         span = f"between {iso(days[row])} and {iso(days[row + 1])}"
-        text = f"has no {what} for {count} {span}{limit}. {_CURES}"
+        text = (
+            f"has no {what} for {count} {span}{limit}. {_cures(series, days[row], days[row + 1])}"
+        )
         yield series.fault("gap", days[row + 1], text)
 
 
@@ -60,6 +66,19 @@ def find_unshared_spans(grid: Grid, members: Sequence[Series]) -> Iterator[Fault
             )
 
 
+def _cures(series: Series, start: int, end: int) -> str:
+    name, (first, last) = series.calendar, series.sessions.known
+    if name is None:
+        if_closed = "give its source that market's calendar"
+    elif end > last:
+        if_closed = f"the calendar {name} cannot know, since it ends on {iso(last)}: try {UPGRADE}"
+    elif start < first:
+        if_closed = f"the calendar {name} cannot know, since it starts on {iso(first)}"
+    else:
+        if_closed = f"check that {name} is that market's calendar, and try {UPGRADE}"
+    return f"Fill it in, or use a window that starts later; if its market was closed, {if_closed}."
+
+
 def _skipped_sessions(days: Days, sessions: Sessions) -> tuple[Days, Mask]:
     """The sessions between each day and the next, and whether they are too many."""
     skipped = sessions.count(days[:-1], days[1:] - 1)
@@ -72,7 +91,7 @@ def _unusable_returns(series: Series) -> Iterator[Fault]:
     for row in np.flatnonzero(~usable):
         day, value = series.days[row], series.returns[row]
         if np.isnan(value):
-            text = f"has no return on {iso(day)}. {_CURES}"
+            text = f"has no return on {iso(day)}. {_cures(series, day, day)}"
         else:
             text = f"has a return of {value:.0%} on {iso(day)}, which cannot be. Correct it."
         yield series.fault("unusable", day, text)

@@ -8,6 +8,7 @@ import pytest
 from markets import Feed, market, market_data, prices_of
 from samples import SIX, french_daily, portfolio, random_returns
 
+from trimtab.models.market.calendars import iso, sessions_of
 from trimtab.models.market.market import build_market
 from trimtab.schemas.errors import DataError
 
@@ -107,6 +108,22 @@ def test_a_session_with_no_row_is_a_missing_return_when_a_calendar_says_so():
     assert len(last_window(market(frame, forecast=SHORT))) == 29
     with pytest.raises(DataError, match="A has no return for 1 session between 2020-11-11"):
         last_window(market(Feed(frame, calendar="XNYS"), forecast=SHORT))
+
+
+@pytest.mark.parametrize("calendar", ["XSHG", "XBOM", "XSES", "XDFM"])
+def test_a_calendar_that_ends_is_announced_and_then_named_as_the_cause(calendar):
+    end = T(iso(sessions_of(calendar).known[1]))
+    frame = prices(200, end=end + pd.offsets.BDay(40))
+    frame = frame.drop(frame.index[-12:-6])  # a new year's week that no calendar has yet
+    feed = Feed(frame, "prices", calendar=calendar)
+    assert market(feed, until=end - pd.Timedelta(days=70)).calendar_notes() == ()
+    [note] = market(feed, until=end - pd.Timedelta(days=40)).calendar_notes()
+    assert f"{calendar} lists no holidays after {end:%Y-%m-%d}" in note.message
+    with pytest.raises(DataError, match=f"ends on {end:%Y-%m-%d}.*--upgrade") as refusal:
+        last_window(market(feed, forecast=SHORT))
+    assert "give its source" not in str(refusal.value)
+    accept = [[name, frame.index[-6].date()] for name in frame]
+    assert len(last_window(market(feed, forecast=SHORT, accept=accept))) >= 20
 
 
 def test_a_return_that_runs_from_another_date_than_the_row_before_is_refused():
