@@ -38,3 +38,15 @@ def test_the_image_is_built_from_every_package():
     folders = {package.split(".")[1] for package in packages if "." in package}
     let_in = {line[1:] for line in read(".dockerignore").splitlines() if line.startswith("!")}
     assert folders <= let_in
+
+
+def test_the_container_and_its_build_get_the_proxy_and_the_certificates():
+    service = yaml.safe_load(read("deploy/compose.yaml"))["services"]["trimtab"]
+    proxy = {case(f"{x}_proxy") for x in ("http", "https", "no") for case in (str.upper, str.lower)}
+    assert proxy <= service["environment"].keys() & service["build"]["args"].keys()
+    added = yaml.safe_load(read("deploy/compose.ca.yaml"))
+    [secret], service = added["secrets"], added["services"]["trimtab"]
+    assert service["secrets"] == service["build"]["secrets"] == [secret]
+    variables = ("REQUESTS_CA_BUNDLE", "SSL_CERT_FILE")
+    assert service["environment"] == dict.fromkeys(variables, f"/run/secrets/{secret}")
+    assert f"type=secret,id={secret} " in read("deploy/Dockerfile")
