@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -35,7 +36,7 @@ def read_period(database: Database, name: str, period: str) -> Facts | None:
     until = {"portfolio": name, "end_date": row["end_date"]}
     between = {**until, "start_date": row["start_date"]}
     weights = database.frame("period_weights", **between)
-    currency, confidence = next(iter(database.rows("period_settings", **until)), (None, None))
+    settings, confidence = next(iter(database.rows("period_settings", **until)), ("{}", None))
     return Facts(
         name=name,
         period=row,
@@ -45,8 +46,9 @@ def read_period(database: Database, name: str, period: str) -> Facts | None:
         groups=database.mappings("period_groups", portfolio=name, period=period),
         weights=weights.pivot(index="date", columns="asset", values="weight").fillna(0.0),
         all_checks=database.frame("period_checks", **between),
+        stress=database.mappings("period_stress", **between),
         first_holding=database.value("first_holding", portfolio=name),
-        currency=currency,
+        settings=json.loads(settings),
         confidence=confidence,
     )
 

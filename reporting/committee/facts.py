@@ -25,8 +25,9 @@ class Facts:
     groups: Sequence[Row]  # of `group_attribution`
     weights: pd.DataFrame  # (closes from `start_date`, assets and CASH)
     all_checks: pd.DataFrame  # of `limit_checks`, from `start_date`
+    stress: Sequence[Row]  # of `stress_tests`, the last from `start_date`, the worst first
     first_holding: date | None  # the first close at which the book held more than cash
-    currency: str | None
+    settings: Mapping[str, Any]  # the portfolio's, as its last decision stored them
     confidence: float | None  # of the VaR
 
     @cached_property
@@ -39,6 +40,10 @@ class Facts:
     def checks(self) -> pd.DataFrame:
         """The checks of the period's own closes."""
         return self.all_checks.loc[self.all_checks["date"] >= self.closes.index[0]]
+
+    @property
+    def currency(self) -> str | None:
+        return self.settings.get("currency")
 
     @property
     def opens_book(self) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,8 @@ _OF_ONE = {
 def weights_chart(facts: Facts) -> Panel:
     weights = facts.weights
     assets = weights.drop(columns=CASH)
+    if len(assets.columns) > _MOST_LAYERS:
+        assets = _by_group(assets, facts.settings.get("groups", {}))
     largest = assets.abs().mean().sort_values(ascending=False, kind="stable").index.tolist()
     layers = {name: assets[name] for name in largest[:_MOST_LAYERS]}
     if rest := largest[_MOST_LAYERS:]:
@@ -57,16 +60,17 @@ def ranges_table(facts: Facts) -> Panel:
     rows = sorted(last.to_dict("records"), key=_order)
     rows, more = rows[:_MOST_ROWS], len(rows) - _MOST_ROWS
     seen = checks.groupby("rule")["value"].agg(["min", "max"]).reindex([r["rule"] for r in rows])
+    digits = _digits(rows)
 
     def column(values: Any) -> list[str]:
-        return [_figure(row["rule"], x) for row, x in zip(rows, values, strict=True)]
+        return [_figure(row["rule"], x, digits) for row, x in zip(rows, values, strict=True)]
 
     columns = [
         Column("", [_name(row["rule"]) for row in rows], "text"),
         Column("Lowest", column(seen["min"]), "extra"),
         Column("Highest", column(seen["max"]), "extra"),
         Column("At end", column(row["value"] for row in rows)),
-        Column("Allowed", [_range(row) for row in rows]),
+        Column("Allowed", [_range(row, digits) for row in rows]),
         Column("", [_bar(row) for row in rows], "bar"),
         Column("", [_state(row) for row in rows], "text"),
     ]
@@ -87,22 +91,16 @@ def breaches_table(facts: Facts) -> Panel | None:
         (rows for _, rows in breaches.groupby("rule")),
         key=lambda rows: (rows["date"].max() != end, -len(rows)),
     )
-    cells = []
-    for rows in by_rule[:_MOST_ROWS]:
-        beyond = np.fmax(rows["min"] - rows["value"], rows["value"] - rows["max"])
-        worst, last = rows.iloc[int(np.argmax(beyond))].to_dict(), rows["date"].max()
-        ended = Cell("At the end", "breach") if last == end else day(last)
-        figure = _figure(worst["rule"], worst["value"])
-        first = day(rows["date"].min())
-        cells.append((_name(worst["rule"]), f"{len(rows):,}", first, ended, figure, _range(worst)))
-    names, closes, firsts, lasts, worsts, allowed = zip(*cells, strict=True)
+    shown = by_rule[:_MOST_ROWS]
+    worst = [min(rows.to_dict("records"), key=_room) for rows in shown]
+    lasts, digits = [rows["date"].max() for rows in shown], _digits(worst)
     columns = [
-        Column("", names, "text"),
-        Column("Closes", closes),
-        Column("First", firsts, "extra"),
-        Column("Last", lasts),
-        Column("Worst", worsts),
-        Column("Allowed", allowed),
+        Column("", [_name(row["rule"]) for row in worst], "text"),
+        Column("Closes", [f"{len(rows):,}" for rows in shown]),
+        Column("First", [day(rows["date"].min()) for rows in shown], "extra"),
+        Column("Last", [Cell("At the end", "breach") if x == end else day(x) for x in lasts]),
+        Column("Worst", [_figure(row["rule"], row["value"], digits) for row in worst]),
+        Column("Allowed", [_range(row, digits) for row in worst]),
     ]
     more = len(by_rule) - _MOST_ROWS
     caption = f"The view limit_checks has {more:,} more." if more > 0 else ""
@@ -128,6 +126,15 @@ def limits_check(facts: Facts) -> Check:
     if _bounded(facts.checks).empty:
         return Check("Limits", "plain", f"No ranges or risk limit are set.{caveat}")
     return Check("Limits", "caution" if unchecked else "good", f"None was breached.{caveat}")
+
+
+def _by_group(weights: pd.DataFrame, groups: Mapping[str, Sequence[str]]) -> pd.DataFrame:
+    """Groups stand for their members. One that overlaps an earlier one is left out."""
+    group_of: dict[str, str] = {}
+    for group, members in groups.items():
+        if group_of.keys().isdisjoint(members):
+            group_of |= dict.fromkeys(members, group)
+    return weights.T.groupby(lambda asset: group_of.get(asset, asset)).sum().T
 
 
 def _checked_dates(facts: Facts) -> set[pd.Timestamp]:
@@ -166,12 +173,19 @@ def _name(rule: str) -> str:
     return _NAMES.get(rule) or _OF_ONE.get(key, "{}").format(short(subject or rule))
 
 
-def _figure(rule: str, value: float) -> str:
-    return number(value, ",.0f") if rule == HOLDINGS else percent(value)
+def _digits(rows: Sequence[Any]) -> int:
+    """Two decimals where one would hide a breach, or round a bound."""
+    bounds = np.array([[row["min"], row["max"]] for row in rows], float)
+    is_fine = (np.abs(bounds - bounds.round(3)) > 1e-9).any()
+    return 2 if is_fine or any(-1e-3 < _room(row) < -1e-6 for row in rows) else 1
 
 
-def _range(row: Any) -> str:
-    low, high = (_figure(row["rule"], row[side]) for side in ("min", "max"))
+def _figure(rule: str, value: float, digits: int) -> str:
+    return number(value, ",.0f") if rule == HOLDINGS else percent(value, digits)
+
+
+def _range(row: Any, digits: int) -> str:
+    low, high = (_figure(row["rule"], row[side], digits) for side in ("min", "max"))
     if MISSING in (low, high):
         return f"up to {high}" if low == MISSING else f"from {low}"
     return f"{low} to {high}"
@@ -192,5 +206,5 @@ def _state(row: Any) -> Cell:
     if pd.isna(row["breached"]):
         return Cell("Not checked", "breach")
     if row["breached"]:
-        return Cell("Orders are open" if row["cured"] else "Breached", "breach")
+        return Cell("Breached, orders open" if row["cured"] else "Breached", "breach")
     return Cell("Within" if _room(row) > -1e-6 else "Within tolerance")

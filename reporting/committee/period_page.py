@@ -20,7 +20,7 @@ from .returns import (
     returns_table,
     signed,
 )
-from .risk import costs_table, risk_table
+from .risk import costs_table, risk_table, stress_table
 
 
 def render_period(facts: Facts) -> str:
@@ -35,6 +35,7 @@ def render_period(facts: Facts) -> str:
             breaches_table(facts),
             charts[1],
             risk_table(facts),
+            stress_table(facts),
         ),
     ]
     is_paper = facts.history["kind"].iloc[-1] == "paper"

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.watch import ANNUAL_VAR
-from ..layout import Column, Panel, Table
+from ..layout import Cell, Column, Panel, Table
 from ..performance import drawdown
-from ..words import number, percent
-from .facts import Facts
+from ..words import day, number, percent, short
+from .facts import Facts, Row
 from .returns import whole
 
 _SHORTEST_YEAR = 361  # days between two closes, with a long weekend
+_MOST_SCENARIOS = 6
 
 
 def risk_table(facts: Facts) -> Panel:
@@ -38,10 +39,36 @@ def risk_table(facts: Facts) -> Panel:
             rows.append(("Limit on annual VaR", percent(last["max"]), ""))
         if facts.confidence:
             chance = f"{100 * (1 - facts.confidence):.3g}%"
-            caption += f" The VaR is a loss that a year has an estimated {chance} chance to exceed."
+            caption += f" A year has an estimated {chance} chance to lose more than the VaR."
+        if facts.settings.get("risk", {}).get("method") == "conditional":
+            caption += " It is the conditional VaR, which follows each day's volatility."
     names, ours, theirs = zip(*rows, strict=True)
     columns = [Column("", names, "text"), Column("Portfolio", ours), Column("Benchmark", theirs)]
     return Panel("Risk", Table(columns), caption)
+
+
+def stress_table(facts: Facts) -> Panel | None:
+    shown = facts.stress[:_MOST_SCENARIOS]
+    if not shown:
+        return None
+    what = "What was held on" if shown[0]["weights"] == "held" else "After the orders of"
+    caption = f"{what} {day(shown[0]['as_of'])}, at constant weights. A gain is negative."
+    if any(row["unmeasured_weight"] for row in shown):
+        caption += " A holding with no data counts as cash, so the true loss may be larger."
+    if more := len(facts.stress) - len(shown):
+        caption += f" The view stress_tests has {more:,} with smaller losses."
+    columns = [
+        Column("", [short(row["scenario"]) for row in shown], "text"),
+        Column("", [Cell(_when(row), "quiet") for row in shown], "text"),
+        Column("Loss", [percent(row["loss"]) for row in shown]),
+    ]
+    return Panel("Stress tests", Table(columns), caption, wide=True)
+
+
+def _when(row: Row) -> str:
+    first, last, unmeasured = row["first_date"], row["last_date"], row["unmeasured_weight"]
+    when = f"{day(first)} to {day(last)}" if first else "A shock in the settings"
+    return f"{when}, with no data for {percent(unmeasured)}" if unmeasured else when
 
 
 def costs_table(facts: Facts) -> Panel:
@@ -59,6 +86,8 @@ def costs_table(facts: Facts) -> Panel:
         "Basis points are of the average value, for the whole period. Purchases and sales came to "
         f"{percent(period['turnover'])} of the portfolio's value."
     )
+    if facts.first_holding and pd.Timestamp(facts.first_holding) >= facts.closes.index[0]:
+        caption += " That leaves out the first purchase."
     return Panel("Costs", Table(columns), caption)
 
 

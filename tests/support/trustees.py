@@ -53,6 +53,8 @@ trading.cost_bps = 10
 limits.groups.equity = { min = 0.5, max = 0.651 }
 limits.assets.GOLD = { max = 0.1 }
 limits.tolerance = 0.002
+risk.method = "conditional"
+risk.shocks.crash = { equity = -0.3, GOLD = 0.1 }
 [portfolios.paper.strategy]
 type = "fixed"
 weights = { US = 0.4, INTL = 0.15, TOKYO = 0.1, BONDS = 0.25, GOLD = 0.05, CASH = 0.05 }

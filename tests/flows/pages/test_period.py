@@ -14,6 +14,7 @@ from markets import prices_of
 from plain_ledger import benchmark_return
 from reports import figure, rows, section, text
 from samples import random_returns
+from stored import rows as stored_rows
 from trustees import PORTFOLIOS, ledger_of, policy_of
 
 ODD_NAME = "<b>R&D</b> Global Aggregate Bond Index Fund, Hedged"
@@ -78,6 +79,23 @@ def test_its_risk_and_breaches_are_the_ledgers(config, trustees):
     assert table(file, "Within its ranges")["equity"][:4] == [*figures, "50.0% to 65.1%"]
 
 
+def test_stress_tests_and_the_conditional_var_are_the_periods_last(config, trustees):
+    file, ledger = page(config, "paper", "2016-Q3"), ledger_of("paper", trustees)
+    held = pd.DataFrame(ledger.days.held.tolist(), ledger.dates).shift(-1).loc["2016-09-30"]
+    loss = (0.3 * held[["US", "INTL", "TOKYO"]].sum() - 0.1 * held["GOLD"]) / held.sum()
+    stress = table(file, "Stress tests")
+    assert stress["crash"][1] == f"{loss:.1%}" and "Worst year" in stress
+    assert "held on 30 Sep 2016" in " ".join(text(figure(file.read_text(), "Stress tests")).split())
+    [(var,)] = stored_rows(
+        trustees,
+        "select held_var from decisions where portfolio = 'paper' and as_of = '2016-09-30'",
+    )
+    assert table(file, "Risk")["Annual VaR at the end"][0] == f"{var:.1%}"
+    assert "conditional VaR" in file.read_text()
+    assert "conditional" not in page(config, "live", "2016-Q3").read_text()
+    assert "Stress tests" not in page(config, "live", "2016-02").read_text()  # no decision
+
+
 def test_a_period_that_is_not_whole_says_so_and_a_wait_for_first_fills_is_no_breach(config):
     html = page(config, "paper", "2015-11").read_text()
     assert "Not the whole period" in html and "November 2015, in part" in html
@@ -128,7 +146,7 @@ def test_a_released_warehouse_shows_what_it_has_and_passes_no_limit(tmp_path):
 def crowded(tmp_path_factory):
     """Thirty assets in twelve groups, whose narrow ranges are all breached."""
     folder, names = tmp_path_factory.mktemp("crowded"), [f"{ODD_NAME} {n}" for n in range(30)]
-    prices_of(random_returns(200, names)).to_csv(folder / "f.csv", index_label="date")
+    prices_of(random_returns(900, names)).to_csv(folder / "f.csv", index_label="date")
     groups = "".join(
         f"groups.g{n} = {names[2 * n : 2 * n + 2]}\n"
         f"limits.groups.g{n} = {{ min = 0.0666, max = 0.0667 }}\n"
@@ -139,7 +157,8 @@ def crowded(tmp_path_factory):
         f'assets = ["f"]\nstart = 2020-09-30\nrebalance = "yearly"\n{groups}limits.tolerance = 0\n'
         f'benchmark = {{ "{names[0]}" = 0.5, "{names[29]}" = 0.5 }}\n'
         'forecast = { mean = "sample", covariance = "sample", window = 60 }\n'
-        'strategy = { type = "equal_weight" }\n'
+        'strategy = { type = "equal_weight" }\nrisk.max_annual_var = 0.5\n'
+        + "".join(f"risk.shocks.s{n} = {{ g{n} = -0.5 }}\n" for n in range(8))
     )
     book_all(folder / "trimtab.toml")
     return page(folder / "trimtab.toml", "p", "2020-Q4")
@@ -149,6 +168,8 @@ def test_what_is_not_listed_is_summed_and_names_stay_text(crowded):
     _, *parts, total = (cells[2] for cells in table(crowded, "By holding").values())
     amounts = [float(cell.replace(",", "").replace("−", "-")) for cell in (*parts, total)]
     assert len(parts) == 13 and sum(amounts[:-1]) == pytest.approx(amounts[-1], abs=7)
+    assert table(crowded, "Within its ranges")["g0"][3] == "6.66% to 6.67%"
+    assert re.search(r"g\d", text(figure(crowded.read_text(), "Weights over the period")))
     assert "<b>R" not in crowded.read_text()
 
 

@@ -24,12 +24,19 @@ SELECT date, rule, value, min, max, breached, cured FROM _store.limit_checks
 WHERE portfolio = $portfolio AND date BETWEEN $start_date AND $end_date
 ORDER BY date, place;
 
+-- name: period_stress
+-- The last tests between two closes. They are of what was held, unless that was all cash.
+SELECT * FROM main.stress_tests
+WHERE portfolio = $portfolio AND as_of BETWEEN $start_date AND $end_date
+QUALIFY rank() OVER (ORDER BY as_of DESC, weights = 'held' DESC) = 1
+ORDER BY loss DESC, scenario;
+
 -- name: first_holding
 SELECT min(date) FROM _store.positions WHERE portfolio = $portfolio;
 
 -- name: period_settings
 -- Those of the last decision by the period's end, or else of the first after it.
-SELECT settings ->> '$.portfolio.currency' AS currency, confidence
+SELECT settings -> '$.portfolio' AS settings, confidence
 FROM _store.standing JOIN _store.settings ON digest = settings_digest
 WHERE portfolio = $portfolio
 ORDER BY as_of > $end_date, abs(as_of - $end_date) LIMIT 1;
