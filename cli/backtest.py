@@ -17,8 +17,8 @@ def backtest(
     portfolio: str,
     /,
     *,
-    first: Annotated[date, FIRST_DAY, Parameter(name="--from")],
-    last: Annotated[date, LAST_DAY, Parameter(name="--to")],
+    first: Annotated[date | None, FIRST_DAY, Parameter(name="--from")] = None,
+    last: Annotated[date | None, LAST_DAY, Parameter(name="--to")] = None,
     name: str | None = None,
     vary: Annotated[list[str] | None, Parameter(json_list=False)] = None,
     variant_names: str | None = None,
@@ -35,8 +35,9 @@ def backtest(
         The portfolio.
     first
         The first date whose return is earned. A period, such as 2016-Q3, means its start.
+        Default: the earliest with enough history.
     last
-        The last date whose return is earned. A period means its end.
+        The last date whose return is earned. A period means its end. Default: the latest close.
     name
         Its name in the warehouse, where it replaces one of that name. Default: the portfolio's.
     vary

@@ -38,8 +38,8 @@ def commands(page):
     return [each[1:] for each in words if each[:1] == ["trimtab"]]
 
 
-def write_funds(folder, end):
-    prices = prices_of(random_returns(days=1500, assets=FUNDS, end=end))
+def write_funds(folder, end, days=1500):
+    prices = prices_of(random_returns(days=days, assets=FUNDS, end=end))
     prices.to_csv(folder / "funds.csv", index_label="date")
     return prices
 
@@ -117,6 +117,26 @@ def test_the_commands_shown_run(page, quickstart, tmp_path, monkeypatch):
     monkeypatch.setattr(webbrowser, "open", lambda url: True)
     (100 * random_returns()).to_csv("returns.csv", index_label="date")
     run_commands(page)
+
+
+@pytest.mark.usefixtures("prefect_api")
+def test_the_quickstart_works_with_four_years_of_prices_up_to_a_live_book(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    prices = write_funds(tmp_path, pd.Timestamp.today().normalize() - pd.offsets.BDay(), 4 * 252)
+    days = prices.index.strftime("%Y-%m-%d")
+    settings, _, live = blocks("quickstart.md", "toml")
+    Path("trimtab.toml").write_text(settings)
+    run_commands("quickstart.md")
+    span = trimtab("sql", "select min(date), max(date) from backtest_returns", "--format", "csv")
+    assert span.out.split()[-1] == f"{days[1 + 3 * 252]},{days[-1]}"
+
+    Path("trimtab.toml").write_text(settings + live)
+    holdings = blocks("quickstart.md", "csv")[0]
+    Path("holdings.csv").write_text(holdings.replace("2024-06-27", days[-1]))
+    for line in blocks("quickstart.md", "console")[0].splitlines():
+        ended = trimtab(*line.split()[1:])
+        assert ended.code == 0, ended.err
+    assert all(fund in ended.out for fund in FUNDS)
 
 
 @pytest.mark.usefixtures("prefect_api")

@@ -21,6 +21,7 @@ from ...settings.workspace import Settings
 from ...warehouse.store import open_store
 from ..pulls import pull_sources
 from ..report_files import save_files
+from .earliest import span_of
 from .pages import files_of, results_of, spelled_out
 from .simulate import simulate
 from .workers import Workers
@@ -31,8 +32,8 @@ class Request:
     name: str
     portfolio: str
     variants: Mapping[str, PortfolioSettings]  # by the JSON object of the varied keys
-    first: date
-    last: date
+    first: date | None
+    last: date | None
     variant_names: Sequence[str] | None = None
 
 
@@ -60,7 +61,7 @@ def run_backtest(
         used = {s for v in request.variants.values() for s in pulled.sources_for(v, settings)}
         data = store.market_data(used)
     read = [note for source in sorted(used) for note in pulled.notes.get(source, ())]
-    span = (pd.Timestamp(request.first), pd.Timestamp(request.last))
+    span = span_of(request.first, request.last, request.variants.values(), data, settings.sources)
     done = simulate(
         request.variants,
         data,

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 from bisect import bisect_left
+from collections.abc import Iterable, Mapping
+from datetime import date
 from functools import partial
 
 import pandas as pd
 
 from ...models.backtest import Plan, trade_dates
-from ...models.market.market import Market
+from ...models.market.market import Market, build_market
+from ...schemas.data import MarketData
 from ...schemas.errors import DataError, SuspectData, TrimtabError
 from ...schemas.periods import LEAST_RISK_YEARS
+from ...schemas.settings.market import MarketSettings
 from ...schemas.settings.portfolio import PortfolioSettings
+from ...schemas.settings.sources import Source
 
 
 class TooEarly(DataError):
@@ -24,6 +29,36 @@ class TooEarly(DataError):
             f"The backtest starts too early: {cause}. The earliest start that works is "
             f"--from {earliest:%Y-%m-%d}{later_end}."
         )
+
+
+def span_of(
+    first: date | None,
+    last: date | None,
+    portfolios: Iterable[PortfolioSettings],
+    data: MarketData,
+    sources: Mapping[str, Source],
+) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """The dates given. One that is left out goes as far as every portfolio's data allows."""
+    until = None if last is None else pd.Timestamp(last)
+    if first is not None and until is not None:
+        return pd.Timestamp(first), until
+    markets: dict[str, Market] = {}
+    starts = []
+    for portfolio in portfolios:
+        if (key := series_key(portfolio)) not in markets:
+            markets[key] = build_market(data, portfolio, sources, until=until)
+        market = markets[key].for_portfolio(portfolio)
+        start = pd.Timestamp(first) if first else earliest_start(market, portfolio)
+        if start is None:
+            cause = lack(market, portfolio, market.dates[-2:][0])
+            raise DataError(f"The backtest cannot start: {cause}. Give it more history.")
+        starts.append(start)
+    return max(starts), until or min(market.dates[-1] for market in markets.values())
+
+
+def series_key(portfolio: PortfolioSettings) -> str:
+    """The same for portfolios that read the same series in the same way."""
+    return portfolio.model_dump_json(include={*MarketSettings.model_fields})
 
 
 def lack(market: Market, portfolio: PortfolioSettings, as_of: pd.Timestamp) -> str | None:

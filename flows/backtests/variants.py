@@ -13,10 +13,9 @@ from ...models.optimisation.names import check_names
 from ...models.trading.timing import decision_dates
 from ...schemas.data import MarketData
 from ...schemas.errors import DataError, SettingsError, TrimtabError
-from ...schemas.settings.market import MarketSettings
 from ...schemas.settings.portfolio import PortfolioSettings
 from ...schemas.settings.sources import Source
-from .earliest import TooEarly, earliest_start, lack
+from .earliest import TooEarly, earliest_start, lack, series_key
 from .workers import Submit, Workers
 
 
@@ -63,7 +62,7 @@ class Markets:
 
     def _too_early(self, portfolio: PortfolioSettings) -> TooEarly | None:
         """The error that names a start with enough history, if this one has too little."""
-        key, (first, last) = _series_key(portfolio), self._span
+        key, (first, last) = series_key(portfolio), self._span
         try:
             if key not in self._whole:
                 self._whole[key] = build_market(self._data, portfolio, self._sources)
@@ -77,30 +76,26 @@ class Markets:
 
     def _variant(self, label: str, plan: Plan) -> Variant:
         portfolio, cadence = plan.portfolio, plan.portfolio.cadence
-        series_key = _series_key(portfolio)
-        if series_key not in self._built:
+        series = series_key(portfolio)
+        if series not in self._built:
             market = build_market(self._data, portfolio, self._sources, until=self._span[1])
             market.check_feeds()
-            self._built[series_key] = market
-        fit_key = series_key + portfolio.forecast.model_dump_json()
+            self._built[series] = market
+        fit_key = series + portfolio.forecast.model_dump_json()
         if (key := (fit_key, portfolio.risk.window, cadence)) not in self._shared:
-            market = self._built[series_key].for_portfolio(portfolio)
+            market = self._built[series].for_portfolio(portfolio)
             self._shared[key] = market, self._workers.share(market)
         market, submit = self._shared[key]
         check_names(portfolio, market.assets)
-        if (series_key, cadence) not in self._timetables:
+        if (series, cadence) not in self._timetables:
             closes = _closes(market, *self._span)
             due = decision_dates(market, closes, cadence, None)
-            self._timetables[series_key, cadence] = closes, list(closes), due
-        closes, dates, due = self._timetables[series_key, cadence]
+            self._timetables[series, cadence] = closes, list(closes), due
+        closes, dates, due = self._timetables[series, cadence]
         market.history(due[0])  # Equal weights copy the first variant that can start.
         if cause := lack(market, portfolio, due[0]):
             raise DataError(f"The backtest cannot start: {cause}. Give it more history.")
         return Variant(label, plan, market, submit, closes, dates, due, fit_key)
-
-
-def _series_key(portfolio: PortfolioSettings) -> str:
-    return portfolio.model_dump_json(include={*MarketSettings.model_fields})
 
 
 def _closes(market: Market, first: pd.Timestamp, last: pd.Timestamp) -> pd.DatetimeIndex:
