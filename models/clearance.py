@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +13,8 @@ from ..schemas.book import Book
 from ..schemas.data import Note
 from ..schemas.decision import TOLERANCE, Verdict
 from ..schemas.errors import LimitsError
+from .optimisation.limits import Rule
+from .optimisation.misses import Miss
 from .optimisation.problem import Problem, Proposal
 from .risk.check import check_annual_var
 from .risk.derisk import derisk
@@ -22,6 +24,10 @@ from .trading.speed import part_of_the_way
 
 _DERISK_ATTEMPTS = 8
 _CASH_FOR_COSTS = 0.002  # of the NAV: what orders may leave unspent, beyond max_cash
+_CURES = {
+    "costs": "If that is acceptable, raise limits.tolerance.",
+    "rounding": "Lower trading.lot_size or trading.min_order, or widen the limit.",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,29 +86,39 @@ def _judge(
     trades = size_trades(weights, book, history, portfolio.trading, limits, band=band, live=live)
     expected = trades.expected
     exact = not np.count_nonzero(np.abs(expected - weights) > 1e-9)
-    breaches = [] if exact else limits.position_breaches(expected)
+    misses = [] if exact else limits.position_misses(expected)
     notes = list(trades.notes)
-    shrunk = np.abs(trades.unshrunk - expected).max() if breaches else 0.0
-    if 0 < shrunk <= _CASH_FOR_COSTS and not limits.position_breaches(trades.unshrunk):
+    shrunk = np.abs(trades.unshrunk - expected).max() if misses else 0.0
+    if 0 < shrunk <= _CASH_FOR_COSTS and not limits.position_misses(trades.unshrunk):
         # A purchase up to a floor falls short by its costs, with the band or without it.
-        notes += [Note(f"Paying for costs leaves this: {each}", "warning") for each in breaches]
-        breaches = []
+        notes += _remarks(misses, "costs", portfolio.limits.tolerance)
+        misses = []
     cash, most = 1 - math.fsum(expected.tolist()), portfolio.limits.max_cash
     if most is not None and cash > max(most, limits.max_cash) + _CASH_FOR_COSTS:
-        breaches.append(f"Cash is {cash:.4g}, against limits.max_cash = {most:g}.")
+        misses.append(Miss(Rule("limits.max_cash", "cash", high=most), "Cash", cash))
     if cash < (least := portfolio.limits.min_cash) - TOLERANCE:
-        breaches.append(f"Cash is {cash:.4g}, against limits.min_cash = {least:g}.")
-    if breaches and band:
+        misses.append(Miss(Rule("limits.min_cash", "cash", low=least), "Cash", cash))
+    if misses and band:
         return _judge(weights, problem, book, 0, measure)
 
     verdict = check(expected)
     if verdict.outcome == "pass" and not exact and (ideal := check(weights)).outcome != "pass":
         verdict = ideal
-    notes += [
-        Note(f"Rounding to lots and minimum orders leaves this: {breach}", "warning")
-        for breach in breaches
-    ]
+    notes += _remarks(misses, "rounding", portfolio.limits.tolerance)
     return Clearance(verdict, weights, expected, trades.amounts, tuple(notes))
+
+
+def _remarks(misses: list[Miss], cause: str, tolerance: float) -> Iterator[Note]:
+    """A miss is a warning only if it would count as a breach, or needs cash to be borrowed."""
+    for miss in misses:
+        if miss.rule.is_eased:  # The warning on turnover has said so.
+            continue
+        said, subject = f"After {cause}, {miss.clause}.", miss.rule.subject
+        borrows = subject == "cash" and miss.value < -TOLERANCE and miss.bound >= 0
+        if borrows or miss.size >= tolerance or subject in ("tracking", "holdings"):
+            yield Note(f"{said} {_CURES[cause]}", "warning")
+        else:
+            yield Note(said)
 
 
 def _derisk(

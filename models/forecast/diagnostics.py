@@ -18,9 +18,7 @@ from .covariance import Dcc
 from .fit import FittedModel
 from .moments import collinear, sample_correlation
 from .threads import one_thread
-from .window import list_names
 
-LEVEL = 0.01  # of each test, shared among the assets where each has its own
 WHITENESS_LAGS = 10  # beyond the VAR's own
 ARCH_LAGS = 5
 LEAST_RESIDUALS = 30  # with fewer, the tests' chi-squared distributions do not hold
@@ -31,7 +29,10 @@ Result = Iterator[Parameter | Note]
 def diagnose(
     returns: pd.DataFrame, model: FittedModel
 ) -> tuple[tuple[Parameter, ...], tuple[Note, ...]]:
-    """The tests of `model` on `returns`, its own window, and a note for each that fails."""
+    """The tests of `model` on `returns`, its own window, and any note for a person.
+
+    A test of the residuals gets no note: on years of daily returns, one nearly always fails.
+    """
     with one_thread():
         results = [*_stability(model)]
         residuals = _standardised(returns, model)
@@ -82,15 +83,10 @@ def _whiteness(residuals: Array, model: FittedModel) -> Result:
         # statsmodels was given residuals, so it does not know of the coefficients behind them.
         p_value = float(special.chdtrc(assets**2 * WHITENESS_LAGS, test.test_statistic))
         yield Parameter(None, "whiteness_p_value", p_value)
-        failed = f" (p = {p_value:.2g})" if p_value < LEVEL else ""
     else:
         tests = [acorr_ljungbox(series, [lags], model_df=own) for series in residuals]
         p_values = [float(test["lb_pvalue"].iloc[0]) for test in tests]
         yield from _by_asset(model, "whiteness_p_value", p_values)
-        names = _rejected(model, p_values)
-        failed = f" of {names}" if names else ""
-    if failed:
-        yield Note(f"The residuals{failed} are autocorrelated: the mean misses some structure.")
 
 
 def _clustering(residuals: Array, model: FittedModel) -> Result:
@@ -103,15 +99,8 @@ def _clustering(residuals: Array, model: FittedModel) -> Result:
         for series in residuals
     ]
     yield from _by_asset(model, "arch_lm_p_value", p_values)
-    if names := _rejected(model, p_values):
-        yield Note(f"The volatility of {names} clusters in a way that the covariance misses.")
 
 
 def _by_asset(model: FittedModel, name: str, values: list[float]) -> Iterator[Parameter]:
     for asset, value in zip(model.assets, values, strict=True):
         yield Parameter(asset, name, value)
-
-
-def _rejected(model: FittedModel, p_values: list[float]) -> str:
-    pairs = zip(model.assets, p_values, strict=True)
-    return list_names(asset for asset, p_value in pairs if p_value < LEVEL / len(p_values))

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...schemas.arrays import Array, square_root
 from ...schemas.decision import TOLERANCE
+from .misses import Miss
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -37,6 +38,7 @@ class Rule:
     name: str = ""  # in `limit_checks`; empty unless it is a stated limit on what is held
     is_on_each: bool = False  # whether the name takes each asset's after it
     centre: float = 0.0  # the benchmark's weight, where the setting bounds an active one
+    is_eased: bool = False  # whether `low` or `high` was widened for want of turnover
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,18 +187,21 @@ class Limits:
 
     def breaches(self, weights: Array, tolerance: float = TOLERANCE) -> list[str]:
         """A sentence for each limit that `weights` miss by more than `tolerance`."""
+        return [miss.sentence for miss in self.misses(weights, tolerance)]
+
+    def misses(self, weights: Array, tolerance: float = TOLERANCE) -> list[Miss]:
         if self._largest_miss(weights) <= tolerance:
             return []
         return [
-            f"{name} is {value:.6g}, against {rule.setting}."
+            Miss(rule, name, value)
             for rule in self.rules
             for name, value in self.measure(rule, weights)
             if not rule.low - tolerance <= value <= rule.high + tolerance
         ]
 
-    def position_breaches(self, weights: Array) -> list[str]:
-        """The `breaches` of all but the limits on cash and turnover."""
-        return self.without("cash", "turnover").breaches(weights)
+    def position_misses(self, weights: Array) -> list[Miss]:
+        """The `misses` of all but the limits on cash and turnover."""
+        return self.without("cash", "turnover").misses(weights)
 
     def constraints(self, weights: cp.Expression, scale: cp.Expression | float = 1.0) -> list[Any]:
         """cvxpy constraints that `weights / scale` meet the convex limits, for a `scale` > 0."""
@@ -245,7 +250,8 @@ class Limits:
             case "assets":
                 return [(self.assets[i], weights[i]) for i in rule.members]
             case "group":
-                return [("The sum", weights[list(rule.members)].sum())]
+                name = rule.name.split(".", 2)[-1] or "The sum"
+                return [(name, weights[list(rule.members)].sum())]
             case "cash":
                 return [("Cash", 1 - weights.sum())]
             case "leverage":

@@ -35,7 +35,7 @@ def nearest(problem: Problem, ideal: Array, limits: Limits | None = None) -> Pro
 def _moved(breaches: list[str]) -> Note:
     more = f" And {len(breaches) - _MOST_LISTED} more." if len(breaches) > _MOST_LISTED else ""
     return Note(
-        "The strategy's own weights miss the limits, so the nearest that meet them are used. "
+        "The strategy's weights were moved to the nearest within the limits. Before that: "
         + " ".join(breaches[:_MOST_LISTED])
         + more
     )

@@ -66,7 +66,8 @@ def _eased(limits: Limits, weights: Array) -> Limits:
             [(_, value)] = limits.measure(single, weights)
             low = single.low if value >= single.low - _ROOM else value - _ROOM
             high = single.high if value <= single.high + _ROOM else value + _ROOM
-            rules.append(replace(single, low=low, high=high))
+            is_eased = (low, high) != (single.low, single.high)
+            rules.append(replace(single, low=low, high=high, is_eased=is_eased))
     return limits.under(rules)
 
 

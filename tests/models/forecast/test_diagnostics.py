@@ -41,20 +41,20 @@ def test_arch_lm_is_engles_regression_on_standardised_residuals():
     assert diagnosis(returns)[0]["B", "arch_lm_p_value"] == pytest.approx(expected)
 
 
-def test_a_model_that_is_too_simple_is_told_what_it_misses(shared):
+def test_a_model_that_is_too_simple_fails_both_tests_with_no_note(shared):
     returns = french_daily(shared / SIX)[:"1975"].tail(1000)
-    _, said = diagnosis(returns, mean="sample", covariance="sample")
-    assert "autocorrelated" in said
-    assert "BIG HiBM" in said and "clusters" in said
+    found, said = diagnosis(returns, mean="sample", covariance="sample")
+    assert found[None, "whiteness_p_value"] < 1e-6 and found["BIG HiBM", "arch_lm_p_value"] < 1e-6
+    assert said == ""
 
 
 @pytest.mark.parametrize("assets", [1, 40])
 def test_each_asset_is_tested_alone_where_a_joint_test_cannot_be_made(assets):
     values = np.random.default_rng(0).normal(0, 0.01, (200, assets))
     values[1:, 0] += values[:-1, 0]
-    found, said = diagnosis(dated(values), mean="sample", covariance="ledoit_wolf")
+    found, _ = diagnosis(dated(values), mean="sample", covariance="ledoit_wolf")
     assert sum(name == "whiteness_p_value" for _, name in found) == assets
-    assert "residuals of S000 are autocorrelated" in said
+    assert found["S000", "whiteness_p_value"] < 1e-6
 
 
 def test_collinear_and_two_valued_series_can_be_diagnosed():

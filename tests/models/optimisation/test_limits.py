@@ -112,7 +112,7 @@ def test_fixed_weights_hold_cash_unless_a_limit_forbids_it():
     assert weights(RETURNS, strategy=strategy).tolist() == [0.4, 0.3, 0]
     moved = target(RETURNS, strategy=strategy, limits={"max_cash": 0})
     assert moved.weights.tolist() == pytest.approx([0.5, 0.4, 0.1])
-    assert "Cash is 0.3, against limits.max_cash = 0." in moved.notes[0].message
+    assert "Cash is 30%, above its 0% maximum (limits.max_cash)." in moved.notes[0].message
 
 
 def test_a_multi_period_portfolio_may_hold_cash_unless_a_limit_forbids_it():
@@ -140,11 +140,11 @@ def test_breaches_name_their_setting():
     limits = problem(RETURNS, {"A": 1.0}, limits={"max_weight": 0.5, "max_turnover": 1}).limits
     proposed = np.array([0.1, 0.1, 0.6])
     assert limits.breaches(proposed) == [
-        "C is 0.6, against limits.max_weight = 0.5.",
-        "Cash is 0.2, against full investment (limits.max_cash is not set).",
-        "Turnover is 1.6, against limits.max_turnover = 1.",
+        "C is 60%, above its 50% maximum (limits.max_weight).",
+        "Cash is 20%, above its 0% maximum (full investment; limits.max_cash is not set).",
+        "Turnover is 160%, above its 100% maximum (limits.max_turnover).",
     ]
-    assert limits.position_breaches(proposed) == limits.breaches(proposed)[:1]
+    assert limits.position_misses(proposed) == limits.misses(proposed)[:1]
 
 
 def test_dust_is_swept_and_the_weights_still_sum_to_one():

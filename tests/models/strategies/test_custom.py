@@ -124,7 +124,7 @@ def test_an_answer_may_hold_cash_by_name_or_where_the_limits_allow_it():
 def test_an_answer_beyond_the_limits_is_moved_within_them_with_a_note():
     moved = target(RETURNS, strategy=lambda _: {"A": 1}, limits={"max_weight": 0.5})
     assert moved.weights.tolist() == pytest.approx([0.5, 0.25, 0.25])
-    assert "A is 1, against limits.max_weight = 0.5" in moved.notes[0].message
+    assert "A is 100%, above its 50% maximum (limits.max_weight)" in moved.notes[0].message
 
 
 def test_a_function_sees_the_decisions_inputs_and_can_change_none_of_them():

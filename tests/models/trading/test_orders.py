@@ -259,7 +259,28 @@ def test_the_band_holds_when_costs_leave_a_purchase_just_short_of_its_floor():
     )
     orders = made.orders.set_index("asset")["notional"].to_dict()
     assert orders == pytest.approx({"B": 10_000, "A": 10_000 * 0.999 / 1.001})
-    assert any("Paying for costs leaves this: A is 0.29998" in note for note in made.notes)
+    assert "After costs, A is 29.998%, below its 30% minimum." in made.notes
+
+
+@pytest.mark.parametrize(
+    ("held", "tolerance", "shown", "level"),
+    [
+        (29_990, 0.01, "29.99%", "info"),
+        (29_990, 0, "29.99%", "warning"),
+        (28_500, 0.01, "28.5%", "warning"),
+    ],
+)
+def test_rounding_is_a_warning_only_if_it_leaves_a_breach(held, tolerance, shown, level):
+    made = decided(
+        0,
+        {"A": 50_000, "B": held, "C": 50_000 - held},
+        groups={"equity": ["B"]},
+        limits={"groups": {"equity": {"min": 0.3}}, "tolerance": tolerance},
+        trading={"min_order": 5000},
+    )
+    [note] = [each for each in made.notes if each.message.startswith("After rounding")]
+    assert note.message.startswith(f"After rounding, equity is {shown}, below its 30% minimum.")
+    assert note.level == level and ("min_order" in note.message) == (level == "warning")
 
 
 def test_a_live_book_pays_for_buying_back_a_former_short_position():

@@ -18,7 +18,7 @@ def test_drift_past_a_bound_is_undone_as_fast_as_turnover_allows(strategy):
     found = made.weights.to_numpy()[:6]
     assert found[:2] == pytest.approx([0.30, 0.28], abs=1e-6)
     assert np.abs(found - HELD).sum() <= 0.04 + 1e-7 and found.sum() == pytest.approx(1)
-    assert any("too little" in note and "A is 0.3, against" in note for note in made.notes)
+    assert any("too little" in note and "A is 30%, above its" in note for note in made.notes)
 
 
 def test_the_proceeds_go_where_the_strategy_wants_them():
