@@ -111,6 +111,27 @@ def test_stress_tests_and_the_conditional_var_follow_a_crash(tmp_path, crash, ru
         assert "Worst drawdown" in page and "&lt;b&gt;" in page and "The conditional 95%" in page
 
 
+def test_a_live_book_is_derisked_when_a_crash_raises_its_conditional_var(tmp_path, crash, run):
+    keys = f"""{QUICK}book = "live"
+rebalance = "yearly"
+rebalance_on_breach = true
+trading = {{ max_age = 100000, lot_size = 1 }}
+strategy = {{ type = "fixed", weights = {{ SPY = 0.6, IEF = 0.4 }} }}
+risk = {{ method = "conditional", max_annual_var = 0.2, on_breach = "derisk" }}"""
+    space, typed = Workspace(tmp_path, keys, crash), tmp_path / "typed.csv"
+    typed.write_text("date,asset,value\n2020-02-19,SPY,6e5\n2020-02-19,IEF,4e5\n2020-02-19,CASH,0")
+    space("record", "holdings", "p", typed)
+    assert run(space, "2020-02-19").decision.verdict.outcome == "pass"
+    made = run(space, "2020-03-23").decision
+    assert made.verdict.outcome == "derisk" and made.verdict.held_var > 0.2
+    assert 0.199 < made.verdict.limited_var <= 0.2
+    worst = space.sql("from stress_tests where as_of = '2020-03-23' and scenario = 'Worst month'")
+    month = crash.loc[:"2020-03-23"].pct_change().tail(21)
+    for weights, shares in (("held", made.held), ("after_orders", made.expected)):
+        loss = 1 - (1 + month @ shares[month.columns]).prod()
+        assert worst.set_index("weights")["loss"][weights] == pytest.approx(loss)
+
+
 def test_a_breach_alerts_once_as_it_begins_and_once_as_it_ends(tmp_path, crash, hook, run):
     space = Workspace(tmp_path, SIXTY_FORTY + ALERTS, crash)
     run(space, "2019-12-31")

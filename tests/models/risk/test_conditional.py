@@ -1,3 +1,5 @@
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -82,3 +84,15 @@ def test_the_watch_and_a_backtest_agree_with_a_decision():
     watch = Watch(portfolio(risk=risk, **KEYS), market(RETURNS, risk=risk, **KEYS))
     checks = watch.check(Book(day, made.weights["CASH"], held.to_dict()))
     assert checks[-1].value == pytest.approx(made.annual_var["conditional"], abs=1e-6)
+
+
+def test_a_monthly_plan_keeps_to_it_without_being_derisked():
+    goal = {"objective": "shortfall", "target_wealth": 2e6, "target_date": date(2030, 12, 31)}
+    made = api.decide(
+        (RETURNS + 5e-4).set_axis(pd.bdate_range(end="2023-06-30", periods=len(RETURNS))),
+        frequency="monthly",
+        forecast={**KEYS["forecast"], "window": 60},
+        strategy={"type": "multi_period", **goal},
+        risk={"method": "conditional", "max_annual_var": 0.02, "on_breach": "derisk"},
+    )
+    assert made.verdict == "pass" and 0.019 < made.annual_var["conditional"] <= 0.02

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from markets import Feed, market, prices_of
+from problems import plain_annual_moments
 from samples import SIX, french_daily, portfolio, random_returns
 
 from trimtab import api
@@ -72,6 +73,15 @@ def test_an_unrelated_older_asset_leaves_a_smoothed_young_fund_its_risk():
     assert beside == pytest.approx(alone, rel=0.1)
 
 
+def test_a_younger_asset_that_is_not_held_changes_nothing_for_a_filled_one():
+    frame = launched(random_returns(2400, list("ABCDEFGHIJKLMN")), M=600, N=1500)
+    risk = {"method": "conditional"}
+    without, beside = (
+        holding(each, {"M": 1}, risk=risk) for each in (frame.drop(columns="N"), frame)
+    )
+    pd.testing.assert_series_equal(beside.annual_var, without.annual_var, rtol=1e-9)
+
+
 def test_an_old_fault_stops_nothing_and_is_never_used():
     frame = launched(random_returns(2000), C=1000)
     frame.iloc[300, 0], frame.iloc[500, 1] = 9.0, np.nan
@@ -118,6 +128,8 @@ def test_seven_day_data_has_a_year_and_a_window_of_its_own():
     made = holding(frame, {"A": 1})
     expected = AnnualMoments(frame.to_numpy()[-3650:], 365).guarded_var(np.ones(1), 0.95)
     assert made.annual_var["guarded"] == pytest.approx(expected)
+    [said] = corrections_of_history(latest(market(frame, **QUICK)), [], portfolio())
+    assert "used to be 252 rows" in said and "has 365" in said
     with pytest.raises(api.DataError, match="1,095 periods"):
         holding(frame.tail(1000), {"A": 1}, risk={"max_annual_var": 0.5})
     assert latest(market(random_returns(1500), **QUICK)).periods_per_year == 252
@@ -141,3 +153,12 @@ def test_the_lag_effect_of_independent_returns_is_nothing_and_within_chance(year
     shares = moments.with_lags.diagonal() / effect.bias / moments.same_day.diagonal() - 1
     assert abs(shares.mean()) < 0.06
     assert 0.93 < np.mean((effect.low <= shares) & (shares <= effect.high)) < 0.99
+
+
+@pytest.mark.parametrize(("smoothing", "verdict"), [(1, "within"), (0.5, "beyond")])
+def test_the_report_shows_the_lag_effect_without_its_bias(smoothing, verdict, tmp_path):
+    frame = random_returns(1260, ["A"]).ewm(alpha=smoothing).mean()
+    _, v0, v, k = (np.squeeze(x) for x in plain_annual_moments(frame.to_numpy(), 252))
+    holding(frame, {"A": 1}).save_report(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert f"{abs(v / k / v0 - 1):.0%} of the same-day part" in page and f"{verdict} chance" in page
