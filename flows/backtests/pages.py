@@ -80,13 +80,15 @@ def spelled_out(table: pd.DataFrame, done: Simulation, portfolio: str) -> pd.Dat
 
 def _settings(portfolios: dict[str, PortfolioSettings]) -> dict[str, dict[str, Any]]:
     """The main settings, the strategy's, and any other that a variant has set."""
-    shown = {*_ALWAYS_SHOWN, "forecast.window", "risk.window"}
+    shown = {*_ALWAYS_SHOWN, "forecast.window", "risk.method", "risk.window"}
     for each in portfolios.values():
         shown.update(key for key, _ in flattened(each.model_dump(exclude_unset=True)))
     found = {}
     for label, each in portfolios.items():
         keys = dict(flattened(each.model_dump(exclude=_NO_PART_IN_IT)))
-        keys |= {"forecast.window": each.forecast_window, "risk.window": each.risk_window}
+        default = "all the data" if each.risk.method == "conditional" else "ten years"
+        keys |= {"forecast.window": each.forecast_window}
+        keys |= {"risk.window": each.risk.window or default}
         found[label] = {
             key: value
             for key, value in keys.items()
