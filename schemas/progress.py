@@ -40,6 +40,8 @@ class PortfolioState:
     unfilled: tuple[Order, ...] = ()  # the open orders, less what has filled of them
     checks: Checks = ()  # of the last close that was checked
     has_close_report: bool = False
+    # Series whose booked close was withdrawn since: the growth to it from the last row that stands.
+    withdrawn: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

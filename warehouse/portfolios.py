@@ -34,6 +34,15 @@ def portfolio_states(database: Database, names: Collection[str]) -> dict[str, Po
     def corrected_closes(day: date, vintage: int) -> dict[str, float]:
         return dict(database.rows("corrected_closes", date=day, vintage=vintage))
 
+    @cache
+    def withdrawn_closes(day: date, vintage: int) -> dict[str, float]:
+        return {
+            asset: growth / corrected_closes(stands, vintage).get(asset, 1.0)
+            for asset, stands, growth in database.rows(
+                "withdrawn_closes", date=day, vintage=vintage
+            )
+        }
+
     days, positions = by_portfolio("last_days"), by_portfolio("last_positions")
     decisions, orders = by_portfolio("last_decisions"), by_portfolio("open_orders")
     moves, states = by_portfolio("moves_first_seen"), {}
@@ -43,11 +52,11 @@ def portfolio_states(database: Database, names: Collection[str]) -> dict[str, Po
     remaining = {(row["portfolio"], row["order_id"]): row for row in rest}
     for name in names:
         book = last_decision = kind = None
-        corrections = {}
+        corrections, withdrawn = {}, {}
         if name in days:
             day, cash, kind, vintage, has_held, opened = days[name][0]
             book = _book(day, cash, positions[name], has_held, opened)
-            corrections = corrected_closes(day, vintage)
+            corrections, withdrawn = corrected_closes(day, vintage), withdrawn_closes(day, vintage)
         if name in decisions:
             as_of, revision, outcome, kind, has_fills = decisions[name][0]
             last_decision = LastDecision(pd.Timestamp(as_of), revision, outcome, has_fills)
@@ -63,6 +72,7 @@ def portfolio_states(database: Database, names: Collection[str]) -> dict[str, Po
             unfilled=tuple(_unfilled(o, remaining.get((name, o.order_id))) for o in open_orders),
             checks=tuple(LimitCheck(*row) for row in checks[name]),
             has_close_report=name in reported,
+            withdrawn=withdrawn,
         )
     return states
 

@@ -51,6 +51,7 @@ class Trial:
         self.advance: LiveAdvance | None = None
         try:
             market = build_market(data, portfolio, sources, held, first_seen=state.first_seen)
+            market = market.for_book(state.book, state.withdrawn)
             self.advance = follow_records(state, self.records, market, terms)
         except DataError as error:
             self.gaps, self.doubts = [], [str(error)]

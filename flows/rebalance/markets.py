@@ -12,6 +12,7 @@ from ...models.optimisation.names import check_names
 from ...schemas.data import Note
 from ...schemas.errors import DataError, NoSuchClose
 from ...schemas.settings.market import MarketSettings
+from ...sources.wording import some
 from ...tasks.journal import log
 from .job import Job, instruments_in_use
 
@@ -31,6 +32,12 @@ def open_market(job: Job) -> Market:
     check_names(job.portfolio, market.assets)
     market.check_feeds()
     latest = market.dates[-1]
+    if book and market.withdrawn and latest > book.date:
+        message = (
+            f"The close of {book.date:%Y-%m-%d} was booked, and has since been withdrawn for "
+            f"{some(market.withdrawn)}. That day stands, and the next one runs from it."
+        )
+        job.note(Note(message, "warning"))
     if job.as_of and job.as_of != latest:
         end_of_day = (job.as_of + pd.Timedelta(hours=23)).tz_localize("UTC")
         holiday = not market.sessions_closed_since(latest, end_of_day.to_pydatetime())
@@ -65,4 +72,4 @@ def _shared(job: Job, until: pd.Timestamp | None) -> Market:
     key = (settings, tuple(job.sources), frozenset(held | traded), until, frozenset(seen.items()))
     if key not in job.markets:
         job.markets[key] = build_market(job.data, portfolio, job.sources, held, until, seen)
-    return job.markets[key].for_portfolio(portfolio)
+    return job.markets[key].for_portfolio(portfolio).for_book(job.state.book, job.state.withdrawn)

@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.arrays import Array
+from ...schemas.book import Book
 from ...schemas.data import Close, FirstSeen, History, MarketData, Note
 from ...schemas.errors import DataError, SettingsError
 from ...schemas.frames import check_returns
@@ -96,6 +97,8 @@ class Market:
         self._calendars = sorted(filter(None, named))
         self._ends_model_period = self.ends_periods(grid.days, portfolio.frequency).tolist()
 
+        self.withdrawn: list[str] = []  # see `for_book`
+        self._as_booked: dict[int, Inputs] = {}
         self._mix = self._policy_mix()
         self._recent: dict[int, History] = {}  # by day: a backtest's variants each ask for them
         self._cash_rates = np.zeros(len(grid.days))
@@ -109,6 +112,20 @@ class Market:
         market._inputs, market._portfolio = replace(self._inputs, portfolio=portfolio), portfolio
         market._windows, market._recent = self._windows.of(market._inputs), {}
         market._mix = market._policy_mix()
+        return market
+
+    def for_book(self, book: Book | None, withdrawn: Mapping[str, float]) -> Market:
+        """The market of a book whose last close the vendor has `withdrawn` from some series.
+
+        Only the move from that close still uses it, so that no return is lost or counted twice.
+        """
+        series = self._inputs.series
+        if book is None or not (names := withdrawn.keys() & series.keys()):
+            return self
+        market, day = copy(self), to_day(book.date)
+        restored = {name: series[name].with_row(day, withdrawn[name]) for name in names}
+        market._as_booked = {day: replace(self._inputs, series={**series, **restored})}
+        market.withdrawn = sorted(names)
         return market
 
     @property
@@ -200,8 +217,9 @@ class Market:
 
         This is `close` as an array, for the usual day: it is None if anything is in doubt.
         """
-        row = self._row(date)
-        return self._closes.plain_move(row) if self._rows.get(to_day(since)) == row - 1 else None
+        row, before = self._row(date), to_day(since)
+        follows = self._rows.get(before) == row - 1 and before not in self._as_booked
+        return self._closes.plain_move(row) if follows else None
 
     def close(
         self,
@@ -219,13 +237,14 @@ class Market:
         row, days = self._row(date), self._grid.days
         before = days[max(row - 1, 0)] if since is None else to_day(since)
         mix = self._mix and self._mix.weights(before, to_day(opened) if opened else before)
-        if since is None or (row and to_day(since) == days[row - 1]):
+        if since is None or (row and before == days[row - 1] and before not in self._as_booked):
             return self._closes.at(row, self.dates[row], held, mix)
         if to_day(since) >= days[row]:
             raise ValueError(f"the close of {date:%Y-%m-%d} does not follow {since:%Y-%m-%d}")
         # The dates have changed under the book, with the settings or the data.
         span = replace(self._grid, days=np.array([to_day(since), days[row]]), from_book=True)
-        return Closes(self._inputs, span, self.names).at(1, self.dates[row], held, mix)
+        inputs = self._as_booked.get(int(before), self._inputs)
+        return Closes(inputs, span, self.names).at(1, self.dates[row], held, mix)
 
     def benchmark_weights(
         self, date: pd.Timestamp, opened: pd.Timestamp | None

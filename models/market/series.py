@@ -73,6 +73,17 @@ class Series:
             later = replace(later, returns=np.append(np.nan, later.returns[1:]))
         return later
 
+    def with_row(self, day: int, growth: float) -> Series:
+        """The series with a row put in on `day`. Its growth comes out of the next row's return."""
+        row = int(np.searchsorted(self.days, day))
+        if not 0 < row < len(self.days) or self.days[row] == day:
+            return self
+        returns = np.insert(self.returns, row, growth - 1)
+        returns[row + 1] = (1 + returns[row + 1]) / growth - 1
+        prices = np.insert(self.prices, row, self.prices[row - 1] * growth)
+        days, levels = np.insert(self.days, row, day), np.insert(self.levels, row, np.nan)
+        return replace(self, days=days, returns=returns, levels=levels, prices=prices)
+
     def fault(
         self,
         kind: Literal["suspect", "gap", "unusable"],

@@ -59,6 +59,23 @@ WHERE booked.date = $date AND booked.vintage <= $vintage AND booked.until > $vin
     AND abs((1 + latest.simple_return) / (1 + booked.simple_return) - factor)
         < abs(factor - 1) / 100;
 
+-- name: withdrawn_closes
+-- Series whose latest rows up to one date have been withdrawn since a vintage: the last row that
+-- stands, and the growth from it that was booked. Only a price's next return repeats that growth.
+WITH same_meaning AS (
+    SELECT vintage FROM _store.pulls
+    QUALIFY identity = lag(identity) OVER (PARTITION BY source ORDER BY vintage)
+), recent AS (
+    SELECT *, max(date) FILTER (until IS NULL) OVER (PARTITION BY source, asset) AS stands
+    FROM _store.observations
+    WHERE date BETWEEN $date::DATE - 70 AND $date
+)
+SELECT asset, stands, product(CASE WHEN since IS NULL THEN 1 ELSE 1 + simple_return END)
+FROM recent
+WHERE date > stands AND vintage <= $vintage AND until > $vintage AND simple_return IS NOT NULL
+GROUP BY source, asset, stands
+HAVING bool_and(until IN (FROM same_meaning));
+
 -- name: moves_first_seen
 -- Each move that is large enough to be a jump, and where a portfolio's data ended in the first of
 -- its runs that had the move, if that was soon after. A restated move is still the same one.
