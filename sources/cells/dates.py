@@ -115,6 +115,8 @@ def read_dates(
     shapes = pd.Series([cell.shape for cell in cells])
     _check_not_half_converted(days, (shapes == "numbers").to_numpy(), origin)
     _check_serials_are_excels(days[(shapes == "Excel serial").to_numpy()], origin)
+    if any(re.fullmatch(r"\d{4}[.,]10", text) for text in texts):  # Then 2021.1 may be January.
+        days[[re.fullmatch(r"\d{4}[.,]1", text) is not None for text in texts]] = None
     whole = shapes.isin(["month", "year"]).to_numpy()
     if whole.any():
         # A month or a year among days is a summary, and would count its days twice.

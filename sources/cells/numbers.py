@@ -57,10 +57,9 @@ class Numbers:
     def part(self, start: int, stop: int) -> Numbers:
         rows = slice(start, stop)
         signs = self.currencies[rows] if self.currencies is not None else None
-        arrays = (self.cells, self.point, self.comma, self.missing, self.percent)
-        return Numbers(
-            *(each[rows] for each in arrays), signs if signs is not None and signs.any() else None
-        )
+        arrays = self.point[rows], self.comma[rows], self.missing[rows], self.percent[rows]
+        signs = signs if signs is not None and signs.any() else None
+        return Numbers(self.cells[rows], *arrays, signs)
 
 
 def scan(texts: pd.Series, typed: np.ndarray | None = None) -> Numbers:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from datetime import date, timedelta
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -46,16 +46,14 @@ def tidy_frame(returns: Any) -> pd.DataFrame:
 def frame_data(returns: pd.DataFrame, source: str) -> MarketData:
     """A `tidy_frame` of decimal returns as market data. A fault's line is its row, from 1."""
     days, names = returns.index.to_numpy(), returns.columns.tolist()
-    frame = pd.DataFrame(
-        {
-            "code": np.repeat(np.arange(len(names)), len(days)),
-            "date": np.tile(days, len(names)),
-            "value": returns.to_numpy().T.ravel(),
-            "price": np.nan,
-            "line": np.tile(np.arange(1, len(days) + 1), len(names)),
-        }
-    )
-    observed = observe(Quotes(frame, names), ORIGIN, FileForm(values="returns"), (), Findings())
+    cells = {
+        "code": np.repeat(np.arange(len(names)), len(days)),
+        "date": np.tile(days, len(names)),
+        "value": returns.to_numpy().T.ravel(),
+        "price": np.full(returns.size, np.nan),
+        "line": np.tile(np.arange(1, len(days) + 1), len(names)),
+    }
+    observed = observe(Quotes(cells, names), ORIGIN, FileForm(values="returns"), (), Findings())
     if not (series := observed.series(source, source)):
         raise DataError(f"{ORIGIN} is quarterly. Give daily, weekly or monthly returns.")
     return MarketData(observed.observations.assign(source=source), series)
@@ -104,7 +102,7 @@ def _is_in_another_zone(index: pd.DatetimeIndex) -> bool:
 def _names(columns: pd.Index) -> list[str]:
     for level in reversed(range(columns.nlevels)):  # such as "Close", over every ticker
         if columns.nlevels > 1 and columns.get_level_values(level).nunique() == 1:
-            columns = columns.droplevel(level)
+            columns = cast(pd.MultiIndex, columns).droplevel(level)
     names = [str(name).strip() for name in columns]
     if columns.nlevels > 1 or not names or not all(names) or len(set(names)) < len(names):
         raise DataError(f"{ORIGIN} needs one column for each asset, each with a name of its own.")

@@ -29,7 +29,8 @@ _LABELS = re.compile(
 )
 # In place of a date, on the row of the session that is still open.
 _RUNNING = re.compile(
-    r"(?i)\d\d?:\d\d(:\d\d)?( ?[AP]M)?( [A-Z]{1,4}| Uhr)?|today|live|intraday|heute|aujourd.hui|hoy"
+    r"(?i)\d\d?:\d\d(:\d\d)?( ?[AP]M)?( [A-Z]{1,4}| Uhr)?|.*\b(live|intraday|delayed|real.?time)\W*"
+    r"|today|now|current|latest|heute|aktuell|aujourd.hui|hoy|oggi|本日|現在|今日"
 )
 _MOST_DATED_TITLE_ROWS = 3
 

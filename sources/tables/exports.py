@@ -22,9 +22,7 @@ from .dated_rows import Table
 
 CLOSES: tuple[Role, ...] = ("adjusted", "close")
 # These are fields only beside other fields.
-_TICKERS = {
-    name for each in ("LOW", "OPEN", "NAV", "BID", "MAX", "MIN") for name in (each, each.lower())
-}
+_TICKERS = re.compile("LOW|HIGH|OPEN|NAV|BID|MAX|MIN|low|high|open|nav|bid|max|min")
 
 
 def count_roles(columns: Iterable[Column]) -> Counter[Role | None]:
@@ -38,7 +36,8 @@ def is_export(columns: Sequence[Column], values: Values) -> bool:
     known = total - roles[None]
     if any(roles[role] for role in CLOSES):
         return 4 * known >= total
-    if total > 1 and all(c.name in _TICKERS for c in columns if field(c.name)):
+    may_be_tickers = all(_TICKERS.fullmatch(c.name) for c in columns if field(c.name))
+    if total > 1 and may_be_tickers and roles["range"] < 3:
         return False
     has_returns = roles["return"] or roles["change"]
     if values in ("returns", "percent") and not has_returns:

@@ -143,6 +143,13 @@ def _header_row(table: Table, columns: list[Column], values: Values) -> int | No
         sum(bool(label) and any(table.cells(row)[1:]) for row, label in labels.items()) > 1
     )
 
+    def is_wide_header(row: int) -> bool:
+        cells = header_cells(table, row)
+        names = {cells[column.index] for column in filled} - {""}
+        return date_rank(cells[table.date_column]) is not None and len(names) == len(filled) > 1
+
+    names_series = min(filter(is_wide_header, table.headers), default=len(table.grid))
+
     def merit(row: int) -> tuple[bool, ...] | None:
         cells = header_cells(table, row)
         names = [cells[column.index] for column in filled if cells[column.index]]
@@ -152,7 +159,10 @@ def _header_row(table: Table, columns: list[Column], values: Values) -> int | No
         words = any(re.search(r"[^\W\d]", name) and not _STAMP.match(name) for name in names)
         if not names or not (dated or codes or words):
             return None
-        exported = is_export(named(filled, cells), values)
+        fields = named(filled, cells)
+        # Under `Date,Alder,Birch`, a row such as `,Close,NAV` only describes each series.
+        describes = not dated and row > names_series and "range" not in count_roles(fields)
+        exported = is_export(fields, values) and not describes
         covers, distinct = 2 * len(names) > len(filled), len(set(names)) == len(names)
         # Central banks put a block of details above the data, each with its label on the left.
         label = fold(cells[table.date_column])
@@ -253,10 +263,10 @@ def _choose(
             f'{quoted(other.name)} is the price with them, rename it "Adj Close".'
         )
         findings.notes.append(Note(message, "warning"))
-    fields = [
-        (f, c) for c in filled if (f := field(c.name)) and f[0] in EVIDENCE and c is not value
-    ]
-    beside = {role: c for (role, _), c in sorted(fields, key=lambda pair: -pair[0][1])}
+    beside: dict[Role, Column] = {}
+    for column in sorted(filled, key=lambda c: field(c.name) or ("", 0)):
+        if (role := role_of(column.name)) in EVIDENCE and column is not value:
+            beside.setdefault(role, column)
     # yfinance alone has this column, and it leaves Adj Close out when Close itself is adjusted.
     if is_raw and any(fold(c.name) == "stock splits" for c in columns):
         findings.notes.append(Note("The closes are taken as adjusted, as yfinance writes them."))
@@ -266,7 +276,8 @@ def _choose(
 
 def _may_hold_dividends(column: Column) -> bool:
     numbers = column.numbers
-    levels = not numbers.percent.any() and not (np.fmin(numbers.point, numbers.comma) < 0).any()
+    in_percent = numbers.percent.any() or "%" in column.name
+    levels = not in_percent and not (np.fmin(numbers.point, numbers.comma) <= 0).any()
     return levels and hints_at_dividends(column.name) and role_of(column.name) in (None, "return")
 
 

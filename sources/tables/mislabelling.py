@@ -93,9 +93,6 @@ def check_label(
         return {name: refusal for name in finite if name in doubted}
     if form.values == "percent":
         findings.notes += _calm_among_others(_risky(finite, periods), in_percent)
-    flat = [n for n, x in finite.items() if form.values == "prices" and _never_grows(x, periods[n])]
-    message = f"stays below 20 for decades, like a yield. If so, set {setting('values', 'yield')}."
-    findings.note_series((name, Note(message, "warning")) for name in flat)
     return {}
 
 
@@ -125,7 +122,7 @@ def _doubt_prices(x: np.ndarray, periods: int, names: list[str], signed: bool) -
     if np.median(np.abs(x)) < MOST_RATE:
         if any(_YIELD_NAME.search(name) for name in names):
             return "the name and the size are those of a yield, not a price", "yield"
-        if len(x) >= ENOUGH_ROWS and not falls and _moves_like_a_rate(x):
+        if len(x) >= ENOUGH_ROWS and not falls and _moves_like_a_rate(x, periods):
             return "it moves like a rate of interest, and unlike a price", "yield"
     level = (signed or falls) and len(x) >= ENOUGH_ROWS and _wanders(x)
     if signed:
@@ -144,23 +141,27 @@ def _doubt_prices(x: np.ndarray, periods: int, names: list[str], signed: bool) -
     return None
 
 
-def _moves_like_a_rate(x: np.ndarray) -> bool:
-    """An overnight rate rests between a central bank's steps, which are mostly quarter points.
-
-    Any other moves by about as many points near zero as far above it. A price moves in proportion.
-    """
+def _moves_like_a_rate(x: np.ndarray, periods: int) -> bool:
+    """Detect an overnight rate, a rate that has been near zero, or decades of a bond's yield."""
     moves, low = np.abs(np.diff(x)), np.minimum(x[1:], x[:-1])
+    # An overnight rate rests between a central bank's steps, which are mostly quarter points.
     steps = moves[moves > max(0.09, 20 * np.median(moves))]
     if 0 < len(steps) < 0.15 * len(x) and steps.max() <= 1.55 and np.median(moves) < 0.01:
         in_quarters = np.abs(steps - (4 * steps).round() / 4) < 0.03
         if steps.sum() > 0.6 * moves.sum() and in_quarters.mean() >= 0.5:
             return True
-    bottom, top = np.quantile(low, [0.2, 0.8])
-    below, above = low <= bottom, low >= top
-    if len(x) < 6 * ENOUGH_ROWS or x.max() > MOST_RATE or not 0 < 3 * bottom < top:
+    bottom, top = np.quantile(low, [0.1, 0.9])
+    never_grows = len(x) > 20 * periods and x[-1] < 2 * x[0] and np.allclose(x, x.round(2))
+    if len(x) < 3 * ENOUGH_ROWS or x.max() > MOST_RATE or bottom <= 0:
         return False
-    rise, faster = low[above].mean() / low[below].mean(), moves[above].mean() / moves[below].mean()
-    return bool(faster < rise**0.45 and moves[below].mean() > 0.015)
+    if top < (2 if never_grows else 15) * bottom:
+        return False
+    # A price moves in proportion to its level. A rate moves by nearly as much when it is low.
+    below, above = low <= bottom, low >= top
+    rise = low[above].mean() / low[below].mean()
+    in_ticks = np.median(moves[above]) < 0.01 * top  # a penny share also moves in whole cents
+    slower = moves[above].mean() < moves[below].mean() * rise**0.6
+    return bool(slower and (never_grows or in_ticks))
 
 
 def _doubt_returns(
@@ -224,8 +225,3 @@ def _doubt_yields(x: np.ndarray, signed: bool) -> Doubt | None:
     if not signed and np.abs(x).max() < 0.25 and fine:
         return "they look like decimals, which you must multiply by 100", "yield"
     return None
-
-
-def _never_grows(x: np.ndarray, periods: int) -> bool:
-    in_basis_points = np.allclose(x, x.round(2))
-    return len(x) > 20 * periods and x.max() < 20 and x[-1] < 2 * x[0] and in_basis_points

@@ -135,7 +135,7 @@ def _actions(
     rows = frame.reindex(columns=["code", "date", "dividend", "split"])
     rows = rows.fillna({"dividend": 0.0, "split": 1.0})
     rows = rows[(rows["dividend"] != 0) | (rows["split"] != 1)]
-    actions = (Action(names[code], *terms) for code, *terms in rows.itertuples(index=False))
+    actions = (Action(str(names[code]), *rest) for code, *rest in rows.itertuples(index=False))
     return sorted(action for action in actions if spacings.get(action.asset) == "daily")
 
 
@@ -187,17 +187,18 @@ def _blank_unusable(
     accepted: Collection[tuple[str, date]],
     findings: Findings,
 ) -> pd.DataFrame:
-    """Zeros before a first price stand for no price. So does an impossible one that is accepted."""
+    """Take as missing a zero before the first price or in today's row, and what is accepted."""
     unusable = impossible(frame, values)
     if not unusable.any():
         return frame
     started = (frame["value"].abs() > 0).groupby(frame["code"]).cummax()
-    blank = unusable & ~started & (frame["value"] == 0)
-    if blank.any():
-        series = some(names[frame["code"][blank].unique()])
-        findings.notes.append(
-            Note(f"Took the zeros before the first price of {series} as missing.")
-        )
+    zero = unusable & (frame["value"] == 0)
+    # Until noon in UTC, it is still yesterday somewhere.
+    today = frame["date"] >= (np.datetime64("now") - np.timedelta64(12, "h")).astype("M8[D]")
+    for where, place in ((~started, "before the first price"), (started & today, "in today's row")):
+        if series := some(names[frame["code"][zero & where].unique()]):
+            findings.notes.append(Note(f"Took the zeros {place} of {series} as missing."))
+    blank = zero & (~started | today)
     for name, day in accepted:
         named = (names == name)[frame["code"]] & (frame["date"] == pd.Timestamp(day)) & unusable
         if named.any():

@@ -125,7 +125,7 @@ def _read_table(
 
 
 def _check_dates_are_whole(header: list[str], origin: str) -> None:
-    """Beside the years, a column of months or one for each month is the rest of the date."""
+    """Detect dates split across year and month columns."""
     names = {fold(cell) for cell in header}
     if names & {"month", "monat", "mois", "mes", "月"} or len(set(map(month_number, names))) > 12:
         raise DataError(

@@ -49,3 +49,10 @@ def pull_of(folder, **keys):
 def all_that_is_shown(error):
     """What a log or a traceback could show of an error."""
     return "".join(traceback.format_exception(error.value, limit=0))
+
+
+def export(header, *columns, dates=None):
+    """CSV with these columns beside the dates, which are by default the week of 4 March 2024."""
+    dates = dates or [f"2024-03-0{day}" for day in range(4, 9)]
+    rows = (",".join(map(str, row)) for row in zip(dates, *columns, strict=False))
+    return "".join(f"{line}\n" for line in (header, *rows) if line)

@@ -1,0 +1,66 @@
+"""A raw price with the vendor's own return, previous close, dividends or splits beside it."""
+
+import numpy as np
+import pytest
+from exports import export, pull_file, said, wide
+
+PAYS = [100, 101, 99, 100.5, 102]  # a dividend of 2 on the third day
+WITH_DIVIDEND = [0.01, 0, 100.5 / 99 - 1, 102 / 100.5 - 1]
+SPLITS = [100, 101, 50, 50.5, 51]  # two for one on the third day
+WITH_SPLIT = [0.01, 100 / 101 - 1, 0.01, 51 / 50.5 - 1]
+
+
+def returns(pull):
+    return wide(pull).iloc[1:, 0].to_numpy()
+
+
+@pytest.mark.parametrize(
+    ("header", "beside"),
+    [
+        ("Date,Close,Dividend", [0, 0, 2, 0, 0]),
+        ("As Of,NAV per Share,Ex-Dividends", ["--", "--", 2, "--", "--"]),
+        ("基準日,基準価額,分配金", ["", "", 2, "", ""]),
+        ("Date,Price,Return", ["", 0.01, 0, 0.015152, 0.014925]),
+        ("Date,Close,Total Return (%)", ["", 1.0, 0, 1.52, 1.49]),
+        ("Date,Close,Change %", ["", "1.0%", "0.0%", "1.5%", "1.5%"]),
+    ],
+)
+def test_a_dividend_is_taken_in_and_other_rows_keep_the_prices_digits(tmp_path, header, beside):
+    pull = pull_file(tmp_path, export(header, PAYS, beside))
+    np.testing.assert_allclose(returns(pull), WITH_DIVIDEND, rtol=0, atol=1e-15)
+    assert wide(pull, "price").iloc[:, 0].tolist() == PAYS
+    assert "may lack" not in said(pull)
+
+
+@pytest.mark.parametrize(
+    ("header", "beside"),
+    [
+        ("Date,Close,Prev Close", [99, 100, 50.5, 50, 50.5]),
+        ("日期,收盘价,前收盘", [99, 100, 50.5, 50, 50.5]),
+        ("date,close,splitFactor", [1, 1, 2, 1, 1]),
+        ("datadate,prccd,ajexdi", [2, 2, 1, 1, 1]),
+    ],
+)
+def test_a_split_is_no_loss(tmp_path, header, beside):
+    pull = pull_file(tmp_path, export(header, SPLITS, beside))
+    np.testing.assert_allclose(returns(pull), WITH_SPLIT, rtol=0, atol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("header", "beside"),
+    [
+        ("Date,Adj Close,Dividend", [[0, 0, 2, 0, 0]]),
+        ("Date,Close,Dividends,Stock Splits", [[0, 0, 2, 0, 0], [0] * 5]),  # yfinance's, adjusted
+        ("Date,Close,Split", [[1, 1, 2, 1, 1]]),  # taken out of the closes already
+        ("Date,Close,Return", [[0.2, 0.212, 0.188, 0.206, 0.224]]),  # the year to date
+    ],
+)
+def test_nothing_is_counted_twice(tmp_path, header, beside):
+    pull = pull_file(tmp_path, export(header, PAYS, *beside))
+    np.testing.assert_allclose(returns(pull), np.diff(PAYS) / PAYS[:-1], rtol=0, atol=1e-15)
+
+
+def test_a_return_over_one_day_does_not_stand_for_a_row_that_is_missing(tmp_path):
+    lines = export("Date,Close,Change %", PAYS, ["", 1.0, -1.98, 1.52, 1.49]).splitlines()
+    pull = pull_file(tmp_path, "\n".join(lines[:3] + lines[4:]) + "\n")
+    assert np.prod(1 + returns(pull)) == pytest.approx(1.02, abs=1e-14)
