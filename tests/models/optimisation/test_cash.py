@@ -37,7 +37,7 @@ def test_any_other_cash_is_invested_as_fast_but_with_a_warning(limits, risk):
     limits = {"max_turnover": 0.2, **limits}
     found = target(RETURNS, HALF_IN_CASH, strategy="equal_weight", limits=limits, risk=risk)
     assert found.weights.sum() == pytest.approx(0.7, abs=1e-6)
-    assert found.notes[-1].level == "warning" and "Cash is 0.3, against" in found.notes[-1].message
+    assert found.notes[-1].level == "warning" and "Cash is 30%, above" in found.notes[-1].message
 
 
 def test_cash_that_no_turnover_could_invest_is_still_a_conflict():
