@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...schemas.settings.base import CASH
 from ...schemas.watch import ANNUAL_VAR, DATA, HOLDINGS
-from ..charts import PALE, stacked
+from ..charts import GREY, PALE, stacked
 from ..layout import Bar, Cell, Column, Panel, Table
 from ..status import Check
 from ..words import MISSING, count, day, listing, number, percent, short
@@ -40,11 +40,14 @@ def weights_chart(facts: Facts) -> Panel:
         assets = _by_group(assets, facts.settings.get("groups", {}))
     largest = assets.abs().mean().sort_values(ascending=False, kind="stable").index.tolist()
     layers = {name: assets[name] for name in largest[:_MOST_LAYERS]}
-    if rest := largest[_MOST_LAYERS:]:
-        layers[count(len(rest), "other")] = assets[rest].sum(axis=1)
+    rest = largest[_MOST_LAYERS:]
+    others = count(len(rest), "other")
+    if rest:
+        layers[others] = assets[rest].sum(axis=1)
     if weights[CASH].abs().max() > 5e-4:
         layers["Cash"] = weights[CASH]
-    return Panel("Weights over the period", stacked(weights.index, layers, {"Cash": PALE}))
+    chart = stacked(weights.index, layers, {others: GREY, "Cash": PALE})
+    return Panel("Weights over the period", chart)
 
 
 def ranges_table(facts: Facts) -> Panel:

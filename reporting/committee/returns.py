@@ -84,7 +84,7 @@ def attribution_table(facts: Facts) -> Panel:
     """Each holding's part, the best first. Small ones are summed if there are many."""
     weights, stored = facts.weights, {(row["kind"], row["asset"]): row for row in facts.attribution}
     is_known = facts.attribution[0]["contribution"] is not None
-    names = {asset for kind, asset in stored if kind == "asset"} | ({*weights} - {CASH})
+    names = {asset for kind, asset in stored if kind == "asset"} | ({*map(str, weights)} - {CASH})
 
     def figures(kind: str, name: str) -> list[float]:
         row = stored.get((kind, name), {"gain": 0.0, "contribution": 0.0})
@@ -109,8 +109,9 @@ def attribution_table(facts: Facts) -> Panel:
         Column("Weight at end", _totalled([percent(x) for x in after])),
         Column("Gain", _totalled([whole(x, "+") for x in gains]), "extra"),
         Column("Added to return", _totalled([signed(x) for x in parts])),
-        bars(parts, [None] * len(parts)),
     ]
+    if is_known:
+        columns.append(bars(parts, [None] * len(parts)))
     caption = "An asset's part includes its income and its exchange rate. Figures are rounded."
     return Panel("By holding", Table(columns), caption if is_known else _NOT_STORED, wide=True)
 
