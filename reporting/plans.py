@@ -35,8 +35,12 @@ def strategy_reasons(proposal: Target, currency: str | None) -> list[str]:
             tilt = f"from {percent(prior[i])} to {percent(weights[i])}"
             return [f"The views move {short(names[i])} furthest from its prior weight, {tilt}."]
     if isinstance(detail, MultiPeriodDetail) and detail.target_wealth is not None:
-        chance, target = percent(detail.chance_of_target), money(detail.target_wealth, currency)
-        return [f"The plan reaches {target} on {chance} of the model's simulated paths."]
+        chance, target = _chance(detail.chance_of_target), money(detail.target_wealth, currency)
+        reason = f"The plan reaches {target} on {chance} of the model's simulated paths"
+        if detail.chance_if_mean_lower is not None:
+            lower = _chance(detail.chance_if_mean_lower)
+            reason += f", or on {lower} if the mean return is one standard error lower"
+        return [f"{reason}."]
     return []
 
 
@@ -91,8 +95,20 @@ def _fan(detail: MultiPeriodDetail) -> Panel:
     curves = [Curve("Median", years, wealth[:, pairs], BLUE)] if len(levels) % 2 else []
     if detail.target_wealth is not None:
         curves.append(Curve("Target", years[[0, -1]], [detail.target_wealth] * 2, RED, "dashed"))
-    caption = "Quantiles over simulated paths that the rule was not fitted to."
+    caption = (
+        "The NAV on simulated paths, if the portfolio decides again on each of its dates, within "
+        "its limits and after costs."
+    )
     return Panel("The fan of wealth", plot(curves, bands, x_label="Years from now"), caption)
+
+
+def _chance(share: float | None) -> str:
+    """In whole percent, since a simulation is no more exact. Only certainty shows as 0% or 100%."""
+    if share is not None and 0 < share < 0.01:
+        return "under 1%"
+    if share is not None and 0.99 < share < 1:
+        return "over 99%"
+    return percent(share, 0)
 
 
 def _score(detail: MultiPeriodDetail, currency: str | None) -> Panel:
@@ -101,15 +117,23 @@ def _score(detail: MultiPeriodDetail, currency: str | None) -> Panel:
         rows = {}
     else:
         measure, show = "Expected shortfall", lambda value: money(value, currency)
-        rows = {
-            "Target": show(detail.target_wealth),
-            "Chance of reaching it": percent(detail.chance_of_target),
+        chances = {
+            "Chance of reaching it": detail.chance_of_target,
+            "If the mean is one standard error lower": detail.chance_if_mean_lower,
+            "Chance of 99% of the target or more": detail.chance_within_1_percent,
         }
+        rows = {"Target": show(detail.target_wealth)}
+        rows |= {name: _chance(each) for name, each in chances.items() if each is not None}
     rows[measure] = show(detail.score)
     rows["Its standard error"] = show(detail.standard_error)
     rows["With the best constant weights"] = show(detail.constant_score)
     table = Table([Column("", list(rows), "text"), Column("", list(rows.values()))])
     caption = "Today's weights are the first step of a rule that adapts along the way."
     if detail.used_constant:
-        caption = "The fitted rule did no better on fresh paths, so constant weights are used."
-    return Panel("How it scores", table, f"{caption} These figures take the model as true.")
+        caption = "The fitted rule did no better on fresh paths, so today uses the constant one."
+    if detail.target_wealth is not None:
+        caption += " It takes less risk as the target nears, so some paths end just short."
+    caption += " These figures take the model as true."
+    if detail.mean_error is not None:
+        caption += f" The mean return's standard error is {percent(detail.mean_error)} a year."
+    return Panel("How it scores", table, " ".join([caption, *detail.caveats]))

@@ -74,6 +74,7 @@ class MultiPeriodDetail:
     chance_of_target: float | None = None
     chance_if_mean_lower: float | None = None  # if the true mean is one standard error lower
     mean_error: float | None = None  # that standard error, a year, for the mix of assets held
+    chance_within_1_percent: float | None = None  # of ending at 99% of the target or more
     caveats: tuple[str, ...] = ()  # settings that these figures do not allow for, in sentences
 
 

@@ -18,6 +18,7 @@ from ..forecast.threads import one_thread
 from ..optimisation.problem import Problem, Proposal
 from ..optimisation.solvers import minimise_quadratic, try_minimise
 from ..risk.derisk import VarLimit
+from ..risk.limit import risk_moments
 from ..trading.timing import holding_horizon
 from .objectives import Crra, Shortfall
 from .outlook.books import Books, Diary
@@ -90,7 +91,7 @@ def _var_limit(problem: Problem) -> VarLimit | None:
     risk, history = problem.portfolio.risk, problem.history
     if risk.max_annual_var is None or risk.on_breach == "warn":
         return None
-    if len(history.risk_window) < LEAST_RISK_YEARS * history.periods_per_year:
+    if risk_moments(history).years < LEAST_RISK_YEARS:
         return None
     return VarLimit(history, risk, risk.max_annual_var)
 

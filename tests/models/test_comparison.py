@@ -47,6 +47,16 @@ def test_a_replay_names_the_correction_of_bands_only_for_an_older_decision(made_
     assert bool(said) == named and all("band" in sentence for sentence in said)
 
 
+@pytest.mark.parametrize(("made_in", "named"), [(1, True), (2, False)])
+def test_a_replay_names_the_correction_of_plans(made_in, named):
+    strategy = {"type": "multi_period", "horizon_years": 0.1, "paths": 1024}
+    keys = {"forecast": KEYS["forecast"], "strategy": strategy}
+    made = decide("p", portfolio(**keys), market(RETURNS, **keys), Book(RETURNS.index[-1], 1e4))
+    stored = replace(as_stored(made, made_in), weights=made.weights + 0.1)
+    said = corrections_behind(compare(stored, made), stored, portfolio(**keys), made)
+    assert ["used to ignore the VaR limit" in sentence for sentence in said] == [True] * named
+
+
 def test_a_replay_names_the_guard_on_garch():
     keys = KEYS | {"forecast": {"mean": "sample", "window": 200}}
     calming = RETURNS.assign(A=RETURNS["A"] * 0.99 ** np.arange(300))

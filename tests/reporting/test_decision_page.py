@@ -285,10 +285,14 @@ def test_views_are_shown_with_the_prior_and_the_posterior():
 
 
 def test_a_plan_shows_its_fan_and_its_chance():
-    html = with_plan(pair()).html()
+    more = {"chance_if_mean_lower": 0.004, "chance_within_1_percent": 0.997, "mean_error": 0.027}
+    html = with_plan(pair(), caveats=("Lots are left out.",), **more).html()
     assert "Median Target 5 to 95% 25 to 75%" in text(figure(html, "The fan of wealth"))
-    assert "reaches 1,080,000 on 63.0% of the model's simulated paths" in why(html)
-    assert ["Chance of reaching it", "63.0%"] in rows(html)
+    assert "reaches 1,080,000 on 63% of the model's simulated paths, or on under 1% if" in why(html)
+    assert ["Chance of reaching it", "63%"] in rows(html)
+    assert ["If the mean is one standard error lower", "under 1%"] in rows(html)
+    assert ["Chance of 99% of the target or more", "over 99%"] in rows(html)
+    assert "standard error is 2.7% a year. Lots are left out." in text(html)
 
 
 @pytest.mark.parametrize("days", [200, 2520, 10_000])

@@ -160,7 +160,7 @@ def with_views(plain):
     return plain.but(proposal=Target(weights, BlackLittermanDetail(2.5, assets, views)))
 
 
-def with_plan(plain):
+def with_plan(plain, **fields):
     spreads = {0.05: -1.645, 0.25: -0.674, 0.5: 0, 0.75: 0.674, 0.95: 1.645}
     fan = pd.DataFrame(
         [
@@ -171,6 +171,7 @@ def with_plan(plain):
         columns=["years", "quantile", "wealth"],
     )
     detail = MultiPeriodDetail(pd.DataFrame(), fan, 16_450, 210, 20_700, False, 1.08e6, 0.63)
+    detail = replace(detail, **fields)
     return plain.but(proposal=Target(plain.decision.weights, detail))
 
 

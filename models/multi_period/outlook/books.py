@@ -19,6 +19,7 @@ from .policies import Policy, Wanted
 
 # Far from the horizon, decisions are taken a few at a time: about this many in the time left.
 _FINENESS = 32
+_MOST_SWEEPS = 20
 _BANS = ("trading.no_trade", "trading.reduce_only")  # Their bounds move with the holdings.
 
 
@@ -120,8 +121,28 @@ class Books:
         if self.cost_rates.any():
             trades *= np.where(within, self._worth_its_cost(target, trades, wanted.periods), 1)
         if (cap := self.problem.portfolio.limits.max_turnover) is not None:
-            trades *= cap * decisions / np.maximum(np.abs(trades).sum(axis=0), cap * decisions)
+            # The turnover goes first to the limits that the holdings have drifted over.
+            mending = np.zeros_like(held)
+            mending[:, ~within] = self._mended(held[:, ~within]) - held[:, ~within]
+            mending = _at_most(mending, cap * decisions)
+            left = cap * decisions - np.abs(mending).sum(axis=0)
+            trades = mending + _at_most(trades - mending, left)
         return self._after_band(trades, within)
+
+    def _mended(self, held: Array) -> Array:
+        """Weights near `held` that are within the limits, by stepping onto each one in turn."""
+        shrunk = self.problem.limits.max_leverage / np.maximum(np.abs(held).sum(axis=0), TOLERANCE)
+        if self.has_var_limit:
+            variance = np.maximum(self.frontier.variance(held), 1e-300)
+            shrunk = np.minimum(shrunk, np.sqrt(self.frontier.most_variance / variance))
+        weights, (rows, most) = held * np.minimum(shrunk, 1), self._inequalities
+        for _ in range(_MOST_SWEEPS):
+            broken = (rows @ weights > most[:, None] + TOLERANCE).any(axis=1)
+            if not broken.any():
+                break
+            for row, limit in zip(rows[broken], most[broken], strict=True):
+                weights -= np.outer(row / (row @ row), np.maximum(row @ weights - limit, 0))
+        return self._tradable(weights, held)
 
     def _tradable(self, target: Array, held: Array) -> Array:
         """`target`, with what may not be bought or sold left where it has drifted to."""
@@ -150,8 +171,7 @@ class Books:
         if math.isfinite(leverage := self.problem.limits.max_leverage):
             within &= np.abs(held).sum(axis=0) <= leverage + TOLERANCE
         if self.has_var_limit:
-            frontier = self.frontier
-            within &= frontier.variance(held) <= frontier.variance(frontier.weights.T).max()
+            within &= self.frontier.variance(held) <= self.frontier.most_variance
         return within
 
     @cached_property
@@ -189,3 +209,8 @@ class Books:
             if cap is not None:
                 over |= size(np.abs(orders), axis=0) * self.problem.nav > cap * decisions
         return over
+
+
+def _at_most(trades: Array, turnover: Array | float) -> Array:
+    """`trades`, scaled down on the paths where they come to more than `turnover`."""
+    return trades * np.clip(turnover / np.maximum(np.abs(trades).sum(axis=0), 1e-12), 0, 1)

@@ -41,16 +41,15 @@ class Outlook:
         if plan.constant is not plan.rule or isinstance(policy, Replanning):
             fixed = self.books.follow(plan.constant.first, self._by(plan.constant), self.growth)
             constant = Score.of(objective.outcomes(fixed.wealth[-1]))
-        unit, chance, lower, error = 1.0, None, None, None
+        unit, chance, nearly, lower, error = 1.0, None, None, None, None
         if isinstance(objective, Shortfall):
             errors, error = self._mean_errors()
             periods = np.diff(self.books.diary.stops)
             poorer = self.growth * np.exp(-np.outer(periods, errors), dtype=np.float32)[..., None]
-            chance, lower = (
-                float(np.mean(each.wealth[-1] >= objective.target * (1 - 1e-12)))
-                for each in (followed, self.books.follow(first, policy, poorer))
-            )
-            unit = nav
+            final, target = followed.wealth[-1], objective.target * (1 - 1e-12)
+            unit, chance = nav, float(np.mean(final >= target))
+            nearly = float(np.mean(final >= 0.99 * target))
+            lower = float(np.mean(self.books.follow(first, policy, poorer).wealth[-1] >= target))
         return MultiPeriodDetail(
             rule=self._rule(),
             fan=_fan(self._years(), nav * followed.wealth),
@@ -62,6 +61,7 @@ class Outlook:
             chance_of_target=chance,
             chance_if_mean_lower=lower,
             mean_error=error,
+            chance_within_1_percent=nearly,
             caveats=tuple(self._caveats(followed)),
         )
 
@@ -100,6 +100,11 @@ class Outlook:
             yield (
                 'The plan does not keep to risk.max_annual_var, since risk.on_breach is "warn" '
                 "and orders go ahead over the limit."
+            )
+        if self.books.has_var_limit and portfolio.risk.method == "conditional":
+            yield (
+                "The plan keeps to the conditional VaR at today's volatility. Later decisions may "
+                "take more risk in a calmer market, and must take less in a rougher one."
             )
         if share := float(followed.over_caps.mean()):
             yield (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -33,6 +34,10 @@ class Frontier:
         best = np.linalg.solve(covariance, mean)
         weights = [allowed.nearest(tolerance * best, covariance) for tolerance in _TOLERANCES]
         return cls(mean, covariance, np.array(weights))
+
+    @cached_property
+    def most_variance(self) -> float:
+        return float(self.variance(self.weights.T).max())
 
     def variance(self, weights: Array) -> Array:
         """Of each of `weights` (assets, n)."""

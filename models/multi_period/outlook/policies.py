@@ -17,6 +17,11 @@ from .frontier import Frontier
 # Funded ratios: what selling everything would grow to in cash, over the target.
 _BELOW = 1 - np.geomspace(1, 1e-4, 48)
 _ABOVE = 1 + np.geomspace(1e-3, 3, 16)
+_NEAR = 0.05  # of the most risk: a decision that takes less is near its target
+_TINY_GAPS = 12  # the last ratios below 1, which are within 0.1% of it
+# There a fitted rule takes less risk than the exact optimum: by this much for each unit of a
+# step's Sharpe ratio, as measured on real decisions.
+_CAUTION = 0.25
 
 
 class Wanted(NamedTuple):
@@ -67,17 +72,36 @@ class Replanning:
     ) -> None:
         self._frontier, self._target, self._timetable_from = frontier, target, timetable_from
         self._ratios = np.concatenate([_BELOW, [1.0], [] if can_lock_in else _ABOVE])
+        self._can_lock_in = can_lock_in
         self._levels: dict[int, Array] = {}
+        self._tables: dict[tuple[int, int], Array] = {}
 
     def __call__(self, date: int, wealth: Array) -> Wanted:
         timetable = self._timetable_from(date)
         length = timetable.dates[1] - date
-        if length not in self._levels:
-            self._levels[length] = self._solve(length, timetable.most_steps)
-        steps = round((timetable.dates[-1] - date) / length)
-        at_ratios = self._frontier.weights[self._levels[length][steps - 1]]
+        key = length, round((timetable.dates[-1] - date) / length)
+        if key not in self._tables:
+            self._tables[key] = self._table(*key, timetable.most_steps)
         ratio = wealth / self._target
-        return Wanted(np.array([np.interp(ratio, self._ratios, w) for w in at_ratios.T]), length)
+        weights = [np.interp(ratio, self._ratios, each) for each in self._tables[key]]
+        return Wanted(np.array(weights), length)
+
+    def _table(self, length: int, steps: int, most_steps: int) -> Array:
+        """The first weights (assets, ratios) of a plan of so many `steps` of `length` periods."""
+        if length not in self._levels:
+            self._levels[length] = self._solve(length, most_steps)
+        frontier = self._frontier
+        weights = frontier.weights[self._levels[length][steps - 1]].T
+        risk = np.sqrt(frontier.variance(weights))
+        if not (self._can_lock_in and risk[-2] > 1e-9):
+            return weights
+        # Just short of the target, risk is in proportion to the gap. That proportion hardly moves
+        # the fan, but it decides how many paths cross the line, so it is matched with care.
+        gaps, sharpe = 1 - self._ratios, frontier.mean @ weights[:, -2] / risk[-2] * np.sqrt(length)
+        per_gap = np.mean(risk[-_TINY_GAPS - 1 : -1] / gaps[-_TINY_GAPS - 1 : -1])
+        fitted = gaps * per_gap / (1 + _CAUTION * sharpe * (steps > 1))
+        is_near = fitted < np.maximum(risk, _NEAR * risk.max())
+        return weights * np.divide(fitted, risk, out=np.ones_like(risk), where=is_near & (risk > 0))
 
     def _solve(self, length: int, most_steps: int) -> Array:
         """The best level of risk (steps left - 1, ratios), in steps of `length` periods.

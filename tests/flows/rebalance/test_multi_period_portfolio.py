@@ -22,6 +22,10 @@ def test_a_plan_is_traded_stored_replayed_and_backtested(objective, tmp_path, sh
     space("run", "--as-of", "2013-10-31")
     assert space.count("multi_period_plans") == 3
     assert space.count("multi_period_fans where years = 0") == 3 * 5
+    ordered = (
+        "chance_if_mean_lower < chance_of_target and chance_of_target < chance_within_1_percent"
+    )
+    assert space.count(f"multi_period_plans where {ordered}") == 3 * (objective == "shortfall")
     assert space.count("orders") > 0
     weights = space.sql("select weight from weights where asset <> 'CASH' order by as_of, asset")
     planned = space.sql(

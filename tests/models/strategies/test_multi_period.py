@@ -218,8 +218,8 @@ def test_cut_returns_are_reported():
 
 
 def test_a_plan_too_large_is_refused_with_every_cure():
-    returns = random_returns(assets=[f"S{i}" for i in range(31)])
-    with pytest.raises(SettingsError, match=r"(?s)31 assets.*slower frequency.*Lower strategy"):
+    returns = random_returns(assets=[f"S{i}" for i in range(41)])
+    with pytest.raises(SettingsError, match=r"(?s)41 assets.*slower frequency.*Lower strategy"):
         decide({"horizon_years": 40, "steps": 40, "paths": 65_536}, returns=returns)
 
 

@@ -35,7 +35,8 @@ SELECT
     p.target_wealth, -- The target, if any, in the base currency.
     p.chance_of_target, -- The probability of reaching it, as a decimal.
     p.chance_if_mean_lower, -- The same, if the true mean return is one standard error lower.
-    p.mean_error -- That standard error, as a decimal a year. NULL in plans of format 1.
+    p.mean_error, -- That standard error, as a decimal a year.
+    p.chance_within_1_percent -- The probability of ending with 99% of the target or more.
 FROM _store.multi_period_plans p
 JOIN _store.standing d USING (decision_id);
 
