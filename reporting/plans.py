@@ -132,7 +132,7 @@ def _score(detail: MultiPeriodDetail, currency: str | None) -> Panel:
     if detail.used_constant:
         caption = "The fitted rule did no better on fresh paths, so today uses the constant one."
     if detail.target_wealth is not None:
-        caption += " It takes less risk as the target nears, so some paths end just short."
+        caption += " Decisions take less risk as the target nears, so some paths end just short."
     caption += " These figures take the model as true."
     if detail.mean_error is not None:
         caption += f" The mean return's standard error is {percent(detail.mean_error)} a year."
