@@ -9,9 +9,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...models.multi_period.fit import fit
+from ...models.multi_period.fit import Fit, fit
 from ...models.multi_period.objectives import Crra, Objective, Shortfall
 from ...models.multi_period.paths import Paths, Sampling
+from ...models.multi_period.plan import FAMILY
 from ...models.multi_period.rules import CONSTANT, Family, Rule
 from ...models.multi_period.search import Programme, ShareRange
 from ...schemas.arrays import Array
@@ -106,6 +107,15 @@ def experiments() -> list[Experiment]:
     ]
 
 
+class Entry(NamedTuple):
+    """One rule in a contest. A baseline has no nodes, and no search that could stop early."""
+
+    name: str
+    policy: paper.Policy
+    nodes: int = 0
+    converged: bool = True
+
+
 class Contest:
     """The rules of one case and seed, each fitted once."""
 
@@ -113,29 +123,30 @@ class Contest:
         self.case = case
         region = ShareRange(0, 1) if case.capped else ShareRange()
         self.programme = Programme(case.goal, case.simulate(seed), region)
-        self._rules = {CONSTANT: fit(self.programme, CONSTANT).rule}
+        self._fits = {CONSTANT: fit(self.programme, CONSTANT)}
 
-    def rule(self, family: Family) -> Rule:
-        if family not in self._rules:
-            self._rules[family] = fit(self.programme, family, self._rules[CONSTANT]).rule
-        return self._rules[family]
+    def fitted(self, family: Family) -> Fit:
+        if family not in self._fits:
+            self._fits[family] = fit(self.programme, family, self._fits[CONSTANT].rule)
+        return self._fits[family]
 
-    def policies(self, families: tuple[Family, ...]) -> Iterator[tuple[str, int, paper.Policy]]:
-        """The name, nodes and policy of each baseline, and then of each of `families`."""
+    def entries(self, families: tuple[Family, ...]) -> Iterator[Entry]:
+        """Each baseline, and then each of `families`."""
         case, market = self.case, self.case.market
         if case.objective == "crra":
             paths = self.programme.paths
-            yield "dynamic", 0, paper.kim_omberg(market, case.gamma)
-            yield "myopic", 0, paper.myopic(market, case.gamma)
-            yield "MCR0", 0, monte_carlo_regression(market, case.gamma, paths, "cash")
-            yield "MCRmyopic", 0, monte_carlo_regression(market, case.gamma, paths, "myopic")
+            yield Entry("dynamic", paper.kim_omberg(market, case.gamma))
+            yield Entry("myopic", paper.myopic(market, case.gamma))
+            yield Entry("MCR0", monte_carlo_regression(market, case.gamma, paths, "cash"))
+            yield Entry("MCRmyopic", monte_carlo_regression(market, case.gamma, paths, "myopic"))
         elif not case.capped:
-            yield "discCK", 0, paper.cvitanic_karatzas(market, TARGET)
+            yield Entry("discCK", paper.cvitanic_karatzas(market, TARGET))
         for family in families:
-            yield family.name, family.nodes, _as_policy(self.rule(family))
+            rule, converged = self.fitted(family)
+            yield Entry(family.name, _as_policy(rule), family.nodes, converged)
         if case.capped:
-            even = fit(self.programme, Family("piecewise", 2), self.rule(CONSTANT), TARGET)
-            yield PRODUCTION, 2, _as_policy(even.rule)
+            rule, converged = fit(self.programme, FAMILY, self.fitted(CONSTANT).rule, TARGET)
+            yield Entry(PRODUCTION, _as_policy(rule), FAMILY.nodes, converged)
 
 
 def _as_policy(rule: Rule) -> paper.Policy:
@@ -166,8 +177,9 @@ def trial(seed: int, plan: list[Experiment]) -> pd.DataFrame:
                     "in_sample": case.goal.outcomes(paper.follow(policy, seen)).mean(),
                     "fresh": case.goal.outcomes(paper.follow(policy, fresh)).mean(),
                     "continuous": case.continuous_optimum(),
+                    "converged": converged,
                 }
-                for name, nodes, policy in contest.policies(families)
+                for name, policy, nodes, converged in contest.entries(families)
             ]
     return pd.DataFrame(rows)
 
@@ -177,10 +189,10 @@ def share_curves(case: Case, families: tuple[Family, ...], step: int) -> pd.Data
     contest = Contest(case, 0)
     paths = contest.programme.paths
     assert paths.signal is not None
-    wealth = contest.programme.wealth(contest.rule(families[-1]))
+    wealth = contest.programme.wealth(contest.fitted(families[-1]).rule)
     reached = (paths.signal if case.objective == "crra" else wealth)[step]
     states = np.linspace(np.quantile(reached, 0.005), np.quantile(reached, 0.995), 120)
-    shares = {name: policy(step, states, states) for name, _, policy in contest.policies(families)}
+    shares = {each.name: each.policy(step, states, states) for each in contest.entries(families)}
     return pd.DataFrame(shares, index=states if case.objective == "crra" else states / TARGET)
 
 
@@ -189,7 +201,8 @@ def summarise(trials: pd.DataFrame) -> pd.DataFrame:
 
     `gain` is how much better a rule does on the same fresh paths than the myopic rule (CRRA) or the
     constant one (shortfall). A seed on which a path lost everything has no expected utility: it is
-    counted in `ruined`, and left out of the scores.
+    counted in `ruined`, and left out of the scores. `unconverged` counts the seeds on which the
+    search was still improving when it stopped.
     """
     experiment = ["comparison", *asdict(Case("crra"))]
     crra = trials["objective"] == "crra"
@@ -212,8 +225,14 @@ def summarise(trials: pd.DataFrame) -> pd.DataFrame:
             continuous=("continuous", "first"),
             seeds=("seed", "size"),
             ruined=("ruined", "sum"),
+            unconverged=("converged", lambda each: int((~each).sum())),
         )
     )
+
+
+def certainty_equivalent(utility: pd.Series, gamma: pd.Series) -> pd.Series:
+    """The sure wealth that has each expected `utility`. No case has a gamma of 1."""
+    return ((1 - gamma) * utility) ** (1 / (1 - gamma))
 
 
 def select(results: pd.DataFrame, objective: str, comparison: str, **keys: object) -> pd.DataFrame:

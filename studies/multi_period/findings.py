@@ -1,17 +1,24 @@
-"""Takaya and Hibiki's claims, judged by the means that one run of the study gave."""
+"""Takaya and Hibiki's claims, each judged on fresh paths by differences within a seed."""
 
 from __future__ import annotations
 
-from typing import Any
+from itertools import pairwise
 
+import numpy as np
 import pandas as pd
+from scipy import stats
 
 from ...schemas.document import Finding
-from .experiment import TARGET, select
+from ..verdicts import STANDARD_ERRORS, Comparison, judge
+from .experiment import TARGET, certainty_equivalent, select
+
+_SAMPLINGS = ("random", "sobol")
+_NEAR_SHARE = 0.01
+_HARDLY = 0.02  # of the shortfall
 
 
-def findings(results: pd.DataFrame) -> tuple[Finding, ...]:
-    """A verdict on each claim, from the rows of `summarise`."""
+def findings(trials: pd.DataFrame) -> tuple[Finding, ...]:
+    """A verdict on each claim, from the rows of `trial` for every seed."""
     judges = (
         _linear_rule_beats_myopic,
         _first_share_is_near_the_closed_form,
@@ -19,133 +26,186 @@ def findings(results: pd.DataFrame) -> tuple[Finding, ...]:
         _nodes_overfit,
         _constant_nodes_suffer_with_gamma,
         _lines_beat_nodes,
-        _steps_need_a_state,
+        _steps_help_a_linear_rule,
+        _steps_hardly_help_a_constant,
         _closed_form_wins_when_poor,
     )
-    return tuple(judge(results) for judge in judges)
+    return tuple(each(trials) for each in judges)
 
 
-def _judged(claim: str, checks: list[bool], evidence: str) -> Finding:
-    if all(checks):
-        return Finding(claim, "holds", evidence)
-    return Finding(claim, "partly holds" if any(checks) else "does not hold", evidence)
+def over_seeds(leads: pd.Series) -> Comparison:
+    """The mean of the seeds' `leads`, where they have one. One seed alone shows nothing.
+
+    Few seeds give an unsure standard error, so it is widened by Student's t.
+    """
+    leads = leads.dropna()
+    if len(leads) < 2:
+        return Comparison(0.0, 0.0)
+    widening = stats.t.ppf(stats.norm.cdf(STANDARD_ERRORS), len(leads) - 1) / STANDARD_ERRORS
+    return Comparison(float(leads.mean()), float(stats.sem(leads) * widening))
 
 
-def _row(results: pd.DataFrame, objective: str, comparison: str, rule: str, **keys: object) -> Any:
-    """One rule's row, on Sobol paths unless told otherwise."""
-    rows = select(results, objective, comparison, rule=rule, **{"sampling": "sobol", **keys})
-    [row] = rows.itertuples()
-    return row
+def _by_seed(
+    trials: pd.DataFrame, objective: str, comparison: str, rule: str, column: str, **keys: object
+) -> pd.Series:
+    """One rule's `column`, on Sobol paths unless told otherwise.
+
+    It is NaN where the search did not converge, or where a path lost everything.
+    """
+    rows = select(trials, objective, comparison, rule=rule, **{"sampling": "sobol", **keys})
+    rows = rows.set_index("seed")
+    return rows[column].where(rows["converged"] & np.isfinite(rows[column]))
 
 
-def _linear_rule_beats_myopic(results: pd.DataFrame) -> Finding:
-    random, myopic = (
-        _row(results, "crra", "base", rule, sampling="random") for rule in ("Simstate", "myopic")
+def _log_wealth(
+    trials: pd.DataFrame, comparison: str, rule: str, column: str = "fresh", **keys: object
+) -> pd.Series:
+    """The log of the certainty-equivalent wealth, which has one scale for every gamma."""
+    utility, gamma = (
+        _by_seed(trials, "crra", comparison, rule, each, **keys) for each in (column, "gamma")
     )
-    sobol = _row(results, "crra", "base", "Simstate")
-    return _judged(
+    return certainty_equivalent(utility, gamma).map(np.log)
+
+
+def _shortfall(trials: pd.DataFrame, comparison: str, rule: str, **keys: object) -> pd.Series:
+    return _by_seed(trials, "shortfall", comparison, rule, "fresh", **keys)
+
+
+def _linear_lead(trials: pd.DataFrame, rival: str, sampling: str, column: str) -> pd.Series:
+    linear, other = (
+        _log_wealth(trials, "base", rule, column, sampling=sampling) for rule in ("Simstate", rival)
+    )
+    return linear - other
+
+
+def _points(leads: pd.Series) -> str:
+    return f"{1e4 * leads.mean():+.2f}"
+
+
+def _linear_rule_beats_myopic(trials: pd.DataFrame) -> Finding:
+    random, sobol = (_linear_lead(trials, "myopic", kind, "fresh") for kind in _SAMPLINGS)
+    in_sample = _linear_lead(trials, "myopic", "random", "in_sample")
+    return judge(
         "For CRRA utility, the linear rule (Simstate) beats the myopic rule.",
-        [random.in_sample > myopic.in_sample, random.gain > 0, sobol.gain > 0],
-        f"On the paper's {random.paths:,} pseudo-random paths it scores {random.in_sample:.6f} in "
-        f"sample against {myopic.in_sample:.6f}, and on fresh paths {random.fresh:.6f} against "
-        f"{myopic.fresh:.6f}. Fitted on Sobol paths it scores {sobol.fresh:.6f} on fresh ones, a "
-        f"gain of {sobol.gain:.1e} with a standard error of {sobol.gain_error:.0e}.",
+        map(over_seeds, (random, sobol)),
+        f"Fitted on the paper's pseudo-random paths, its lead is {_points(in_sample)} basis points "
+        f"of certainty-equivalent wealth in sample, and {_points(random)} on fresh paths. Fitted "
+        f"on Sobol paths, it is {_points(sobol)} on fresh ones.",
     )
 
 
-def _first_share_is_near_the_closed_form(results: pd.DataFrame) -> Finding:
-    exact = _row(results, "crra", "base", "dynamic").first_share
+def _first_share_is_near_the_closed_form(trials: pd.DataFrame) -> Finding:
+    exact = _by_seed(trials, "crra", "base", "dynamic", "first_share").mean()
     random, sobol = (
-        _row(results, "crra", "base", "Simstate", sampling=kind) for kind in ("random", "sobol")
+        _by_seed(trials, "crra", "base", "Simstate", "first_share", sampling=kind)
+        for kind in _SAMPLINGS
     )
-    return _judged(
-        "Averaged over seeds, Simstate's first share is near Kim and Omberg's: say, within 0.01.",
-        [abs(row.first_share - exact) < 0.01 for row in (random, sobol)],
-        f"Theirs is {exact:.3f}. Over seeds, Simstate's is {random.first_share:.3f} ± "
-        f"{random.first_share_sd:.3f} on pseudo-random paths, and {sobol.first_share:.3f} ± "
-        f"{sobol.first_share_sd:.3f} on Sobol paths.",
-    )
-
-
-def _linear_rule_beats_regression(results: pd.DataFrame) -> Finding:
-    linear, *rivals = (
-        _row(results, "crra", "base", rule, sampling="random")
-        for rule in ("Simstate", "MCR0", "MCRmyopic")
-    )
-    in_sample, fresh = max(row.in_sample for row in rivals), max(row.fresh for row in rivals)
-    return _judged(
-        "Simstate does at least as well as Monte Carlo regression.",
-        [linear.in_sample >= in_sample, linear.fresh >= fresh],
-        f"On pseudo-random paths it scores {linear.in_sample:.6f} in sample against the better "
-        f"regression's {in_sample:.6f}, and {linear.fresh:.6f} on fresh paths against {fresh:.6f}.",
+    gaps = [(each - exact) * np.sign(each.mean() - exact) for each in (random, sobol)]
+    return judge(
+        f"On average, Simstate's first share is near Kim and Omberg's: say, within {_NEAR_SHARE}.",
+        [over_seeds(_NEAR_SHARE - gap) for gap in gaps],
+        f"Theirs is {exact:.3f}. Over seeds, Simstate's is {random.mean():.3f} ± "
+        f"{random.std():.3f} on pseudo-random paths, and {sobol.mean():.3f} ± {sobol.std():.3f} on "
+        "Sobol paths.",
     )
 
 
-def _nodes_overfit(results: pd.DataFrame) -> Finding:
-    one = _row(results, "crra", "nodes", "Simstate", sampling="random")
-    ten = _row(results, "crra", "nodes", "hybridstate", sampling="random", nodes=10)
-    return _judged(
+def _linear_rule_beats_regression(trials: pd.DataFrame) -> Finding:
+    leads = [
+        _linear_lead(trials, rival, kind, "fresh")
+        for kind in _SAMPLINGS
+        for rival in ("MCR0", "MCRmyopic")
+    ]
+    return judge(
+        "Simstate beats Monte Carlo regression.",
+        map(over_seeds, leads),
+        "Its leads over MCR0 and MCRmyopic are {} and {} basis points when fitted on pseudo-random "
+        "paths, and {} and {} on Sobol paths.".format(*map(_points, leads)),
+    )
+
+
+def _nodes_overfit(trials: pd.DataFrame) -> Finding:
+    in_sample, fresh = (
+        _log_wealth(trials, "nodes", "hybridstate", column, sampling="random", nodes=10)
+        - _log_wealth(trials, "nodes", "Simstate", column, sampling="random")
+        for column in ("in_sample", "fresh")
+    )
+    return judge(
         "For CRRA utility, more nodes only overfit a linear rule.",
-        [ten.in_sample > ten.continuous, ten.fresh < one.fresh],
-        f"With ten nodes it scores {ten.in_sample:.6f} in sample, where the most that continuous "
-        f"trading can expect is {ten.continuous:.6f}. On fresh paths it scores {ten.fresh:.6f}, "
-        f"and with one node {one.fresh:.6f}.",
+        [over_seeds(-fresh)],
+        f"The lead of ten nodes over one is {_points(in_sample)} basis points in sample, and "
+        f"{_points(fresh)} on fresh paths.",
     )
 
 
-def _constant_nodes_suffer_with_gamma(results: pd.DataFrame) -> Finding:
-    def behind(gamma: float) -> float:
-        nodes, linear = (
-            _row(results, "crra", "gamma", rule, gamma=gamma)
-            for rule in ("hybridratio", "Simstate")
-        )
-        return nodes.fresh / linear.fresh - 1
-
-    return _judged(
+def _constant_nodes_suffer_with_gamma(trials: pd.DataFrame) -> Finding:
+    bold, careful = (
+        _log_wealth(trials, "gamma", "Simstate", gamma=gamma)
+        - _log_wealth(trials, "gamma", "hybridratio", gamma=gamma)
+        for gamma in (2, 10)
+    )
+    return judge(
         "A constant per node (hybridratio) falls further behind as risk aversion rises.",
-        [0 < behind(2) < behind(10)],
-        f"On fresh paths its utility trails Simstate's by {behind(2):.2%} at gamma 2, and by "
-        f"{behind(10):.2%} at gamma 10.",
+        [over_seeds(careful - bold)],
+        f"Its certainty-equivalent wealth trails Simstate's by {bold.mean():.2%} at gamma 2, and "
+        f"by {careful.mean():.2%} at gamma 10. Utility itself has another scale at each gamma.",
     )
 
 
-def _lines_beat_nodes(results: pd.DataFrame) -> Finding:
+def _lines_beat_nodes(trials: pd.DataFrame) -> Finding:
     lines, nodes = (
-        _row(results, "shortfall", "base", rule, sampling="random")
+        _shortfall(trials, "base", rule, sampling="random")
         for rule in ("hybridstate", "hybridratio")
     )
-    return _judged(
+    return judge(
         "For shortfall, lines on two nodes beat constants on four.",
-        [lines.in_sample < nodes.in_sample, lines.fresh < nodes.fresh],
-        f"The shortfall is {lines.in_sample:.2f} against {nodes.in_sample:.2f} in sample, and "
-        f"{lines.fresh:.2f} against {nodes.fresh:.2f} on fresh paths.",
+        [over_seeds(nodes - lines)],
+        f"The shortfall is {lines.mean():.2f} against {nodes.mean():.2f}.",
     )
 
 
-def _steps_need_a_state(results: pd.DataFrame) -> Finding:
-    constant, linear = (
-        select(results, "shortfall", "steps", rule=rule).set_index("steps")["fresh"].sort_index()
-        for rule in ("Simratio", "Simstate")
-    )
-    return _judged(
-        "For shortfall, each added step helps a rule that sees wealth, and hardly helps Simratio.",
-        [linear.is_monotonic_decreasing, constant.min() > 0.98 * constant.max()],
-        f"On fresh paths, at {', '.join(map(str, linear.index))} steps, Simstate's shortfall is "
-        f"{', '.join(f'{each:.1f}' for each in linear)}. Simratio's stays between "
-        f"{constant.min():.1f} and {constant.max():.1f}.",
+def _by_steps(trials: pd.DataFrame, rule: str) -> dict[int, pd.Series]:
+    counts = sorted(set(select(trials, "shortfall", "steps")["steps"]))
+    return {steps: _shortfall(trials, "steps", rule, steps=steps) for steps in counts}
+
+
+def _steps_help_a_linear_rule(trials: pd.DataFrame) -> Finding:
+    scores = _by_steps(trials, "Simstate")
+    means = [f"{each.mean():.1f} at {n}" for n, each in scores.items() if each.count()]
+    evidence = f"By the number of steps, Simstate's shortfall is {', '.join(means)}."
+    lost = [
+        f"{each.isna().sum()} of {len(each)} at {n} steps"
+        for n, each in scores.items()
+        if each.hasnans
+    ]
+    if lost:
+        evidence += f" Fits that did not converge are left out: {', '.join(lost)}."
+    return judge(
+        "For shortfall, each added step helps a rule that sees wealth.",
+        [over_seeds(fewer - more) for fewer, more in pairwise(scores.values())],
+        evidence,
     )
 
 
-def _closed_form_wins_when_poor(results: pd.DataFrame) -> Finding:
+def _steps_hardly_help_a_constant(trials: pd.DataFrame) -> Finding:
+    fewest, *others = _by_steps(trials, "Simratio").values()
+    means = [each.mean() for each in (fewest, *others)]
+    return judge(
+        f"Added steps hardly help Simratio: say, by under {_HARDLY:.0%}.",
+        [over_seeds(more - (1 - _HARDLY) * fewest) for more in others],
+        f"Its shortfall stays between {np.nanmin(means):.1f} and {np.nanmax(means):.1f}.",
+    )
+
+
+def _closed_form_wins_when_poor(trials: pd.DataFrame) -> Finding:
     poor, linear = (
-        _row(results, "shortfall", "funded", rule, funded=0.6) for rule in ("discCK", "hybridstate")
+        _shortfall(trials, "funded", rule, funded=0.6) for rule in ("discCK", "hybridstate")
     )
-    rich = _row(results, "shortfall", "funded", "discCK", funded=0.99)
-    in_cash = TARGET * (1 - rich.funded)
-    return _judged(
+    rich, in_cash = _shortfall(trials, "funded", "discCK", funded=0.99), TARGET * (1 - 0.99)
+    return judge(
         "The closed form at discrete dates (discCK) beats the linear rules at a funded ratio of "
         "0.6, and loses even to cash at 0.99.",
-        [poor.fresh < linear.fresh, rich.fresh > in_cash],
-        f"On fresh paths its shortfall at 0.6 is {poor.fresh:.1f}, and hybridstate's "
-        f"{linear.fresh:.1f}. At 0.99 it is {rich.fresh:.2f}, and that of cash {in_cash:.2f}.",
+        [over_seeds(linear - poor), over_seeds(rich - in_cash)],
+        f"Its shortfall at 0.6 is {poor.mean():.1f}, and hybridstate's {linear.mean():.1f}. At "
+        f"0.99 it is {rich.mean():.2f}, and that of cash {in_cash:.2f}.",
     )

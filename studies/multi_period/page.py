@@ -6,6 +6,7 @@ import pandas as pd
 
 from ...models.multi_period.rules import Family
 from ...schemas.document import Chart, DataTable, Document, Line, Section
+from ..verdicts import RULE
 from .baselines import dynamic_programme
 from .experiment import (
     FRESH_PATHS,
@@ -13,6 +14,7 @@ from .experiment import (
     PRODUCTION,
     TARGET,
     Case,
+    certainty_equivalent,
     select,
     share_curves,
     summarise,
@@ -31,6 +33,7 @@ _AXES = {
     "funded": "Funded ratio",
 }
 _SCORES = ("in_sample", "fresh", "fresh_error", "gain", "gain_error", "continuous")
+_COUNTS = ("seeds", "ruined", "unconverged")
 
 
 def write_up(trials: pd.DataFrame) -> Document:
@@ -55,7 +58,10 @@ def write_up(trials: pd.DataFrame) -> Document:
             "The gain is over the myopic rule for utility, and over Simratio for "
             "shortfall, on the same fresh paths; continuous is the closed form's score, which "
             "trading at dates cannot reach. A seed on which any path lost everything has no "
-            "expected utility: it is counted under ruined, and left out of the means."
+            "expected utility: it is counted under ruined, and left out of the means. A search "
+            "that was still improving when it stopped is counted under unconverged: it is in the "
+            "tables and charts, but in no verdict. Verdicts use fresh paths alone. Charts of "
+            "utility compare certainty-equivalent wealth, the sure sum that is worth as much."
         ),
         summary=summary,
         sections=(
@@ -64,12 +70,13 @@ def write_up(trials: pd.DataFrame) -> Document:
             _capped(results),
             _shares(),
         ),
-        findings=findings(results),
+        findings=findings(trials),
+        rule=RULE,
     )
 
 
 def _table(name: str, title: str, rows: pd.DataFrame, keys: list[str]) -> DataTable:
-    shown = [*keys, "rule", "nodes", "first_share", "first_share_sd", *_SCORES, "seeds", "ruined"]
+    shown = [*keys, "rule", "nodes", "first_share", "first_share_sd", *_SCORES, *_COUNTS]
     digits = ".3f" if rows["objective"].iloc[0] == "shortfall" else ".6f"
     formats = {"first_share": ".3f", "first_share_sd": ".3f", **dict.fromkeys(_SCORES, digits)}
     return DataTable(name, title, rows[shown].reset_index(drop=True), formats)
@@ -93,9 +100,18 @@ def _sweeps(results: pd.DataFrame, objective: str, title: str, axes: tuple[str, 
     return Section(title, tuple(items))
 
 
+def _plotted(rows: pd.DataFrame, column: str) -> pd.Series:
+    """The first share, or how far a score is behind that of continuous trading."""
+    if column == "first_share":
+        return rows[column]
+    if rows["objective"].iloc[0] == "shortfall":
+        return rows[column] / rows["continuous"] - 1
+    own, best = (certainty_equivalent(rows[each], rows["gamma"]) for each in (column, "continuous"))
+    return 1 - own / best
+
+
 def _lines(rows: pd.DataFrame, axis: str, column: str) -> tuple[Line, ...]:
-    values = rows[column] if column == "first_share" else rows[column] / rows["continuous"] - 1
-    rows = rows.assign(value=values)
+    rows = rows.assign(value=_plotted(rows, column))
     if axis == "nodes":
         # One node makes a hybrid rule a Sim rule, and a baseline has no nodes to vary.
         ends = (1, rows["nodes"].max())

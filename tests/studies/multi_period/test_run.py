@@ -5,7 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
+from trimtab.models.multi_period.rules import Family
 from trimtab.schemas.document import Chart, DataTable
 from trimtab.schemas.errors import SettingsError
 from trimtab.studies.multi_period import run as flow
@@ -19,7 +21,17 @@ from trimtab.studies.multi_period.experiment import (
     summarise,
     trial,
 )
-from trimtab.studies.multi_period.findings import findings
+from trimtab.studies.multi_period.findings import findings, over_seeds
+
+VERDICTS = {
+    "beats the myopic": "partly holds",
+    "only overfit": "holds",
+    "falls further behind": "does not hold",
+    "lines on two nodes": "holds",
+    "each added step": "holds",  # up to 12
+    "hardly help": "holds",
+    "discCK": "partly holds",
+}
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +60,10 @@ def test_the_summary_has_every_rule_with_the_reference_scores(run):
     document, _, progress = run
     sobol = document.summary.frame.query("sampling == 'sobol'").set_index(["objective", "rule"])
     assert len(sobol) == 15
-    assert sobol.loc[("crra", "Simstate"), "fresh"] == pytest.approx(-0.041257, abs=4e-5)
+    # Sampling moves all the scores together by more than sets them apart, so compare leads.
+    leads = sobol.loc["crra", "fresh"] - sobol.loc[("crra", "myopic"), "fresh"]
+    assert leads["Simstate"] == pytest.approx(0.041273 - 0.041257, abs=6e-6)
+    assert leads["dynamic"] == pytest.approx(0.041273 - 0.041252, abs=6e-6)
     assert sobol.loc[("crra", "Simratio"), "in_sample"] == pytest.approx(-0.0424, abs=5e-5)
     assert sobol.loc[("shortfall", "discCK"), "fresh"] == pytest.approx(21.0, abs=0.3)
     assert progress == [(0, 2), (1, 2), (2, 2)]
@@ -68,16 +83,66 @@ def test_every_sweep_has_its_table_and_charts_of_finite_numbers(run):
     assert all(np.isfinite(line.y).all() for chart in charts for line in chart.lines)
 
 
-def test_verdicts_follow_the_numbers(run):
-    def verdict(trials):
-        return findings(summarise(trials))[0].verdict
+@pytest.fixture
+def steady(run):
+    """Ten seeds that all score as the first did, so that no lead is down to chance."""
+    return pd.concat([run[1].query("seed == 0").assign(seed=n) for n in range(10)]).reset_index()
 
-    trials = run[1]
-    linear = (trials["rule"] == "Simstate") * 0.001
-    assert run[0].findings[0].verdict == "partly holds"
-    assert verdict(trials.assign(fresh=trials["fresh"] + linear)) == "holds"
-    worse = {key: trials[key] - linear for key in ("fresh", "in_sample")}
-    assert verdict(trials.assign(**worse)) == "does not hold"
+
+def finding(trials, words):
+    [found] = [each for each in findings(trials) if words in each.claim]
+    return found
+
+
+def test_the_verdicts_where_chance_plays_no_part(steady):
+    assert {each: finding(steady, each).verdict for each in VERDICTS} == VERDICTS
+
+
+def test_a_lead_counts_only_on_fresh_paths_and_beyond_chance(steady):
+    def verdict(column, change):
+        changed = steady[column] + (steady["rule"] == "Simstate") * change
+        return finding(steady.assign(**{column: changed}), "beats the myopic").verdict
+
+    assert verdict("fresh", 0.001) == "holds"
+    assert verdict("fresh", -0.001) == "does not hold"
+    assert verdict("fresh", 0.001 + 0.01 * (-1) ** steady["seed"]) == "does not hold"
+    assert verdict("in_sample", -0.001) == "partly holds"
+
+
+@pytest.mark.parametrize("seeds", [2, 3, 20])
+def test_a_comparison_is_students_test(seeds):
+    for leads in np.random.default_rng(0).normal(2 / seeds**0.5, 1, (100, seeds)):
+        chance = stats.ttest_1samp(leads, 0, alternative="greater").pvalue
+        assert over_seeds(pd.Series(leads)).supports == (chance < stats.norm.sf(2))
+    assert not over_seeds(pd.Series([1.0, np.nan])).supports
+
+
+def test_risk_aversions_are_compared_in_certainty_equivalent_wealth(run, steady):
+    wealth = np.where(
+        steady["rule"] == "hybridratio", np.where(steady["gamma"] == 2, 99, 99.5), 100
+    )
+    utility = (wealth / 100) ** (1 - steady["gamma"]) / (1 - steady["gamma"])
+    found = finding(steady.assign(fresh=utility), "falls further behind")
+    assert found.verdict == "does not hold"  # though in utility the gap grows from 1% to 4.6%
+    assert "by 1.01% at gamma 2, and by 0.50% at gamma 10" in found.evidence
+    [chart] = [each for each in items(run[0], Chart) if each.name == "crra_gamma_fresh"]
+    behind = {line.name: np.array(line.y) for line in chart.lines}
+    gaps = behind["hybridratio"] - behind["Simstate"]
+    assert gaps[[0, -1]] == pytest.approx([0.0051, 0.0011], rel=0.15)
+
+
+def test_a_fit_that_did_not_converge_is_counted_and_supports_no_claim(steady):
+    steady["converged"] = steady["steps"] != 12
+    found = finding(steady, "each added step")
+    assert (found.verdict, "10 of 10 at 12 steps" in found.evidence) == ("partly holds", True)
+    rows = select(summarise(steady), "shortfall", "steps", rule="Simstate")
+    assert dict(zip(rows["steps"], rows["unconverged"], strict=True)) == {4: 0, 8: 0, 12: 10}
+
+
+def test_a_trial_keeps_the_flag_of_a_search_that_was_cut_short(monkeypatch):
+    monkeypatch.setattr("trimtab.models.multi_period.search._MOST_STEPS", 1)
+    rows = trial(0, [Experiment("steps", Case("shortfall", steps=4), (Family("Simstate"),))])
+    assert rows.set_index("rule")["converged"].to_dict() == {"discCK": True, "Simstate": False}
 
 
 def test_a_ruined_seed_is_counted_and_not_averaged(run):
