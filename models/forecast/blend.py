@@ -18,8 +18,7 @@ from ...schemas.arrays import Array
 from ...schemas.decision import Parameter
 from . import moments
 
-# Half-lives are in days. A period of `d` days divides them by `d ** PERIOD_POWER`.
-PERIOD_POWER = 0.35
+# Half-lives are in periods. On monthly data, shorter ones did worse.
 VARIANCE_HALF_LIVES = (3.0, 12.0, 60.0)
 VARIANCE_SHARES = (0.25, 0.3, 0.35)  # the rest goes to the window's variance
 CORRELATION_HALF_LIFE = 250.0
@@ -40,11 +39,11 @@ class Variances:
     averages: Array  # (3, ..., assets)
 
     @classmethod
-    def of(cls, residuals: Array, pace: float = 1.0) -> tuple[Variances, Array]:
+    def of(cls, residuals: Array) -> tuple[Variances, Array]:
         """The averages after `residuals` (assets, T), and each of those over its volatility."""
         from .kernels.averages import standardise
 
-        fast, middle, slow = (0.5 ** (pace / each) for each in VARIANCE_HALF_LIVES)
+        fast, middle, slow = (0.5 ** (1 / each) for each in VARIANCE_HALF_LIVES)
         levels = np.vecdot(residuals, residuals) / residuals.shape[1]
         z, averages = np.empty(residuals.shape), np.empty((3, len(residuals)))
         standardise(residuals, (fast, middle, slow), VARIANCE_SHARES, levels, z, averages)
@@ -72,7 +71,6 @@ class Blend:
     fast: Array  # (assets, assets)
     slow: Array
     persistences: tuple[float, float]  # of `fast` and `slow`
-    pace: float  # what the half-lives were divided by
     common_level: float  # the components' recent variance over their usual one
 
     def expected(self, steps: int) -> Callable[[int], Array]:
@@ -116,26 +114,25 @@ class Blend:
         return self.correlation + fast * self.fast + slow * self.slow
 
 
-def fit_blend(residuals: Array, days_per_period: float) -> Blend:
+def fit_blend(residuals: Array) -> Blend:
     """The blend of `residuals` (assets, T)."""
     assets, periods = residuals.shape
-    pace = days_per_period**PERIOD_POWER
-    variances, z = Variances.of(residuals, pace)
+    variances, z = Variances.of(residuals)
     np.clip(z, -LARGEST_SCORE, LARGEST_SCORE, out=z)
 
-    weights = moments.half_life_weights(CORRELATION_HALF_LIFE / pace, periods)
+    weights = moments.half_life_weights(CORRELATION_HALF_LIFE, periods)
     seen, vectors = np.linalg.eigh(moments.unit_diagonal(moments.weighted_products(z, weights)))
     usual = moments.shrunk_eigenvalues(seen, INDEPENDENT_SHARE / (weights @ weights))
     loadings = vectors * np.sqrt(usual)
     loadings /= np.linalg.norm(loadings, axis=1, keepdims=True)
 
     # Ten half-lives hold all but a thousandth of the weight.
-    recent = z[:, -round(10 * SLOW_HALF_LIFE / pace) :]
+    recent = z[:, -round(10 * SLOW_HALF_LIFE) :]
     components = (vectors / np.sqrt(usual)).T @ recent
     # The variance that shrinking gave a component cannot show in the window that it came from.
     unseen = np.maximum(1 - seen / usual, 0)
-    fast_weights = moments.half_life_weights(FAST_HALF_LIFE / pace, recent.shape[1])
-    slow_weights = moments.half_life_weights(SLOW_HALF_LIFE / pace, recent.shape[1])
+    fast_weights = moments.half_life_weights(FAST_HALF_LIFE, recent.shape[1])
+    slow_weights = moments.half_life_weights(SLOW_HALF_LIFE, recent.shape[1])
     lately = components**2 @ fast_weights + unseen
     common, common_share = float(lately.mean()), COMMON_SHARE * assets / (assets + FEW_ASSETS)
     fast = (loadings * (common_share * (common - 1) + FAST_SHARE * (lately - 1))) @ loadings.T
@@ -145,11 +142,11 @@ def fit_blend(residuals: Array, days_per_period: float) -> Blend:
     np.fill_diagonal(departure, products.diagonal() + unseen - 1)
     slow = SLOW_SHARE * loadings @ departure @ loadings.T
     persistences = (
-        _persistence(FAST_HALF_LIFE / pace, common_share + FAST_SHARE),
-        _persistence(SLOW_HALF_LIFE / pace, SLOW_SHARE),
+        _persistence(FAST_HALF_LIFE, common_share + FAST_SHARE),
+        _persistence(SLOW_HALF_LIFE, SLOW_SHARE),
     )
     fast, slow = (fast + fast.T) / 2, (slow + slow.T) / 2
-    return Blend(variances, loadings @ loadings.T, fast, slow, persistences, pace, common)
+    return Blend(variances, loadings @ loadings.T, fast, slow, persistences, common)
 
 
 def _persistence(half_life: float, share: float) -> float:

@@ -51,7 +51,7 @@ def _standardised(returns: pd.DataFrame, model: FittedModel) -> Array:
     values = returns[list(model.assets)].to_numpy(np.float64)
     residuals = np.ascontiguousarray(model.mean.residuals(np.ascontiguousarray(values)).T)
     if isinstance(model.covariance, Blend):
-        return Variances.of(residuals, model.covariance.pace)[1]
+        return Variances.of(residuals)[1]
     if not isinstance(model.covariance, Dcc):
         return residuals / residuals.std(1, keepdims=True)
     from .kernels.variances import conditional_variances

@@ -51,7 +51,7 @@ def _fit_covariance(
     window: Window, residuals: Array, settings: ForecastSettings
 ) -> tuple[Constant | Dcc | Blend, Note | None]:
     if settings.covariance == "blend":
-        return fit_blend(residuals, window.days_per_period), None
+        return fit_blend(residuals), None
     if settings.covariance != "dcc":
         return fit_constant(residuals, settings.covariance, settings.half_life), None
     try:

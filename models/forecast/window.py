@@ -31,7 +31,6 @@ class Window:
     returns: Array  # (assets, T)
     assets: tuple[str, ...]
     as_of: pd.Timestamp
-    first: pd.Timestamp
 
     @classmethod
     def of(cls, returns: Array, assets: Sequence[str], dates: Any) -> Window:
@@ -42,7 +41,7 @@ class Window:
                 f"of {len(assets)} assets. Give it more history."
             )
         values = np.ascontiguousarray(returns.T, np.float64)
-        window = cls(values, tuple(assets), pd.Timestamp(dates[-1]), pd.Timestamp(dates[0]))
+        window = cls(values, tuple(assets), pd.Timestamp(dates[-1]))
         # One pass clears the usual window: its sum is finite, and each asset's ends differ.
         with np.errstate(invalid="ignore", over="ignore"):
             total, last = values.sum(), values[:, -1]
@@ -62,12 +61,6 @@ class Window:
         if faults:
             raise FitError(list_faults(f"{window.heading}:", faults))
         return window
-
-    @property
-    def days_per_period(self) -> int:
-        """The trading days in a day, a week or a month: whichever the dates are nearest to."""
-        apart = (self.as_of - self.first).days / (self.returns.shape[1] - 1)
-        return 1 if apart < 4 else 5 if apart < 15 else 21
 
     @property
     def heading(self) -> str:
