@@ -15,7 +15,7 @@ from ..schemas.arrays import Array
 from ..schemas.backtests import Kind, Remark
 from ..schemas.book import Book
 from ..schemas.data import History
-from ..schemas.decision import Horizon
+from ..schemas.decision import TAIL_DAYS, Horizon
 from ..schemas.errors import TrimtabError
 from ..schemas.settings.forecast import ForecastSettings
 from ..schemas.settings.portfolio import PortfolioSettings
@@ -26,12 +26,14 @@ from .forecast.fit import Prediction, fit_history
 from .market.market import Market
 from .optimisation.mandate import Mandate
 from .optimisation.problem import reads_forecast
+from .risk.filtered import filtered_tails
 from .trading.timing import holding_horizon
 from .watch import Watch
 
 Fits = Mapping[tuple[pd.Timestamp, Horizon], Prediction | TrimtabError]
 VAR_METHODS = ("sqrt_time", "lagged", "guarded", "conditional", "forecast")
-CHECKS = ("blocked", *VAR_METHODS)
+_TAILS = tuple(f"{name}_{days}" for days in TAIL_DAYS for name in ("var", "shortfall"))
+CHECKS = ("blocked", *VAR_METHODS, *_TAILS)
 _VERDICTS: dict[str, Kind] = {"block": "blocked", "derisk": "derisked", "warn": "warning"}
 
 
@@ -113,7 +115,7 @@ def trade_dates(
             paper.order(Ticket(choice.clearance.amounts, choice.problem.history.prices))
             decided.append(date)
             weights.append(_weights(choice, market.assets))
-            checks.append(_checks(choice))
+            checks.append(_checks(choice) + _tails(choice, plan.scores_var))
             remarks += _remarks(choice, figures)
         days.append(paper.figures)
     return Stretch(
@@ -139,6 +141,15 @@ def _checks(choice: Choice) -> list[float]:
     clearance = choice.clearance
     figures = {figure.method: figure.value_at_risk for figure in clearance.verdict.figures}
     return [clearance.weights is None, *[figures.get(m, np.nan) for m in VAR_METHODS]]
+
+
+def _tails(choice: Choice, scores_var: bool) -> list[float]:
+    problem, weights, tails = choice.problem, choice.clearance.expected, ()
+    if scores_var:
+        confidence = problem.portfolio.risk.confidence
+        tails = filtered_tails(weights, problem.history, problem.horizon.first, [confidence])
+    figures = [each for tail in tails for each in (tail.value_at_risk, tail.expected_shortfall)]
+    return figures or [np.nan] * len(_TAILS)
 
 
 def _remarks(choice: Choice, figures: re.Pattern[str]) -> Iterator[Remark]:

@@ -27,6 +27,7 @@ from .optimisation.benchmark import benchmark_at
 from .optimisation.mandate import Mandate
 from .optimisation.problem import Problem, Proposal
 from .risk.check import explained
+from .risk.filtered import ALSO_SHOWN, filtered_tails
 from .risk.limit import past_notes
 from .risk.stress import stress_tests
 from .strategies.registry import optimise_weights
@@ -187,4 +188,7 @@ def _labelled(choice: Choice, orders: tuple[Order, ...], age: int, revision: int
         periods_per_year=history.periods_per_year,
         held_stress=stress_tests(problem.held, history, problem.portfolio),
         stress=stress_tests(after_orders, history, problem.portfolio),
+        tails=filtered_tails(
+            clearance.expected, history, problem.horizon.first, (risk.confidence, ALSO_SHOWN)
+        ),
     )

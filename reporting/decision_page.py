@@ -23,6 +23,7 @@ from .render import render
 from .risk import risk_sources, value_at_risk, var_over_time
 from .status import status
 from .stress import stress_panel
+from .tails import tails_panel
 from .weights import all_weights, target_against_held, weights_over_time
 from .words import PERIOD, day, money
 
@@ -63,6 +64,7 @@ def render_report(
             "Risk",
             value_at_risk(decision, portfolio.currency),
             var_over_time(timeline.annual_var),
+            tails_panel(decision, portfolio.currency),
             stress_panel(
                 decision.held_stress, decision.stress, decision.book.nav, portfolio.currency
             ),

@@ -29,7 +29,7 @@ def value_at_risk(decision: Decision, currency: str | None) -> Panel:
         f"One-day VaR is {percent(each.value_at_risk, 2)}, "
         f"or {money(each.value_at_risk * nav, currency)}."
         for each in verdict.figures
-        if each.horizon == "day"
+        if each.horizon == "day" and not decision.tails
     ]
     if not annual:
         return Panel(title, None, " ".join([verdict.message, *remarks]))

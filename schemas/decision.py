@@ -98,6 +98,19 @@ class RiskFigure:
     value_at_risk: float
 
 
+TAIL_DAYS = (1, 10)
+
+
+@dataclass(frozen=True)
+class Tail:
+    """The losses over a few days by filtered historical simulation, as shares of capital."""
+
+    days: int
+    confidence: float
+    value_at_risk: float
+    expected_shortfall: float
+
+
 @dataclass(frozen=True)
 class LagEffect:
     """What lags would seem to do to the annual variance if returns were independent."""
@@ -154,6 +167,7 @@ class Decision:
     periods_per_year: int | None = None  # of its data; None stands for the frequency's usual
     held_stress: tuple[Stress, ...] = ()
     stress: tuple[Stress, ...] = ()  # of `expected`; none if the risk check blocked it
+    tails: tuple[Tail, ...] = ()  # of `expected`
 
 
 def with_cash(weights: pd.Series, *, always: bool = False) -> dict[str, float]:

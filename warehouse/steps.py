@@ -141,6 +141,7 @@ def _decision_rows(decision: Decision, report: str | None) -> Iterator[tuple[str
     yield "parameters", [{**vars(each), "parameter": each.name} for each in forecast.parameters]
     yield "weights", _weights(decision)
     yield "risk_figures", [vars(figure) for figure in verdict.figures]
+    yield "tails", [vars(tail) for tail in decision.tails]
     if verdict.contributions is not None:
         yield "risk_contributions", _indexed_by_asset(verdict.contributions)
     for weights, tests in (("held", decision.held_stress), ("after_orders", decision.stress)):

@@ -59,6 +59,7 @@ class Simulation:
         return {
             "daily_var": track_record.daily_var_table(self.varied),
             "annual_var": track_record.annual_var_table(self.varied),
+            "tail_risk": track_record.tail_risk_table(self.varied),
         }
 
     @cached_property

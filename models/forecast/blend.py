@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -18,14 +19,18 @@ from ...schemas.arrays import Array
 from ...schemas.decision import Parameter
 from . import moments
 
+Three = tuple[float, float, float]  # for the fast, the middle and the slow average
+
 # Half-lives are in periods. On monthly data, shorter ones did worse.
 VARIANCE_HALF_LIVES = (3.0, 12.0, 60.0)
-VARIANCE_SHARES = (0.25, 0.3, 0.35)  # the rest goes to the window's variance
+DECAYS = cast(Three, tuple(0.5 ** (1 / each) for each in VARIANCE_HALF_LIVES))
+VARIANCE_SHARES = (0.15, 0.3, 0.5)  # the rest goes to the window's variance
+CAPS = (4.0, 4.0, 16.0)  # on a square, over its variance: one asset's jump says little of tomorrow
 CORRELATION_HALF_LIFE = 250.0
-LARGEST_SCORE = 4.2  # in standard deviations
+LARGEST_SCORE = 6.0  # in standard deviations
 INDEPENDENT_SHARE = 0.6  # fat tails make a window worth fewer observations than it has
 FAST_HALF_LIFE, SLOW_HALF_LIFE = 2.0, 30.0  # of the components' variances
-COMMON_SHARE, FAST_SHARE, SLOW_SHARE = 0.6, 0.06, 0.33
+COMMON_SHARE, FAST_SHARE, SLOW_SHARE = 0.45, 0.05, 0.48
 FEW_ASSETS = 3.0  # with so many, the common level gets half its share
 PAIRED_ASSETS = 8.0  # with more, the components' recent correlations count for less
 
@@ -34,30 +39,31 @@ PAIRED_ASSETS = 8.0  # with more, the components' recent correlations count for 
 class Variances:
     """Each asset's averages of squared residuals."""
 
-    decays: tuple[float, float, float]
+    shares: Three
     levels: Array  # (assets,) of the whole window
     averages: Array  # (3, ..., assets)
 
     @classmethod
-    def of(cls, residuals: Array) -> tuple[Variances, Array]:
+    def of(
+        cls, residuals: Array, shares: Three = VARIANCE_SHARES, caps: Three = CAPS
+    ) -> tuple[Variances, Array]:
         """The averages after `residuals` (assets, T), and each of those over its volatility."""
         from .kernels.averages import standardise
 
-        fast, middle, slow = (0.5 ** (1 / each) for each in VARIANCE_HALF_LIVES)
         levels = np.vecdot(residuals, residuals) / residuals.shape[1]
         z, averages = np.empty(residuals.shape), np.empty((3, len(residuals)))
-        standardise(residuals, (fast, middle, slow), VARIANCE_SHARES, levels, z, averages)
-        return cls((fast, middle, slow), levels, averages), z
+        standardise(residuals, DECAYS, shares, caps, levels, z, averages)
+        return cls(shares, levels, averages), z
 
     @property
     def coming(self) -> Array:
         """(..., assets): the variance of the next period."""
-        floor = (1 - sum(VARIANCE_SHARES)) * self.levels
-        return sum(map(np.multiply, VARIANCE_SHARES, self.averages), floor)
+        floor = (1 - sum(self.shares)) * self.levels
+        return sum(map(np.multiply, self.shares, self.averages), floor)
 
     def after(self, squares: Array) -> Variances:
         """The averages once a period with the squared residuals (..., assets) has passed."""
-        pairs = zip(self.decays, self.averages, strict=True)
+        pairs = zip(DECAYS, self.averages, strict=True)
         averages = [decay * average + (1 - decay) * squares for decay, average in pairs]
         return replace(self, averages=np.array(averages))
 
@@ -121,7 +127,8 @@ def fit_blend(residuals: Array) -> Blend:
     np.clip(z, -LARGEST_SCORE, LARGEST_SCORE, out=z)
 
     weights = moments.half_life_weights(CORRELATION_HALF_LIFE, periods)
-    seen, vectors = np.linalg.eigh(moments.unit_diagonal(moments.weighted_products(z, weights)))
+    z /= np.sqrt(z**2 @ weights)[:, None]
+    seen, vectors = np.linalg.eigh(moments.weighted_products(z, weights))
     usual = moments.shrunk_eigenvalues(seen, INDEPENDENT_SHARE / (weights @ weights))
     loadings = vectors * np.sqrt(usual)
     loadings /= np.linalg.norm(loadings, axis=1, keepdims=True)

@@ -20,6 +20,7 @@ from ..books.paper import Figures
 from ..market.market import Market
 from ..risk.breaches import annual_breaches, christoffersen, kupiec
 from ..trading.timing import holding_horizon
+from . import tail_tests
 from .leads import luck
 
 
@@ -151,15 +152,28 @@ def annual_var_table(records: Mapping[str, TrackRecord]) -> pd.DataFrame:
     return table[table["checks"] > 0].reset_index(drop=True)
 
 
+def tail_risk_table(records: Mapping[str, TrackRecord]) -> pd.DataFrame:
+    """How the one-day and ten-day VaR and expected shortfall by filtered simulation held."""
+    rows = []
+    for label, each in records.items():
+        first, confidence = holding_horizon(each.portfolio).first, each.portfolio.risk.confidence
+        results = tail_tests.tail_results(each.days, _traded(each), first, confidence)
+        rows += [(label, *row) for row in results]
+    return pd.DataFrame(rows, columns=["variant", *tail_tests.COLUMNS])
+
+
 def measures_table(
-    summary: pd.DataFrame, daily: pd.DataFrame, annual: pd.DataFrame
+    summary: pd.DataFrame, daily: pd.DataFrame, annual: pd.DataFrame, tails: pd.DataFrame
 ) -> pd.DataFrame:
-    """The three tables as one of variant, measure, value, variant_name."""
+    """The four tables as one of variant, measure, value, variant_name."""
     summary = summary.set_index("variant")
     names = summary.pop("variant_name")
     parts = [summary, daily.set_index("variant").add_prefix("daily_var_")]
     for method, rows in annual.groupby("method"):
         parts.append(rows.drop(columns="method").set_index("variant").add_prefix(f"{method}_var_"))
+    for days, rows in tails.groupby("days"):
+        prefix = f"filtered_{days}d_var_"
+        parts.append(rows.drop(columns="days").set_index("variant").add_prefix(prefix))
     wide = pd.concat(parts, axis="columns").astype(float).reset_index()
     table = wide.melt("variant", var_name="measure").dropna()
     return table.assign(variant_name=table["variant"].map(names))

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ...schemas.arrays import Array
+
 
 @dataclass(frozen=True)
 class LikelihoodRatio:
@@ -43,6 +45,20 @@ def christoffersen(breaches: ArrayLike, confidence: float) -> LikelihoodRatio:
     return LikelihoodRatio(statistic, math.exp(-statistic / 2))  # chi-square, two degrees
 
 
+def shortfall_test(losses: Array, shortfalls: Array) -> tuple[float, float]:
+    """The average of the losses that passed a VaR over their expected shortfalls, and its p-value.
+
+    The average should be 1, and the test is Student's, of both sides. It takes five such losses.
+    """
+    from scipy.special import stdtr
+
+    ratios = losses[shortfalls > 0] / shortfalls[shortfalls > 0]
+    if len(ratios) < 5 or not ratios.std():
+        return float(ratios.mean()) if len(ratios) else math.nan, math.nan
+    score = (ratios.mean() - 1) / ratios.std(ddof=1) * math.sqrt(len(ratios))
+    return float(ratios.mean()), float(2 * stdtr(len(ratios) - 1, -abs(score)))
+
+
 def annual_breaches(
     value_at_risk: pd.DataFrame, returns: pd.Series, periods_per_year: int
 ) -> pd.DataFrame:
@@ -64,17 +80,19 @@ def annual_breaches(
         checked = ~np.isnan(promised)
         # The sum of logs leaves rounding, which must not breach the VaR of 0 that cash has.
         checks, breaches = int(checked.sum()), int((losses > promised + 1e-12).sum())
-        years = _disjoint(starts[checked].tolist(), periods_per_year)
+        years = len(disjoint(sorted(starts[checked].tolist()), periods_per_year))
         rows.append((method, checks, breaches, breaches / checks if checks else math.nan, years))
     return pd.DataFrame(rows, columns=["method", "checks", "breaches", "rate", "independent_years"])
 
 
-def _disjoint(starts: list[int], length: int) -> int:
-    count, free_from = 0, 0
-    for start in sorted(starts):
+def disjoint(starts: list[int], length: int) -> list[int]:
+    """The places of as many of the rising `starts` as can begin spans that do not overlap."""
+    places, free_from = [], 0
+    for place, start in enumerate(starts):
         if start >= free_from:
-            count, free_from = count + 1, start + length
-    return count
+            places.append(place)
+            free_from = start + length
+    return places
 
 
 def _best_log_likelihood(hits: np.ndarray) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 from ..layout import Cell, Column, Panel
@@ -12,7 +13,9 @@ from .tables import SIGNIFICANT
 
 # Each VaR's name in the measures, its heading, the test of it, and whether a phone shows it.
 _FIGURES = (
-    ("daily", "One day", "christoffersen_p", True),
+    ("daily", "One day, forecast", "christoffersen_p", True),
+    ("filtered_1d", "One day, filtered", "christoffersen_p", True),
+    ("filtered_10d", "Ten days, filtered", "christoffersen_p", True),
     ("sqrt_time", "One year, square root", None, False),
     ("lagged", "One year, lagged", None, False),
     ("guarded", "One year, guarded", None, True),
@@ -34,16 +37,32 @@ def var_results(results: Results) -> Panel | str:
         return caveat
     promised = [percent(1 - results.settings[label]["risk.confidence"]) for label in labels]
     caption = "How often the loss was greater than the VaR."
+    if shortfalls := list(_shortfalls(results)):
+        caption += " A shortfall column has those losses over their expected shortfall: 1 is right."
+        columns += shortfalls
     if any(isinstance(cell, Cell) for column in columns for cell in column.cells):
-        caption += " A star means that a test rejects it: too many breaches, too few, or in runs."
+        caption += " A star means that a test rejects it: too high, too low, or in runs."
     columns = [Column("Promised", promised), *columns]
     return replace(results.table("", labels, columns, f"{caption} {caveat}"), wide=True)
 
 
+def _shortfalls(results: Results) -> Iterator[Column]:
+    for name, heading in (("1d", "One-day shortfall"), ("10d", "Ten-day shortfall")):
+        ratios = results.values(results.variants, f"filtered_{name}_var_shortfall_ratio")
+        tests = results.values(results.variants, f"filtered_{name}_var_shortfall_p")
+        if not all(map(math.isnan, ratios)):
+            cells = [_starred(f"{r:.2f}", r, p) for r, p in zip(ratios, tests, strict=True)]
+            yield Column(heading, cells, "extra")
+
+
 def _rate(rate: float, p_value: float) -> str | Cell:
-    if math.isnan(rate):
+    return _starred(percent(rate), rate, p_value)
+
+
+def _starred(text: str, value: float, p_value: float) -> str | Cell:
+    if math.isnan(value):
         return MISSING
-    return Cell(f"*{percent(rate)}", "breach") if p_value < SIGNIFICANT else percent(rate)
+    return Cell(f"*{text}", "breach") if p_value < SIGNIFICANT else text
 
 
 def _annual_caveat(results: Results) -> str:

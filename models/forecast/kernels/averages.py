@@ -11,11 +11,11 @@ Three = tuple[float, float, float]  # one number each for the fast, the middle a
 
 
 @helper
-def _updated(averages: Three, decays: Three, square: float) -> Three:
+def _updated(averages: Three, decays: Three, squares: Three) -> Three:
     return (
-        decays[0] * averages[0] + (1 - decays[0]) * square,
-        decays[1] * averages[1] + (1 - decays[1]) * square,
-        decays[2] * averages[2] + (1 - decays[2]) * square,
+        decays[0] * averages[0] + (1 - decays[0]) * squares[0],
+        decays[1] * averages[1] + (1 - decays[1]) * squares[1],
+        decays[2] * averages[2] + (1 - decays[2]) * squares[2],
     )
 
 
@@ -26,17 +26,21 @@ def _blended(averages: Three, shares: Three, floor: float) -> float:
 
 @kernel
 def standardise(
-    series: Array, decays: Three, shares: Three, levels: Array, z: Array, last: Array
+    series: Array, decays: Three, shares: Three, caps: Three, levels: Array, z: Array, last: Array
 ) -> None:
     """Fill `z` with `series` (assets, T) over its volatility, and `last` (3, assets) with the
     averages at the end. Each average starts at its asset's long-run variance, in `levels`.
+
+    In each average, a square counts for at most its cap times the variance that was expected.
     """
     for i in range(len(series)):
         averages = (levels[i], levels[i], levels[i])
         floor = (1 - shares[0] - shares[1] - shares[2]) * levels[i]
         for t in range(series.shape[1]):
-            z[i, t] = series[i, t] / math.sqrt(_blended(averages, shares, floor))
-            averages = _updated(averages, decays, series[i, t] * series[i, t])
+            h, square = _blended(averages, shares, floor), series[i, t] * series[i, t]
+            z[i, t] = series[i, t] / math.sqrt(h)
+            capped = min(square, caps[0] * h), min(square, caps[1] * h), min(square, caps[2] * h)
+            averages = _updated(averages, decays, capped)
         last[0, i], last[1, i], last[2, i] = averages
 
 
@@ -51,4 +55,5 @@ def relive(z: Array, decays: Three, shares: Three, level: float, now: Three, pat
         for step in range(len(paths)):
             variance, shock = _blended(averages, shares, floor), z[start + step]
             paths[step, start] = shock * math.sqrt(variance)
-            averages = _updated(averages, decays, shock * shock * variance)
+            square = shock * shock * variance
+            averages = _updated(averages, decays, (square, square, square))

@@ -148,6 +148,19 @@ SELECT
 FROM _store.risk_figures r
 JOIN _store.standing d USING (decision_id);
 
+-- One-day and ten-day losses of what each decision's orders lead to, by filtered historical simulation.
+CREATE OR REPLACE VIEW main.tail_risk AS
+SELECT
+    d.portfolio, -- The portfolio's name.
+    d.as_of, -- The last close that the decision used.
+    t.days, -- 1 or 10, from the first day that the new weights earn.
+    t.confidence, -- As a decimal: risk.confidence, and also 0.99.
+    t.value_at_risk, -- The loss over those days, as a decimal share of capital.
+    t.expected_shortfall, -- The average loss when the VaR is passed, as a decimal share of capital.
+    d.outcome AS verdict -- The decision's. With block, the figures are of the blocked proposal.
+FROM _store.tails t
+JOIN _store.standing d USING (decision_id);
+
 -- Each asset's part in the annual variance of what the orders lead to.
 CREATE OR REPLACE VIEW main.risk_contributions AS
 SELECT
