@@ -36,6 +36,7 @@ COMMANDS = {
     "record": "record:record",
     "replay": "replay:replay",
     "backtest": "backtest:backtest",
+    "forecasts": "forecasts:forecasts",
     "study": "study:study",
     "backup": "backup:backup",
     "restore": "backup:restore",

@@ -1,0 +1,104 @@
+import numpy as np
+import pandas as pd
+import pytest
+from fits import dated, fit
+from samples import SIX, french_daily, random_returns
+
+from trimtab.models.forecast.blend import Variances
+from trimtab.models.forecast.diagnostics import diagnose
+from trimtab.models.forecast.moments import shrunk_eigenvalues
+from trimtab.models.forecast.scores import score, standard_error
+from trimtab.schemas.decision import Horizon
+
+BLEND = {"mean": "sample", "covariance": "blend"}
+
+
+def covariance(returns, first=1, last=1, **keys):
+    return fit(returns, **BLEND | keys).forecast(Horizon(first, last)).covariance
+
+
+def factor_returns(periods, assets):
+    """Independent periods, and their true covariance."""
+    rng = np.random.default_rng(0)
+    loadings = rng.normal([1, 0, 0], 0.4, (assets, 3))
+    values = rng.normal(size=(periods, 3)) @ loadings.T + rng.normal(size=(periods, assets))
+    frame = pd.DataFrame(values / 100, pd.bdate_range("2000", periods=periods)).add_prefix("A")
+    return frame, (loadings @ loadings.T + np.eye(assets)) / 1e4
+
+
+def test_variances_without_caps_are_exponential_averages():
+    u = random_returns(300)["A"].to_numpy()
+    state, z = Variances.of(u[None], (0.2, 0.3, 0.4), (np.inf,) * 3)
+    squares = pd.Series([np.mean(u**2), *u**2])
+    averages = [squares.ewm(halflife=each, adjust=False).mean() for each in (3, 12, 60)]
+    expected = 0.1 * squares[0] + np.array([0.2, 0.3, 0.4]) @ averages
+    assert z[0] == pytest.approx(u / np.sqrt(expected[:-1]))
+    assert state.coming[0] == pytest.approx(expected[-1])
+
+
+@pytest.mark.parametrize(("periods", "assets"), [(400, 2), (400, 12), (40, 90), (3, 5)])
+def test_neither_the_order_nor_the_units_of_the_columns_matter(periods, assets):
+    returns, _ = factor_returns(periods, assets)
+    scales = pd.Series(np.geomspace(0.01, 3, assets), returns.columns)
+    other = covariance((returns * scales).sample(frac=1, axis=1, random_state=3), 2, 22)
+    back = other.loc[returns.columns, returns.columns] / np.outer(scales, scales)
+    assert back.to_numpy() == pytest.approx(covariance(returns, 2, 22).to_numpy(), abs=1e-12)
+
+
+def test_a_market_crash_raises_risk_more_than_one_assets_jump_and_both_fade():
+    calm, _ = factor_returns(750, 10)
+    crash, jump = calm.copy(), calm.copy()
+    crash.iloc[-1], jump.iloc[-1, 0] = -0.1, -0.1
+    risks = [covariance(each).iloc[0, 0] for each in (calm, jump, crash)]
+    assert risks == sorted(risks) and covariance(crash, 60, 60).iloc[0, 0] < risks[2]
+    far = covariance(crash, 20_000, 20_000).to_numpy().diagonal()
+    assert far == pytest.approx(crash.var(ddof=0).to_numpy(), rel=1e-3)
+
+
+def test_with_more_assets_than_periods_no_portfolio_looks_riskless():
+    returns, true = factor_returns(150, 300)
+    forecast = covariance(returns).to_numpy()
+    weights = np.linalg.solve(forecast, np.ones(300))
+    assert np.linalg.eigvalsh(forecast)[0] > 0.2e-4
+    assert 0.7 < np.sqrt(weights @ true @ weights / (weights @ forecast @ weights)) < 1.7
+
+
+def test_shrunk_eigenvalues_are_near_the_true_variances_of_the_components():
+    returns, true = factor_returns(200, 80)
+    seen, vectors = np.linalg.eigh(returns.cov())
+    truth = np.diag(vectors.T @ true @ vectors)
+    errors = [np.abs(np.log(each / truth)).mean() for each in (seen, shrunk_eigenvalues(seen, 199))]
+    assert errors[1] < 0.12 and errors[0] > 0.5
+
+
+@pytest.mark.parametrize("mean", ["sample", "var"])
+def test_simulated_paths_have_the_moments_of_the_forecast(mean):
+    returns = random_returns(500)
+    returns.iloc[-3:] *= 3
+    model = fit(returns, mean=mean, covariance="blend")
+    paths = model.simulate(np.random.default_rng(0).standard_normal((40_000, 12, 3)))
+    _, expected = model.moments(Horizon(2, 12))
+    assert np.cov(paths[:, 1:].sum(1).T) / 11 == pytest.approx(expected, rel=0.06)
+    z = (paths - model.conditional_means(paths)) / model.conditional_volatilities(paths)
+    assert z.std(0) == pytest.approx(1, abs=0.02) and np.mean(z**4) == pytest.approx(3, abs=0.05)
+    assert any(each.name == "arch_lm_p_value" for each in diagnose(returns, model)[0])
+
+
+def test_one_asset_a_stale_one_and_a_copy_have_forecasts():
+    values = np.random.default_rng(1).normal(0, 0.01, 500)
+    assert 0.007 < np.sqrt(covariance(dated(values)).iloc[0, 0]) < 0.013
+    returns = random_returns(500).assign(copy=lambda frame: frame["A"])
+    returns.iloc[100:, 1] = 0
+    found = covariance(returns)
+    assert found.loc["A"].to_numpy() == pytest.approx(found.loc["copy"].to_numpy(), rel=1e-6)
+    assert found.loc["B", "B"] > 0
+
+
+def test_it_is_likelier_than_dcc_on_later_years_than_it_was_tuned_on(shared):
+    six, gains = french_daily(shared / SIX), []
+    for end in range(six.index.searchsorted("2014"), len(six), 7):
+        window, outcome = six.iloc[end - 1000 : end], six.iloc[end].to_numpy()
+        models = fit(window, **BLEND), fit(window, mean="sample")
+        blend, dcc = (score(*each.moments(Horizon(1, 1)), outcome).loglik for each in models)
+        gains.append(blend - dcc)
+    assert np.mean(gains) > standard_error(np.array(gains))
