@@ -27,6 +27,7 @@ class Journal:
     listeners: tuple[Callable[[LogLine], None], ...] = ()
     progress: Progress = no_progress
     flush: Callable[[], None] = lambda: None  # called as each stage starts
+    in_prefect: bool = True  # whether stages are Prefect's tasks, or plain calls
 
 
 _journal: ContextVar[Journal] = ContextVar("journal", default=Journal())  # noqa: B039  (frozen)
@@ -48,10 +49,15 @@ def writing(**changes: Any) -> Iterator[None]:
 
 def log(message: str, level: Literal["INFO", "WARNING", "ERROR"] = "INFO") -> None:
     journal = current()
-    text = message if journal.portfolio is None else f"{journal.portfolio}: {message}"
+    line = LogLine(datetime.now(UTC), level, journal.task, message, journal.portfolio)
+    tell_prefect(line)
+    pass_on([line])
+
+
+def tell_prefect(line: LogLine) -> None:
+    text = line.message if line.portfolio is None else f"{line.portfolio}: {line.message}"
     with suppress(MissingContextError):
-        get_run_logger().log(logging.getLevelNamesMapping()[level], "%s", printable(text))
-    pass_on([LogLine(datetime.now(UTC), level, journal.task, message, journal.portfolio)])
+        get_run_logger().log(logging.getLevelNamesMapping()[line.level], "%s", printable(text))
 
 
 def log_notes(notes: Iterable[Note]) -> None:

@@ -27,6 +27,9 @@ def stage(name: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
         @wraps(function)
         def as_task(*args: P.args, **kwargs: P.kwargs) -> R:
+            if not journal.current().in_prefect:
+                with journal.writing(task=name):
+                    return function(*args, **kwargs)
             results: list[R] = []
             errors: list[TrimtabError] = []
 

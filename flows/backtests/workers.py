@@ -17,18 +17,21 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from importlib import import_module
+from importlib.metadata import version
 from itertools import cycle
 from multiprocessing.connection import wait
 from pathlib import Path
+from pkgutil import resolve_name
 from tempfile import TemporaryDirectory
 from typing import Any, Generic, Protocol, TypeVar, cast
 
 from threadpoolctl import threadpool_limits
 
-from ...schemas.errors import SettingsError, TrimtabError
+from ...schemas.errors import SettingsError, TrimtabError, list_faults
 
 T = TypeVar("T")
 
+RELEASE = version("trimtab")  # which `check_cluster` asks of other machines
 DASK_MISSING = 'Dask is not installed. In trimtab\'s folder, run: pip install ".[dask]"'
 
 
@@ -117,6 +120,33 @@ def reaching_cluster(address: str) -> Iterator[None]:
         ) from None
 
 
+def check_cluster(client: Any, address: str) -> None:
+    """Wait for a worker, and refuse a cluster on which any process lacks this release."""
+    with reaching_cluster(address):
+        client.wait_for_workers(1, timeout=60)
+        # A function of Python's own, since one of ours could not be unpacked without trimtab.
+        question = (resolve_name, f"{__name__}:RELEASE")
+        try:
+            answers = {"the scheduler": client.run_on_scheduler(*question)}
+        except (ImportError, AttributeError) as error:
+            answers = {"the scheduler": error}
+        for worker, answer in client.run(*question, on_error="return").items():
+            answers[f"the worker {worker}"] = answer
+    faults = [
+        f"{place} has trimtab {answer}."
+        if isinstance(answer, str)
+        else f"{place} cannot load it: {answer}."
+        for place, answer in answers.items()
+        if answer != RELEASE
+    ]
+    if faults:
+        heading = (
+            f"The Dask cluster at {address} needs trimtab {RELEASE} on its scheduler and on every "
+            "worker. Install it, with its dask extra, and restart these:"
+        )
+        raise WorkersUnavailable(list_faults(heading, faults))
+
+
 @contextmanager
 def _local_processes(count: int) -> Iterator[Workers]:
     # A fork would copy the threads of DuckDB and BLAS in mid-work, and a fork server's socket
@@ -167,9 +197,7 @@ def _cluster(address: str) -> Iterator[Workers]:
     with reaching_cluster(address):
         client = Client(address, set_as_default=False, timeout=15)
     with client:
-        with reaching_cluster(address):
-            client.wait_for_workers(1, timeout=60)
-
+        check_cluster(client, address)
         threads = cast(dict[str, int], client.nthreads())
         turns = cycle([worker for worker, count in threads.items() for _ in range(count)])
 

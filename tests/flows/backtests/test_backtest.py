@@ -195,16 +195,52 @@ def test_a_backtest_that_cannot_be_made_says_why(tmp_path, arguments, code, word
 
 
 @pytest.mark.usefixtures("prefect_api")
+def test_a_cluster_without_this_release_is_refused_by_name(tmp_path, cluster):
+    address, client, _ = cluster
+    space = Workspace(tmp_path, f'[schedule]\ndask = "{address}"')
+    name = "trimtab.flows.backtests.workers"
+    client.run_on_scheduler(exec, f"import sys; sys.modules['{name}'] = None", {})
+    client.run(exec, f"import {name} as w; w.real, w.RELEASE = w.RELEASE, '0.0'", {})
+    try:
+        for command in (["run"], ["backtest", "p", *SPAN, "--dask", address]):
+            said = " ".join(space(*command, code=3).err.split())
+            assert "the scheduler cannot load it" in said and said.count("has trimtab 0.0") >= 2
+    finally:
+        client.run_on_scheduler(exec, f"import sys; del sys.modules['{name}']", {})
+        client.run(exec, f"import {name} as w; w.RELEASE = w.real", {})
+
+
+@pytest.mark.usefixtures("prefect_api")
+def test_workers_on_another_machine_are_given_no_loopback_address(tmp_path, cluster, monkeypatch):
+    address, client, _ = cluster
+    alone = Workspace(tmp_path / "alone", "")
+    spread = Workspace(tmp_path / "spread", f'[schedule]\ndask = "{address}"')
+    alone("run")
+    monkeypatch.setattr(socket, "gethostname", lambda: "another")
+    monkeypatch.setattr("prefect_dask.task_runners.DaskTaskRunner.submit", None)
+    before = executed(client)
+    spread("run")
+    assert executed(client) == before + 1
+    for query in ("from orders order by all", "select task, portfolio from logs order by all"):
+        assert len(alone.sql(query)) and spread.sql(query).equals(alone.sql(query))
+
+
+def executed(client):
+    return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
+@pytest.mark.usefixtures("prefect_api")
 def test_dask_gives_the_results_of_one_process_even_if_a_worker_dies(tmp_path, cluster):
     address, client, workers = cluster
     keys = f'start = {DATES[-3]}\n[portfolios.q]\nassets = ["A", "B"]\n{FORECAST}'
     alone = Workspace(tmp_path / "alone", keys)
     spread = Workspace(tmp_path / "spread", f'{keys}[schedule]\ndask = "{address}"')
     alone("run")
+    before = executed(client)
     spread("run")
     for query in ("from orders order by all", "select task, portfolio from logs order by all"):
         assert spread.sql(query).equals(alone.sql(query))
-    assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) == 2
+    assert executed(client) == before + 2
 
     alone("backtest", "p", *SPAN, *GRID, "--workers", 1, "--name", "one")
     alone("backtest", "p", *SPAN, *GRID, "--workers", 2, "--name", "two")
