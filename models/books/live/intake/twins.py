@@ -51,7 +51,7 @@ def find_twins(
     """
     found: list[Twins] = []
     roughly = partial(_typed_roughly, period=period)
-    for find in (_by_id, _by_content, _by_total, _redated, roughly):
+    for find in (_by_id, _by_asset, _by_content, _by_total, _redated, roughly):
         twins = list(find(incoming, standing)) if incoming else []
         taken = {id(record) for each in twins for record in (*each.incoming, *each.stored)}
         incoming = [record for record in incoming if id(record) not in taken]
@@ -101,6 +101,17 @@ def _by_id(incoming: Sequence[Record], standing: Sequence[Record]) -> Iterator[T
                 stored[id_of(record)].remove(other)
                 yield Twins((record,), (other,))
                 break
+
+
+def _by_asset(incoming: Sequence[Record], standing: Sequence[Record]) -> Iterator[Twins]:
+    """Income that names its asset goes first, since income that names none would take its twin."""
+    groups: dict[str, tuple[list[Record], list[Record]]] = defaultdict(lambda: ([], []))
+    for side, records in enumerate((incoming, standing)):
+        for income in of_type(CashIncome, records):
+            if income.asset:
+                groups[income.asset][side].append(income)
+    for new, old in groups.values():
+        yield from _by_content(new, old)
 
 
 def _by_content(incoming: Sequence[Record], standing: Sequence[Record]) -> Iterator[Twins]:

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from trimtab.models.books.live.intake import twins
-from trimtab.schemas.records import TYPED, RecordedFill
+from trimtab.schemas.records import TYPED, CashIncome, RecordedFill
 
 DAY, COUNT = pd.Timestamp("2024-03-26"), 300
 
@@ -53,3 +53,13 @@ def test_a_statement_replaces_many_typed_prices_in_one_pass(comparisons):
     typed, real = fills([(1, 100)] * COUNT), fills([(1, 101)] * COUNT, "broker")
     assert twins.find_twins(real, typed, (DAY, DAY))[1] == []
     assert len(comparisons) < 2 * COUNT
+
+
+def test_equal_dividends_each_find_that_of_their_own_asset(comparisons):
+    def dividends(assets):
+        shared = {"date": DAY, "layout": "broker", "category": "dividend", "amount": 1.0}
+        return [CashIncome(asset=asset, **shared) for asset in assets]
+
+    names = [f"S{i}" for i in range(COUNT)]
+    found, new = twins.find_twins(dividends([None, *names[::-1]]), dividends([*names, "other"]))
+    assert not new and len(found) == len(comparisons) == COUNT + 1
