@@ -13,6 +13,9 @@ def alerts(
     """Send a test message to each address of `[alerts]`, and one heartbeat.
 
     Run it with the environment variables that the scheduled runs have.
+
+    Args:
+        action: What to do.
     """
     from ..schemas.errors import DataError
     from ..schemas.plain_table import PlainTable

@@ -39,7 +39,7 @@ def backtest(
     last
         The last date whose return is earned. A period means its end. Default: the latest close.
     name
-        Its name in the warehouse, where it replaces one of that name. Default: the portfolio's.
+        The name to store it under, replacing any of that name. Default: the portfolio's.
     vary
         A setting and the values to try, as strategy.gamma=0.1,0.5. Repeat it for a grid.
     variant_names
@@ -47,7 +47,7 @@ def backtest(
     workers
         How many processes to use. Default: one for each core.
     dask
-        The address of a Dask scheduler to use instead.
+        Use a Dask cluster, as tcp://HOST:8786, instead of this machine's cores.
     """
     from ..flows.backtests.workers import open_workers
     from ..settings.load import load_settings

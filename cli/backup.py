@@ -27,10 +27,10 @@ def backup(file: Path | None = None, /, *, config: Config = DEFAULT_CONFIG) -> N
 
 
 def restore(file: Path, /, *, config: Config = DEFAULT_CONFIG) -> None:
-    """Put a backup in the warehouse's place. What it replaces is kept.
+    """Replace the warehouse with a backup. The old one is kept.
 
     Args:
-        file: A zip file that `trimtab backup` wrote, or a copy of a published warehouse.
+        file: A zip file that `trimtab backup` wrote, or a copy of warehouse.duckdb.
     """
     from ..settings.load import load_settings
     from ..warehouse import backups

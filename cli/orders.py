@@ -35,18 +35,18 @@ def orders(
     account: str | None = None,
     limit_bps: float | None = None,
 ) -> None:
-    """List the open orders, sells first. Of a partly filled one, only what remains.
+    """List what is left to trade, sells first.
 
-    A live book's orders are withheld, with exit code 3, once they are older than its
-    `trading.max_age`, or while it differs from its broker's statement. So are any orders whose
-    close has been revised.
+    Orders that are no longer safe are withheld, with exit code 3. That happens when their close
+    has been revised, or when a live book's orders are older than `trading.max_age` or the book
+    differs from its broker's statement.
 
     Args:
         portfolio: The portfolio. Default: all.
         format: How to print them. ibkr and fidelity are the files that those brokers import.
         account: The account to name in a broker's file. Default: statements.account.
         limit_bps: In a broker's file, a limit this many basis points from the last close.
-            Default: 100 for fidelity, and for ibkr orders for the close.
+            Default: 100 for fidelity. Without it, ibkr gets orders for the close.
     """
     from ..settings.load import load_outline
     from ..warehouse.snapshot import reading

@@ -35,9 +35,10 @@ def preview(
     format: Format = "table",
     config: Annotated[Config, Parameter(show=False)] = DEFAULT_CONFIG,
 ) -> None:
-    """Show how a file is read. As CSV or JSON: date, asset, simple_return.
+    """Show how a file of prices, returns or yields is read.
 
-    It needs no settings. Each option is also a key of a source of type "file".
+    It needs no settings. Each option is also a key of a source of type "file". As CSV or JSON,
+    it prints every return, with the columns date, asset and simple_return.
 
     Parameters
     ----------
@@ -46,9 +47,9 @@ def preview(
     values
         What the numbers are. Returns are decimals, and yields are annual and in percent.
     trust_values
-        Take --values at its word, though the numbers look like something else.
+        Believe --values, even if the numbers look like something else.
     columns
-        The only columns to read, or the only series.
+        Read only these columns or series.
     table
         Which of several tables: its number from 0, or words of its title.
     sheet
@@ -62,7 +63,7 @@ def preview(
     encoding
         The encoding of a text file, such as cp1250.
     ignore_columns
-        Columns that look as if they changed what a row means, and do not.
+        Columns to ignore, if the file is refused because of them.
     """
     from ..schemas.settings.base import CASH
     from ..schemas.settings.validation import validate

@@ -53,7 +53,9 @@ def record(
     config: Config = DEFAULT_CONFIG,
     format: Format = "table",
 ) -> None:
-    """Record what happened in a live book: all of the files or none, and each row once.
+    """Record a live book's statements, fills, holdings or cash.
+
+    A row that is already recorded is skipped. If one file is refused, none is recorded.
 
     - `statement` is a broker's export, as it was saved. Its closing holdings check the book.
     - `fills` has columns date, asset, side, quantity, price, and may have fee, order_id, fill_id.
@@ -64,9 +66,9 @@ def record(
         kind: What the files hold.
         portfolio: A portfolio with book = "live".
         files: One file or several.
-        undo: Take back the files' rows, which were recorded by mistake.
+        undo: Take back files that you recorded by mistake.
         dry_run: Show how each row is understood and what it would change, and record nothing.
-        date: The date of positions that the file does not date.
+        date: The date of the positions, if the file gives none.
         sheet: Which sheet of a workbook, or which file of a zip.
         date_format: How dates are written, such as %d/%m/%Y.
         decimal: The decimal mark.

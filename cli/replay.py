@@ -26,7 +26,7 @@ def replay(
     as_of
         The date of the decision.
     latest_data
-        Show what it would have been on the data as since revised. A difference is then no error.
+        Use today's revised data instead. A difference is then no error.
     """
     from ..flows.rebalance.replay import replay_decision
     from ..schemas.errors import BUG_EXIT_CODE

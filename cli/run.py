@@ -43,7 +43,7 @@ def run(
     now
         Decide the latest close, even if no decision is due.
     changes
-        With --dry-run, try KEY=VALUE in place of the file's, as risk.max_annual_var=0.15.
+        With --dry-run, try another value for a setting, as risk.max_annual_var=0.15.
     """
     from ..settings.load import load_settings
     from ..settings.variants import with_changes

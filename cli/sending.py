@@ -33,7 +33,7 @@ def send(
 def approve(
     portfolio: str, /, *, yes: bool = False, by: str | None = None, config: Config = DEFAULT_CONFIG
 ) -> int:
-    """Show the orders that wait, record your approval, and send them if the market takes them.
+    """Show the waiting orders, ask for your approval, and send those that may go now.
 
     Args:
         portfolio: The portfolio.
@@ -65,7 +65,7 @@ def approve(
 
 
 def halt(*, config: Config = DEFAULT_CONFIG) -> int:
-    """Stop all sending until `trimtab resume`, and cancel trimtab's orders that are working."""
+    """Stop all sending until `trimtab resume`, and cancel trimtab's orders at the broker."""
     from ..flows.live.broker import halt as halting
 
     halting.halt(config)

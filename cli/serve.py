@@ -11,7 +11,7 @@ from .options import DEFAULT_CONFIG, Config
 def serve(
     *, config: Config = DEFAULT_CONFIG, host: str | None = None, port: int | None = None
 ) -> None:
-    """Run Prefect's server, its UI and the schedule, until stopped.
+    """Run on the schedule, and serve Prefect's web page, until stopped.
 
     With PREFECT_API_URL set, it uses that server and starts none.
 

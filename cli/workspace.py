@@ -42,7 +42,7 @@ def demo(folder: Path | None = None, /, *, live: bool = False) -> int:
     folder
         Where to make it. No file there is overwritten. Default: trimtab-demo.
     live
-        Show a live book in its place, from the feed to the fills, at a stand-in broker.
+        Show a live book instead, which trades at a stand-in broker on this machine.
     """
     if live:
         from .live_demo import live_demo

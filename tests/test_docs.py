@@ -76,6 +76,13 @@ def test_every_command_is_listed():
     assert set(COMMANDS) <= listed
 
 
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_option_is_listed(command):
+    arguments = app[command].assemble_argument_collection()
+    options = {each.name for each in arguments if each.show and each.name.startswith("--")}
+    assert options <= set(re.findall(r"--[a-z-]+", PAGES["commands.md"].read_text()))
+
+
 @pytest.mark.parametrize("page", PAGES)
 def test_every_link_leads_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page].read_text()):
