@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 from commands import TRIMTAB
+from workspaces import DATES, FORECAST, Workspace
 
 SETTINGS = """
 [sources.funds]
@@ -29,6 +30,24 @@ def test_a_command_keeps_its_exit_code_when_its_reader_has_gone(folder):
     os.close(writer)
     closed = subprocess.run(["sh", "-c", '"$@" >&- 2>&-', "sh", *TRIMTAB, "status"], cwd=folder)
     assert (done.returncode, closed.returncode) == (3, 3)  # It has never run.
+
+
+@pytest.mark.usefixtures("prefect_api")
+def test_a_run_with_odd_names_and_no_reader_ends_whole_and_blocked(tmp_path):
+    name = "new\nline"
+    keys = (
+        f'\n[portfolios."new\\nline"]\nassets = ["A", "B"]\nrisk.max_annual_var = 0.001\n{FORECAST}'
+    )
+    space = Workspace(folder := tmp_path / f"100%20 #1 {name}", keys)
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run([*TRIMTAB, "run", name], cwd=folder, stdout=writer, stderr=writer)
+    os.close(writer)
+    assert done.returncode == 4 and list(tmp_path.iterdir()) == [folder]
+    assert space.sql("select portfolio from decisions")["portfolio"].tolist() == [name]
+    assert "Blocked" in space("status", code=3).err  # The other portfolio has never run.
+    space("replay", name, "--as-of", DATES[-1])
+    space("backtest", name, "--from", DATES[-3], "--to", DATES[-1], "--workers", 1)
 
 
 @pytest.mark.skipif(not os.access("/dev/full", os.W_OK), reason="needs Linux")
