@@ -33,7 +33,8 @@ class FredSource(Source):
     trust_values: bool = False
     """As for a file."""
     base_url: WebAddress | None = None
-    """A mirror of FRED."""
+    """A mirror of FRED, with `graph/fredgraph.csv?id=NAME`, `NAME.csv` or `fredgraph.csv?id=NAME`
+    under it. An address that ends in `.csv` is asked with `?id=NAME`."""
 
     @model_validator(mode="after")
     def _each_series_once(self) -> Self:

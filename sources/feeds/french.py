@@ -22,7 +22,7 @@ class FrenchSource(Source):
     path: LocalPath | None = None
     """A saved French file, in place of `dataset`."""
     base_url: WebAddress | None = None
-    """A mirror of the library."""
+    """A mirror of the library, with `NAME_CSV.zip` or `ftp/NAME_CSV.zip` under it."""
     table: int | str = 0
     """Which table of the file: its number from 0, or words of its title."""
 
