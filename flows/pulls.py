@@ -67,10 +67,11 @@ def check_uses_none(
 
 
 def broken_note(pull: Pull) -> Note:
+    """A warning that names the series left out, and the first fault."""
     first = " ".join(next(iter(pull.broken.values())).splitlines()[1].split()[1:])
     message = (
-        f"{pull.source}: {some(pull.broken)} cannot be read, and any portfolio that uses it stops. "
-        f"The first fault is: {first}"
+        f"{pull.source}: left out {some(pull.broken)}, which cannot be read. A portfolio that uses "
+        f"such a series stops, and the others go on. First fault: {first}"
     )
     return Note(message, "warning")
 
@@ -110,7 +111,7 @@ def _keeping(known: Mapping[str, SeriesInfo], pull: Pull) -> Pull:
 
 
 def only_closes(pull: Pull, source: Source, now: datetime) -> Pull:
-    """Without the rows of a session that is open: stored, they would pass for closes later on."""
+    """Drop the rows of a session that is still open. Once stored, they would pass for closes."""
     rows = pull.observations
     is_past = rows.empty or to_day(rows["date"].max()) < to_day(now) - 1  # in every time zone
     if is_past or source.calendar is None or source.is_fixing:

@@ -26,7 +26,7 @@ def pull_source(name: str, source: Source) -> Pull:
 
 
 def pull_sound_series(name: str, source: Source) -> Pull:
-    """The same, but series with faults are only left out. The caller must look at `broken`."""
+    """Like `pull_source`, but leave out any series with faults, and list it in `broken`."""
     pull = source.read(name)
     if source.prefix:
         pull = _with_prefix(pull, source.prefix)
@@ -56,7 +56,7 @@ def returns_table(
 
 
 def series_name(path: Path) -> str:
-    """What stands for the source's name where a file has no source: `SPY` for `SPY.csv.gz`."""
+    """The default name of a file's series: `SPY` for `SPY.csv.gz`."""
     return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
 
 

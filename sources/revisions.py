@@ -110,7 +110,7 @@ def _shortfalls(rows: pd.DataFrame, source: str) -> list[Note]:
 
 
 def _within_reach(rows: pd.DataFrame) -> pd.DataFrame:
-    """The rows that the pull speaks for. Stored returns on either side of it stay whole."""
+    """Keep the rows within the pull's span. Stored rows before and after it do not change."""
     date, pulled, stored = rows["date"], rows["pulled"], rows["stored"]
     # A stored return beyond the pull's end already covers the days since its own start.
     beyond = stored & (date > _bound(rows, pulled, "max"))

@@ -72,7 +72,8 @@ def recognise(text: str, date_format: str | None = None) -> Written | None:
     if len(text) > 60:
         return None
     if date_format in UNIX_FORMATS:
-        return _unix(int(text) // UNIX_FORMATS[date_format]) if is_count(text) else None
+        count = as_count(text)
+        return None if count is None else _unix(count // UNIX_FORMATS[date_format])
     if not date_format and (plain := _PLAIN.fullmatch(text)):  # most dates, and quick
         return _certain("year-month-day", _day(int(plain[1]), int(plain[3]), int(plain[4])))
     text = unicodedata.normalize("NFKC", text).lstrip("'")
@@ -89,8 +90,8 @@ def recognise(text: str, date_format: str | None = None) -> Written | None:
     return written._replace(clock=clock, offset=offset) if written and time else written
 
 
-def is_count(text: str) -> bool:
-    return re.fullmatch("-?[0-9]{1,13}", text) is not None
+def as_count(text: str) -> int | None:
+    return int(found[1]) if (found := re.fullmatch(r"(-?[0-9]{1,13})(\.0)?", text)) else None
 
 
 def is_bare_number(text: str) -> bool:
@@ -281,7 +282,7 @@ def _pattern(example: str, order: int) -> str:
 
 
 def _check_not_half_converted(days: np.ndarray, as_text: np.ndarray, origin: str) -> None:
-    """A spreadsheet of another country swaps the dates that it can, and leaves the rest as text."""
+    """Detect days and months that a spreadsheet has swapped. It leaves days over 12 as text."""
     if as_text.all() or not as_text.any():
         return
     index = pd.DatetimeIndex(days)

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...schemas.settings.sources import FileForm
-from ..cells.dates import UNIX_FORMATS, is_bare_number, is_count, recognise
+from ..cells.dates import UNIX_FORMATS, as_count, is_bare_number, recognise
 from ..cells.numbers import looks_numeric
 from ..cells.vocabulary import date_rank, names_a_start
 from .grid import Grid
@@ -17,15 +17,17 @@ MOST_HEADER_ROWS = 16
 
 
 def with_unix_format(grid: Grid, form: FileForm) -> FileForm:
-    """`form`, with a format if the first column counts whole minutes from 1970, days apart."""
-    cells = [] if form.date_format else grid.column(0, np.arange(min(len(grid), 500))).tolist()
-    counts = np.unique([int(cell) for cell in cells if is_count(cell)])
+    """Detect a column of Unix times. Near 1970 a single one looks like any number."""
+    heads = (enumerate(grid.row(row)[:12]) for row in range(min(len(grid), MOST_HEADER_ROWS)))
+    named = [(r, i) for head in heads for i, cell in head if (r := date_rank(cell)) is not None]
+    column = min(named)[1] if named else 0
+    cells = [] if form.date_format else grid.column(column, np.arange(min(len(grid), 500))).tolist()
+    counts = np.unique([count for count in map(as_count, cells) if count is not None])
     for name, per_second in reversed(UNIX_FORMATS.items()) if len(counts) > 1 else ():
         seconds = counts / per_second
-        if not (seconds % 60).any() and np.diff(seconds).min() > 72_000:
-            names = (date_rank(cell) for cell in cells[:MOST_HEADER_ROWS])
-            if any(rank is not None for rank in names) or 1 + len(counts) >= len(cells) > 10:
-                return form.model_copy(update={"date_format": name})
+        days_apart = not (seconds % 60).any() and np.diff(seconds).min() > 72_000
+        if days_apart and (named or 1 + len(counts) >= len(cells) > 10):
+            return form.model_copy(update={"date_format": name})
     return form
 
 

@@ -32,7 +32,8 @@ class Column:
 
     @property
     def whole(self) -> bool:
-        return bool(self.numbers.texts.str.fullmatch("[0-9]*").all())
+        """pandas writes whole numbers as 70001.0 once a column has had a blank."""
+        return bool(self.numbers.texts.str.fullmatch(r"[0-9]*(\.0)?").all())
 
     @property
     def is_text(self) -> bool:

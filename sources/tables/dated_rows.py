@@ -226,7 +226,7 @@ def _header(table: Table) -> list[str] | None:
 
 
 def _is_title(table: Table) -> bool:
-    """Such as the date of an export, alone on a line or in a block of details."""
+    """Detect a few dated lines that are only a title, such as the date of the export."""
     return len(table.rows) <= _MOST_DATED_TITLE_ROWS and not (
         _header(table) and any(map(table.count_numbers, table.rows))
     )

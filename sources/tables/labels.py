@@ -133,7 +133,7 @@ def _texts(column: Column) -> pd.Series:
 
 
 def _holds_codes(column: Column, meaning: Meaning | None) -> bool:
-    """Such as an account's number. Numbers of units are a holding."""
+    """Detect a column of codes, such as account numbers. A column of units is a holding."""
     return meaning != "unit" and column.whole
 
 

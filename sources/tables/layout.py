@@ -136,7 +136,7 @@ def _has_high_and_low(columns: Sequence[Column]) -> bool:
 
 
 def _header_row(table: Table, columns: list[Column], values: Values) -> int | None:
-    """Of several rows above the data (groups, names, units), the one that names the columns."""
+    """Find the row that names the columns, among the titles, groups and units above the data."""
     filled = [column for column in columns if not column.empty] or columns
     labels = {row: table.cells(row)[table.date_column] for row in table.headers}
     has_details = (
@@ -168,14 +168,15 @@ def _header_row(table: Table, columns: list[Column], values: Values) -> int | No
         label = fold(cells[table.date_column])
         is_detail = (has_details and label and not _NAMING.search(label)) or _DETAIL.match(label)
         fits = exported, covers, dated or words, distinct, dated
-        return *fits, not is_detail, not all(map(is_unit, names)), all(map(_CODE.fullmatch, names))
+        are_codes = all(_CODE.fullmatch(c.name) for c in fields if c.name and not c.is_text)
+        return *fits, not is_detail, not all(map(is_unit, names)), are_codes
 
     merits = {row: score for row in table.headers if (score := merit(row))}
     return max(merits, key=merits.__getitem__, default=None)
 
 
 def _unwrapped(table: Table, header: int) -> list[str]:
-    """The names in `header`. That of a field may run over several rows, as `Adj` above `Close`."""
+    """The names in `header`, joined up where one runs over rows, as `Adj` above `Close`."""
     rows = {row: header_cells(table, row) for row in table.headers if abs(row - header) <= 2}
     names = list(rows[header])
     for first, last in ((0, 1), (-1, 0), (-1, 1), (-2, 0)):  # The longest has the last word.
@@ -290,7 +291,7 @@ def _which_column(table: Table, columns: list[Column], whose: str) -> DataError:
 
 
 def _with_names(table: Table, columns: list[Column], findings: Findings) -> list[Column]:
-    """In a workbook, a column with no name is someone's sums. In text, a name may have slipped."""
+    """Skip a workbook's unnamed columns. Refuse them in text, where names may have shifted."""
     unnamed = [column.index + 1 for column in columns if not column.name and not column.empty]
     if not unnamed or len(columns) == 1:
         return columns

@@ -50,9 +50,9 @@ def check_label(
     origin: str,
     findings: Findings,
 ) -> dict[str, str]:
-    """A refusal for each series whose numbers belie `form.values`.
+    """Return an error message for each series whose numbers do not fit `form.values`.
 
-    It is raised at once if the doubt is about the whole file.
+    Raises if the whole file is in doubt.
     """
     if form.trust_values:
         return {}
@@ -119,6 +119,8 @@ def _as_returns(x: np.ndarray, periods: int) -> Values:
 
 def _doubt_prices(x: np.ndarray, periods: int, names: list[str], signed: bool) -> Doubt | None:
     falls = np.count_nonzero(x < 0)
+    if x.min() >= MOST_RATE and not signed:
+        return None
     if np.median(np.abs(x)) < MOST_RATE:
         if any(_YIELD_NAME.search(name) for name in names):
             return "the name and the size are those of a yield, not a price", "yield"

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from ..wording import on_lines, some
 from .dated_rows import Findings
 from .mislabelling import check_label
 from .quotes import Quotes
-from .spacing import Spacing, coarser_stretch, dated_at_the_start, find_spacing, month_ends
+from .spacing import Spacing, date_rows, find_spacing
 from .total_returns import EVIDENCE, total_returns
 from .validation import check_quotes, impossible, refuse_broken, repeats_previous
 
@@ -27,6 +28,7 @@ MISSING_CODES = (-99, -99.9, -99.99, -999, -999.99, -9999, -99999)
 # French's codes, after someone has divided his percentages by 100.
 DECIMAL_MISSING_CODES = (-0.9999, -9.99)
 
+_T = TypeVar("_T")
 _KINDS: dict[Values, Literal["prices", "returns", "yield"]] = {
     "prices": "prices",
     "returns": "returns",
@@ -69,8 +71,9 @@ def observe(
     frame = _blank_missing_codes(quotes.frame, names, values, findings)
     frame = _drop_duplicates(_sort(frame, names), findings)
     present = dict(_by_series(frame[frame["value"].notna()], names, "date", "value"))
+    spacing_of = _once_for_equal_dates(find_spacing)
     spacings: dict[str, Spacing] = {
-        name: find_spacing(rows["date"], quotes.whole_months) for name, rows in present.items()
+        name: spacing_of(rows["date"], quotes.whole_months) for name, rows in present.items()
     }
     numbers = {name: rows["value"] for name, rows in present.items()}
     mislabelled = check_label(numbers, spacings, quotes, form, origin, findings)
@@ -105,6 +108,12 @@ def _by_series(
         yield str(names[codes[start]]), {key: each[start:stop] for key, each in arrays.items()}
 
 
+def _once_for_equal_dates(function: Callable[..., _T]) -> Callable[..., _T]:
+    """Cache a function of dates and one more argument, since most series share their dates."""
+    cached = lru_cache(16)(lambda raw, other: function(np.frombuffer(raw, "M8[us]"), other))
+    return lambda dates, other: cached(dates.astype("M8[us]").tobytes(), other)
+
+
 def _without(frame: pd.DataFrame, names: np.ndarray, left_out: Collection[str]) -> pd.DataFrame:
     kept = np.array([name not in left_out for name in names])
     return frame if kept.all() else frame[kept[frame["code"]]]
@@ -113,7 +122,7 @@ def _without(frame: pd.DataFrame, names: np.ndarray, left_out: Collection[str]) 
 def _with_total_returns(
     frame: pd.DataFrame, names: np.ndarray, raw: Collection[str], findings: Findings
 ) -> pd.DataFrame:
-    """`frame` with a column `total`: the return, on the rows where it is not that of the value."""
+    """Add a column `total`: the return with dividends and splits, where there were any."""
     if not raw:
         return frame
     roles, totals, remarks = [role for role in EVIDENCE if role in frame], [np.empty(0)], []
@@ -140,7 +149,7 @@ def _actions(
 
 
 def _sort(frame: pd.DataFrame, names: np.ndarray) -> pd.DataFrame:
-    """By name and date; on one date, a number comes before a missing one."""
+    """Sort by name and date. On one date, a number comes before a missing one."""
     places = np.argsort(np.argsort(names))[frame["code"]]
     days = frame["date"].to_numpy().astype("M8[D]").view("i8")
     key = (places << 32) + (days << 1) + frame["value"].isna().to_numpy()
@@ -210,7 +219,7 @@ def _blank_unusable(
 def _within_spans(
     frame: pd.DataFrame, names: np.ndarray, spacings: Mapping[str, Spacing], values: Values
 ) -> pd.DataFrame:
-    """Only a missing return keeps its row, and only between its series' first and last."""
+    """Drop rows with no value, except for missing returns in the middle of a series."""
     keep = present = frame["value"].notna()
     if _KINDS[values] == "returns" and not present.all():
         begun = present.groupby(frame["code"]).cummax()
@@ -226,20 +235,9 @@ def _date_periods(
     frame: pd.DataFrame, names: np.ndarray, spacings: Mapping[str, Spacing], findings: Findings
 ) -> pd.DataFrame:
     """Put months on their last day, and say what is odd about each series' dates."""
-    dates, remarks, tomorrow = [], [], np.datetime64("today") + np.timedelta64(1, "D")
+    dates, remarks, place = [], [], _once_for_equal_dates(date_rows)
     for name, rows in _by_series(frame, names, "date"):
-        dated, notes = (days := rows["date"]), []
-        if spacings[name] == "monthly":
-            dated, notes = month_ends(days)
-        elif spacings[name] == "quarterly":
-            dated = np.full_like(days, "NaT")
-            notes = [Note("skipped, since quarterly rows are too far apart to use.", "warning")]
-        elif spacings[name] == "weekly":
-            notes = dated_at_the_start(days)
-        elif spacings[name] == "daily":
-            notes = coarser_stretch(days)
-        if spacings[name] in ("daily", "weekly") and days[-1] > tomorrow:
-            notes.append(Note("the last row is dated in the future. Check it.", "warning"))
+        dated, notes = place(rows["date"], spacings[name])
         dates.append(dated)
         remarks += [(name, note) for note in notes]
     findings.note_series(remarks)

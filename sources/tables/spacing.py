@@ -17,7 +17,7 @@ _LONG_AGO = np.timedelta64(3653, "D")
 
 
 def find_spacing(dates: np.ndarray, whole_months: bool) -> Spacing:
-    """By the median gap of all rows or of the latest, whichever is shorter."""
+    """Judge by the median gap between all rows, or between the latest if that is shorter."""
     gaps = np.diff(dates.astype("M8[D]")).astype(int)
     gaps = gaps[gaps > 0]
     if not len(gaps):
@@ -29,7 +29,22 @@ def find_spacing(dates: np.ndarray, whole_months: bool) -> Spacing:
     return "yearly"
 
 
-def month_ends(dates: np.ndarray) -> tuple[np.ndarray, list[Note]]:
+def date_rows(dates: np.ndarray, spacing: Spacing) -> tuple[np.ndarray, list[Note]]:
+    """The date to store for each row of a series, or NaT to skip it, with notes on what is odd."""
+    if spacing == "monthly":
+        return _month_ends(dates)
+    if spacing == "quarterly":
+        note = Note("skipped, since quarterly rows are too far apart to use.", "warning")
+        return np.full_like(dates, "NaT"), [note]
+    if spacing == "yearly":
+        return dates, []
+    notes = _dated_at_the_start(dates) if spacing == "weekly" else _coarser_stretch(dates)
+    if dates[-1] > np.datetime64("today") + np.timedelta64(1, "D"):
+        notes.append(Note("the last row is dated in the future. Check it.", "warning"))
+    return dates, notes
+
+
+def _month_ends(dates: np.ndarray) -> tuple[np.ndarray, list[Note]]:
     """Monthly `dates` on their months' last days, and NaT for a last month that is unfinished."""
     days, months = dates.astype("M8[D]"), dates.astype("M8[M]")
     one_day = np.timedelta64(1, "D")
@@ -52,7 +67,7 @@ def month_ends(dates: np.ndarray) -> tuple[np.ndarray, list[Note]]:
     return dated.astype(dates.dtype), notes
 
 
-def dated_at_the_start(dates: np.ndarray) -> list[Note]:
+def _dated_at_the_start(dates: np.ndarray) -> list[Note]:
     """A warning on weekly rows that are dated as Yahoo dates them, days before their close."""
     if np.is_busday(dates.astype("M8[D]"), "Sun Mon").mean() < 0.9:
         return []
@@ -60,7 +75,7 @@ def dated_at_the_start(dates: np.ndarray) -> list[Note]:
     return [Note(message, "warning")]
 
 
-def coarser_stretch(dates: np.ndarray) -> list[Note]:
+def _coarser_stretch(dates: np.ndarray) -> list[Note]:
     """A note on the latest run of weekly or monthly rows in a daily series."""
     days = dates.astype("M8[D]")
     gaps = np.diff(days).astype(int)

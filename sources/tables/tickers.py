@@ -52,6 +52,8 @@ def series_of_rows(
     """
     codes, distinct = tickers.numbers.texts.factorize()
     names = [unicodedata.normalize("NFC", name) for name in distinct]
+    if tickers.whole:
+        names = [name.removesuffix(".0") for name in names]
     alike: dict[str, list[int]] = {}
     for code in np.argsort(-np.bincount(codes), kind="stable"):
         key = unicodedata.normalize("NFKC", names[code]).casefold().rstrip(".")
@@ -78,7 +80,7 @@ def _follow_ids(
     twice = rows.drop_duplicates().duplicated(["id", "day"])
     followed = last[~last["id"].isin(["", *rows["id"][twice[twice].index]])]
     latest = followed[followed["name"] != ""].groupby("id")["name"].last()
-    last["series"] = last["id"].map(latest).fillna(last["name"])
+    last["series"] = last["id"].map(latest).astype("str").fillna(last["name"])
     if is_permanent_id(ids[0].name):
         ends = last[last["id"] != ""].groupby(["series", "id"], as_index=False)["day"].max()
         newest = ends[ends["day"] == ends.groupby("series")["day"].transform("max")]

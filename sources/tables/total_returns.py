@@ -36,11 +36,12 @@ def total_returns(
     returns = _with_payouts(price, years, priced, beside, notes)
 
     for role in (role for role in STATED if role in beside):
-        stated, unit = beside[role][priced], _last_place(beside[role])
+        unit = _last_place(beside[role])
         if role == "previous":
+            stated = np.where(np.diff(priced, prepend=-1) == 1, beside[role][priced], np.nan)
             readings = [(price / stated - 1, (unit / 2 / stated)[1:])]
         else:  # decimals, or else percent
-            readings = [(stated, unit), (stated / 100, unit / 100)]
+            readings = [(_compounded(beside[role] / by, priced), unit / by) for by in (1, 100)]
         found = _best_reading(readings, plain, years, _last_place(price) / price[1:])
         if found is None:
             name = "previous close" if role == "previous" else "return"
@@ -49,7 +50,7 @@ def total_returns(
         own, differs = found
         # After a row that is left out, the vendor's figure covers one day and the price covers two.
         doubted = differs & after_gap & ~_undoes_a_jump(own[1:], plain)
-        if role == "return" or (differs & ~doubted).any():
+        if role == "return" or (differs & ~doubted).any():  # Then more may be a dividend.
             doubted &= own[1:] < plain
         if doubted.any():
             message = (
@@ -67,6 +68,15 @@ def total_returns(
     return result, notes
 
 
+def _compounded(returns: np.ndarray, priced: np.ndarray) -> np.ndarray:
+    """The return on each row that has a price, with those of any rows before it that have none."""
+    result = returns[priced]
+    for row in np.flatnonzero(np.diff(priced) > 1) + 1:
+        between = np.nanprod(1 + returns[priced[row - 1] + 1 : priced[row]])
+        result[row] = between * (1 + result[row]) - 1
+    return result
+
+
 def _with_payouts(
     price: np.ndarray,
     years: np.ndarray,
@@ -74,7 +84,7 @@ def _with_payouts(
     beside: Mapping[str, np.ndarray],
     notes: list[Note],
 ) -> np.ndarray:
-    """The returns with any dividends, splits and factors. Those of a row with no price count."""
+    """Add dividends, splits and factors to the returns, even from rows that have no price."""
     growth = price[1:] / price[:-1]
 
     def step(levels: np.ndarray) -> np.ndarray:

@@ -50,9 +50,9 @@ def check_quotes(
     origin: str,
     found: Sequence[tuple[str | None, str]],
 ) -> dict[str, str]:
-    """A refusal for each series of sorted quotes that has faults, those already `found` included.
+    """Check sorted quotes, and return an error message for each series that has faults.
 
-    A fault of a whole row, or of every series, is raised at once.
+    `found` are faults from earlier steps. Raises if a whole row, or every series, is at fault.
     """
     rules = {
         _FLOORS[values][1]: lambda f: ~impossible(f, values),
@@ -97,15 +97,15 @@ def check_quotes(
     }
 
 
-def refuse_broken(broken: Mapping[str, str], hint: bool = True) -> None:
-    """Raise the refusals of these series, if there are any."""
+def refuse_broken(broken: Mapping[str, str]) -> None:
+    """Raise one error with the faults of these series, if there are any."""
     if refusals := list(dict.fromkeys(broken.values())):
         more = [f"{len(refusals) - 20:,} more series have faults."] * (len(refusals) > 20)
-        raise DataError("\n".join([*refusals[:20], *more, *[_LEAVE_OUT] * hint]))
+        raise DataError("\n".join([*refusals[:20], *more, _LEAVE_OUT]))
 
 
 def _leaps_ahead(frame: pd.DataFrame) -> pd.Series:
-    """A mistyped year would become the latest close, and make all real data seem old."""
+    """Detect a mistyped year, which would become the latest close and make the rest seem old."""
     future = frame["date"] > pd.Timestamp.now() + pd.Timedelta(days=1)
     if not future.any():
         return future

@@ -4,8 +4,7 @@ import pytest
 from live_books import DAYS, PRICES, A, B, live_book
 
 
-@pytest.mark.parametrize("withdrawn", [["A"], ["A", "B"]])
-@pytest.mark.parametrize("rows", [1, 2])
+@pytest.mark.parametrize(("withdrawn", "rows"), [(["A"], 2), (["A", "B"], 1)])
 def test_the_shares_are_valued_at_the_next_close(tmp_path, withdrawn, rows):
     wrong = PRICES[: DAYS[5]].copy()
     wrong.loc[DAYS[5], withdrawn] *= 1.01

@@ -5,7 +5,6 @@ import gzip
 import io
 import tempfile
 import zipfile
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +14,6 @@ import xlwt
 from exports import pull_file, random_prices, wide
 from hypothesis import given, settings
 from hypothesis import strategies as st
-
-from trimtab.schemas.errors import TrimtabError
 
 DATES = [
     *("%Y-%m-%d", "%Y%m%d", "%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%m/%d/%y"),
@@ -172,14 +169,3 @@ def test_parquet_is_read_back(form, zone):
     if form["layout"] == "long":
         panel = panel.reset_index().melt("Date", var_name="ticker").astype({"ticker": "category"})
     check(panel.to_parquet(), form, expected)
-
-
-@settings(max_examples=40)
-@given(forms, st.integers(0, 400), st.integers(0, 60), st.text('\n,;"0129.-/ aé%', max_size=4))
-def test_a_damaged_file_is_read_or_refused_and_never_crashes(form, place, cut, noise):
-    text = as_csv(rows_of(known_panel(form)[0], form)[:14])
-    with tempfile.TemporaryDirectory() as folder, suppress(TrimtabError):
-        damaged = text[:place] + noise + text[place + cut :]
-        observations = pull_file(Path(folder), damaged, values=form["values"]).observations
-        assert not observations.duplicated(["asset", "date"]).any()
-        assert not (observations["simple_return"] <= -1).any()

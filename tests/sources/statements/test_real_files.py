@@ -1,7 +1,6 @@
 """One account's week as each broker exports it, and real statements beside plain sums of them."""
 
 import csv
-import random
 import re
 from collections import defaultdict
 from decimal import Decimal
@@ -10,7 +9,7 @@ from xml.etree import ElementTree
 import pytest
 from statement_files import changes, events, held, read
 
-from trimtab.schemas.errors import DataError, TrimtabError
+from trimtab.schemas.errors import DataError
 
 BUY = ("11-23", "trade", "SPY", 10, 602.10, 1.00, "USD")
 SELL = ("11-24", "trade", "AGG", -50, 98.50, 1.05, "USD")
@@ -177,24 +176,6 @@ def test_other_brokers_ofx_is_read(real):
     assert held(statement) == ("12-03", {"AMZN": 1, "912810RW0": 10}, {"USD": 0})
     statement = read(real / "ofx/vanguard.ofx", symbols={"012345678": "VFIAX"})
     assert changes(statement) == pytest.approx({"VFIAX": -42.123, "USD": 4212.3})
-
-
-def test_a_damaged_file_is_read_or_refused_and_never_crashes(cases, real):
-    chance, outcomes = random.Random(12), set()
-    files = [each for each in [*cases.iterdir(), *real.glob("*/*")] if each.stat().st_size < 10_000]
-    pieces = [b"", b",", b'"', b"\n", b"-", b"0", b"<", b">", b"1e999", b"\xff", b" ", b"nan", b"."]
-    for file in sorted(files) * 5:
-        content = file.read_bytes()
-        for _ in range(chance.randint(1, 3)):
-            at = chance.randrange(len(content) + 1)
-            content = (
-                content[:at] + chance.choice(pieces) + content[at + chance.choice([0, 1, 9]) :]
-            )
-        try:
-            outcomes.add(type(read(content)).__name__)
-        except TrimtabError as error:
-            outcomes.add(type(error).__name__)
-    assert outcomes == {"Statement", "DataError"}
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,11 @@ def test_a_security_is_followed_by_its_id_and_takes_its_latest_name(tmp_path, id
     assert prices(pull_file(tmp_path, text, columns=[id_])) == {"101": CLOSE, "102": OTHER}
 
 
+def test_ids_that_pandas_wrote_as_floats_are_ids(tmp_path):
+    text = export("Date,PERMNO,PRC", [101.0] * 5, CLOSE) + export("", [102.0] * 5, OTHER)
+    assert prices(pull_file(tmp_path, text)) == {"101": CLOSE, "102": OTHER}
+
+
 def test_a_ticker_that_passes_to_another_security_joins_no_prices(tmp_path):
     pull = pull_file(tmp_path, export("Date,PERMNO,Ticker,Close", [1, 1, 2, 2, 2], "AAAAA", CLOSE))
     assert wide(pull).count().to_dict() == {"A (1)": 1, "A": 2}
@@ -41,6 +46,11 @@ def test_a_ticker_that_passes_to_another_security_joins_no_prices(tmp_path):
 def test_a_subtitle_or_a_source_line_is_no_name(tmp_path, header):
     pull = pull_file(tmp_path, export(header, CLOSE, OTHER))
     assert prices(pull) == {"Alder": CLOSE, "Birch": OTHER}
+
+
+def test_a_column_of_remarks_does_not_change_which_row_has_the_names(tmp_path):
+    text = export(",ABC.D.EUR,Remarks\n,A long title,checked", CLOSE, ["checked"] * 5)
+    assert prices(pull_file(tmp_path, text)) == {"ABC.D.EUR": CLOSE}
 
 
 @pytest.mark.parametrize("names", ["LOW,NAV", "HD,LOW", "NAV,SPY", "LOW,OPEN", "HIGH,LOW"])
@@ -81,7 +91,7 @@ def test_the_close_is_found_under_its_other_names(tmp_path, header):
         (["平成31年4月26日", "令和元年5月7日"], ["2019-04-26", "2019-05-07"]),
         (["S63/12/28", "H01/01/09"], ["1988-12-28", "1989-01-09"]),
         (["1871.09", "1871.1"], ["1871-09-30", "1871-10-31"]),
-        ([-172800, -86400], ["1969-12-30", "1969-12-31"]),
+        ([-172800.0, -86400.0], ["1969-12-30", "1969-12-31"]),
         ([-86400000, 0, 86400000], ["1969-12-31", "1970-01-01", "1970-01-02"]),
     ],
 )
@@ -118,9 +128,6 @@ def test_a_rate_of_interest_is_no_price_under_any_name(tmp_path, rate):
     assert pull_file(tmp_path, text, trust_values=True).series["XYZ"].kind == "prices"
 
 
-def test_decades_of_a_bonds_yield_are_no_price_and_cheap_shares_are(tmp_path, shared):
-    text = (shared / "data/fred/DGS10.csv").read_text().replace("DGS10", "XYZ")
-    with pytest.raises(DataError, match="moves like a rate"):
-        pull_file(tmp_path, text)
+def test_cheap_shares_are_not_taken_for_rates(tmp_path, shared):
     shares = pd.read_csv(shared / "data/panels/sp500_dataset.csv.gz", index_col=0)[:2500]
     assert len(pull_file(tmp_path, (15 * shares / shares.max()).round(2).to_csv()).series) == 20

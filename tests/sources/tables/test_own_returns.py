@@ -60,6 +60,15 @@ def test_nothing_is_counted_twice(tmp_path, header, beside):
     np.testing.assert_allclose(returns(pull), np.diff(PAYS) / PAYS[:-1], rtol=0, atol=1e-15)
 
 
+@pytest.mark.parametrize(
+    ("name", "beside"),
+    [("RET", ["", 0.01, -0.019802, 0.015152, 0.014925]), ("Prev Close", [99, *PAYS[:-1]])],
+)
+def test_a_blank_price_loses_no_days_return(tmp_path, name, beside):
+    pull = pull_file(tmp_path, export(f"Date,Close,{name}", [100, 101, "", 100.5, 102], beside))
+    assert np.prod(1 + returns(pull)) == pytest.approx(1.02, abs=1e-6)
+
+
 def test_a_return_over_one_day_does_not_stand_for_a_row_that_is_missing(tmp_path):
     lines = export("Date,Close,Change %", PAYS, ["", 1.0, -1.98, 1.52, 1.49]).splitlines()
     pull = pull_file(tmp_path, "\n".join(lines[:3] + lines[4:]) + "\n")

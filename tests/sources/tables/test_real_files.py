@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from exports import said, wide
+from exports import wide
 from mirror import Mirror
 from samples import SIX, french_daily
 
@@ -81,11 +81,12 @@ def test_a_real_file_under_the_wrong_label_is_refused(shared, name, wrong, right
         pull(shared, name, values=wrong)
 
 
-def test_a_real_yield_is_read_and_is_doubted_as_a_price_under_any_name(shared, tmp_path):
+def test_a_real_yield_is_read_and_is_refused_as_a_price_under_any_name(shared, tmp_path):
     read = pull(shared, "fred/DGS10.csv", values="yield")
     assert read.observations["level"].iloc[0] == pytest.approx(0.0406)
     (tmp_path / "a.csv").write_bytes(read.payloads[0].replace(b"DGS10", b"Bonds"))
-    assert "like a yield" in said(pull(shared, tmp_path / "a.csv"))
+    with pytest.raises(DataError, match="moves like a rate"):
+        pull(shared, tmp_path / "a.csv")
 
 
 @pytest.mark.parametrize(
