@@ -141,7 +141,7 @@ def _get(session: requests.Session, url: str, what: str, deadline: float) -> byt
             raise _Untrusted(untrusted("REQUESTS_CA_BUNDLE"), None) from None
         if isinstance(error, requests.exceptions.ProxyError):
             raise _Failure("the proxy could not be reached, or refused") from None
-        raise _Failure("the secure connection broke off") from None
+        raise _Failure("the TLS connection broke off") from None
     except (requests.Timeout, urllib3.exceptions.TimeoutError):
         raise _Failure(f"it timed out, with no answer for {TIMEOUT:g} seconds") from None
     except requests.ConnectionError:

@@ -9,7 +9,7 @@ from trimtab.cli.app import COMMANDS
 def test_the_help_describes_every_command_though_each_is_loaded_late():
     shown = trimtab_process("--help").out
     assert all(f" {name} " in shown for name in [*COMMANDS, "--install-completion"])
-    assert "List the open orders" in shown
+    assert "List what is left to trade" in shown
 
 
 def test_the_help_loads_no_orchestrator_or_solver():
