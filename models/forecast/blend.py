@@ -2,7 +2,8 @@
 
 `H = D M D`. `D²` holds each asset's variance, which blends averages of its own squared residuals.
 `M` is the covariance of the residuals over those volatilities: their slow correlations, with the
-variance of each principal component moved toward what it has lately been.
+variance of each principal component moved toward what it has lately been, and a little of the last
+few residuals added.
 
 docs/methods/forecast-models.md says how the constants were chosen.
 """
@@ -25,14 +26,18 @@ Three = tuple[float, float, float]  # for the fast, the middle and the slow aver
 VARIANCE_HALF_LIVES = (3.0, 12.0, 60.0)
 DECAYS = cast(Three, tuple(0.5 ** (1 / each) for each in VARIANCE_HALF_LIVES))
 VARIANCE_SHARES = (0.15, 0.3, 0.5)  # the rest goes to the window's variance
-CAPS = (4.0, 4.0, 16.0)  # on a square, over its variance: one asset's jump says little of tomorrow
+CAPS = (9.0, 9.0, 16.0)  # on a square, over its variance: one asset's jump says little of tomorrow
 CORRELATION_HALF_LIFE = 250.0
 LARGEST_SCORE = 6.0  # in standard deviations
 INDEPENDENT_SHARE = 0.6  # fat tails make a window worth fewer observations than it has
-FAST_HALF_LIFE, SLOW_HALF_LIFE = 2.0, 30.0  # of the components' variances
-COMMON_SHARE, FAST_SHARE, SLOW_SHARE = 0.45, 0.05, 0.48
-FEW_ASSETS = 3.0  # with so many, the common level gets half its share
+SLOW_HALF_LIFE, SLOW_SHARE = 30.0, 0.48  # of each component's recent variance
 PAIRED_ASSETS = 8.0  # with more, the components' recent correlations count for less
+LEVEL_HALF_LIFE, LEVEL_SHARE = 2.0, 0.45  # of the level that all components have in common
+FEW_ASSETS = 3.0  # with so many, that level gets half its share
+LATEST_HALF_LIFE, LATEST_SHARE = 5.0, 0.1  # of the last few residuals, as they were
+# A period leaves this much of an average's departure, since its share is expected to recur.
+FAST_PERSISTENCE = 1 - (1 - 0.5 ** (1 / LEVEL_HALF_LIFE)) * (1 - LEVEL_SHARE - LATEST_SHARE)
+SLOW_PERSISTENCE = 1 - (1 - 0.5 ** (1 / SLOW_HALF_LIFE)) * (1 - SLOW_SHARE)
 
 
 @dataclass(frozen=True)
@@ -70,13 +75,12 @@ class Variances:
 
 @dataclass(frozen=True)
 class Blend:
-    """`M` is `correlation` plus two departures from it, each of which fades at its own rate."""
+    """`M` soon goes from `coming` to `correlation + departure`, and the departure fades slowly."""
 
     variances: Variances
-    correlation: Array  # (assets, assets)
-    fast: Array  # (assets, assets)
-    slow: Array
-    persistences: tuple[float, float]  # of `fast` and `slow`
+    coming: Array  # (assets, assets): `M` of the first period after the window
+    correlation: Array
+    departure: Array
     common_level: float  # the components' recent variance over their usual one
 
     def expected(self, steps: int) -> Callable[[int], Array]:
@@ -116,8 +120,8 @@ class Blend:
         yield Parameter(None, "common_level", self.common_level)
 
     def _inner(self, step: int) -> Array:
-        fast, slow = (each ** (step - 1) for each in self.persistences)
-        return self.correlation + fast * self.fast + slow * self.slow
+        fast, slow = FAST_PERSISTENCE ** (step - 1), SLOW_PERSISTENCE ** (step - 1)
+        return fast * self.coming + (1 - fast) * (self.correlation + slow * self.departure)
 
 
 def fit_blend(residuals: Array) -> Blend:
@@ -132,30 +136,26 @@ def fit_blend(residuals: Array) -> Blend:
     usual = moments.shrunk_eigenvalues(seen, INDEPENDENT_SHARE / (weights @ weights))
     loadings = vectors * np.sqrt(usual)
     loadings /= np.linalg.norm(loadings, axis=1, keepdims=True)
+    correlation = loadings @ loadings.T
 
-    # Ten half-lives hold all but a thousandth of the weight.
-    recent = z[:, -round(10 * SLOW_HALF_LIFE) :]
-    components = (vectors / np.sqrt(usual)).T @ recent
+    components = (vectors / np.sqrt(usual)).T @ _recent(z, SLOW_HALF_LIFE)
     # The variance that shrinking gave a component cannot show in the window that it came from.
     unseen = np.maximum(1 - seen / usual, 0)
-    fast_weights = moments.half_life_weights(FAST_HALF_LIFE, recent.shape[1])
-    slow_weights = moments.half_life_weights(SLOW_HALF_LIFE, recent.shape[1])
-    lately = components**2 @ fast_weights + unseen
-    common, common_share = float(lately.mean()), COMMON_SHARE * assets / (assets + FEW_ASSETS)
-    fast = (loadings * (common_share * (common - 1) + FAST_SHARE * (lately - 1))) @ loadings.T
+    products = moments.ewma_covariance(components, SLOW_HALF_LIFE)
+    moved = min(PAIRED_ASSETS / assets, 1) * products
+    np.fill_diagonal(moved, products.diagonal() + unseen - 1)
+    departure = SLOW_SHARE * loadings @ moved @ loadings.T
+    departure = (departure + departure.T) / 2
 
-    products = moments.weighted_products(components, slow_weights)
-    departure = min(PAIRED_ASSETS / assets, 1) * products
-    np.fill_diagonal(departure, products.diagonal() + unseen - 1)
-    slow = SLOW_SHARE * loadings @ departure @ loadings.T
-    persistences = (
-        _persistence(FAST_HALF_LIFE, common_share + FAST_SHARE),
-        _persistence(SLOW_HALF_LIFE, SLOW_SHARE),
-    )
-    fast, slow = (fast + fast.T) / 2, (slow + slow.T) / 2
-    return Blend(variances, loadings @ loadings.T, fast, slow, persistences, common)
+    lately = components**2 @ moments.half_life_weights(LEVEL_HALF_LIFE, components.shape[1])
+    level = float(np.mean(lately + unseen) / (1 + SLOW_SHARE * moved.diagonal().mean()))
+    scale = 1 + LEVEL_SHARE * assets / (assets + FEW_ASSETS) * (level - 1)
+    latest = _recent(residuals, LATEST_HALF_LIFE) / np.sqrt(variances.coming)[:, None]
+    coming = (1 - LATEST_SHARE) * scale * (correlation + departure)
+    coming += LATEST_SHARE * moments.ewma_covariance(latest, LATEST_HALF_LIFE)
+    return Blend(variances, coming, correlation, departure, level)
 
 
-def _persistence(half_life: float, share: float) -> float:
-    """What a period leaves of an average's departure, when `share` of it is expected to recur."""
-    return 1 - (1 - 0.5 ** (1 / half_life)) * (1 - share)
+def _recent(series: Array, half_life: float) -> Array:
+    """The last ten half-lives, which hold all but a thousandth of an average's weight."""
+    return series[:, -round(10 * half_life) :]
