@@ -111,7 +111,7 @@ class Alpaca(Dealer):
             )
             mark |= {"after": after, "dated": f"{day:%F}", "seen": [a["id"] for a in activities]}
         statement = st.Statement(
-            origin=f"Alpaca at {now:%F %H:%M}",
+            origin=f"Alpaca at {now:%F %H:%M %Z}",
             layout="Alpaca",
             account=account,
             entries=tuple(entries),

@@ -15,7 +15,7 @@ from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 from ..schemas.plain_table import PlainTable
-from ..schemas.text import printable, spreadsheet_safe
+from ..schemas.text import column_format, printable, spreadsheet_safe
 from .options import TableFormat
 from .terminal import aligned_lines, styled
 
@@ -172,7 +172,7 @@ def _print_for_people(
     names: list[str], columns: list[list[Any]], formats: Mapping[str, str], title: str | None
 ) -> None:
     cells = [
-        [printable(name), *(_cell(value, formats.get(name)) for value in values)]
+        [printable(name), *_cells(values, formats.get(name))]
         for name, values in zip(names, columns, strict=True)
     ]
     numeric = [any(type(value) in (int, float) for value in values) for values in columns]
@@ -184,11 +184,15 @@ def _print_for_people(
         print("\n".join([styled(rows[0], "bold", sys.stdout), *rows[1:]]))
 
 
+def _cells(values: list[Any], spec: str | None) -> list[str]:
+    if spec is None and (floats := [value for value in values if isinstance(value, float)]):
+        spec = column_format(floats)
+    return [_cell(value, spec) for value in values]
+
+
 def _cell(value: Any, spec: str | None) -> str:
     if value is None:
         return ""
     if spec and isinstance(value, int | float):
         return format(value, spec)
-    if isinstance(value, float):
-        return f"{value:,.2f}" if abs(value) >= 10_000 else f"{value:.6g}"
     return printable(str(value))

@@ -44,7 +44,7 @@ def runs(*, config: Config = DEFAULT_CONFIG, format: Format = "table") -> None:
     from .output import print_table
 
     path = _warehouse(config)
-    print_table(named_query(path, "list_runs"), format)
+    print_table(named_query(path, "list_runs"), format, title="Runs, with times in UTC")
     say_caveat(path)
 
 
@@ -63,7 +63,8 @@ def logs(
     known = [run_id for run_id, *_ in named_query(path, "list_runs").rows]
     say_caveat(path)
     run_id = next(iter(known), "") if run is None else _find_run(run, known)
-    print_table(named_query(path, "list_logs", run_id=run_id), format)
+    lines = named_query(path, "list_logs", run_id=run_id)
+    print_table(lines, format, title="The log, with times in UTC")
 
 
 def say_stopped(database: Database, portfolios: Collection[str], advice: str) -> None:

@@ -123,7 +123,7 @@ def show_line(line: LogLine) -> None:
 
     who = f"{line.portfolio}: " if line.portfolio else ""
     style = {"WARNING": "yellow", "ERROR": "red"}.get(line.level)
-    say(f"{line.logged_at.astimezone():%H:%M:%S} {who}{line.message}", style)
+    say(f"{line.logged_at.astimezone():%H:%M:%S %Z} {who}{line.message}", style)
 
 
 def _print_decisions(result: RunResult, format: Format) -> None:

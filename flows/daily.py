@@ -13,6 +13,7 @@ from prefect import State, flow
 from prefect.runtime import flow_run
 from prefect.states import Completed, Failed
 
+from ..reporting.words import listing
 from ..schemas.errors import TrimtabError, WrongCommand
 from ..settings.load import load_settings
 from ..settings.outline import outline_of
@@ -27,7 +28,7 @@ from .rebalance.crashes import after_crash
 from .rebalance.job import Job
 from .rebalance.publish import publish
 from .rebalance.retry import await_closes
-from .rebalance.run import Request, Run, open_run, pull, summary
+from .rebalance.run import DRY_RUN, Request, Run, open_run, pull, summary
 from .rebalance.stages import check_risk, forecast, optimise, order, report, validate
 
 
@@ -65,7 +66,10 @@ def _overview_afterwards(settings: Settings, dry_run: bool) -> Iterator[None]:
 
 
 def _run_name() -> str:
-    return f"rebalance {flow_run.parameters.get('as_of') or date.today()}"
+    given = flow_run.parameters
+    kind = "dry run" if given.get("dry_run") else "rebalance"
+    name = f"{kind} {given.get('as_of') or date.today()}"
+    return f"{name}: {listing(given['portfolios'])}" if given.get("portfolios") else name
 
 
 @flow(name="trimtab", flow_run_name=_run_name, persist_result=False, on_crashed=[after_crash])
@@ -109,4 +113,5 @@ def daily_rebalance(
         return Failed(message=str(error), data=error)
     result = run.result
     ending = Failed if result.exit_code else Completed
-    return ending(message=summary(result), data=result)
+    said = f"{DRY_RUN}\n{summary(result)}" if dry_run else summary(result)
+    return ending(message=said, data=result)

@@ -57,15 +57,20 @@ class Watch:
         self._portfolio, self._market, self._mandate = portfolio, market, Mandate(portfolio)
 
     def check(
-        self, book: Book, orders: Iterable[Order] = (), forecast: Forecast | None = None
+        self,
+        book: Book,
+        orders: Iterable[Order] = (),
+        forecast: Forecast | None = None,
+        before: Book | None = None,
     ) -> Checks:
         """Each figure of `book`, and whether its open `orders` cure what is breached.
 
         Data that would stop a decision gives one check that says so. `forecast` is that of a
-        decision at this close, which spares a fit.
+        decision at this close, which spares a fit. `before` is the book before orders that have
+        filled at this close.
         """
         try:
-            return self._check(book, tuple(orders), forecast, reports_var=True)
+            return self._check(book, tuple(orders), forecast, reports_var=True, before=before)
         except DataError as error:
             cause = str(error).replace(" No orders were written.", "")
             message = f"The limits cannot be checked on {book.date:%Y-%m-%d}. {cause}"
@@ -87,7 +92,12 @@ class Watch:
         return None
 
     def _check(
-        self, book: Book, orders: tuple[Order, ...], forecast: Forecast | None, reports_var: bool
+        self,
+        book: Book,
+        orders: tuple[Order, ...],
+        forecast: Forecast | None,
+        reports_var: bool,
+        before: Book | None = None,
     ) -> Checks:
         portfolio = self._portfolio
         if book.nav <= 0:
@@ -109,13 +119,18 @@ class Watch:
             return figures
 
         now, later = measured(held), None
-        if orders and not all(figure.is_within for figure in now.values()):
+        if orders and (reports_var or not all(figure.is_within for figure in now.values())):
             later = measured(held_weights(_after(book, orders, history), history.instruments))
+        sides = None if later is None else (now, later)
+        if before:
+            sides = measured(held_weights(before, history.instruments)), now
         checks = []
         for rule, figure in now.items():
             cured = later is not None and (rule not in later or later[rule].is_within)
             warns_only = rule == ANNUAL_VAR and portfolio.risk.on_breach == "warn"
-            checks.append(_judged(rule, figure, history, cured, warns_only))
+            check = _judged(rule, figure, history, cured, warns_only)
+            around = sides and (_value(sides[0].get(rule)), _value(sides[1].get(rule)))
+            checks.append(replace(check, around_orders=around))
         return tuple(checks)
 
     def _annual_var(self, held: Mapping[str, float], history: History) -> _Figure:
@@ -154,6 +169,10 @@ def _figures(
             key = f"limits.max_active_weight.{name}"
             figures[key] = _Figure(weight, -most, most, stated.tolerance)
     return figures
+
+
+def _value(figure: _Figure | None) -> float | None:
+    return None if figure is None or math.isnan(figure.value) else figure.value
 
 
 def _with_others(

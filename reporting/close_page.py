@@ -19,7 +19,7 @@ from .limits import limits_panel, with_limits
 from .performance import performance_panels
 from .positions import row
 from .render import render
-from .status import LONG_WEEKEND_DAYS, Check, Status, data_age, warning_checks
+from .status import LONG_WEEKEND_DAYS, Check, Status, data_age, data_and_notes, unsaid
 from .stress import stress_panel
 from .words import count, day, percent
 
@@ -46,9 +46,7 @@ def render_close_report(
     lines = [
         *_risk(portfolio, checks),
         Check("Orders", "plain", _orders(name, book.date, checks, orders, timeline)),
-        Check("Data", "good" if is_fresh else "caution", data_age(book.date, data_age_days)),
-        *(Check(note.subject, "plain", note.message) for note in notes if note.subject),
-        *warning_checks(warnings),
+        *data_and_notes(data_age(book.date, data_age_days, notes), is_fresh, notes),
     ]
     status = Status("good", "No limit is breached", tuple(lines))
     if any(check.cured for check in checks):
@@ -59,7 +57,7 @@ def render_close_report(
     elif not is_fresh:
         status = Status("plain", f"{status.headline}; the data is old", status.checks)
     groups = {
-        "What is held": [limits_panel(checks, portfolio.limits.tolerance), _held(held, timeline)],
+        "What is held": [limits_panel(portfolio, checks, held), _held(held, timeline)],
         "Risk": [stress_panel(stress, (), book.nav, portfolio.currency)],
         "Performance": performance_panels(timeline.performance, portfolio.policy_mix),
     }
@@ -73,7 +71,7 @@ def render_close_report(
         orders=None,
         reasons=None,
         groups=[Group(title, panels) for title, panels in present.items() if panels],
-        notes=notes,
+        notes=unsaid(notes, status),
         all_orders=None,
         all_weights=None,
     )
@@ -118,4 +116,4 @@ def _held(held: Mapping[str, float], timeline: Timeline) -> Panel | None:
     if last is not None:
         columns += [Column("Target", [*map(percent, aims)]), bars(weights, aims)]
         caption += f"The bar is what is held, and the tick is the target of {day(last)}."
-    return Panel("Weights", Table(columns), caption, wide=True)
+    return Panel("Weights", Table(columns), caption)

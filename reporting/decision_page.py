@@ -10,6 +10,7 @@ from ..schemas.decision import Decision
 from ..schemas.progress import Timeline
 from ..schemas.settings.portfolio import PortfolioSettings
 from ..schemas.watch import Checks
+from .budgets import risk_budgets
 from .diagnostics import diagnostics
 from .forecast import correlations, moments, volatility_over_time
 from .layout import Group, Panel
@@ -21,7 +22,7 @@ from .positions import positions
 from .reasons import reasons, revision, what_moved
 from .render import render
 from .risk import risk_sources, value_at_risk, var_over_time
-from .status import status
+from .status import status, unsaid
 from .stress import stress_panel
 from .tails import tails_panel
 from .weights import all_weights, target_against_held, weights_over_time
@@ -52,12 +53,14 @@ def render_report(
     forecasts = revision(portfolio, decision, timeline, weights)
     colours = weights.colours(timeline.weights)
     year = decision.periods_per_year or portfolio.periods_per_year
+    after = decision.expected.to_dict() if decision.orders else None
     groups = [
         _group(
             "Weights",
             target_against_held(weights, outcome),
+            limits_panel(portfolio, checks, decision.held.to_dict(), after),
             None if outcome == "block" else what_moved(portfolio, weights, forecasts),
-            weights_over_time(timeline.weights, colours),
+            weights_over_time(timeline.weights, colours, portfolio.groups),
         ),
         strategy_group(decision.proposal, portfolio.currency),
         _group(
@@ -68,8 +71,8 @@ def render_report(
             stress_panel(
                 decision.held_stress, decision.stress, decision.book.nav, portfolio.currency
             ),
+            risk_budgets(portfolio, decision),
             risk_sources(decision, PERIOD[portfolio.frequency]),
-            limits_panel(checks, portfolio.limits.tolerance),
         ),
         _group("Performance", *performance_panels(timeline.performance, portfolio.policy_mix)),
         _group(
@@ -83,16 +86,17 @@ def render_report(
     why = reasons(portfolio, decision, weights, forecasts)
     if outcome != "block":
         why += strategy_reasons(decision.proposal, portfolio.currency)
+    top = with_limits(status(portfolio, decision, data_age_days, all_notes), checks)
     return render(
         "decision.html",
         name=name,
         as_of=day(decision.as_of),
         facts=facts(portfolio, decision.book, notes, decision.revision),
-        status=with_limits(status(portfolio, decision, data_age_days, all_notes), checks),
+        status=top,
         orders=first_orders(portfolio, decision),
         reasons=why,
         groups=[group for group in groups if group],
-        notes=all_notes,
+        notes=unsaid(all_notes, top),
         all_orders=all_orders(portfolio, decision),
         all_weights=all_weights(weights, outcome),
     )
@@ -111,6 +115,6 @@ def facts(
     label = "Traded part of the NAV" if is_part else "NAV"
     said = [
         f"{label} {money(book.nav, portfolio.currency)}",
-        f"{portfolio.book.capitalize()} book, {portfolio.strategy.type}",
+        f"{portfolio.book.capitalize()} book, {portfolio.strategy.type.replace('_', ' ')}",
     ]
     return [*said, f"Redone (revision {redone})"] if redone else said

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from ..schemas.decision import Forecast
 from ..schemas.settings.forecast import ForecastSettings
 from .layout import Column, Panel, Table
 from .positions import MOST_ROWS
-from .words import MISSING, number, percent
+from .words import MISSING, listing, number, percent
 
 Show = Callable[[float], str]
+Values = dict[tuple[str | None, str], float]
+
+_LEVEL = 0.01  # of each test, shared among the assets where each has its own
+_FAILURES = {
+    "whiteness_p_value": "Returns{} depend on earlier ones in a way that the model misses.",
+    "arch_lm_p_value": "The volatility{} clusters in a way that the model misses.",
+}
 
 
 def _yes_or_no(flag: float) -> str:
@@ -49,8 +56,7 @@ _BY_ASSET: dict[str, tuple[str, Show]] = {
     "arch_lm_p_value": ("ARCH-LM, p", _p_value),
 }
 _COVARIANCES = {
-    "dcc": "DCC",
-    "blend": "blend",
+    "blend": "blended",
     "sample": "sample",
     "ledoit_wolf": "Ledoit-Wolf",
     "ewma": "exponentially weighted",
@@ -66,19 +72,38 @@ def diagnostics(
     return [_whole_model(settings, values), _by_asset(names, values)]
 
 
-def _whole_model(settings: ForecastSettings, values: dict[tuple[str | None, str], float]) -> Panel:
-    covariance = _COVARIANCES[settings.covariance]
-    if settings.covariance == "dcc":
-        covariance += f"-{settings.volatility.upper()}"
-    rows = {"Mean": "VAR" if settings.mean == "var" else "sample", "Covariance": covariance}
+def model_name(settings: ForecastSettings, lags: int, fell_back: bool) -> str:
+    """Such as `VAR(1) and DCC-GARCH`."""
+    mean = f"VAR({lags})" if lags else "the sample mean"
+    kind = settings.fallback if fell_back and settings.fallback else settings.covariance
+    if kind == "dcc":
+        return f"{mean} and DCC-{settings.volatility.upper()}"
+    return f"{mean} and the {_COVARIANCES[kind]} covariance"
+
+
+def _failures(values: Values) -> Iterator[str]:
+    for test, sentence in _FAILURES.items():
+        p_values = {asset: value for (asset, name), value in values.items() if name == test}
+        if failed := [asset for asset, p in p_values.items() if p < _LEVEL / len(p_values)]:
+            named = [asset for asset in failed if asset is not None]
+            yield sentence.format(f" of {listing(named)}" if named else "")
+
+
+def _whole_model(settings: ForecastSettings, values: Values) -> Panel:
+    rows = {}
     for name, (label, show) in _WHOLE_MODEL.items():
         if (None, name) in values:
             rows[label] = show(values[None, name])
     table = Table([Column("", list(rows), "text"), Column("", list(rows.values()))])
-    return Panel("The model", table)
+    caption = " ".join(_failures(values))
+    if caption:
+        caption += " That is common with years of daily returns, and needs no action by itself."
+    fell_back = bool(values.get((None, "fallback")))
+    name = model_name(settings, int(values.get((None, "lags"), 0)), fell_back)
+    return Panel("", table, caption, fold=f"The fit of {name}")
 
 
-def _by_asset(names: list[str], values: dict[tuple[str | None, str], float]) -> Panel | None:
+def _by_asset(names: list[str], values: Values) -> Panel | None:
     shown = names[:MOST_ROWS]
     columns = [
         Column(label, [show(values[a, name]) if (a, name) in values else MISSING for a in shown])
@@ -91,8 +116,9 @@ def _by_asset(names: list[str], values: dict[tuple[str | None, str], float]) -> 
     if (shown[0], "arch_lm_p_value") in values:
         caption = (
             "A small p means that the model leaves a pattern in its residuals: in their level "
-            "(whiteness) or in their size (ARCH-LM). Failed tests are under Notes."
+            "(whiteness) or in their size (ARCH-LM)."
         )
     if len(shown) < len(names):
         caption += f" The {len(shown)} largest positions of {len(names):,} are shown."
-    return Panel("Each asset", Table([Column("Asset", shown, "text"), *columns]), caption)
+    table = Table([Column("Asset", shown, "text"), *columns])
+    return Panel("", table, caption, fold="Each asset's fit")

@@ -12,7 +12,7 @@ from ..schemas.decision import Decision
 from ..schemas.settings.portfolio import PortfolioSettings
 from .layout import Cell, Column, Group, Panel, Table
 from .positions import largest
-from .words import MISSING, count, money, number
+from .words import count, money, number
 
 MOST_ORDERS = 8
 LARGEST_ORDERS = 6
@@ -48,15 +48,15 @@ def _table(portfolio: PortfolioSettings, orders: Sequence[Order]) -> Table:
         Column("Asset", assets, "text"),
     ]
     if quantities := [order.quantity for order in orders if order.quantity is not None]:
-        spec = f",.{_decimals(quantities)}f"
+        spec = f",.{exact_decimals(quantities)}f"
         units = [number(order.quantity, spec) for order in orders]
-        prices = [_price(order.price) for order in orders]
+        prices = _prices([order.price for order in orders])
         columns += [Column("Units", units), Column("Price", prices, "extra")]
     amounts = [number(order.notional, ",.2f") for order in orders]
     return Table([*columns, Column(portfolio.currency or "Amount", amounts)])
 
 
-def _decimals(quantities: list[float]) -> int:
+def exact_decimals(quantities: list[float]) -> int:
     """As many as show lots exactly; four for units that were never rounded."""
     for digits in range(9):
         if all(math.isclose(round(each, digits), each, rel_tol=1e-14) for each in quantities):
@@ -64,8 +64,11 @@ def _decimals(quantities: list[float]) -> int:
     return 4
 
 
-def _price(price: float | None) -> str:
-    return MISSING if price is None else number(price, ",.2f" if price >= 1 else ".4g")
+def _prices(prices: list[float | None]) -> list[str]:
+    """In cents, or with the decimals that give four digits of a price under 1."""
+    lowest = min((price for price in prices if price), default=1)
+    digits = 2 if lowest >= 1 else 3 - math.floor(math.log10(lowest))
+    return [number(price, f",.{digits}f") for price in prices]
 
 
 def _totals(portfolio: PortfolioSettings, orders: Sequence[Order]) -> str:

@@ -77,20 +77,20 @@ def what_moved(
     table = Table(
         [
             Column("Asset", [positions.names[i] for i in places], "text"),
-            Column("Target", points(positions.shift)),
-            Column("Drift", points(positions.drift)),
-            Column("Forecast return", points(means, 3)),
-            Column("Forecast volatility", points(volatilities, 1)),
+            Column("Change in target", points(positions.shift)),
+            Column("Drift in weight", points(positions.drift)),
+            Column("Change in forecast return", points(means, 3)),
+            Column("Change in forecast volatility", points(volatilities, 1)),
         ]
     )
     caption = (
-        f"Changes since the target of {day(positions.previous_date)}, in percentage points; "
-        f"return per {PERIOD[portfolio.frequency]}, volatility per year. Drift is how far the "
-        "holdings are from that target, through prices, cash flows and orders not made in full."
+        f"In percentage points. Return is per {PERIOD[portfolio.frequency]}, and volatility per "
+        "year. Drift is how far the holdings have moved from the last target, through prices, "
+        "cash flows and orders that did not fill."
     )
     if len(places) < len(positions.names):
         caption += f" The {len(places)} largest moves are shown."
-    return Panel("What moved them", table, caption)
+    return Panel(f"Changes since {day(positions.previous_date)}", table, caption)
 
 
 def _why_blocked(portfolio: PortfolioSettings) -> list[str]:
@@ -114,7 +114,7 @@ def _why_no_orders(positions: Positions) -> str:
     return (
         f"The widest gap is in {short(positions.names[widest])}: {percent(positions.held[widest])} "
         f"held against a target of {percent(positions.target[widest])}. The trading settings "
-        "(band, lots, least order, restrictions) leave nothing to send."
+        "(band, lot size, minimum order, restrictions) leave nothing to send."
     )
 
 

@@ -10,7 +10,7 @@ from ..schemas.decision import Decision, Verdict
 from .charts import BLUE, GREY, ORANGE, RED, TEAL, Curve, plot
 from .layout import Cell, Column, Panel, Table, bars
 from .positions import aligned, largest
-from .words import count, money, percent
+from .words import amounts, count, money, percent
 
 _METHODS = {
     "conditional": ("Conditional", "follows today's volatility", ORANGE),
@@ -40,7 +40,7 @@ def value_at_risk(decision: Decision, currency: str | None) -> Panel:
         [
             Column("Method", names, "text"),
             Column("Volatility", [percent(figure.volatility) for figure in figures], "extra"),
-            Column(currency or "Amount", [money(share * nav) for share in shares], "extra"),
+            Column(currency or "Amount", amounts([share * nav for share in shares]), "extra"),
             Column("VaR", [percent(share, 2) for share in shares]),
             bars(shares, [verdict.max_allowed] * len(shares)),
         ]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Literal
 
-from ..schemas.data import Note
+from ..schemas.data import LATE, Note
 from ..schemas.decision import Decision, Outcome
 from ..schemas.settings.portfolio import PortfolioSettings
 from .words import count, day, listing
@@ -50,13 +50,15 @@ def status(
     """All is well only within the limit, on fresh data and with no warning."""
     tone, headline = _VERDICTS[decision.verdict.outcome]
     warnings = [note.message for note in notes if note.level == "warning"]
-    data = _data_check(portfolio, decision, data_age_days)
-    checks = [Check("Risk", tone, decision.verdict.message), data]
-    checks += [Check(note.subject, "plain", note.message) for note in notes if note.subject]
-    checks += warning_checks(warnings)
+    # Only a live book counts sessions, and so knows a holiday from a delay.
+    is_fresh = decision.age <= 1 if portfolio.book == "live" else data_age_days <= LONG_WEEKEND_DAYS
+    checks = [
+        Check("Risk", tone, decision.verdict.message),
+        *data_and_notes(_of_data(decision, data_age_days, notes), is_fresh, notes),
+    ]
     if tone in ("good", "plain") and warnings:
         tone, headline = "caution", f"{headline}, with {count(len(warnings), 'warning')}"
-    elif tone in ("good", "plain") and data.tone != "good":
+    elif tone in ("good", "plain") and not is_fresh:
         # Not amber: a paper book on French's data is weeks behind every morning.
         tone, headline = "plain", f"{headline}; the data is old"
     elif tone == "good":
@@ -64,7 +66,23 @@ def status(
     return Status(tone, headline, tuple(checks))
 
 
-def warning_checks(warnings: list[str]) -> list[Check]:
+def data_and_notes(of_data: str, is_fresh: bool, notes: Sequence[Note]) -> list[Check]:
+    """The line on the data, which speaks for late sources, and the notes that belong on top."""
+    others = [note for note in notes if note.topic != LATE]
+    return [
+        Check("Data", "good" if is_fresh and len(others) == len(notes) else "caution", of_data),
+        *(Check(note.subject, "plain", note.message) for note in others if note.subject),
+        *_warnings([note.message for note in others if note.level == "warning"]),
+    ]
+
+
+def unsaid(notes: Sequence[Note], top: Status) -> list[Note]:
+    """The notes that the top of the page does not give in full."""
+    said = {check.text for check in top.checks}
+    return [note for note in notes if note.topic != LATE and note.message not in said]
+
+
+def _warnings(warnings: list[str]) -> list[Check]:
     """The first few warnings, cut short where they would crowd out the orders."""
     checks = [
         Check("Warning", "caution", f"{text[:_MOST_LETTERS].rsplit(' ', 1)[0]} …", "Read on")
@@ -73,24 +91,24 @@ def warning_checks(warnings: list[str]) -> list[Check]:
         for text in warnings[:_MOST_WARNINGS]
     ]
     if len(warnings) > len(checks):
-        checks[-1] = replace(checks[-1], link=f"See all {len(warnings):,} warnings")
+        checks[-1] = replace(checks[-1], link=f"See {len(warnings) - len(checks):,} more")
     return checks
 
 
-def data_age(as_of: date, age_days: int) -> str:
+def data_age(as_of: date, age_days: int, notes: Sequence[Note]) -> str:
+    if late := [note.message for note in notes if note.topic == LATE]:
+        return " ".join(late)
     if age_days <= 0:
         return "Up to the close of the day this was written."
     made = day(as_of + timedelta(age_days))
     return f"{count(age_days, 'day')} old when this was written, on {made}."
 
 
-def _data_check(portfolio: PortfolioSettings, decision: Decision, age_days: int) -> Check:
-    text = data_age(decision.as_of, age_days)
-    # Only a live book counts sessions, and so knows a holiday from a delay.
-    fresh = decision.age <= 1 if portfolio.book == "live" else age_days <= LONG_WEEKEND_DAYS
+def _of_data(decision: Decision, age_days: int, notes: Sequence[Note]) -> str:
+    text = data_age(decision.as_of, age_days, notes)
     if decision.age > 1:
         text += f" {count(decision.age, 'session')} had closed since."
     if decision.stand_ins:
         since = day(min(decision.stand_ins.values()))
         text += f" Funds stand in for {listing(sorted(decision.stand_ins), 2)} from {since}."
-    return Check("Data", "good" if fresh else "caution", text)
+    return text

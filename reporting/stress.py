@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from ..schemas.stress import Stress
 from .layout import Cell, Column, Panel, Table
-from .words import money, percent
+from .words import amounts, percent
 
 
 def stress_panel(
@@ -18,7 +18,7 @@ def stress_panel(
         return None
     columns = [
         Column("Scenario", [Cell(each.scenario, aside=_detail(each)) for each in shown], "text"),
-        Column(currency or "Amount", [money(each.loss * nav) for each in shown], "extra"),
+        Column(currency or "Amount", amounts([each.loss * nav for each in shown]), "extra"),
         Column("Loss", [percent(each.loss) for each in shown]),
     ]
     caption = "For what the orders lead to. " if after_orders else "For what is held. "

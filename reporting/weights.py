@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ..schemas.arrays import Array
 from ..schemas.decision import Outcome
-from .charts import BUCKETS, GREY, PALE, Band, plot
+from .charts import BUCKETS, GREY, PALE, PALETTE, Band, plot
 from .layout import Cell, Column, Group, Panel, Table, bars
-from .positions import MOST_ROWS, VISIBLE, Positions
+from .positions import MOST_ROWS, VISIBLE, Positions, largest
 from .words import count, percent
+
+_HUES = (*PALETTE, "#173", "#853", "#ad7", "#97d")
 
 
 def target_against_held(positions: Positions, outcome: Outcome) -> Panel:
@@ -31,10 +33,28 @@ def all_weights(positions: Positions, outcome: Outcome) -> Group | None:
     return Group("All weights", [Panel("", plain, wide=True)])
 
 
-def weights_over_time(weights: pd.DataFrame, colours: Mapping[str, str]) -> Panel | None:
-    """Targets stacked up from zero, and short ones down from it."""
+def by_group(weights: pd.DataFrame, groups: Mapping[str, Sequence[str]]) -> pd.DataFrame:
+    """Each group in place of its members. One that overlaps an earlier group is left out."""
+    group_of: dict[str, str] = {}
+    for name, members in groups.items():
+        if group_of.keys().isdisjoint(members):
+            group_of |= dict.fromkeys(members, name)
+    return weights.T.groupby(lambda asset: group_of.get(asset, asset)).sum().T
+
+
+def weights_over_time(
+    weights: pd.DataFrame, colours: Mapping[str, str], groups: Mapping[str, Sequence[str]]
+) -> Panel | None:
+    """Targets stacked up from zero, and short ones down from it. `colours` are the assets'."""
     if len(weights) < 2:
         return None
+    if groups:
+        weights, colours = by_group(weights, groups), {}
+    if groups or weights.shape[1] <= len(_HUES):
+        biggest = weights.columns[sorted(largest(weights.abs().mean().to_numpy(), len(_HUES)))]
+        unused = (hue for hue in _HUES if hue not in colours.values())
+        rest = [name for name in biggest if name not in colours]
+        colours = {**colours, **dict(zip(rest, unused, strict=False))}
     # Averages, not extremes: the layers of a stack must share their dates and keep their sum.
     size = -(-len(weights) // BUCKETS)
     starts = np.unique(np.r_[np.arange(0, len(weights), size), len(weights) - 1])
@@ -53,8 +73,11 @@ def weights_over_time(weights: pd.DataFrame, colours: Mapping[str, str]) -> Pane
     else:
         layers.append((others, GREY, means[:, ~drawn]))
         layers.append(("Cash", PALE, 1 - means.sum(1, keepdims=True)))
+    if not (groups or drawn.all()):
+        caption += " Set groups to see the whole portfolio by group."
     chart = plot(bands=_stack(weights.index[starts], layers), y_percent=True, from_zero=True)
-    return Panel("Targets over time", chart, caption.strip(), wide=True)
+    title = "Targets over time, by group" if groups else "Targets over time"
+    return Panel(title, chart, caption.strip())
 
 
 def _stack(dates: pd.Index, layers: list[tuple[str, str, Array]]) -> list[Band]:

@@ -47,6 +47,12 @@ def money(amount: float, currency: str | None = None) -> str:
     return f"{text}\u00a0{currency}" if currency else text
 
 
+def amounts(values: Sequence[float]) -> list[str]:
+    """Sums for a column, all in the format that `money` gives the largest."""
+    spec = ",.0f" if max(map(abs, values), default=0) >= 100 else ",.2f"
+    return [number(value, spec) for value in values]
+
+
 def day(when: date) -> str:
     return f"{when.day}\u00a0{when:%b}\u00a0{when.year}"
 

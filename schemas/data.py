@@ -32,6 +32,7 @@ OBSERVATION_COLUMNS = ["date", "asset", "simple_return", "since", "level", "pric
 FirstSeen = Mapping[tuple[str, pd.Timestamp], pd.Timestamp]
 """For large moves by series and date: where a portfolio's data ended when it first had them."""
 SET_ASIDE = "Set aside"  # the subject of a note on what a decision leaves out of the NAV
+LATE = "late data"  # the topic of a note on a source that is late
 
 
 @dataclass(frozen=True)

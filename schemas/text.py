@@ -3,10 +3,25 @@
 from __future__ import annotations
 
 import hashlib
+import math
 import re
+from collections.abc import Iterable
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
+
+
+def column_format(values: Iterable[float]) -> str:
+    """One format for a column: six digits of its largest number, and three of its smallest."""
+    sizes = [abs(value) for value in values if value]
+    if not sizes:
+        return "z.0f"
+    if not 1e-6 <= max(sizes) < 1e15:
+        return ".5e"
+    smallest = min(size for size in sizes if size >= 1e-8)  # Less is a solver's rounding.
+    most = max(2, 5 - math.floor(math.log10(max(sizes))), 2 - math.floor(math.log10(smallest)))
+    digits = next(d for d in range(most + 1) if all(round(x, d) == round(x, most) for x in sizes))
+    return f"z,.{max(digits, 2)}f" if max(sizes) >= 10_000 else f"z.{digits}f"
 
 
 def printable(text: str) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 from .stress import Stress
@@ -25,6 +25,8 @@ class LimitCheck:
     cured: bool = False  # whether the open orders would bring it within its bounds
     warns_only: bool = False
     message: str | None = None  # unless all is well
+    # The figure before and after the orders of this close, if it has any. It is not stored.
+    around_orders: tuple[float | None, float | None] | None = field(default=None, compare=False)
 
     @property
     def stands(self) -> bool:

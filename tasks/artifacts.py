@@ -15,6 +15,7 @@ from typing import Self
 import httpx
 from prefect.artifacts import create_markdown_artifact
 
+from ..reporting.orders import exact_decimals
 from ..schemas.decision import Decision
 from ..schemas.settings.base import CASH
 from ..schemas.text import printable, slug
@@ -76,13 +77,14 @@ def _weights(decision: Decision) -> str:
 
 
 def _orders(decision: Decision) -> str:
+    units = f",.{exact_decimals([order.quantity or 0.0 for order in decision.orders])}f"
     rows = [
         (
             order.order_id,
             order.side,
             order.asset,
             f"{order.notional:,.2f}",
-            "" if order.quantity is None else f"{order.quantity:,.10g}",
+            "" if order.quantity is None else format(order.quantity, units),
         )
         for order in decision.orders
     ]

@@ -15,13 +15,23 @@ from ..models.market.market import Market
 from ..models.optimisation.problem import Problem, Proposal
 from ..models.strategies import registry
 from ..models.trading import orders
+from ..reporting.diagnostics import model_name
+from ..reporting.words import count
 from ..schemas.arrays import Array
 from ..schemas.book import Book, Order
 from ..schemas.data import History
-from ..schemas.decision import Horizon, with_cash
+from ..schemas.decision import Horizon, Outcome, with_cash
 from ..schemas.settings.forecast import ForecastSettings
 from .journal import log, log_notes
 
+_VERDICTS: dict[Outcome, str] = {
+    "pass": "passed",
+    "no_limit": "no limit to meet",
+    "not_checked": "not checked",
+    "derisk": "risk cut",
+    "warn": "over the limit",
+    "block": "blocked",
+}
 _MOST_LISTED = 12
 _HEADLINE_PARAMETERS = ("a", "b", "alpha", "beta")
 
@@ -38,8 +48,8 @@ def refit_and_diagnose(
 def load_history(market: Market, as_of: pd.Timestamp) -> History:
     history = market.history(as_of)
     log(
-        f"{len(history.assets)} assets to {as_of:%Y-%m-%d}: {len(history.window):,} returns for "
-        f"the forecast and {history.var_periods:,} for the risk check, all valid."
+        f"Checked {count(len(history.assets), 'asset')} up to {as_of:%Y-%m-%d}. The forecast uses "
+        f"{len(history.window):,} returns, and the risk check {history.var_periods:,}."
     )
     log_notes(history.notes)
     return history
@@ -47,8 +57,12 @@ def load_history(market: Market, as_of: pd.Timestamp) -> History:
 
 def refit_models(history: History, settings: ForecastSettings, horizon: Horizon) -> Prediction:
     forecast = refit_and_diagnose(history, settings, horizon)
-    steps = f"{horizon.first}" + (f" to {horizon.last}" if horizon.periods > 1 else "")
-    log(f"Fitted a {settings.mean} mean and a {settings.covariance} covariance, for step {steps}.")
+    model, per_year = forecast.model, history.periods_per_year
+    unit = "trading day" if per_year > 100 else "week" if per_year > 20 else "month"
+    span = f"{unit} {horizon.first}"
+    if horizon.periods > 1:
+        span = f"{unit}s {horizon.first} to {horizon.last}"
+    log(f"Fitted {model_name(settings, model.mean.lags, model.fallback is not None)} for {span}.")
     fitted: dict[str, list[str]] = defaultdict(list)
     for each in sorted(forecast.model.parameters(), key=lambda each: each.asset is not None):
         if each.name in _HEADLINE_PARAMETERS:
@@ -61,7 +75,8 @@ def refit_models(history: History, settings: ForecastSettings, horizon: Horizon)
 
 def optimise_weights(problem: Problem) -> Proposal:
     target = registry.optimise_weights(problem)
-    log(f"Weights by {problem.portfolio.strategy.type}: {_weights(target.weights, problem)}")
+    strategy = problem.portfolio.strategy.type.replace("_", " ")
+    log(f"The {strategy} strategy proposes: {_weights(target.weights, problem)}")
     log_notes(target.notes)
     return target
 
@@ -69,13 +84,17 @@ def optimise_weights(problem: Problem) -> Proposal:
 def check_risk(target: Proposal, problem: Problem, book: Book) -> clearance.Clearance:
     cleared = clearance.clear_for_trading(target, problem, book)
     verdict = cleared.verdict
-    annual = [f"{f.method} {f.value_at_risk:.1%}" for f in verdict.figures if f.horizon == "year"]
+    annual = [
+        f"{each.method.replace('sqrt_time', 'square root of time')} {each.value_at_risk:.1%}"
+        for each in verdict.figures
+        if each.horizon == "year"
+    ]
     if annual:
         log(f"Annual VaR at {verdict.confidence * 100:g}%: {', '.join(annual)}.")
     calm = verdict.outcome in ("pass", "no_limit")
-    log(f"Verdict: {verdict.outcome}. {verdict.message}", "INFO" if calm else "WARNING")
+    log(f"Verdict: {_VERDICTS[verdict.outcome]}. {verdict.message}", "INFO" if calm else "WARNING")
     if verdict.outcome == "derisk" and cleared.weights is not None:
-        log(f"Weights after derisking: {_weights(cleared.weights, problem)}")
+        log(f"Weights after cutting the risk: {_weights(cleared.weights, problem)}")
     log_notes(cleared.notes)
     return cleared
 

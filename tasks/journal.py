@@ -24,6 +24,8 @@ class Journal:
 
     task: str = "run"
     portfolio: str | None = None
+    subject: str | None = None  # of a task that is not one portfolio's: a source, or a batch
+    is_dry_run: bool = False
     listeners: tuple[Callable[[LogLine], None], ...] = ()
     progress: Progress = no_progress
     flush: Callable[[], None] = lambda: None  # called as each stage starts
@@ -56,6 +58,8 @@ def log(message: str, level: Literal["INFO", "WARNING", "ERROR"] = "INFO") -> No
 
 def tell_prefect(line: LogLine) -> None:
     text = line.message if line.portfolio is None else f"{line.portfolio}: {line.message}"
+    if current().is_dry_run:
+        text = f"[dry run] {text}"
     with suppress(MissingContextError):
         get_run_logger().log(logging.getLevelNamesMapping()[line.level], "%s", printable(text))
 

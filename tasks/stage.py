@@ -18,7 +18,7 @@ R = TypeVar("R")
 
 
 def stage(name: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
-    """Run the function as the task `name`, named by portfolio if it is one portfolio's.
+    """Run the function as the task `name`, shown after the journal's subject or portfolio.
 
     Arguments and results stay in a closure: Prefect would walk through every frame in search of
     futures. A `TrimtabError` fails the task with its message and no traceback, and is raised again.
@@ -43,11 +43,11 @@ def stage(name: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
                 return None
 
             journal.current().flush()
-            portfolio = journal.current().portfolio
+            whose = journal.current().subject or journal.current().portfolio
             Task(
                 work,
                 name=name,
-                task_run_name=lambda: name if portfolio is None else f"{portfolio}: {name}",
+                task_run_name=lambda: name if whose is None else f"{whose}: {name}",
                 cache_policy=NO_CACHE,
                 persist_result=False,
             )()

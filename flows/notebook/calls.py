@@ -17,6 +17,7 @@ from ...models.forecast.threads import one_thread
 from ...models.market.market import build_market
 from ...models.optimisation.names import check_names
 from ...models.performance.timeline import extend
+from ...models.watch import Watch
 from ...reporting.decision_page import render_report
 from ...schemas.book import Book
 from ...schemas.data import MarketData, Note
@@ -78,7 +79,12 @@ class Call:
         past = Timeline(performance, nothing, nothing, nothing, nothing)
         timeline = extend(past, [Step(None, decision)])
         age = (date.today() - decision.as_of.date()).days
-        return render_report(NAME, self.portfolio, decision, timeline, data_age_days=age)
+        market = build_market(self.data, self.portfolio, _SOURCES, decision.book.values)
+        watch = Watch(self.portfolio, market)
+        checks = watch.check(decision.book, decision.orders, decision.forecast)
+        return render_report(
+            NAME, self.portfolio, decision, timeline, data_age_days=age, checks=checks
+        )
 
     def span(self, first: Any, last: Any) -> tuple[pd.Timestamp, pd.Timestamp]:
         start, end = days_meant(first, "first")[0], days_meant(last, "last")[1]

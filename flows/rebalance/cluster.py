@@ -41,10 +41,11 @@ def on_cluster(address: str, work: Work, jobs: Sequence[Job]) -> Iterator[Job]:
         check_cluster(client, address)
         with reaching_cluster(address):
             in_prefect = _workers_reach_prefect(client)
+        own = journal.Journal(in_prefect=in_prefect, is_dry_run=journal.current().is_dry_run)
         futures = []
         for job in jobs:
             # As a `partial`, so that Prefect and Dask do not search its frames for futures.
-            alone = partial(_alone, work, job, in_prefect)
+            alone = partial(_alone, work, job, own)
             if in_prefect:
                 futures.append(runner.submit(_on_worker, {"name": job.name, "work": alone}))
             else:
@@ -84,8 +85,8 @@ def _on_worker(name: str, work: Callable[[], _Done]) -> _Done:
     return work()
 
 
-def _alone(work: Work, job: Job, in_prefect: bool) -> _Done:
+def _alone(work: Work, job: Job, own: journal.Journal) -> _Done:
     lines: list[LogLine] = []
-    with journal.writing(**vars(journal.Journal(listeners=(lines.append,), in_prefect=in_prefect))):
+    with journal.writing(**vars(own) | {"listeners": (lines.append,)}):
         work([job])
     return job.result, job.steps, job.watched, job.closes_left, lines

@@ -9,7 +9,8 @@ import pandas as pd
 from ...models.market.market import Market, build_market
 from ...models.market.universe import resolve_assets
 from ...models.optimisation.names import check_names
-from ...schemas.data import Note
+from ...reporting.words import count
+from ...schemas.data import LATE, Note
 from ...schemas.errors import DataError, NoSuchClose
 from ...schemas.settings.market import MarketSettings
 from ...sources.wording import some
@@ -50,16 +51,24 @@ def open_market(job: Job) -> Market:
 
 
 def check_age(job: Job, market: Market) -> None:
-    """Say how old the data is, and which sources are late."""
+    """Find the sources that are late, and the closes that are awaited."""
     today, latest = pd.Timestamp(job.now.date()), market.dates[-1]
-    log(f"The data ends on {latest:%Y-%m-%d}, {(today - latest).days:,} days ago.")
     # A paper run for a past date asks for old data on purpose.
     late = {} if job.as_of and job.portfolio.book == "paper" else market.late_sources(today)
     job.late = late
-    job.note(*(Note(sentence, "warning") for sentence in late.values()), *market.calendar_notes())
+    job.note(*market.calendar_notes())
     job.result = replace(job.result, data_date=latest, problem="stale" if late else None)
     if not job.as_of:
         job.result = replace(job.result, awaits=market.awaited_closes(job.now))
+
+
+def say_age(job: Job, market: Market) -> None:
+    """Say which sources are late, or else how old the data is."""
+    for sentence in job.late.values():
+        job.note(Note(f"{sentence} Update the source, or raise that limit.", "warning", topic=LATE))
+    if not job.late:
+        latest = market.dates[-1].date()
+        log(f"The data ends on {latest}, {count((job.now.date() - latest).days, 'day')} ago.")
 
 
 def _shared(job: Job, until: pd.Timestamp | None) -> Market:

@@ -23,6 +23,7 @@ from .crashes import report_crashes
 from .job import instruments_in_use
 from .time_limit import time_limit
 
+DRY_RUN = "This is a dry run: nothing is stored or sent."
 _STATUSES: dict[int, RunStatus] = {0: "completed", LimitsError.exit_code: "blocked"}
 
 
@@ -78,11 +79,14 @@ def open_run(run_id: str, settings: Settings, request: Request) -> Iterator[Run]
     names = list(settings.choose(request.portfolios))
     with (
         open_store(settings.warehouse.path, scratch=request.dry_run, on_wait=log) as store,
+        journal.writing(is_dry_run=request.dry_run),
         _recorded(store, run_id),
         time_limit(settings.schedule.time_limit_minutes),
         Artifacts() as artifacts,
     ):
-        if not request.dry_run:
+        if request.dry_run:
+            log(DRY_RUN)
+        else:
             log_warnings(report_crashes(settings.file, store.crashed_runs))
         for name in store.retire_portfolios(run_id, settings.portfolios):
             log(f"{name} is no longer in the settings. Its open orders are cancelled.", "WARNING")

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from ...models.decision import decide_in_stages
+from ...reporting.words import listing
 from ...schemas.errors import SettingsError, TrimtabError
 from ...tasks import journal
 from ...tasks.decision import LOGGED
@@ -16,7 +17,7 @@ from ...tasks.report import write_reports
 from ...tasks.stage import stage
 from .job import Job
 from .live import move_live_book
-from .markets import check_age, open_market
+from .markets import check_age, open_market, say_age
 from .outcome import discard_steps, stop, sum_up
 from .paper import move_paper_book
 from .watching import check_limits, with_close_report
@@ -68,7 +69,11 @@ def as_one_task(name: str, jobs: Sequence[Job], work: Callable[[], None]) -> Non
 
     if jobs:
         only = jobs[0].name if len(jobs) == 1 else None
-        with journal.writing(portfolio=only), suppress(_SomeStopped):
+        batch = None if only else listing([job.name for job in jobs])
+        with (
+            journal.writing(portfolio=only, subject=batch),
+            suppress(_SomeStopped),
+        ):
             stage(name)(task)()
 
 
@@ -100,7 +105,11 @@ def _validate(job: Job) -> None:
         )
     job.market = market = open_market(job)
     check_age(job, market)
-    job.due = due = move_live_book(job, market) if kind == "live" else move_paper_book(job, market)
+    try:
+        job.due = due = (move_live_book if kind == "live" else move_paper_book)(job, market)
+    finally:
+        if not job.closes_left:  # A long catch-up says it once, in its last part.
+            say_age(job, market)
     if due is None:
         sum_up(job)
         return

@@ -34,7 +34,9 @@ def check_limits(job: Job) -> dict[pd.Timestamp, Checks]:
         if has_started and date in job.market.dates:
             decision = decisions.get(date)
             forecast = decision.forecast if decision and not decision.age else None
-            checks[date] = watch.check(book, open_orders(job, date), forecast)
+            is_filled = decision and any(order.status == "filled" for order in decision.orders)
+            before = decision.book if decision and is_filled else None
+            checks[date] = watch.check(book, open_orders(job, date), forecast, before)
     log_notes([note for step in job.steps for note in step.notes][-_MOST_FILL_NOTES:])
     if checks and not job.closes_left:
         _log(max(checks), checks[max(checks)])

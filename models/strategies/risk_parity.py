@@ -35,6 +35,9 @@ class RiskParity(Strategy):
         budgets = _budgets(self.budgets, assets, problem.portfolio.groups)
         return nearest(problem, budgeted_weights(problem.covariance, budgets, assets))
 
+    def risk_budgets(self, assets: Collection[str]) -> Mapping[str, float]:
+        return self.budgets or dict.fromkeys(assets, 1.0)
+
     def name_faults(self, key: str, assets: Collection[str], groups: Groups) -> Iterator[str]:
         if not self.budgets:
             return

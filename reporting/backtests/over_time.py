@@ -12,6 +12,7 @@ from ...schemas.backtests import EQUAL_WEIGHTS, POLICY
 from ...schemas.settings.base import CASH
 from ..charts import GREY, PALE, PALETTE, Curve, Plot, plot, stacked
 from ..layout import Cell, Column, Panel, Table, bars
+from ..weights import by_group
 from ..words import MISSING, change, count, day, percent
 from .results import Results
 
@@ -118,14 +119,11 @@ def weights(results: Results) -> Iterator[Panel]:
 
 
 def _by_group(targets: pd.DataFrame, settings: Mapping[str, Sequence[str]]) -> pd.DataFrame:
-    """With more assets than colours, groups stand for their members, unless they overlap."""
+    """With more assets than colours, groups stand for their members."""
     if targets.shape[1] <= len(PALETTE) + 1:
         return targets
-    group_of: dict[str, str] = {}
-    for key, members in settings.items():
-        if key.startswith("groups.") and group_of.keys().isdisjoint(members):
-            group_of |= dict.fromkeys(members, key.removeprefix("groups."))
-    return targets.T.groupby(lambda asset: group_of.get(asset, asset)).sum().T
+    groups = {k.removeprefix("groups."): v for k, v in settings.items() if k.startswith("groups.")}
+    return by_group(targets, groups)
 
 
 def _curves(

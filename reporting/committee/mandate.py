@@ -2,42 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...schemas.settings.base import CASH
-from ...schemas.watch import ANNUAL_VAR, DATA, HOLDINGS
+from ...schemas.watch import ANNUAL_VAR, DATA
 from ..charts import GREY, PALE, stacked
 from ..layout import Bar, Cell, Column, Panel, Table
+from ..rules import rule_figure, rule_name
 from ..status import Check
-from ..words import MISSING, count, day, listing, number, percent, short
+from ..weights import by_group
+from ..words import MISSING, count, day, listing
 from .facts import Facts
 
 _MOST_ROWS = 10
 _MOST_LAYERS = 7
-_NAMES = {
-    ANNUAL_VAR: "Annual VaR",
-    HOLDINGS: "Number of holdings",
-    "limits.min_cash": "Cash",
-    "limits.max_cash": "Cash",
-    "limits.max_leverage": "Long plus short",
-    "limits.max_tracking_error": "Forecast tracking error",
-}
-_OF_ONE = {
-    "active": "{}, less benchmark",
-    "max_active_weight": "{}, less benchmark",
-    "min_position": "{}, if held",
-}
 
 
 def weights_chart(facts: Facts) -> Panel:
     weights = facts.weights
     assets = weights.drop(columns=CASH)
     if len(assets.columns) > _MOST_LAYERS:
-        assets = _by_group(assets, facts.settings.get("groups", {}))
+        assets = by_group(assets, facts.settings.get("groups", {}))
     largest = assets.abs().mean().sort_values(ascending=False, kind="stable").index.tolist()
     layers = {name: assets[name] for name in largest[:_MOST_LAYERS]}
     rest = largest[_MOST_LAYERS:]
@@ -66,10 +55,10 @@ def ranges_table(facts: Facts) -> Panel:
     digits = _digits(rows)
 
     def column(values: Any) -> list[str]:
-        return [_figure(row["rule"], x, digits) for row, x in zip(rows, values, strict=True)]
+        return [rule_figure(row["rule"], x, digits) for row, x in zip(rows, values, strict=True)]
 
     columns = [
-        Column("", [_name(row["rule"]) for row in rows], "text"),
+        Column("", [rule_name(row["rule"]) for row in rows], "text"),
         Column("Lowest", column(seen["min"]), "extra"),
         Column("Highest", column(seen["max"]), "extra"),
         Column("At end", column(row["value"] for row in rows)),
@@ -98,11 +87,11 @@ def breaches_table(facts: Facts) -> Panel | None:
     worst = [min(rows.to_dict("records"), key=_room) for rows in shown]
     lasts, digits = [rows["date"].max() for rows in shown], _digits(worst)
     columns = [
-        Column("", [_name(row["rule"]) for row in worst], "text"),
+        Column("", [rule_name(row["rule"]) for row in worst], "text"),
         Column("Closes", [f"{len(rows):,}" for rows in shown]),
         Column("First", [day(rows["date"].min()) for rows in shown], "extra"),
         Column("Last", [Cell("At the end", "breach") if x == end else day(x) for x in lasts]),
-        Column("Worst", [_figure(row["rule"], row["value"], digits) for row in worst]),
+        Column("Worst", [rule_figure(row["rule"], row["value"], digits) for row in worst]),
         Column("Allowed", [_range(row, digits) for row in worst]),
     ]
     more = len(by_rule) - _MOST_ROWS
@@ -118,26 +107,17 @@ def limits_check(facts: Facts) -> Check:
         return Check("Limits", "caution", "They were not checked in full at any of these closes.")
     caveat = f" Not all were checked at {count(unchecked, 'close')}." if unchecked else ""
     if not breaches.empty:
-        names = [_name(rule) for rule in breaches["rule"].unique()]
+        names = [rule_name(rule) for rule in breaches["rule"].unique()]
         standing = breaches.loc[breaches["date"] == closes[-1], "rule"].tolist()
         ending = "None was breached at the end."
         if standing:
-            ending = f"Still breached at the end: {listing([_name(rule) for rule in standing])}."
+            ending = f"Still breached at the end: {listing([*map(rule_name, standing)])}."
         found = f"{breaches['date'].nunique():,} of {count(len(closes), 'close')}"
         text = f"Breached at {found}: {listing(names)}. {ending}{caveat}"
         return Check("Limits", "stop" if standing else "caution", text)
     if _bounded(facts.checks).empty:
         return Check("Limits", "plain", f"No ranges or risk limit are set.{caveat}")
     return Check("Limits", "caution" if unchecked else "good", f"None was breached.{caveat}")
-
-
-def _by_group(weights: pd.DataFrame, groups: Mapping[str, Sequence[str]]) -> pd.DataFrame:
-    """Groups stand for their members. One that overlaps an earlier one is left out."""
-    group_of: dict[str, str] = {}
-    for group, members in groups.items():
-        if group_of.keys().isdisjoint(members):
-            group_of |= dict.fromkeys(members, group)
-    return weights.T.groupby(lambda asset: group_of.get(asset, asset)).sum().T
 
 
 def _checked_dates(facts: Facts) -> set[pd.Timestamp]:
@@ -170,12 +150,6 @@ def _order(row: Any) -> tuple[bool, bool, float]:
     return row["breached"] is False, not is_group, np.nan_to_num(_room(row))
 
 
-def _name(rule: str) -> str:
-    _, _, rest = rule.partition(".")
-    key, _, subject = rest.partition(".")
-    return _NAMES.get(rule) or _OF_ONE.get(key, "{}").format(short(subject or rule))
-
-
 def _digits(rows: Sequence[Any]) -> int:
     """Two decimals where one would hide a breach, or round a bound."""
     bounds = np.array([[row["min"], row["max"]] for row in rows], float)
@@ -183,12 +157,8 @@ def _digits(rows: Sequence[Any]) -> int:
     return 2 if is_fine or any(-1e-3 < _room(row) < -1e-6 for row in rows) else 1
 
 
-def _figure(rule: str, value: float, digits: int) -> str:
-    return number(value, ",.0f") if rule == HOLDINGS else percent(value, digits)
-
-
 def _range(row: Any, digits: int) -> str:
-    low, high = (_figure(row["rule"], row[side], digits) for side in ("min", "max"))
+    low, high = (rule_figure(row["rule"], row[side], digits) for side in ("min", "max"))
     if MISSING in (low, high):
         return f"up to {high}" if low == MISSING else f"from {low}"
     return f"{low} to {high}"

@@ -33,6 +33,10 @@ class StrategySettings(Table):
         """The share of cash that it may choose when `limits.max_cash` is not set."""
         return 0.0
 
+    def risk_budgets(self, assets: Collection[str]) -> Mapping[str, float]:
+        """The relative share of the variance that it aims to give each asset or group, if any."""
+        return {}
+
     def name_faults(self, key: str, assets: Collection[str], groups: Groups) -> Iterator[str]:
         """A sentence for each name in the table at `key` that means nothing."""
         return iter(())

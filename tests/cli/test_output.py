@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from trimtab.cli.output import print_table
 
@@ -34,3 +35,18 @@ def test_a_wide_table_cuts_nothing_short(capsys):
     print_table(pd.DataFrame([[123_456_789.0] * 30 + ["[red]"]]))
     shown = capsys.readouterr().out
     assert shown.count("123,456,789.00") == 30 and "[red]" in shown
+
+
+@pytest.mark.parametrize(
+    ("values", "shown"),
+    [
+        ([0.5, 0.123456789, -1e-17], ["0.500000", "0.123457", "0.000000"]),
+        ([1_250_000.0, 980.5], ["1,250,000.00", "980.50"]),
+        ([3120.25, 0.000002], ["3120.250000", "0.000002"]),
+        ([100.0, 25.0], ["100", "25"]),
+        ([1e-9, 2.5e-12], ["1.00000e-09", "2.50000e-12"]),
+    ],
+)
+def test_a_column_of_numbers_has_one_format(values, shown, capsys):
+    print_table(pd.DataFrame({"x": values}))
+    assert capsys.readouterr().out.split()[1:] == shown

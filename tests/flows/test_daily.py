@@ -1,10 +1,12 @@
 import json
+import re
 import subprocess
 
 import pandas as pd
 import pytest
 from commands import TRIMTAB
 from prefect_server import eventually, records
+from reports import figure, rows
 from workspaces import DATES, FORECAST, PRICES, SOURCE, Workspace
 
 from trimtab.flows.rebalance import paper
@@ -39,7 +41,7 @@ def test_a_run_stores_every_stage_and_tells_what_happened(tmp_path, prefect_api)
     assert eventually(
         lambda: (
             {task["name"] for task in records(prefect_api, "task_runs", **of_run)}
-            == {"pull", *(f"p: {stage}" for stage in stages)}
+            == {"funds: pull", *(f"p: {stage}" for stage in stages)}
         )
     )
 
@@ -99,6 +101,29 @@ def test_two_runs_at_once_give_the_result_of_one(tmp_path):
     alone("run")
     assert [process.wait(600) for process in processes] == [0, 0]
     assert contents(both) == contents(alone)
+
+
+def test_prefect_shows_that_a_run_is_dry_and_whose_each_task_is(tmp_path, prefect_api):
+    space = Workspace(tmp_path, "\n[portfolios.q]\nassets = ['funds']\n" + FORECAST)
+    said = space("run", "p", "q", "--dry-run").err
+    assert re.search(r"^\d\d:\d\d:\d\d \S+ This is a dry run", said, re.M)
+    assert "q: Fitted VAR(1) and DCC-GARCH for trading day 2." in said
+    [run] = [r for r in records(prefect_api, "flow_runs") if r["name"].endswith(": p and q")]
+    assert run["name"].startswith("dry run") and "dry run" in run["state"]["message"]
+    of_run = {"flow_run_id": {"any_": [run["id"]]}}
+
+    def named(kind, key):
+        return " | ".join(each[key] for each in records(prefect_api, kind, **{kind: of_run}))
+
+    assert eventually(lambda: "p and q: order" in named("task_runs", "name"), seconds=60)
+    assert eventually(lambda: "[dry run] q: Orders" in named("logs", "message"), seconds=60)
+
+
+def test_orders_that_fill_at_once_show_the_limits_before_and_after(tmp_path):
+    space = Workspace(tmp_path, 'fill = "same_close"\nlimits = { assets.A = { min = 0.9 } }')
+    space("run")
+    html = space.sql("select html from reports").iloc[0, 0]
+    assert ["A", "0.0%", "90.0%", "from 90.0%", "0.0%"] in rows(figure(html, "Limits and groups"))
 
 
 def test_a_dry_run_shows_the_orders_and_stores_nothing(tmp_path):
@@ -226,8 +251,8 @@ def test_a_renamed_portfolio_leaves_no_open_orders_behind(tmp_path):
     space("run")
     space.config.write_text(space.config.read_text().replace("portfolios.p", "portfolios.q"))
     assert "no longer" in space("run").err
-    for rows in ("orders where status = 'open'", "latest_weights where is_current"):
-        assert set(space.sql(f"from {rows}")["portfolio"]) == {"q"}
+    for which in ("orders where status = 'open'", "latest_weights where is_current"):
+        assert set(space.sql(f"from {which}")["portfolio"]) == {"q"}
 
 
 def test_hostile_names_are_only_names(tmp_path):

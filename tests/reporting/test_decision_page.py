@@ -6,9 +6,11 @@ import pytest
 from reports import AS_OF, case, figure, rows, section, text, with_plan, with_views
 
 from trimtab.reporting.performance import benchmark_nav, drawdown
+from trimtab.reporting.weights import by_group
+from trimtab.schemas import data
 from trimtab.schemas.book import Order
 from trimtab.schemas.data import Note
-from trimtab.schemas.decision import Target
+from trimtab.schemas.decision import Parameter, Target
 
 LATE = Note("ff6 is 150 days late.", "warning")
 
@@ -69,8 +71,16 @@ def test_all_is_not_well_with_a_warning_from_the_run_or_the_decision():
 
 def test_notes_are_listed_once_and_warnings_first():
     info = Note("12 returns were revised.")
-    notes = section(pair().but(notes=(info, LATE)).html(notes=[info]), "notes")
-    assert text(notes) == f"Notes ! {LATE.message} i {info.message}"
+    many = [Note(f"Fault {n}.", "warning") for n in range(4)]
+    html = pair().but(notes=(info, *many)).html(notes=[info])
+    assert text(section(html, "notes")) == f"Notes ! Fault 3. i {info.message}"
+    assert all(html.count(note.message) == 1 for note in [info, *many])
+
+
+def test_late_data_is_said_once():
+    html = pair().html(data_age_days=150, notes=[replace(LATE, topic=data.LATE)])
+    assert headline(html) == "Within the risk limit, with 1 warning"
+    assert html.count("150 days") == 1 and f"! Data. {LATE.message}" in text(html)
 
 
 def test_a_paper_book_says_how_old_its_data_is():
@@ -91,7 +101,7 @@ def test_a_second_warning_is_read_before_the_orders_too():
     unfilled = Note("2 orders have no recorded fills. If they were traded, stop.", "warning")
     assert unfilled.message in section(pair().html(notes=[LATE, unfilled]), "status")
     many = [Note(f"Fault {n}.", "warning") for n in range(9)]
-    assert "Fault 2. See all 9 warnings" in text(section(pair().html(notes=many), "status"))
+    assert "Fault 2. See 6 more" in text(section(pair().html(notes=many), "status"))
 
 
 def test_the_benchmark_is_named():
@@ -142,7 +152,9 @@ def test_with_400_assets_the_largest_orders_lead_and_none_is_lost():
 
 def test_a_trade_is_split_into_drift_and_a_change_of_target():
     html = pair().html()
-    assert rows(figure(html, "What moved them"))[1:] == [
+    heading, *shown = rows(figure(html, "Changes since 27\u00a0Jun"))
+    assert all(each.startswith(("Change in", "Drift in")) for each in heading[1:])
+    assert shown == [
         ["A", "−10.00", "+2.00", "−0.030", "+5.0"],
         ["B", "+10.00", "−2.00", "+0.030", "0.0"],
     ]
@@ -201,7 +213,7 @@ def test_blocked_weights_are_never_called_a_target():
     html = pair(book="live").judged("block").html()
     assert rows(figure(html, "Proposal against held"))[0] == ["Asset", "Held", "Blocked"]
     assert 'id="orders"' not in html
-    assert "What moved them" not in html
+    assert "Changes since" not in html
     assert "Cancel any that are with your broker" in why(html)
 
 
@@ -256,6 +268,36 @@ def test_diagnostics_are_in_plain_words():
     shown = rows(pair().html())
     assert ["The fit converged", "yes"] in shown
     assert ["A", "0.081", "0.902", "<0.001"] in shown
+
+
+def test_diagnostics_are_folded_and_name_the_tests_that_fail():
+    html = pair().html()
+    assert "<details><summary>The fit of VAR(1) and DCC-GARCH</summary>" in html
+    assert "The volatility of A and B clusters" in html and "depend on earlier" not in html
+    forecast = pair().decision.forecast
+    tests = [Parameter(a, "arch_lm_p_value", p) for a, p in (("A", 0.006), ("B", 0.004))]
+    tests.append(Parameter(None, "whiteness_p_value", 0.009))
+    html = pair().but(forecast=replace(forecast, parameters=tuple(tests))).html()
+    assert "Returns depend on earlier ones" in html and "The volatility of B clusters" in html
+
+
+def test_targets_are_stacked_by_group_or_else_by_name():
+    names = list("ABCDEFGHI")
+    plain = case(names, 30)
+    assert "other" not in figure(plain.html(), "Targets over time")
+    targets = plain.timeline.weights
+    groups = {"equity": names[:5], "us": names[:2], "bonds": names[5:8]}
+    sums = by_group(targets, groups)
+    assert list(sums) == ["I", "bonds", "equity"]
+    assert sums["equity"].tolist() == pytest.approx(targets.values[:, :5].sum(axis=1))
+    chart = figure(case(names, 30, groups=groups).html(), "Targets over time, by group")
+    assert text(chart).startswith("Targets over time, by group I bonds equity 0%")
+
+
+def test_a_column_of_prices_has_one_format():
+    orders = tuple(Order("1", AS_OF, "A", "buy", 9.0, 9 / p, p) for p in (0.04321, 1250.5))
+    shown = rows(section(pair().but(orders=orders).html(), "orders"))[1:]
+    assert [row[3] for row in shown] == ["0.04321", "1,250.50000"]
 
 
 def test_returns_compound_over_each_span():

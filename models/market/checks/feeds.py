@@ -63,7 +63,7 @@ def late_sources(feeds: Sequence[Series], today: int) -> dict[str, str]:
     newest = {s.info.source: s for s in sorted(feeds, key=lambda series: series.days[-1])}
     return {
         source: f"The source {source} ends on {iso(series.days[-1])}, "
-        f"{today - series.days[-1]} days ago, and its max_lag_days is {series.lag_limit}."
+        f"{today - series.days[-1]:,} days ago, and its max_lag_days is {series.lag_limit}."
         for source, series in sorted(newest.items())
         if is_late(series, series.days[-1], today)
     }

@@ -74,7 +74,7 @@ def test_a_failure_in_any_stage_stops_no_other_and_shows_no_orders(
     assert eventually(
         lambda: (
             {
-                t["name"]: t["state_type"]
+                t["name"].split(": ")[1]: t["state_type"]
                 for t in records(prefect_api, "task_runs", task_runs=of_run)
             }
             == states

@@ -1,0 +1,39 @@
+"""A limit's name, figures and range, as a page shows them."""
+
+from __future__ import annotations
+
+from ..schemas.watch import ANNUAL_VAR, HOLDINGS
+from .words import MISSING, number, percent, short
+
+_NAMES = {
+    ANNUAL_VAR: "Annual VaR",
+    HOLDINGS: "Number of holdings",
+    "limits.min_cash": "Cash",
+    "limits.max_cash": "Cash",
+    "limits.max_leverage": "Long plus short",
+    "limits.max_tracking_error": "Forecast tracking error",
+}
+_OF_ONE = {
+    "active": "{}, less benchmark",
+    "max_active_weight": "{}, less benchmark",
+    "min_position": "{}, if held",
+}
+
+
+def rule_name(rule: str) -> str:
+    _, _, rest = rule.partition(".")
+    key, _, subject = rest.partition(".")
+    return _NAMES.get(rule) or _OF_ONE.get(key, "{}").format(short(subject or rule))
+
+
+def rule_figure(rule: str, value: float | None, digits: int) -> str:
+    return number(value, ",.0f") if rule == HOLDINGS else percent(value, digits)
+
+
+def rule_range(rule: str, least: float | None, most: float | None, digits: int) -> str:
+    low, high = rule_figure(rule, least, digits), rule_figure(rule, most, digits)
+    if low == high == MISSING:
+        return "none"
+    if MISSING in (low, high):
+        return f"up to {high}" if low == MISSING else f"from {low}"
+    return f"{low} to {high}"
