@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ from reports import AS_OF, case, figure, rows, section, text, with_plan, with_vi
 from trimtab.reporting.performance import benchmark_nav, drawdown
 from trimtab.reporting.weights import by_group
 from trimtab.schemas import data
-from trimtab.schemas.book import Order
+from trimtab.schemas.book import Book, Order
 from trimtab.schemas.data import Note
 from trimtab.schemas.decision import Parameter, Target
 
@@ -340,3 +341,39 @@ def test_a_plan_shows_its_fan_and_its_chance():
 @pytest.mark.parametrize("days", [200, 2520, 10_000])
 def test_a_six_asset_report_stays_small_whatever_its_past(days):
     assert len(case(days=days).html().encode()) < 60_000
+
+
+def test_the_benchmarks_returns_and_both_drawdowns_equal_a_plain_loop():
+    long = case(days=400)
+    shown = rows(figure(long.html(), "Returns"))[1:]
+    for row, column in zip(shown, ("simple_return", "benchmark_return"), strict=True):
+        value = peak = 1.0
+        worst = 0.0
+        for each in long.timeline.performance[column]:
+            value *= 1 + each
+            peak = max(peak, value)
+            worst = max(worst, 1 - value / peak)
+        assert row[-2:] == [f"{value - 1:+.2%}".replace("-", "−"), f"−{worst:.1%}"]
+
+
+def test_each_var_in_money_is_its_share_of_the_nav():
+    plain = pair().but(book=Book(AS_OF, 2_000_000.0, {}))
+    shown = figure(plain.html(), "Annual value")
+    stored = plain.timeline.annual_var.iloc[-1][["guarded", "lagged", "sqrt_time"]]
+    assert [row[2] for row in rows(shown)[1:]] == [f"{2e6 * share:,.0f}" for share in stored]
+    assert "One-day VaR is 1.64%, or 32,800." in shown and "one year in 20" in shown
+
+
+def test_the_average_correlation_is_over_all_pairs():
+    wide = case(list("ABCDEFGHIJ"), 2)
+    covariance = wide.decision.forecast.covariance
+    pairs = [
+        covariance[a][b] / (covariance[a][a] * covariance[b][b]) ** 0.5
+        for a, b in combinations(covariance, 2)
+    ]
+    assert f"all pairs is {np.mean(pairs):.2f}".replace("-", "−") in wide.html()
+
+
+def test_changes_in_volatility_use_the_datas_own_year():
+    html = pair().but(periods_per_year=4 * 252).html()
+    assert "volatility went from 20.0% to 30.0%" in why(html)

@@ -7,9 +7,18 @@ from reports import HOSTILE, case, document, with_plan, with_views
 
 from trimtab.reporting.document_page import render_document
 from trimtab.schemas.data import Note
+from trimtab.schemas.watch import LimitCheck
 
 WARNING = Note("A source is late, and here is a long account of why. " * 9, "warning")
+CHECKS = (
+    LimitCheck(
+        "limits.groups.developed_equity", 0.6312, 0.4025, 0.6, True, True, False, "", (0.6312, 0.6)
+    ),
+    LimitCheck("limits.active.BIG HiBM", -0.1011, -0.1, 0.1, around_orders=(-0.1011, -0.1003)),
+    LimitCheck("limits.max_leverage", 1.25, None, 1.6, around_orders=(1.25, 1.3)),
+)
 PAGES = {
+    "limits": lambda: case(days=30, strategy="risk_parity").html(checks=CHECKS),
     "first": lambda: case(("SPY", "IEF", "GLD"), 1).html(),
     "ten_years": lambda: with_plan(case(days=2520)).html(),
     "warned": lambda: case(short=0.3, invested=0.9).judged("warn").html(notes=[WARNING]),

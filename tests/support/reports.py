@@ -44,10 +44,16 @@ class Case:
     decision: Decision
     timeline: Timeline
 
-    def html(self, name="pension", data_age_days=1, notes=()):
+    def html(self, name="pension", data_age_days=1, notes=(), checks=()):
         settings = portfolio(**self.settings)
         return render_report(
-            name, settings, self.decision, self.timeline, data_age_days=data_age_days, notes=notes
+            name,
+            settings,
+            self.decision,
+            self.timeline,
+            data_age_days=data_age_days,
+            notes=notes,
+            checks=checks,
         )
 
     def but(self, **fields):
