@@ -83,6 +83,7 @@ class _Cone:
 
     def __init__(self, limits: Limits, var: VarLimit, metric: Array, has_costs: bool) -> None:
         import cvxpy as cp
+        from cvxpy.settings import PARAM_PROB
 
         self._limits, self._var, self._size = limits, var, metric.trace() / len(metric)
         self._hessian = (metric + metric.T) / (2 * self._size)
@@ -92,7 +93,7 @@ class _Cone:
             constraints += [cp.abs(w - limits.held) <= traded, traded <= 1e3]
         self._problem = cp.Problem(cp.Minimize(self._half_square(w)), constraints)
         self._data, self._chain, _ = self._problem.get_problem_data(cp.CLARABEL, solver_opts={})
-        starts = self._data[cp.settings.PARAM_PROB].var_id_to_col
+        starts = self._data[PARAM_PROB].var_id_to_col
         self._weights, self._traded = (
             starts.get(each.id, 0) + np.arange(len(metric)) for each in (w, traded)
         )

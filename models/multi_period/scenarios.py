@@ -6,9 +6,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...schemas.arrays import Array
 from .paths import normal_shocks
@@ -56,7 +57,8 @@ class Scenarios(NamedTuple):
     opening: Array  # (2, steps, paths): the conditional mean and log volatility as a step starts
     average: Array  # (2, steps, paths): the same, over the whole step
     clipped: Array  # (paths,): whether a return was cut to `LARGEST_MOVE`
-    between: Array  # (stops - 1, assets, the first paths): growth from each stop to the next
+    # (stops - 1, assets, the first paths): growth from each stop to the next, in single precision
+    between: NDArray[Any]
 
 
 def simulate(

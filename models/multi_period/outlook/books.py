@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ....schemas.arrays import Array
 from ....schemas.decision import TOLERANCE
@@ -16,6 +17,8 @@ from ...trading.fills import affordable, settle
 from ..scenarios import Timetable
 from .frontier import Frontier
 from .policies import Policy, Wanted
+
+Flags = NDArray[np.bool_]
 
 # Far from the horizon, decisions are taken a few at a time: about this many in the time left.
 _FINENESS = 32
@@ -58,7 +61,7 @@ class Followed(NamedTuple):
     """What happened on every path, for a wealth of 1 today."""
 
     wealth: Array  # (steps + 1, paths): today, and at each of the plan's later dates
-    over_caps: Array  # (paths,): whether an order was above max_order or max_daily_total
+    over_caps: Flags  # (paths,): whether an order was above max_order or max_daily_total
 
 
 @dataclass(frozen=True)
@@ -164,7 +167,7 @@ class Books:
         names = {*trading.no_trade, *trading.reduce_only}
         return {i: asset for i, asset in enumerate(self.problem.limits.assets) if asset in names}
 
-    def _is_within_limits(self, held: Array) -> Array:
+    def _is_within_limits(self, held: Array) -> Flags:
         """Which books may stay as they are. Under a VaR limit, none riskier than the frontier."""
         rows, most = self._inequalities
         within = (rows @ held <= most[:, None] + TOLERANCE).all(axis=0)
@@ -172,7 +175,7 @@ class Books:
             within &= np.abs(held).sum(axis=0) <= leverage + TOLERANCE
         if self.has_var_limit:
             within &= self.frontier.variance(held) <= self.frontier.most_variance
-        return within
+        return np.asarray(within)
 
     @cached_property
     def _inequalities(self) -> tuple[Array, Array]:
@@ -192,7 +195,7 @@ class Books:
         cost = frontier.variance(target) * (self.cost_rates @ np.abs(trades))
         return 1 - np.divide(cost, np.maximum(gain, cost), out=np.zeros_like(cost), where=cost > 0)
 
-    def _after_band(self, trades: Array, within: Array) -> Array:
+    def _after_band(self, trades: Array, within: Flags) -> Array:
         """No trade while every asset, and cash, is within the band of its target."""
         if not (band := self.problem.portfolio.trading.band):
             return trades
@@ -203,7 +206,7 @@ class Books:
         least = self.problem.portfolio.trading.min_order / self.problem.nav
         return orders * (np.abs(orders) >= least) if least else orders
 
-    def _over_caps(self, orders: Array, decisions: int) -> Array:
+    def _over_caps(self, orders: Array, decisions: int) -> Flags:
         trading, over = self.problem.portfolio.trading, np.zeros(orders.shape[1], bool)
         for cap, size in ((trading.max_order, np.max), (trading.max_daily_total, np.sum)):
             if cap is not None:
