@@ -90,7 +90,7 @@ def read_market(content, chance):
     form = FileForm(values=values, trust_values=chance.random() < 0.3)
     rows = read_market_file(content, "file", "name", form).observed.observations
     assert not rows.duplicated(["asset", "date"]).any() and rows["date"].notna().all()
-    assert not (np.isinf(rows["simple_return"]) | (rows["simple_return"] <= -1)).any()
+    assert not (np.isinf(rows["level"]) | (rows["price"] <= 0) | (rows["simple_return"] < -1)).any()
 
 
 def read_account(content, chance):

@@ -8,6 +8,7 @@ import pytest
 from markets import Feed, market, prices_of
 from samples import random_returns
 
+from trimtab.schemas.book import Book
 from trimtab.schemas.errors import DataError, SettingsError, SuspectData
 
 T = pd.Timestamp
@@ -85,6 +86,28 @@ def test_a_move_runs_from_the_books_own_date_when_the_dates_have_changed():
     assert built.close(DAYS[91], ["A"], since=DAYS[89]) == built.close(DAYS[91], ["A"])
     with pytest.raises(DataError, match=f"C is held, but has no value on {DAYS[90]:%Y-%m-%d}"):
         built.close(DAYS[91], ["C"], since=DAYS[90])
+
+
+def test_a_move_from_a_withdrawn_exchange_rate_counts_nothing_twice():
+    rates = 150 * PRICES[["C"]] / PRICES["C"].iloc[0]
+    feeds = {
+        "tokyo": Feed(PRICES[["A"]], "prices", currency="JPY"),
+        "fx": Feed(rates.drop(DAYS[90]), "prices"),
+    }
+    built = market(feeds, assets=["A"], currency="USD", exchange_rates={"C": "JPY per USD"})
+    booked = built.for_book(Book(DAYS[90], 0.0), {"C": 1 + rates["C"].pct_change().iloc[90]})
+    earned = (PRICES["A"] / rates["C"]).pct_change().iloc[91]
+    assert booked.close(DAYS[91], ["A"], DAYS[90]).returns == {"A": pytest.approx(earned)}
+
+
+def test_a_move_from_a_withdrawn_row_of_a_holiday_counts_nothing_twice():
+    holiday, after = T("2020-11-23"), T("2020-11-24")  # in Tokyo alone
+    tokyo = Feed(PRICES[["A"]].drop(holiday), "prices", calendar="XTKS")
+    built = market({"tokyo": tokyo, "us": Feed(PRICES[["B"]], "prices")}, calendar="XNYS")
+    earned = PRICES.pct_change()
+    booked = built.for_book(Book(holiday, 0.0), {"A": 1 + earned["A"][holiday]})
+    assert holiday in booked.dates and booked.plain_move(after, holiday) is None
+    assert booked.close(after, ["A"], holiday).returns["A"] == pytest.approx(earned["A"][after])
 
 
 def test_a_book_loses_no_days_when_its_closes_turn_monthly_or_daily():

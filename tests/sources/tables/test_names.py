@@ -53,6 +53,11 @@ def test_a_column_of_remarks_does_not_change_which_row_has_the_names(tmp_path):
     assert prices(pull_file(tmp_path, text)) == {"ABC.D.EUR": CLOSE}
 
 
+def test_an_index_beside_a_fund_is_a_series_of_its_own(tmp_path):
+    pull = pull_file(tmp_path, export("Date,Fund,Index Close", CLOSE, OTHER))
+    assert prices(pull) == {"Fund": CLOSE, "Index Close": OTHER}
+
+
 @pytest.mark.parametrize("names", ["LOW,NAV", "HD,LOW", "NAV,SPY", "LOW,OPEN", "HIGH,LOW"])
 def test_a_ticker_that_is_also_a_field_is_a_ticker(tmp_path, names):
     first, second = names.split(",")
