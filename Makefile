@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode
 PINNED := --constraint constraints.txt
 
-.PHONY: run install test lint bench docs pins
+.PHONY: run install test lint bench docs site pins
 
 run: install
 	@$(BIN)/trimtab demo
@@ -26,6 +26,10 @@ bench: .venv/installed-bench
 # Rewrites the references that are generated from the code.
 docs: install
 	$(BIN)/python docs/generate.py
+
+# Builds the manual in build/site. `.venv/bin/mkdocs serve` shows it, with its search.
+site: .venv/installed-test
+	$(BIN)/mkdocs build
 
 # Pins the newest set that pyproject.toml allows. Run the tests before you keep it.
 pins: $(BIN)/uv

@@ -1,9 +1,12 @@
 """Runs what the manual shows: its settings, queries, Python and commands."""
 
+import json
 import re
 import runpy
 import shlex
 import shutil
+import subprocess
+import sys
 import webbrowser
 from pathlib import Path
 
@@ -83,14 +86,18 @@ def test_every_option_is_listed(command):
     assert options <= set(re.findall(r"--[a-z-]+", PAGES["commands.md"].read_text()))
 
 
-@pytest.mark.parametrize("page", PAGES)
-def test_every_link_leads_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page].read_text()):
-        path = PAGES[page].parent / target if target else PAGES[page]
-        assert path.exists(), target
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+def test_the_site_builds_with_every_link_and_every_page_in_its_search(tmp_path):
+    """mkdocs.yml makes an error of a broken link, and of a page that the menu lacks."""
+    command = [sys.executable, "-m", "mkdocs", "build", "--site-dir", tmp_path]
+    built = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert built.returncode == 0, built.stderr
+    index = json.loads((tmp_path / "search/search_index.json").read_text())
+    assert len({entry["location"].split("#")[0] for entry in index["docs"]}) == len(PAGES) - 1
+
+
+def test_the_readmes_links_lead_to_files():
+    targets = re.findall(r"\]\(([^)]*)\)", PAGES["README.md"].read_text())
+    assert targets and [each for each in targets if not (ROOT / each).exists()] == []
 
 
 @pytest.mark.parametrize("page", pages_with("toml"))
