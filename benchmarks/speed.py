@@ -22,11 +22,13 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
-from trimtab.models.forecast.fit import FittedModel, fit_models
+from trimtab.models.forecast import guard
+from trimtab.models.forecast.fit import fit_models
 from trimtab.schemas.settings.forecast import ForecastSettings
 from trimtab.studies.var_dcc import experiment as study
 
@@ -82,9 +84,13 @@ def peer_fit(residuals: np.ndarray) -> Any:
         return DCC(n_jobs=1, low_memory=True).fit(residuals)
 
 
-def likelihood_gains(residuals: np.ndarray, ours: FittedModel, theirs: Any) -> dict[str, Any]:
-    """Our log-likelihoods less those at multigarch's estimates, both by the plain definitions."""
-    dcc = ours.covariance
+def likelihood_gains(residuals: np.ndarray, window: pd.DataFrame, theirs: Any) -> dict[str, Any]:
+    """Our log-likelihoods before the guard, less those at multigarch's estimates.
+
+    Both are by the plain definitions.
+    """
+    with patch.object(guard, "_faults", lambda *_: np.full(window.shape[1], "")):
+        dcc = fit_models(window, NARROW).covariance
     own = dcc.volatility.coefficients[[0, 1, 3]].T * [1e4, 1, 1]
     peer = [(each.omega, each.alpha[0], each.beta[0]) for each in theirs.garch_models]
     garch = [
@@ -108,23 +114,24 @@ def study_windows(six: pd.DataFrame, every: int = 1) -> list[pd.DataFrame]:
 
 
 def time_refits(windows: list[pd.DataFrame]) -> tuple[Row, list[tuple]]:
-    """The row, and each window's residuals with both sides' fits.
+    """The row, and each window with its residuals and the peer's fit.
 
     trimtab's time includes the VAR; multigarch is handed its residuals.
     """
     residuals = [plain.var_residuals(100 * window.to_numpy()) for window in windows]
     fit_models(windows[0], NARROW)
     peer_fit(residuals[0])
-    ours, theirs, seconds, peer_seconds = [], [], 0.0, 0.0
+    theirs, seconds, peer_seconds = [], 0.0, 0.0
     for start in range(0, len(windows), TURN):
         began = time.process_time()
-        ours += [fit_models(each, NARROW) for each in windows[start : start + TURN]]
+        for each in windows[start : start + TURN]:
+            fit_models(each, NARROW)
         between = time.process_time()
         theirs += [peer_fit(each) for each in residuals[start : start + TURN]]
         seconds += between - began
         peer_seconds += time.process_time() - between
     row = Row(f"{len(windows)} DCC-GARCH refits", PEER, seconds, peer_seconds)
-    return row, list(zip(residuals, ours, theirs, strict=True))
+    return row, list(zip(residuals, windows, theirs, strict=True))
 
 
 def time_wide(name: str, returns: pd.DataFrame) -> Row:
