@@ -116,7 +116,7 @@ def _rivals(own: ForecastSettings) -> dict[str, ForecastSettings]:
         keys |= {"volatility", "distribution", "fallback"} if covariance == "dcc" else set()
         keys |= {"half_life"} if covariance in ("ewma", own.covariance) else set()
         kept = own.model_dump(include=keys) | {"mean": mean, "covariance": covariance}
-        models.setdefault(f"{mean} + {covariance}", ForecastSettings(**kept))
+        models.setdefault(f"{mean} + {covariance}", ForecastSettings.model_validate(kept))
     return models
 
 

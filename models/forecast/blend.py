@@ -133,7 +133,7 @@ def fit_blend(residuals: Array) -> Blend:
     weights = moments.half_life_weights(CORRELATION_HALF_LIFE, periods)
     z /= np.sqrt(z**2 @ weights)[:, None]
     seen, vectors = np.linalg.eigh(moments.weighted_products(z, weights))
-    usual = moments.shrunk_eigenvalues(seen, INDEPENDENT_SHARE / (weights @ weights))
+    usual = moments.shrunk_eigenvalues(seen, INDEPENDENT_SHARE / float(weights @ weights))
     loadings = vectors * np.sqrt(usual)
     loadings /= np.linalg.norm(loadings, axis=1, keepdims=True)
     correlation = loadings @ loadings.T
