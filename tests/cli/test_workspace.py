@@ -110,7 +110,7 @@ def test_the_main_job_runs_on_frenchs_and_freds_real_files(tmp_path, shared, mon
         assert weights["weight"].sum() == pytest.approx(1)
         firsts = ask(config, "select source, min(date) as day from returns group by 1 order by 1")
         assert firsts["day"].tolist() == ["1926-07-01", "1971-02-08"]
-        assert len(ask(config, "from model_fits where asset is null and parameter = 'a'")) == 1
+        assert len(ask(config, "from model_fits where parameter = 'common_level'")) == 1
 
         monkeypatch.setattr(download, "WAITS", ())
         mirror.outage = status(503)
