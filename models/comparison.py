@@ -84,7 +84,10 @@ def corrections_behind(
 
 
 def corrections_of_history(
-    history: History, padded: Sequence[str], portfolio: PortfolioSettings
+    history: History,
+    padded: Sequence[str],
+    portfolio: PortfolioSettings,
+    cut_back: Sequence[str] = (),
 ) -> list[str]:
     """The corrections since format 1 that change which returns this decision sees."""
     corrections = []
@@ -92,6 +95,11 @@ def corrections_of_history(
         corrections.append(
             f"The zeros before the start of {', '.join(padded)} used to count as returns. They "
             "are now left out as padding."
+        )
+    if cut_back:
+        corrections.append(
+            f"The last published day of {', '.join(cut_back)} used to count twice, since its fund "
+            "has no close on that day. The fund now stands in from its own close before."
         )
     if history.var_periods > len(history.risk_window):
         corrections.append(

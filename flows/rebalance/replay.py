@@ -44,7 +44,9 @@ def replay_decision(
     of_history: list[str] = []
     try:
         if stored.made_in_format == 1:
-            of_history = corrections_of_history(market.history(day), market.padded, then.portfolio)
+            of_history = corrections_of_history(
+                market.history(day), market.padded, then.portfolio, market.cut_back
+            )
         with threadpool_limits(1):
             again = decide(
                 name, then.portfolio, market, stored.book, age=stored.age, revision=stored.revision

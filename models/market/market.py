@@ -93,6 +93,7 @@ class Market:
         self.padded = sorted(inputs.padding)  # series whose first rows are left out as padding
         self._closes = Closes(inputs, grid, self.names)
         self._windows = Windows(inputs)
+        self.cut_back = self._windows.cut_back  # series whose fund lacks their last day
         named = {portfolio.calendar or series[name].calendar for name in traded}
         self._calendars = sorted(filter(None, named))
         self._ends_model_period = self.ends_periods(grid.days, portfolio.frequency).tolist()

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ...schemas.arrays import Array
 from ...schemas.data import Note, Past
-from ...schemas.periods import DEFAULT_RISK_YEARS, LEAST_RISK_YEARS, YEAR_TOLERANCE
+from ...schemas.periods import DEFAULT_RISK_YEARS, LEAST_RISK_YEARS, YEAR_TOLERANCE, Frequency
 from .calendars import NEVER, Days, Mask, iso, period_of
 from .checks.delisting import delisting_notes
 from .checks.gaps import find_unshared_spans
@@ -177,11 +177,10 @@ class Windows:
         own = [*self._assets, *funds.values()]
         rates = inputs.exchange_rates(own)
         frequency = coarsest(series[name] for name in [*own, *rates])
-        published = {
-            asset: int(period_of(series[asset].days[-1], frequency))
-            for asset in sorted(funds)
-            if len(series[asset].days)
-        }
+        ends = {asset: series[asset].days[-1] for asset in sorted(funds) if len(series[asset].days)}
+        handovers = {a: _handover(end, series[funds[a]].days, frequency) for a, end in ends.items()}
+        self.cut_back = [asset for asset in ends if handovers[asset] < ends[asset]]
+        published = {asset: int(period_of(day, frequency)) for asset, day in handovers.items()}
         listed = {a: inputs.listed_through(n, frequency) for a, n in inputs.instruments.items()}
         members = [
             *(Member(series[a], through=min(published.get(a, NEVER), listed[a])) for a in listed),
@@ -339,3 +338,12 @@ class Windows:
                 f"Returns were compounded over a date that some series lack, {bridged:,} "
                 f"time{'s' if bridged > 1 else ''} since {iso(self._grid.days[first_row])}."
             )
+
+
+def _handover(end: int, closes: Days, frequency: Frequency) -> int:
+    """The day after which a fund with `closes` stands in for a series that ends on `end`.
+
+    That is a close of the fund's own. Else its next return would count some days a second time.
+    """
+    count = int(np.searchsorted(closes, end, side="right"))
+    return closes[count - 1] if frequency == "daily" and 0 < count < len(closes) else end

@@ -6,6 +6,7 @@ import pytest
 from markets import Feed, market, prices_of
 from samples import portfolio, random_returns
 
+from trimtab.models.comparison import corrections_of_history
 from trimtab.schemas.errors import DataError
 
 T = pd.Timestamp
@@ -70,6 +71,18 @@ def test_a_file_in_which_nothing_moves_is_called_constant():
         built.history(built.data_date)
 
 
+@pytest.mark.parametrize(
+    ("lacking", "rows", "said"),
+    [([1, 50], 99, "2 times"), ([68, 80], 30, "2 times"), ([67, 80], 30, "1 time ")],
+)
+def test_a_note_counts_the_dates_that_were_compounded_over_within_the_window(lacking, rows, said):
+    prices = prices_of(random_returns(100))
+    prices.iloc[lacking, 2] = np.nan
+    built = market(Feed(prices, "prices"), forecast={"window": 20}, risk={"window": rows})
+    [note] = built.history(built.data_date).notes
+    assert f"some series lack, {said}" in note.message
+
+
 def test_changing_a_history_changes_no_other():
     built = market(random_returns(60), forecast={"window": 20})
     first = built.history(built.data_date)
@@ -114,6 +127,20 @@ def test_daily_funds_stand_in_for_a_monthly_series_by_whole_months():
     window = built.history(T("2020-12-15")).returns["Value"]
     november = FUNDS["VBR"]["2020-11-30"] / FUNDS["VBR"]["2020-10-30"] - 1
     assert window.iloc[-2:].tolist() == pytest.approx([months["Value"].iloc[-1], november])
+
+
+@pytest.mark.parametrize("lacking", [0, 1, 2])
+def test_a_fund_with_no_close_on_the_last_published_days_counts_no_day_twice(lacking):
+    funds = FUNDS.copy()
+    funds.iloc[-30 - lacking : -30, 0] = np.nan
+    index = FUNDS.pct_change().iloc[1:-30].set_axis(list(TRADED), axis=1)
+    built = traded(index, funds, window=50)
+    history = built.history(FUNDS.index[-1])
+    # The series earn what their funds do, so nothing is gained or lost where they are joined.
+    growth = (1 + history.risk_returns).prod()[list(TRADED)]
+    assert growth.tolist() == pytest.approx((FUNDS.iloc[-1] / FUNDS.iloc[0]).tolist())
+    said = corrections_of_history(history, [], portfolio(), built.cut_back)
+    assert any("Value used to count twice" in sentence for sentence in said) == bool(lacking)
 
 
 def test_a_fault_in_a_fund_counts_only_where_it_stands_in():
