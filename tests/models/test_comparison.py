@@ -7,7 +7,7 @@ from samples import portfolio, random_returns
 
 from trimtab.models.comparison import compare, corrections_behind
 from trimtab.models.decision import decide
-from trimtab.schemas.book import Book
+from trimtab.schemas.book import Book, Order
 from trimtab.schemas.stored import StoredDecision
 
 RETURNS = random_returns(300)
@@ -64,6 +64,25 @@ def test_a_replay_names_the_guard_on_garch():
     stored = replace(as_stored(made, 1), covariance=0.9 * made.forecast.covariance)
     (said,) = corrections_behind(compare(stored, made), stored, portfolio(**keys), made)
     assert "GARCH volatility of A" in said
+
+
+def test_another_correlation_at_the_same_volatilities_is_a_difference():
+    made = decide("p", portfolio(**KEYS), market(RETURNS, **KEYS), Book(RETURNS.index[-1], 1e4))
+    unrelated = replace(as_stored(made, 2), covariance=made.forecast.covariance * np.eye(3))
+    differing = compare(unrelated, made).query("not same")
+    assert differing["name"].tolist() == ["A / B", "A / C", "B / C"]
+    expected = RETURNS.tail(100).corr().to_numpy()[np.triu_indices(3, 1)]
+    assert differing["replayed"].tolist() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("notional", "named"), [(0.5, True), (2.0, False)])
+def test_a_replay_names_the_dropping_of_a_tiny_order(notional, named):
+    keys = KEYS | {"trading": {}}
+    book = Book(RETURNS.index[-1], 0.0, dict.fromkeys("ABC", 1000.0))
+    made = decide("p", portfolio(**keys), market(RETURNS, **keys), book)
+    stored = replace(as_stored(made, 1), orders=(Order("id", book.date, "A", "buy", notional),))
+    said = corrections_behind(compare(stored, made), stored, portfolio(**keys))
+    assert ["less than 1.00" in sentence for sentence in said] == [True] * named
 
 
 def test_the_same_money_at_another_price_is_a_difference():

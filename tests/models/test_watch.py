@@ -72,6 +72,20 @@ def test_only_orders_that_go_far_enough_cure_a_breach():
     assert cured(10) and not cured(5)
 
 
+@pytest.mark.parametrize(("bought", "cured"), [(9, False), (10, True), (11, False)])
+def test_orders_are_judged_by_the_very_weight_that_they_leave(bought, cured):
+    limits = {"assets": {"B": {"min": 0.495, "max": 0.505}}, "tolerance": 0}
+    orders = [order("A", -bought), order("B", bought)]
+    checks = checked({"A": 60.0, "B": 40.0}, orders=orders, limits=limits)
+    assert [check.cured for check in checks.values() if check.breached] == [cured]
+
+
+@pytest.mark.parametrize(("days", "is_checked"), [(755, False), (756, True)])
+def test_the_var_is_checked_from_three_years_of_returns_on(days, is_checked):
+    check = checked({"A": 100.0}, feed=RETURNS.tail(days))["risk.max_annual_var"]
+    assert (check.value is not None) == is_checked
+
+
 def test_a_holding_that_is_no_asset_counts_and_leaves_the_var_unchecked():
     keys = {"assets": ["A", "B"], "strategy": {"type": "equal_weight"}}
     keys |= {"limits": {"max_holdings": 2, "max_cash": 0.05}, "risk": {"max_annual_var": 0.9}}

@@ -78,6 +78,12 @@ def test_the_var_has_one_row_for_each_variant_and_a_rejection_is_starred():
     assert f"*{done.var_tables['daily_var']['rate'][0]:.1%}" in first
 
 
+def test_a_book_in_cash_never_passes_its_var_of_nothing():
+    done = simulated(days=10, rebalance="daily", strategy={"type": "fixed", "weights": {"CASH": 1}})
+    [row] = done.var_tables["daily_var"].itertuples()
+    assert (row.checks, row.breaches) == (10, 0)
+
+
 def test_many_assets_are_stacked_by_group_and_the_stack_is_whole():
     returns = random_returns(200, list("ABCDEFGHIJKL"))
     keys = {"strategy": "equal_weight", "score_var": False}

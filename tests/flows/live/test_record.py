@@ -319,6 +319,26 @@ def test_a_change_of_ticker_carries_the_position_over(tmp_path):
         assert navs[1:] == pytest.approx(100 * A[1:4] + 15 * B[1:4] - 5 * B[1])
 
 
+def test_a_new_ticker_with_more_shares_is_also_a_split_by_their_ratio(book):
+    book.record(statement(ticker_change(2, "FORMER", "A", 100, 300)))
+    moves = book.store.live_records("fund").events
+    assert [(m.quantity, m.ratio) for m in moves if m.category == "split"] == [(200, 3)]
+
+
+def test_a_carried_holding_that_is_valued_in_yen_is_converted_at_the_rate_of_its_day(book):
+    held = statement(on=1, cash=10_000, values={"PRIVATE": 3e6}, A=100)
+    shares, private = held.holdings[0].positions
+    closing = replace(held.holdings[0], positions=(shares, replace(private, currency="JPY")))
+    book.record(replace(held, holdings=(closing,)))
+    book.run(1)
+    assert book.book.values["PRIVATE"] == pytest.approx(3e6 / YEN[DAYS[1]])
+
+
+def test_even_a_small_deposit_cannot_be_dated_in_the_future(book):
+    with pytest.raises(DataError, match="is in the future"):
+        book.type(flow(pd.Timestamp("2200-01-01"), 0.5))
+
+
 def test_a_holding_with_no_prices_is_carried_outside_what_is_traded(book):
     book.record(statement(on=1, cash=10_000, values={"PRIVATE": 50_000}, A=100))
     decision = book.run(1)

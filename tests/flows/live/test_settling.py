@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 
+import live_books
 import pytest
 from live_books import DAYS, PRICES, A, B, flow, income, live_book, rolled_back, statement, trade
 
@@ -77,6 +78,18 @@ def test_holdings_with_no_cash_are_matched_to_the_open_orders_until_the_fills_co
     book.type(fills[0], undo=True)
     with pytest.raises(SuspectData, match="show trades in A"):
         book.run(3)
+
+
+def test_presumed_fills_of_foreign_shares_are_converted_once(tmp_path, monkeypatch):
+    in_yen = live_books.SETTINGS.replace('"USD"\nexchange_rates', '"JPY"\nexchange_rates')
+    monkeypatch.setattr(live_books, "SETTINGS", in_yen)
+    with live_book(tmp_path) as book:
+        book.type(flow(0, 1e7))
+        shares = {order.asset: order.quantity for order in book.run(0).orders}
+        book.type(on=1, **shares)
+        book.run(1)
+        spent = (shares["A"] * A[1] + shares["B"] * B[1]) * live_books.YEN[DAYS[1]]
+        assert book.book.cash == pytest.approx(1e7 - spent)
 
 
 def test_fills_that_replaced_presumed_ones_can_be_taken_back_and_recorded_again(book):

@@ -140,6 +140,8 @@ def test_each_monthly_row_ends_its_month_and_every_third_its_quarter():
         ("XNYS", "2020-11-26 05:00", "Asia/Tokyo", 0),
         ("XNYS", "2020-11-20 18:30", "UTC", 0),
         ("XTKS", "2020-11-25 02:00", "America/New_York", 1),
+        (None, "2020-11-25 15:59", "America/New_York", 0),
+        (None, "2020-11-25 16:00", "America/New_York", 1),
         (None, "2020-11-26 18:30", "America/New_York", 2),
         (None, "2020-11-30 09:00", "America/New_York", 3),
     ],

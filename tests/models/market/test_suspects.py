@@ -9,6 +9,7 @@ from markets import Feed, market, market_data, prices_of
 from samples import SIX, french_daily, portfolio, random_returns
 
 from trimtab.models.market.calendars import NEVER, iso
+from trimtab.models.market.checks.suspects import Peers, log_moves
 from trimtab.models.market.inputs import read_inputs
 from trimtab.schemas.errors import SuspectData
 
@@ -51,6 +52,27 @@ def test_a_spike_is_one_fault_and_the_line_shown_accepts_it():
     assert [entry[0] for entry in accept] == ["A", name]
     assert decide(frame, accept=accept).returns[name].min() < -0.89
     assert decide(frame, source={"accept": accept[1:]}).returns[name].min() < -0.89
+
+
+def test_a_fall_is_never_rounded_to_a_total_loss():
+    with pytest.raises(SuspectData, match=r"C fell 99\.9%"):
+        decide(scaled([-20], 0.001))
+
+
+def test_the_closest_peer_is_the_most_correlated_of_either_sign_and_any_volatility():
+    moves = random_returns(100)
+    moves["B"] = 3 * (moves["A"] + moves["B"])
+    moves["C"] = -0.5 * moves["A"] + 0.05 * moves["C"]
+    returns = np.expm1(moves)
+    data, sources = market_data(own=returns[["A"]], peers=returns[["B", "C"]].drop(DAYS[-2]))
+    series = read_inputs(data, portfolio(assets=["own", "peers"]), sources, (), None).series
+    peers, own = Peers([series["B"], series["C"]]), series["A"]
+
+    a, c = moves[["A", "C"]].iloc[:-2].to_numpy().T
+    implied = -np.linalg.norm(a) / np.linalg.norm(c) * moves["C"].iloc[-1]
+    correlation = a @ c / np.linalg.norm(a) / np.linalg.norm(c)
+    assert peers.closest(own, log_moves(own), 99) == pytest.approx((implied, correlation))
+    assert peers.closest(own, log_moves(own), 98) == (0, 0)  # The peers lack that day.
 
 
 def test_accepting_one_value_accepts_no_other():

@@ -31,6 +31,17 @@ def test_the_objective_counts_them_as_a_plain_problem_does(impact):
     assert np.abs(found - chosen(HELD, limits=LIMITS, strategy=strategy)).max() > 0.01
 
 
+def test_a_formulas_weights_are_weighed_against_costs_at_the_average_variance():
+    held, ideal = np.array([0.5, 0.3, 0.2, 0, 0, 0]), np.full(6, 1 / 6)
+    keys = {"limits": {"cost_aversion": 1}, "trading": {"cost_bps": 20}}
+    price = 100 * np.diag(COVARIANCE).mean()
+    best, _ = plain_optimum(
+        lambda w: 1e4 * (price * cp.sum_squares(w - ideal) + 0.002 * cp.norm1(w - held))
+    )
+    assert chosen(held, strategy="equal_weight", **keys) == pytest.approx(best, abs=1e-4)
+    assert min(np.abs(best - held).max(), np.abs(best - ideal).max()) > 0.02
+
+
 def test_the_best_sharpe_ratio_after_costs_cannot_be_bettered():
     found = chosen(HELD, limits=LIMITS, trading=TRADING, strategy="max_sharpe")
     root = np.linalg.cholesky(COVARIANCE).T

@@ -50,6 +50,14 @@ def test_short_positions_have_a_least_size_too():
     assert loss(found).value == pytest.approx(best_of_all(loss, bounds), rel=1e-6)
 
 
+@pytest.mark.parametrize(("short", "expected"), [(-0.08, -0.1), (-0.02, 0)])
+def test_a_short_position_that_is_too_small_goes_to_the_nearer_end(short, expected):
+    strategy = {"type": "fixed", "weights": {"A": 0.5, "B": 0.5 - short, "C": short}}
+    found = chosen(strategy=strategy, limits={"min_weight": -0.5, "min_position": 0.1})
+    spread = (short - expected) / 2
+    assert found == pytest.approx([0.5 + spread, 0.5 - short + spread, expected, 0, 0, 0], abs=1e-6)
+
+
 def test_the_best_ratio_is_the_best_of_every_pair():
     found = chosen(strategy="max_diversification", limits={"max_holdings": 2})
     sigma = np.sqrt(np.diag(COVARIANCE))

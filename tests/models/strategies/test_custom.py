@@ -131,6 +131,7 @@ def test_a_function_sees_the_decisions_inputs_and_can_change_none_of_them():
     def meddle(inputs, seen):
         assert inputs.assets == ["A", "B", "C"] and inputs.groups == {"front": ("A", "B")}
         assert inputs.held.tolist() == [0, 1, 0] and inputs.upper["C"] == 0.5
+        assert inputs.lower.tolist() == [0, 0, 0]
         assert inputs.returns.index[-1] == inputs.as_of and not seen
         seen.append(1)
         for labelled in vars(inputs).values():

@@ -123,6 +123,11 @@ def test_a_ratio_holds_no_more_cash_than_it_must():
     assert capped.tolist() == [0.1] * 5
 
 
+def test_max_sharpe_finds_the_one_asset_that_barely_beats_cash():
+    mean = [1e-6, -1e-3, -1e-3, -1e-3, -1e-3]
+    assert weights(RETURNS, mean=mean, strategy="max_sharpe")["A"] == pytest.approx(1, abs=1e-5)
+
+
 def test_max_sharpe_with_nothing_above_cash_stops_or_does_as_it_was_told():
     falling = RETURNS - 0.003
     with pytest.raises(LimitsError, match=r"positive Sharpe ratio.*strategy\.fallback"):
@@ -178,6 +183,13 @@ def test_min_cvar_agrees_with_skfolio(industries):
     np.testing.assert_allclose(found, peer.weights_, atol=1e-3)
     ours, theirs = (-np.sort(industries @ w)[:100].mean() for w in (found, peer.weights_))
     assert ours <= theirs + 1e-9
+
+
+@pytest.mark.parametrize(("cash_rate", "invested"), [(1e-4, 1), (3e-4, 0)])
+def test_min_cvar_holds_cash_only_if_it_beats_the_worst_periods(cash_rate, invested):
+    returns = RETURNS.tail(100) / 1000 + 2e-4
+    keys = {"market": {"cash_rate": cash_rate}, "limits": {"max_cash": 1}}
+    assert weights(returns, strategy="min_cvar", **keys).sum() == pytest.approx(invested, abs=1e-6)
 
 
 @pytest.fixture(scope="module")

@@ -43,6 +43,12 @@ def test_a_book_on_its_target_needs_no_orders():
     assert orders(0, {"A": 5000, "B": 3000, "C": 2000}) == []
 
 
+@pytest.mark.parametrize(("left", "is_sold"), [(9, False), (11, True)])
+def test_a_former_holding_of_less_than_a_cent_in_a_million_is_left(left, is_sold):
+    found = orders(0, {"A": 5e8, "B": 3e8, "C": 2e8, "OLD": left})
+    assert (("sell", "OLD", left / 5) in found) == is_sold
+
+
 def test_a_holding_that_is_no_longer_an_asset_is_sold_whole():
     found = orders(0, {"A": 5000, "B": 3000, "C": 1997, "OLD": 3}, trading={"min_order": 100})
     assert found == [("sell", "OLD", 0.6)]
@@ -150,6 +156,13 @@ def test_derisk_with_no_way_out_blocks():
 def test_a_cap_stops_absurd_orders(cap):
     with pytest.raises(LimitsError, match=f"trading.{next(iter(cap))}"):
         decided(10_000, trading=cap)
+
+
+def test_a_cap_names_only_the_orders_above_it():
+    assert len(orders(10_000, trading={"max_order": 5000, "max_daily_total": 10_000})) == 3
+    with pytest.raises(LimitsError) as refusal:
+        decided(10_000, trading={"max_order": 4999})
+    assert "buy A for 5,000.00" in str(refusal.value) and "buy B" not in str(refusal.value)
 
 
 def test_order_ids_are_the_same_on_a_rerun_and_new_on_a_redo():

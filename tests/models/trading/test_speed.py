@@ -45,6 +45,14 @@ def test_a_breach_of_the_var_is_cured_at_once(on_breach):
     assert made.verdict in ("pass", "derisk") and made.annual_var["guarded"] <= limit
 
 
+def test_where_holdings_are_counted_only_those_that_keep_their_side_are_slowed():
+    held = [0.5, 0.3, 0.2, -0.2, 0.2, 0.0]
+    weights = {"A": 0.4, "B": 0.4, "C": -0.2, "D": 0.2, "F": 0.2}
+    keys = SLOW | {"strategy": {"type": "fixed", "weights": weights}}
+    found = chosen(held, **keys, limits={"min_weight": -0.5, "max_holdings": 5})
+    assert found == pytest.approx([0.49, 0.31, -0.2, 0.2, 0, 0.2])
+
+
 def test_the_band_is_a_distance_from_the_whole_target():
     made = decide(HELD, strategy=FIXED, trading={"speed": 0.1, "band": 0.05})
     assert traded(made) == pytest.approx(0.1 * (TARGET - HELD))

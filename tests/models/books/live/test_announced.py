@@ -112,6 +112,14 @@ def test_what_was_really_paid_takes_the_announced_dividends_place(opened, told, 
     assert opened.growth == pytest.approx(opened.book.nav / (1000 * A[0] + 500 * B[0] + 2000))
 
 
+def test_a_dividend_that_the_broker_dates_a_day_early_counts_once(opened):
+    opened.pull(feed(dividend=0.5))
+    opened.run(EX)
+    opened.record(statement(income(EX - 1, 425, asset="A")))
+    opened.run(EX + 1)
+    assert opened.book.cash == pytest.approx(2425)
+
+
 def test_a_statement_from_before_the_payment_leaves_the_book_equal_to_the_account(opened):
     opened.pull(feed(dividend=0.5))
     opened.run(EX)

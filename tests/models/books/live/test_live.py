@@ -175,6 +175,39 @@ def test_fills_from_before_the_opening_holdings_are_left_out():
     assert (book.cash, book.quantities) == (0, {"A": 100})
 
 
+def test_a_note_counts_the_rows_that_later_holdings_include():
+    desk = Desk(fill(1, 100), holdings(2, 0, A=100), holdings(4, 700, A=100))
+    assert any("already include 1 of" in note.message for note in desk.run(4).notes)
+    desk.record(cash(3, 300), cash(4, 400))
+    assert any("already include 2 of" in note.message for note in desk.run(5).notes)
+
+
+@pytest.mark.parametrize(("share", "is_warned"), [(0.1, False), (-0.009, False), (-0.011, True)])
+def test_an_overdraft_of_over_a_hundredth_is_warned_of(share, is_warned):
+    money = 100 * A[3] * share / (1 - share)
+    notes = Desk(holdings(3, money, A=100)).run(3).notes
+    assert any("orders will sell to cover it" in note.message for note in notes) == is_warned
+
+
+def test_only_a_fraction_of_under_a_hundredth_more_shares_is_taken_for_a_reinvested_dividend():
+    def grown(shares):
+        desk = Desk(holdings(1, 1000, A=100))
+        desk.run(2)
+        desk.record(holdings(3, A=shares))
+        return desk.run(3).book
+
+    assert grown(100.9).quantities == {"A": 100.9}
+    with pytest.raises(SuspectData, match="no CASH row"):
+        grown(101.1)
+
+
+def test_a_position_that_is_sold_whole_gains_its_proceeds_less_its_last_value():
+    desk = Desk(holdings(1, 0, A=100), fill(3, -100, price=A[2] + 2))
+    desk.run(3)
+    gains = {(each.kind, each.asset): each.amount for each in desk.days[-1].gains}
+    assert gains == pytest.approx({("market", "A"): 200})
+
+
 def test_old_opening_holdings_come_with_a_warning_about_splits():
     for day, is_warned in ((1, True), (9, False)):
         notes = Desk(holdings(day, 0, A=100)).run(10).notes
@@ -221,6 +254,12 @@ def test_records_from_before_a_split_do_not_confirm_it(record, restated):
     desk.run(3)
     desk.record(record)
     with pytest.raises(SuspectData):
+        desk.run(6)
+
+
+def test_a_split_of_half_a_share_stops_the_book_too():
+    desk = Desk(holdings(1, 0, A=0.5), markets=split_on_day_5(2, False))
+    with pytest.raises(SuspectData, match="A split"):
         desk.run(6)
 
 

@@ -1,5 +1,7 @@
 """A busy day's fills are compared with few others, not each with each."""
 
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
@@ -63,3 +65,12 @@ def test_equal_dividends_each_find_that_of_their_own_asset(comparisons):
     names = [f"S{i}" for i in range(COUNT)]
     found, new = twins.find_twins(dividends([None, *names[::-1]]), dividends([*names, "other"]))
     assert not new and len(found) == len(comparisons) == COUNT + 1
+
+
+@pytest.mark.parametrize(("days_later", "is_twin"), [(0, True), (30, False)])
+def test_an_id_of_another_layout_is_the_same_fill_only_on_the_same_day(days_later, is_twin):
+    [stored] = fills([(10, 100)], "one")
+    stored = replace(stored, broker_id="007")
+    day = DAY + pd.Timedelta(days=days_later)
+    incoming = replace(stored, layout="another", broker_id="7", date=day, price=101)
+    assert twins.find_twins([incoming], [stored])[1] == ([] if is_twin else [incoming])
