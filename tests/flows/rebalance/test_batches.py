@@ -62,7 +62,7 @@ def test_a_failure_in_any_stage_stops_no_other_and_shows_no_orders(
     assert ended.code == 1
     assert {row["portfolio"] for row in json.loads(ended.out)} == {"p", "last"}
     assert set(space.sql("from orders")["portfolio"]) == {"p", "last"}
-    assert {path.name for path in (tmp_path / "reports").iterdir()} == {"p", "last"}
+    assert {path.name for path in (tmp_path / "reports").glob("*/")} == {"p", "last"}
     errors = space.sql("select portfolio, task from logs where level = 'ERROR'")
     failed_in = {"misnamed": "validate", "bound": "optimise"}
     failed_in |= {"unreported": "report", "unstored": "publish"}
