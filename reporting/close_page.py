@@ -9,7 +9,6 @@ import pandas as pd
 from ..schemas.book import Book, Order
 from ..schemas.data import Note
 from ..schemas.progress import Timeline
-from ..schemas.settings.base import CASH
 from ..schemas.settings.portfolio import PortfolioSettings
 from ..schemas.stress import Stress
 from ..schemas.watch import ANNUAL_VAR, Checks
@@ -111,7 +110,7 @@ def _held(held: Mapping[str, float], timeline: Timeline) -> Panel | None:
     listed = names[:_MOST_HOLDINGS]
     weights = [*(held[name] for name in listed), 1 - sum(held.values())]
     aims = [*(target.get(name, 0.0) for name in listed), 1 - sum(target.values())]
-    columns = [Column("Asset", [*listed, CASH], "text"), Column("Held", [*map(percent, weights)])]
+    columns = [Column("Asset", [*listed, "Cash"], "text"), Column("Held", [*map(percent, weights)])]
     caption = f"The largest {len(listed)} of {len(names):,}. " if len(names) > len(listed) else ""
     if last is not None:
         columns += [Column("Target", [*map(percent, aims)]), bars(weights, aims)]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from ..schemas.book import Book
 from ..schemas.data import SET_ASIDE, Note
-from ..schemas.decision import Decision
+from ..schemas.decision import Decision, with_cash
 from ..schemas.progress import Timeline
 from ..schemas.settings.portfolio import PortfolioSettings
 from ..schemas.watch import Checks
@@ -53,12 +53,12 @@ def render_report(
     forecasts = revision(portfolio, decision, timeline, weights)
     colours = weights.colours(timeline.weights)
     year = decision.periods_per_year or portfolio.periods_per_year
-    after = decision.expected.to_dict() if decision.orders else None
+    after = with_cash(decision.expected) if decision.orders else None
     groups = [
         _group(
             "Weights",
             target_against_held(weights, outcome),
-            limits_panel(portfolio, checks, decision.held.to_dict(), after),
+            limits_panel(portfolio, checks, with_cash(decision.held), after),
             None if outcome == "block" else what_moved(portfolio, weights, forecasts),
             weights_over_time(timeline.weights, colours, portfolio.groups),
         ),

@@ -90,15 +90,15 @@ def deepest_falls(results: Results) -> Panel:
 
 def weights(results: Results) -> Iterator[Panel]:
     """Each featured variant's targets, which stand until the next that is not blocked."""
-    layers = {}
+    layers: dict[str, pd.DataFrame] = {}
     for label in results.featured:
         targets = results.weights[label].dropna(how="all").fillna(0.0)
         targets = targets.reindex(results.growth[label].index, method="ffill")
         targets = targets.fillna({CASH: 1.0}).fillna(0.0)
         layers[label] = _by_group(targets, results.settings[label])
     sizes = pd.concat([each.abs().mean() for each in layers.values()], axis=1).sum(axis=1)
-    sizes = sizes.drop(CASH)[lambda size: size > 1e-6]
-    largest = sizes.nlargest(len(PALETTE)).index.tolist()
+    sizes = sizes.loc[(sizes > 1e-6) & (sizes.index != CASH)]
+    largest = [str(name) for name in sizes.nlargest(len(PALETTE)).index]
     colours = dict(zip(largest, PALETTE, strict=False))
     for label, table in layers.items():
         drawn = {name: table[name] for name in largest if name in table and table[name].any()}
@@ -149,7 +149,7 @@ def _below_peak(growth: pd.Series) -> pd.Series:
 
 def _deepest_fall(growth: pd.Series) -> tuple[str, str, str]:
     """The dates of its peak, its low, and its return to that peak."""
-    below, dates = _below_peak(growth).to_numpy(), growth.index
+    below, dates = _below_peak(growth).to_numpy(), growth.index.tolist()
     low = int(below.argmin())
     if not below[low]:
         return MISSING, MISSING, MISSING
