@@ -16,9 +16,9 @@ from .query import say_caveat, say_stopped
 
 def _period(_: object, tokens: Sequence[Token]) -> str:
     text = tokens[0].value.lower()
-    if not re.fullmatch(r"all|[0-9]{4}(-(0[1-9]|1[0-2]|q[1-4]))?", text):
+    if not re.fullmatch(r"all|[0-9]{4}(-0[1-9]|-1[0-2]|-?q[1-4])?", text):
         raise ValueError("Write a month, a quarter or a year, as 2024-06, 2024-Q2 or 2024, or all.")
-    return text.replace("q", "Q")
+    return re.sub("-?q", "-Q", text)
 
 
 def report(

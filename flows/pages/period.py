@@ -47,6 +47,7 @@ def read_period(database: Database, name: str, period: str) -> Facts | None:
         weights=weights.pivot(index="date", columns="asset", values="weight").fillna(0.0),
         all_checks=database.frame("period_checks", **between),
         stress=database.mappings("period_stress", **between),
+        late_flows=database.mappings("period_late_flows", **between),
         first_holding=database.value("first_holding", portfolio=name),
         settings=json.loads(settings),
         confidence=confidence,

@@ -9,7 +9,7 @@ import pandas as pd
 from ..layout import Group, Panel
 from ..render import render
 from ..status import Check
-from ..words import day, money, number, short
+from ..words import count, day, money, number, short
 from .facts import Facts, period_name
 from .mandate import breaches_table, limits_check, ranges_table, weights_chart
 from .returns import (
@@ -21,6 +21,8 @@ from .returns import (
     signed,
 )
 from .risk import costs_table, risk_table, stress_table
+
+_NEARLY_EMPTY = 0.01  # of the highest value so far
 
 
 def render_period(facts: Facts) -> str:
@@ -48,7 +50,13 @@ def render_period(facts: Facts) -> str:
             "Paper book: its trades are simulated" if is_paper else "Live book",
         ],
         headline=_headline(facts),
-        checks=[*_extent(facts), _value(facts), *_makers(facts), limits_check(facts)],
+        checks=[
+            *_extent(facts),
+            *_doubts(facts),
+            _value(facts),
+            *_makers(facts),
+            limits_check(facts),
+        ],
         groups=groups,
     )
 
@@ -63,7 +71,8 @@ def _headline(facts: Facts) -> str:
         return f"Returned {signed(own)}"
     points = number(100 * abs(own - other), ",.2f")
     lead = f"{points} points {'ahead of' if own > other else 'behind'}"
-    return f"Returned {signed(own)}, {'level with' if points == '0.00' else lead} the benchmark"
+    whom = "equal weights" if (facts.closes["benchmark"] == "{}").all() else "the benchmark"
+    return f"Returned {signed(own)}, {'level with' if points == '0.00' else lead} {whom}"
 
 
 def _extent(facts: Facts) -> Iterator[Check]:
@@ -73,6 +82,30 @@ def _extent(facts: Facts) -> Iterator[Check]:
         first, last = day(period["start_date"]), day(period["end_date"])
         text = f"These figures run from {start} {first} to the close of {last}."
         yield Check("Not the whole period", "caution", text)
+
+
+def _doubts(facts: Facts) -> Iterator[Check]:
+    """Why the time-weighted return may not be what the managers earned."""
+    if facts.late_flows:
+        flow, *others = facts.late_flows
+        kind = "deposit" if (flow["amount"] > 0) != flow["reversal"] else "withdrawal"
+        more = f", and {count(len(others), 'other')} came late too" if others else ""
+        text = (
+            f"A {kind} of {money(abs(flow['amount']), facts.currency)} dated {day(flow['date'])} "
+            f"was {'taken back' if flow['reversal'] else 'booked only'} on {day(flow['booked_on'])}"
+            f"{more}. The returns of the days between were measured on the wrong value, and stay "
+            "in the time-weighted return."
+        )
+        yield Check("Late records", "caution", text)
+    nav = facts.history["nav"]
+    was_empty = (nav < _NEARLY_EMPTY * nav.cummax()).shift(fill_value=False)
+    if len(days := facts.closes.index[was_empty.loc[facts.closes.index[0] :]]):
+        text = (
+            f"The book held next to nothing for {count(len(days), 'close')}, from {day(days[0])} "
+            f"to {day(days[-1])}. They count in full in its return and the benchmark's, and a "
+            "small amount of income is a large return then. Go by the money-weighted return."
+        )
+        yield Check("Emptied", "caution", text)
 
 
 def _value(facts: Facts) -> Check:

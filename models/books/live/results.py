@@ -41,7 +41,7 @@ def live_day(
 ) -> LiveDay:
     held, traded = _weights(before.nav if before else 0.0, book.nav, activity)
     gains = _gains(before, book, activity, held, traded)
-    traded_from = book.nav + activity.cost
+    traded_from = book.nav + activity.cost - min(activity.net_flow, 0.0)  # sales pay a withdrawal
     counts = before and not before.is_new and traded_from > 0
     return LiveDay(
         book,

@@ -31,6 +31,15 @@ WHERE portfolio = $portfolio AND as_of BETWEEN $start_date AND $end_date
 QUALIFY rank() OVER (ORDER BY as_of DESC, weights = 'held' DESC) = 1
 ORDER BY loss DESC, scenario;
 
+-- name: period_late_flows
+-- Cash that was missing from a booked value of the period, or wrongly in it. The largest is first.
+SELECT DISTINCT f.date, booked_on, reversal, amount
+FROM _store.dated_flows f JOIN _store.days d
+    ON d.portfolio = f.portfolio AND d.date >= f.date AND d.date < f.booked_on
+WHERE f.portfolio = $portfolio AND d.date BETWEEN $start_date AND $end_date
+    AND abs(amount) >= 0.01 * abs(d.nav)
+ORDER BY abs(amount) DESC, booked_on DESC;
+
 -- name: first_holding
 SELECT min(date) FROM _store.positions WHERE portfolio = $portfolio;
 

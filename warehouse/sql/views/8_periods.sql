@@ -71,19 +71,35 @@ SELECT
 FROM _store.period_days
 GROUP BY portfolio, period, span;
 
--- Each period's flows. One between two closes has its own date. One that was recorded late, and
--- shares or holdings that were transferred, have that of the close that took them in.
+-- Recorded cash that came or went before the close that took it in: between two closes, or recorded
+-- or taken back late. What holdings had already shown as a transfer was no flow a second time.
+CREATE OR REPLACE VIEW _store.dated_flows AS
+SELECT
+    r.portfolio, r.date, r.booked_on, r.reversal,
+    r.amount * CASE WHEN r.currency IS NULL THEN 1 ELSE r.exchange_rate END
+        * CASE WHEN r.reversal THEN -1 ELSE 1 END AS amount
+FROM _store.records r
+LEFT JOIN (
+    SELECT c.portfolio, c.date, h.booked_on, c.is_transfer
+    FROM _store.reconciliations c
+    JOIN _store.records h ON h.portfolio = c.portfolio AND h.record_id = c.snapshot_id
+    WHERE h.kind = 'holdings' AND h.asset = 'CASH' AND c.asset = 'CASH'
+) counted
+    ON counted.portfolio = r.portfolio AND counted.date >= r.date AND counted.booked_on < r.booked_on
+WHERE r.kind = 'cash' AND r.date < r.booked_on
+GROUP BY r.portfolio, r.record_id, r.date, r.booked_on, r.reversal, r.amount, r.currency, r.exchange_rate
+HAVING NOT coalesce(arg_min(counted.is_transfer, counted.date), false);
+
+-- The flows that each period took in. Cash has its own date. Shares and holdings that were
+-- transferred have that of their close.
 CREATE OR REPLACE VIEW _store.period_flows AS
 SELECT portfolio, period, list({'date': date, 'amount': amount} ORDER BY date, amount) AS flows
 FROM (
     SELECT portfolio, period, date, net_flow AS amount FROM _store.period_days WHERE net_flow <> 0
     UNION ALL
-    SELECT
-        d.portfolio, d.period, unnest([r.date, d.date]),
-        unnest([1, -1]) * r.amount * CASE WHEN r.currency IS NULL THEN 1 ELSE r.exchange_rate END
+    SELECT d.portfolio, d.period, unnest([f.date, d.date]), unnest([f.amount, -f.amount])
     FROM _store.period_days d
-    JOIN _store.records r ON r.portfolio = d.portfolio AND r.booked_on = d.date
-    WHERE r.kind = 'cash' AND NOT r.reversal AND r.date > d.previous_date AND r.date < d.date
+    JOIN _store.dated_flows f ON f.portfolio = d.portfolio AND f.booked_on = d.date
 )
 GROUP BY portfolio, period;
 
@@ -112,7 +128,7 @@ FROM (
     ] AS signs
     FROM (
         SELECT p.*, CASE WHEN flows IS NOT NULL AND end_date > start_date THEN
-            [{'share': (end_date - f.date) / (end_date - start_date), 'amount': f.amount}
+            [{'share': least((end_date - f.date) / (end_date - start_date), 1), 'amount': f.amount}
                 FOR f IN flows]
             || [{'share': 1::DOUBLE, 'amount': opening_value}]
             || [{'share': 0::DOUBLE, 'amount': -closing_value}]
