@@ -161,8 +161,8 @@ def decide(
 
 def backtest(
     returns: pd.DataFrame | pd.Series,
-    first: _When,
-    last: _When,
+    first: _When | None = None,
+    last: _When | None = None,
     *,
     vary: Mapping[str, Iterable[Any]] | None = None,
     progress: bool = False,
@@ -170,14 +170,14 @@ def backtest(
 ) -> Backtest:
     """Backtest from the `first` to the `last` date whose return is earned, in this process.
 
-    A period, such as `"2016Q3"`, counts in full. `vary` is a grid, such as
-    `{"strategy.gamma": [0.1, 0.5]}`. With `progress`, the share that is done is printed.
+    A period, such as `"2016Q3"`, counts in full. A date that is left out goes as far as the data
+    allows. `vary` is a grid, such as `{"strategy.gamma": [0.1, 0.5]}`. With `progress`, the share
+    that is done is printed.
     """
     call = _calls.Call.of(returns, settings)
-    span = call.span(first, last)
-    done = call.backtest(span, vary, progress)
+    done, until = call.backtest(first, last, vary, progress)
     growth = {record.name: record.growth for record in done.records.values()}
-    unused = call.unused_rows(min(each.index[-1] for each in growth.values()), span[1])
+    unused = call.unused(min(each.index[-1] for each in growth.values()), until)
     return Backtest(
         summary=_track_record.summary_table(done.labels, done.records),
         returns=_track_record.returns_table(done.varied),

@@ -90,6 +90,8 @@ def _print_results(results: Results) -> None:
         "Blocked, derisked and warned dates": tables.flagged_dates(results),
         "Did the VaR hold?": var_results(results),
     }
+    print_paragraph(f"{results.name}, {results.span}")
+    print()
     for title, panel in panels.items():
         if isinstance(panel, str):
             print_paragraph(panel, "dim")

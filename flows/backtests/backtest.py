@@ -73,7 +73,8 @@ def run_backtest(
         portfolio=request.portfolio,
         names=request.variant_names,
     )
-    done = replace(done, data_warnings=tuple(n.message for n in read if n.level == "warning"))
+    warnings = (note.message for note in read if note.level == "warning")
+    done = replace(done, data_warnings=(*warnings, *done.data_warnings))
     varied, results = done.varied, results_of(done, request.name)
     for message in results.notes:
         say(message)

@@ -43,7 +43,7 @@ class Simulation:
     records: dict[str, TrackRecord]  # of those that reached the end, in the same order
     stopped: dict[str, TrimtabError]  # why each of the others did not
     scores_var: bool
-    data_warnings: tuple[str, ...] = ()  # from reading the sources
+    data_warnings: tuple[str, ...] = ()  # that hold for every variant
 
     @property
     def varied(self) -> dict[str, TrackRecord]:
@@ -152,11 +152,20 @@ def simulate(
         errors[EQUAL_WEIGHTS] = errors[first.label]
     elif is_own_benchmark:
         records[EQUAL_WEIGHTS] = records[first.label]
+    short = [variant for variant in variants if variant.market.ends_short_of(span[1])]
     return Simulation(
         labels,
         {k: replace(records[k], name=name) for k, name in labels.items() if k in records},
         {label: errors[label] for label in labels if label in errors},
         score_var,
+        tuple(dict.fromkeys(_ends_short(v.market, span[1]) for v in short)),
+    )
+
+
+def _ends_short(market: Market, last: pd.Timestamp) -> str:
+    return (
+        f"The backtest ends on {market.data_date:%Y-%m-%d}, which is the last close in the data "
+        f"by {last:%Y-%m-%d}."
     )
 
 

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date, datetime
 from decimal import Decimal
 from numbers import Real
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,7 +24,7 @@ _DAY_OR_MONTH_FIRST = re.compile(r"(\d\d?)[-/. ](\d\d?)[-/. ]\d\d(\d\d)?\b")
 
 def plain(value: Any) -> Any:
     """A setting as TOML would have given it. What is not understood is left for validation."""
-    if isinstance(value, pd.Series) and value.dtype.kind in "fiu":
+    if isinstance(value, pd.Series) and value.infer_objects().dtype.kind in "fiu":
         return _table(value)
     if isinstance(value, Mapping):
         return _table(value)
@@ -54,7 +56,7 @@ def grid_of(vary: Any) -> dict[str, list[Any]]:
     if not isinstance(vary, Mapping):
         raise SettingsError('vary must be a dict, such as {"strategy.gamma": [0.1, 0.5]}.')
     for key, values in vary.items():
-        if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        if isinstance(values, str | Mapping) or not np.iterable(values):
             raise SettingsError(f"vary: {key} needs a list of values to try, such as [{values!r}].")
     return {str(key): [plain(each) for each in values] for key, values in vary.items()}
 
@@ -72,6 +74,14 @@ def money_held(holdings: Any) -> dict[str, float]:
     if sum(map(float, money.values())) <= 0:
         raise DataError("holdings must be amounts of money whose sum is above zero.")
     return {name: float(amount) for name, amount in money.items()}
+
+
+def file_path(path: Any) -> Path:
+    if not isinstance(path, str | PathLike):
+        raise DataError(f"path must be the name of a file, not a {type(path).__name__}.")
+    if (file := Path(path).expanduser()).is_dir():
+        raise DataError(f"{file} is a folder. Give the name of a file.")
+    return file
 
 
 def days_meant(when: Any, argument: str) -> tuple[pd.Timestamp, pd.Timestamp]:

@@ -13,6 +13,7 @@ import pandas as pd
 from ...reporting.words import MISSING, number
 from ...schemas.errors import SettingsError
 from ..report_files import save_files
+from .arguments import file_path
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +37,7 @@ class Report:
         return Report, (partial(str, self._draw()),)
 
     def save(self, path: str | Path) -> Path:
-        file = Path(path).expanduser()
+        file = file_path(path)
         save_files(file.parent, {file.name: self._draw()})
         return file
 

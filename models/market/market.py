@@ -202,6 +202,14 @@ class Market:
         delistings = self.delisting_notes(first, self.data_date)
         return jump_notes(jumps) + delistings + self.calendar_notes()
 
+    def ends_short_of(self, last: pd.Timestamp) -> bool:
+        """Whether the data ends before a close that was due by `last`, or a month before it."""
+        day, close = to_day(last), self._grid.days[-1:]
+        if self.frequency == "monthly":
+            return day > last_day_of(period_of(close, "monthly"), "monthly")[0]
+        following = close + 7 if self.frequency == "weekly" else self._next_sessions(close)
+        return self._inputs.data_end <= day and following[0] <= day
+
     def calendar_notes(self) -> tuple[Note, ...]:
         """A warning for each calendar in use that has ended by the last close, or soon will."""
         names = {self._portfolio.calendar, *(s.calendar for s in self._inputs.series.values())}

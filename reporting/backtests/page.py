@@ -20,8 +20,7 @@ _MOST_REASONS = 250
 
 def render_page(results: Results) -> str:
     """One file of HTML, which needs no other."""
-    first, compared = results.variants[0], tables.leads(results)
-    dates = results.growth[first].index
+    compared = tables.leads(results)
     drawdown = Panel("Below the last peak", over_time.drawdown(results), wide=True)
     groups = {
         "summary": Group("Summary", [*filter(None, [tables.returns_and_risk(results), compared])]),
@@ -36,7 +35,7 @@ def render_page(results: Results) -> str:
     return render(
         "backtest.html",
         name=results.name,
-        span=f"{day(dates[1])} to {day(dates[-1])}",
+        span=results.span,
         headline=tables.headline(results),
         warnings=count(len(results.notes), "warning") if results.notes else "",
         growth=over_time.growth(results),

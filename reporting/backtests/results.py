@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...schemas.backtests import BENCHMARK_NAMES
 from ..layout import Cell, Column, Panel, Table
-from ..words import number
+from ..words import day, number
 
 MOST_FEATURED = 6
 _MOST_UNFOLDED_ROWS = 40
@@ -52,6 +52,12 @@ class Results:
         if len(self.variants) <= MOST_FEATURED:
             return self.variants
         return [self.ranked[0], self.ranked[len(self.ranked) // 2], self.ranked[-1]]
+
+    @property
+    def span(self) -> str:
+        """The first and last date whose return is earned."""
+        dates = self.growth[self.variants[0]].index
+        return f"{day(dates[1])} to {day(dates[-1])}"
 
     def values(self, labels: Sequence[str], measure: str) -> list[float]:
         """NaN where a row has no such measure."""

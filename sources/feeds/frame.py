@@ -19,6 +19,7 @@ from ..tables.quotes import Quotes
 from ..wording import quoted, some
 
 ORIGIN = "The frame of returns"
+_RETURNS = FileForm(values="returns")
 _MONDAY, _THURSDAY, _FRIDAY, _SATURDAY, _SUNDAY = 0, 3, 4, 5, 6
 
 
@@ -43,8 +44,8 @@ def tidy_frame(returns: Any) -> pd.DataFrame:
     return pd.DataFrame(returns.to_numpy(float, na_value=np.nan), days, names)
 
 
-def frame_data(returns: pd.DataFrame, source: str) -> MarketData:
-    """A `tidy_frame` of decimal returns as market data. A fault's line is its row, from 1."""
+def frame_data(returns: pd.DataFrame, source: str, form: FileForm = _RETURNS) -> MarketData:
+    """A `tidy_frame` as market data. A fault's line is its row, from 1."""
     days, names = returns.index.to_numpy(), returns.columns.tolist()
     cells = {
         "code": np.repeat(np.arange(len(names)), len(days)),
@@ -53,7 +54,7 @@ def frame_data(returns: pd.DataFrame, source: str) -> MarketData:
         "price": np.full(returns.size, np.nan),
         "line": np.tile(np.arange(1, len(days) + 1), len(names)),
     }
-    observed = observe(Quotes(cells, names), ORIGIN, FileForm(values="returns"), (), Findings())
+    observed = observe(Quotes(cells, names), ORIGIN, form, (), Findings())
     if not (series := observed.series(source, source)):
         raise DataError(f"{ORIGIN} is quarterly. Give daily, weekly or monthly returns.")
     return MarketData(observed.observations.assign(source=source), series)
@@ -85,7 +86,7 @@ def _days(index: pd.Index) -> pd.DatetimeIndex:
 
 def _is_in_another_zone(index: pd.DatetimeIndex) -> bool:
     """Whether the rows that have a time of day fall a day before or after those of a market."""
-    local = index.tz_localize(None)
+    local = index.tz_localize(None).ceil("min")  # Some vendors end a day at 23:59:59.
     timed = local[(local != local.normalize()) & (local == local.floor("15min"))]
     if len(timed) < 10:
         return False

@@ -25,7 +25,8 @@ def earned(first, last, returns=RETURNS, **keys):
 @pytest.mark.parametrize(
     ("period", "days"),
     [
-        *((q, ("2016-07-01", "2016-09-30")) for q in ("2016Q3", "2016-q3", "3Q2016")),
+        *((q, ("2016-07-01", "2016-09-30")) for q in ("2016Q3", "2016-q3", "3Q2016", "Q3 2016")),
+        ("2016-W10", ("2016-03-07", "2016-03-11")),
         (pd.Period("2016Q3"), ("2016-07-01", "2016-09-30")),
         *(
             (month, ("2016-09-01", "2016-09-30"))
@@ -52,7 +53,7 @@ def test_a_period_counts_in_full(period, days):
 
 
 @pytest.mark.parametrize(
-    "when", ["01/02/2016", "1/2/16", "Sep", "2016-13", "", None, pd.NaT, 2016.0, 7, ["2016"]]
+    "when", ["01/02/2016", "1/2/16", "Sep", "2016-13", "", pd.NaT, 2016.0, 7, ["2016"]]
 )
 def test_what_is_no_one_date_is_a_data_error(when):
     with pytest.raises(api.DataError, match="last is"):
@@ -76,6 +77,7 @@ def test_the_command_takes_periods_too(tmp_path, monkeypatch):
     )
     ended = trimtab("backtest", "p", "--from", "2016-Q3", "--to", "2016-10", "--workers", "1")
     assert ended.code == 0, ended.err
+    assert "1 Jul 2016 to 31 Oct 2016" in " ".join(ended.out.split())
     query = "select min(date), max(date) from backtest_returns"
     assert "2016-07-01,2016-10-31" in trimtab("sql", query, "--format", "csv").out
 
@@ -183,3 +185,69 @@ def test_read_gives_what_preview_shows(tmp_path):
         api.read(tmp_path / "nothing.csv")
     with pytest.raises(api.SettingsError, match="sheet"):
         api.read(file, shet="a")
+
+
+def test_a_date_that_is_left_out_goes_as_far_as_the_data_allows():
+    assert earned(None, None, RETURNS.tail(255)) == ("2016-12-26", "2016-12-30")
+
+
+@pytest.mark.parametrize(
+    ("rows", "ends", "last", "warned_of"),
+    [
+        ("B", "2016-12-27", "2016", "2016-12-27"),
+        ("B", "2016-12-30", "2016", None),  # a Friday
+        ("W-FRI", "2016-12-23", "2016-12-30", "2016-12-23"),
+        ("W-FRI", "2016-12-30", "2016-12-29", None),
+        ("ME", "2016-11-30", "2016", "2016-11-30"),
+        ("ME", "2016-12-31", "2016-12-30", "2016-11-30"),
+        ("ME", "2016-12-31", "2016-11", None),
+    ],
+)
+def test_a_backtest_that_ends_before_its_last_date_says_so(rows, ends, last, warned_of):
+    returns = RETURNS.tail(300).set_axis(pd.date_range(end=ends, periods=300, freq=rows))
+    notes = api.backtest(returns, "2016-11", last, **EQUAL).notes
+    assert [note[21:31] for note in notes] == ([warned_of] if warned_of else [])
+
+
+def test_a_benchmark_and_a_cash_rate_may_be_series_and_are_not_bought():
+    bills = pd.Series(0.00213, pd.period_range("2010-01", "2016-12", freq="M"))
+    keys = {"benchmark": RETURNS.C, "cash_rate": bills, **EQUAL}
+    done = api.backtest(RETURNS[["A", "B"]], "2016-12", **keys)
+    index = RETURNS.C["2016-12"]
+    assert set(done.weights["asset"]) == {"A", "B"}
+    assert done.summary["annual_return"][1] == pytest.approx((1 + index).prod() ** (252 / 22) - 1)
+    assert done.summary["annual_cash_return"][0] == pytest.approx(12 * 0.00213, rel=0.05)
+    numbered = RETURNS.set_axis([1, 2, 3], axis="columns")
+    again = api.backtest(numbered, "2016-12", assets=[1, 2], benchmark=3, **EQUAL)
+    assert again.summary["lead"][0] == pytest.approx(done.summary["lead"][0])
+
+
+def test_the_cure_for_prices_or_percent_works_as_it_is_given():
+    for values, frame in {"prices": prices_of(RETURNS), "percent": 100 * RETURNS}.items():
+        with pytest.raises(api.DataError, match=f'values = "{values}"'):
+            api.decide(frame, **EQUAL)
+        made = api.decide(frame, values=values, **EQUAL)
+        assert made.mean.tolist() == pytest.approx(RETURNS.tail(250).mean().tolist())
+
+
+def test_a_column_with_no_numbers_is_not_left_out_in_silence():
+    returns = RETURNS.assign(FAILED=np.nan)
+    for result in (api.decide(returns, **EQUAL), api.backtest(returns, "2016-12", **EQUAL)):
+        assert "no numbers for FAILED" in result.notes[0]
+    assert not api.decide(returns, assets=["A", "B"], **EQUAL).notes
+
+
+def test_days_that_end_at_a_second_to_midnight_are_not_dated_a_day_late():
+    local = RETURNS.set_axis(RETURNS.index + pd.Timedelta("23:59:59")).tz_localize(
+        "America/New_York"
+    )
+    assert api.decide(local, **EQUAL).as_of == pd.Timestamp("2016-12-30")
+    with pytest.raises(api.DataError, match="tz_convert"):
+        api.decide(local.tz_convert("UTC"), **EQUAL)
+
+
+def test_what_is_no_files_name_is_a_data_error(tmp_path):
+    for use in (api.read, api.decide(RETURNS, **EQUAL).save_report):
+        for path in (io.StringIO(), tmp_path):
+            with pytest.raises(api.DataError, match="name of a file"):
+                use(path)
