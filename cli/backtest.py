@@ -90,7 +90,7 @@ def _print_results(results: Results) -> None:
         "Blocked, derisked and warned dates": tables.flagged_dates(results),
         "Did the VaR hold?": var_results(results),
     }
-    print_paragraph(f"{results.name}, {results.span}")
+    print_paragraph(f"{results.name}, {results.span}".replace("\u00a0", " "))
     print()
     for title, panel in panels.items():
         if isinstance(panel, str):

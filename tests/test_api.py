@@ -65,13 +65,13 @@ def test_the_interface_loads_no_server_or_warehouse():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
 
 
-def test_a_seven_day_market_is_annualised_by_its_own_year_and_warned_of():
+def test_a_seven_day_market_is_annualised_by_its_own_year_and_says_so():
     daily = RETURNS.set_axis(pd.date_range(end="2020-12-31", periods=len(RETURNS)))
     keys = {"forecast": SAMPLE, "strategy": "equal_weight", "fill": "same_close"}
     done = api.backtest(daily, "2020-12-01", "2020-12-31", **keys)
     growth = (1 + daily.tail(31).mean(axis=1)).prod()
     assert done.summary["annual_return"][0] == pytest.approx(growth ** (365 / 31) - 1)
-    assert any("understated" in note for note in api.decide(daily, **keys).notes)
+    assert any("365 closes a year" in note for note in api.decide(daily, **keys).notes)
 
 
 def test_a_backtest_fits_no_model_that_nothing_reads(monkeypatch):

@@ -73,7 +73,7 @@ class Call:
                 data, keys[key] = _with_series(data, key, keys[key], form), key
             elif isinstance(keys.get(key), Integral):
                 keys[key] = str(keys[key])
-        blank = () if "assets" in keys else tuple(n for n in frame if frame[n].isna().all())
+        blank = () if "assets" in keys else tuple(frame.columns[frame.isna().all()])
         keys = {"assets": [_SOURCE], "frequency": frequency, **plain_settings(keys)}
         portfolio = validate(Portfolio, keys, "The call", Path.cwd())
         return Call(pd.DatetimeIndex(frame.index), frequency == "monthly", data, portfolio, blank)
@@ -98,7 +98,7 @@ class Call:
         past = Timeline(performance, nothing, nothing, nothing, nothing)
         timeline = extend(past, [Step(None, decision)])
         age = (date.today() - decision.as_of.date()).days
-        market = build_market(self.data, self.portfolio, _SOURCES, decision.book.values)
+        market = build_market(self.data, self.portfolio, self.sources, decision.book.values)
         watch = Watch(self.portfolio, market)
         checks = watch.check(decision.book, decision.orders, decision.forecast)
         return render_report(

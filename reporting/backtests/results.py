@@ -61,7 +61,7 @@ class Results:
 
     def values(self, labels: Sequence[str], measure: str) -> list[float]:
         """NaN where a row has no such measure."""
-        return self.measures.reindex(index=labels, columns=[measure])[measure].tolist()
+        return self.measures.reindex(index=list(labels), columns=[measure])[measure].tolist()
 
     def column(self, labels: Sequence[str], measure: str, spec: str) -> list[str]:
         return [number(value, spec) for value in self.values(labels, measure)]

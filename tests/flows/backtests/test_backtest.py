@@ -180,7 +180,7 @@ def test_a_backtest_that_is_killed_leaves_nothing_behind(tmp_path, killed):
     ("arguments", "code", "words"),
     [
         (("--from", DATES[-1], "--to", DATES[-9]), 2, "after its end"),
-        (("--from", DATES[5], "--to", DATES[9]), 3, f"--from {DATES[251]}."),
+        (("--from", DATES[5], "--to", DATES[9]), 3, f"--from {DATES[251]}, with a later --to"),
         (("--from", DATES[-9], "--to", "2022-01-03"), 3, DATES[-1]),
         ((*SPAN, "--vary", "limits.max_weight=0.1,0.2"), 4, '"limits.max_weight": 0.1'),
         ((*SPAN, "--vary", "strategy.gama=1"), 2, "gamma"),
