@@ -8,7 +8,7 @@ fall is still followed by what followed it, and nothing is drawn at random.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -36,8 +36,7 @@ def filtered_tails(
     returns = _earned(weights, history)
     if len(returns) < LEAST_DAYS + first:
         return ()
-    growth = np.cumprod(1 + _relived(returns, first - 1 + max(TAIL_DAYS))[first - 1 :], axis=0)
-    ordered = {days: np.sort(1 - growth[days - 1])[::-1] for days in TAIL_DAYS}
+    ordered = {days: np.sort(losses)[::-1] for days, losses in _losses(returns, first)}
     return tuple(
         Tail(days, confidence, *_tail(losses, 1 - confidence))
         for confidence in sorted(set(confidences))
@@ -56,17 +55,22 @@ def _earned(weights: Array, history: History) -> Array:
     return past.returns[start:, held] @ weights[held]
 
 
-def _relived(returns: Array, steps: int) -> Array:
-    """(steps, runs): the returns that each run of past shocks would give from now on."""
+def _losses(returns: Array, first: int) -> Iterator[tuple[int, Array]]:
+    """For each of `TAIL_DAYS`, what every run of past shocks would lose from the day `first`."""
     from ..forecast.kernels.averages import relive
 
-    paths = np.zeros((steps, len(returns) - steps + 1))
-    if returns @ returns > 0:
-        state, z = Variances.of(returns[None], SHARES, CAPS)
-        fast, middle, slow = state.averages[:, 0].tolist()
-        level = state.levels.item()
-        relive(z[0], DECAYS, SHARES, level, (fast, middle, slow), paths)
-    return np.maximum(paths, -1)
+    runs = len(returns) - first - max(TAIL_DAYS) + 2
+    if not returns @ returns > 0:
+        yield from ((days, np.zeros(runs)) for days in TAIL_DAYS)
+        return
+    state, z = Variances.of(returns[None], SHARES, CAPS)
+    averages, growth = state.averages.repeat(runs, axis=1), np.ones(runs)
+    for step, day in enumerate(range(2 - first, max(TAIL_DAYS) + 1)):
+        if day == 1:
+            growth.fill(1)  # The days before the fill move only the volatility.
+        relive(z[0, step:], DECAYS, SHARES, state.levels.item(), averages, growth)
+        if day in TAIL_DAYS:
+            yield day, 1 - growth
 
 
 def _tail(losses: Array, share: float) -> tuple[float, float]:

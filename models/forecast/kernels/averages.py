@@ -45,15 +45,15 @@ def standardise(
 
 
 @kernel
-def relive(z: Array, decays: Three, shares: Three, level: float, now: Three, paths: Array) -> None:
-    """Fill `paths` (steps, starts) with the returns that each run of consecutive `z` would give,
-    if it began with the averages as they are `now`.
-    """
+def relive(
+    shocks: Array, decays: Three, shares: Three, level: float, averages: Array, growth: Array
+) -> None:
+    """Move many paths on by one period, in place: their `averages` (3, paths) and `growth`."""
     floor = (1 - shares[0] - shares[1] - shares[2]) * level
-    for start in range(paths.shape[1]):
-        averages = now
-        for step in range(len(paths)):
-            variance, shock = _blended(averages, shares, floor), z[start + step]
-            paths[step, start] = shock * math.sqrt(variance)
-            square = shock * shock * variance
-            averages = _updated(averages, decays, (square, square, square))
+    fast, middle, slow = averages[0], averages[1], averages[2]
+    for path in range(len(growth)):
+        before = (fast[path], middle[path], slow[path])
+        earned = shocks[path] * math.sqrt(_blended(before, shares, floor))
+        square = earned * earned
+        fast[path], middle[path], slow[path] = _updated(before, decays, (square, square, square))
+        growth[path] *= max(1 + earned, 0.0)

@@ -42,3 +42,13 @@ def test_a_run_stores_and_reports_the_figures(tmp_path):
     page = next(tmp_path.glob("reports/**/*.html")).read_text()
     assert f"{rows['expected_shortfall'].iloc[-1]:.2%}" in page
     space("replay", "p", "--as-of", DATES[-1])
+
+
+def test_a_young_fund_that_is_not_held_changes_nothing(tmp_path):
+    prices = PRICES.copy()
+    prices.iloc[:500, 1] = np.nan
+    space = Workspace(tmp_path, KEYS, prices)
+    space("run")
+    found = space.sql("from tail_risk order by confidence, days")["expected_shortfall"]
+    expected = [each.expected_shortfall for each in tails_at(None, 2, 0.8, 0.99)]
+    assert found.tolist() == pytest.approx(expected, rel=1e-3)
