@@ -57,6 +57,7 @@ nav:
       - reference/commands.md
       - reference/settings.md
       - reference/views.md
+      - reference/fitted-values.md
       - reference/file-layouts.md
       - reference/statement-rows.md
       - reference/live-book-rules.md
@@ -67,6 +68,7 @@ nav:
       - methods/strategy-formulas.md
       - methods/multi-period-method.md
       - methods/annual-var.md
+      - methods/short-horizon-var.md
       - methods/returns.md
       - methods/false-alarms.md
       - methods/performance.md
