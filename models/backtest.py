@@ -27,6 +27,7 @@ from .market.market import Market
 from .optimisation.mandate import Mandate
 from .optimisation.problem import reads_forecast
 from .risk.filtered import filtered_tails
+from .risk.limit import past_notes
 from .trading.timing import holding_horizon
 from .watch import Watch
 
@@ -156,7 +157,11 @@ def _remarks(choice: Choice, figures: re.Pattern[str]) -> Iterator[Remark]:
     date, verdict, fit = choice.book.date, choice.clearance.verdict, choice.problem.prediction
     if kind := _VERDICTS.get(verdict.outcome):
         yield Remark(date, kind, "annual VaR", verdict.message)
-    for note in choice.notes:
+    notes, history = choice.notes, choice.problem.history
+    if verdict.figures and history.var_periods > len(history.risk_window):
+        # Beside a young asset, the VaR reads returns whose faults stop nothing.
+        notes += tuple(past_notes(history, choice.problem.portfolio.risk))
+    for note in notes:
         if fit and note is fit.model.fallback:
             yield Remark(date, "fallback", "fallback", note.message)
         elif note.level == "warning":

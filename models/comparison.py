@@ -93,8 +93,8 @@ def corrections_of_history(
     corrections = []
     if padded:
         corrections.append(
-            f"The zeros before the start of {', '.join(padded)} used to count as returns. They "
-            "are now left out as padding."
+            f"The repeated values before the start of {', '.join(padded)} used to count as "
+            "returns. They are now left out as padding."
         )
     if cut_back:
         corrections.append(

@@ -28,12 +28,12 @@ def stress_panel(
         columns.append(Column("Before the orders", losses))
     caption += "The worst periods are of the whole history, at constant weights."
     if any(each.unmeasured_weight for each in shown):
-        caption += " A holding with no data counts as cash, so the true loss may be larger."
+        caption += " A holding counts as cash where it has no data, so the true loss may be larger."
     return Panel("Stress tests", Table(columns), caption)
 
 
 def _detail(stress: Stress) -> str:
     said = f"{stress.first_date} to {stress.last_date}" if stress.first_date else "your shock"
     if stress.unmeasured_weight:
-        said += f"; no data for {percent(stress.unmeasured_weight)} of the portfolio"
+        said += f"; history is missing for {percent(stress.unmeasured_weight)} of the portfolio"
     return said

@@ -16,4 +16,4 @@ class Stress:
     loss: float  # as a share of capital; a gain is negative
     first_date: date | None = None  # of the first return and the last, in history
     last_date: date | None = None
-    unmeasured_weight: float = 0.0  # of holdings with no returns to go by, which count as cash
+    unmeasured_weight: float = 0.0  # of holdings that count as cash for some or all of the history

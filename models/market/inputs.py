@@ -128,7 +128,7 @@ def read_inputs(
     accepted, padding = _accepted(portfolio, sources, series), {}
     for name in peers:
         own = series[name]
-        if own.returns[1:3].any() or (name, own.start) in accepted:
+        if (own.returns[2:3] != own.returns[1:2]).any() or (name, own.start) in accepted:
             continue
         # Only the rows after a still start show whether it is padding.
         in_full = whole.series(name, portfolio, sources)

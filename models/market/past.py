@@ -1,7 +1,8 @@
 """Each asset's own history from before a window, for the annual VaR and the stress tests.
 
-A fault in a window stops the decision. An older one does not, and its returns are never used: a
-suspect return counts as no change, and after a hole or a frozen stretch the history starts again.
+A fault in a window stops the decision. An older one does not. Up to three months of suspect or
+missing returns count as no change, so that one hole cannot hide all that came before it. After a
+longer stretch the asset's history starts again.
 """
 
 from __future__ import annotations
@@ -16,6 +17,8 @@ from ...schemas.data import Past
 from .calendars import Days, Mask, sessions_of
 from .faults import Fault
 from .grid import Rows, compound
+
+_BRIDGED_DAYS = 95  # from the last sound row to the last in doubt
 
 
 class OlderReturns:
@@ -78,10 +81,17 @@ class OlderReturns:
 
     @cached_property
     def _cleaned(self) -> Array:
-        returns = self._returns.copy()
+        known = (self._returns > -1) & (self._returns < np.inf)
+        returns, doubted = np.where(known, self._returns, 0.0), ~known
         for fault in self._faults:
             first, last = np.searchsorted(self._days, [fault.day, fault.taints])
-            is_brief = fault.kind == "suspect" and last - first <= 1
-            returns[first : last + 1, self._places[fault.series]] *= 0.0 if is_brief else np.nan
-        returns[~((returns > -1) & (returns < np.inf))] = np.nan
+            cells = slice(first, last + 1), self._places[fault.series]
+            doubted[cells] = True
+            if fault.kind != "gap":  # The move over a gap is real.
+                returns[cells] = 0.0
+        for place in np.flatnonzero(doubted.any(axis=0)):
+            edges = np.flatnonzero(np.diff(doubted[:, place], prepend=False, append=False))
+            for first, stop in edges.reshape(-1, 2):
+                if not first or self._days[stop - 1] - self._days[first - 1] > _BRIDGED_DAYS:
+                    returns[first:stop, place] = np.nan
         return returns

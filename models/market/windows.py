@@ -298,7 +298,7 @@ class Windows:
             has = f"has {length:,} {self._portfolio.frequency} returns up to {iso(day)}"
             series = self._inputs.series[self._assets[place]]
             if series.name in self._inputs.padding:
-                has += " (the zeros before them are taken as padding)"
+                has += " (the rows before them are taken as padding)"
             if length < window:
                 cure = "Give it more history, start later, or shorten forecast.window."
                 text = f"{has}, and the forecast needs {window:,}. {cure}"
@@ -312,9 +312,9 @@ class Windows:
         for name, (first, launch) in self._inputs.padding.items():
             if launch >= self._end_days[start] or start == roster.oldest:
                 yield Note(
-                    f"{name} does not move from {iso(first)} until its start on {iso(launch)}, so "
-                    "those rows are taken as padding and left out. Delete them, or if they are "
-                    f"real, set accept = [[{quoted(name)}, {iso(first)}]].",
+                    f"{name} repeats one value from {iso(first)} until its start on "
+                    f"{iso(launch)}, so those rows are taken as padding and left out. Delete them, "
+                    f"or if they are real, set accept = [[{quoted(name)}, {iso(first)}]].",
                     "warning",
                 )
 

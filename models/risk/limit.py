@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from ...schemas.arrays import Array, square_root
-from ...schemas.data import History, Note
+from ...schemas.data import History, Note, Past
 from ...schemas.decision import RiskFigure
 from ...schemas.settings.limits import RiskSettings
 from .annual import LEAST_OF_LAGGED, RECENT_SHARE, AnnualMoments
 from .young import filled_moments
 
 _MOST_NAMED = 5
+_LONG_WEEKEND = 4  # days
 
 
 def risk_moments(history: History) -> AnnualMoments:
@@ -99,16 +100,28 @@ def past_notes(history: History, risk: RiskSettings) -> Iterator[Note]:
         yield Note(filled)
     past = history.past()
     if past.doubts:
-        named = _some([f"{name} on {day}" for day, name in reversed(past.doubts)])
+        named = _some(_stretches(past)[::-1])
         start = np.datetime64(history.as_of, "D") - round(
             365.25 * history.var_periods / history.periods_per_year
         )
         yield Note(
-            f"Some older data is in doubt: {named}. The annual VaR and the stress tests skip a "
-            "suspect return, and use nothing of an asset from before a gap. Correct the data, or "
-            "list what is real under accept.",
+            f"Some older data is in doubt: {named}. The annual VaR and the stress tests skip up to "
+            "three months of suspect or missing returns, and use nothing of an asset from before a "
+            "longer stretch. Correct the data, or list what is real under accept.",
             "warning" if past.doubts[-1][0] > start else "info",
         )
+
+
+def _stretches(past: Past) -> list[str]:
+    """The doubts in order, with those of one series on day after day told as one."""
+    stretches: list[list[Any]] = []
+    latest: dict[str, list[Any]] = {}
+    for day, name in past.doubts:
+        if name not in latest or day - latest[name][2] > np.timedelta64(_LONG_WEEKEND, "D"):
+            stretches.append([name, day, day])
+            latest[name] = stretches[-1]
+        latest[name][2] = day
+    return [f"{n} on {a}" if a == b else f"{n} from {a} to {b}" for n, a, b in stretches]
 
 
 def _reads_all(risk: RiskSettings) -> bool:

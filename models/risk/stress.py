@@ -43,14 +43,17 @@ def _worst_of_the_past(
     # Borrowed money can lose more than everything, which counts as losing it all.
     growth = np.append(0.0, np.log(np.maximum(1 + real @ weights, 1e-12)).cumsum())
 
+    month = round(year / 12)
+
     def loss(name: str, first: int, stop: int) -> Stress:
         lost = -float(np.expm1(growth[stop] - growth[first])) + 0.0
-        unmeasured = unmodelled + float(np.abs(weights[firsts > first]).sum())
+        # A young holding can hide a crash before its launch, and make a milder one the worst.
+        unmeasured = unmodelled + float(np.abs(weights[firsts > min(first, month)]).sum())
         return Stress(
             name, "history", lost, dates[first].item(), dates[stop - 1].item(), unmeasured
         )
 
-    for name, periods in (("Worst month", round(year / 12)), ("Worst year", year)):
+    for name, periods in (("Worst month", month), ("Worst year", year)):
         if periods <= len(dates):
             first = int((growth[periods:] - growth[:-periods]).argmin())
             yield loss(name, first, first + periods)

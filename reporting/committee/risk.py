@@ -54,7 +54,7 @@ def stress_table(facts: Facts) -> Panel | None:
     what = "What was held on" if shown[0]["weights"] == "held" else "After the orders of"
     caption = f"{what} {day(shown[0]['as_of'])}, at constant weights. A gain is negative."
     if any(row["unmeasured_weight"] for row in shown):
-        caption += " A holding with no data counts as cash, so the true loss may be larger."
+        caption += " A holding counts as cash where it has no data, so the true loss may be larger."
     if more := len(facts.stress) - len(shown):
         caption += f" The view stress_tests has {more:,} with smaller losses."
     columns = [
@@ -68,7 +68,7 @@ def stress_table(facts: Facts) -> Panel | None:
 def _when(row: Row) -> str:
     first, last, unmeasured = row["first_date"], row["last_date"], row["unmeasured_weight"]
     when = f"{day(first)} to {day(last)}" if first else "A shock in the settings"
-    return f"{when}, with no data for {percent(unmeasured)}" if unmeasured else when
+    return f"{when}, with history missing for {percent(unmeasured)}" if unmeasured else when
 
 
 def costs_table(facts: Facts) -> Panel:

@@ -1,7 +1,7 @@
-"""Zeros that stand for the time before a launch, as `fillna(0)` or a back-filled price leaves.
+"""One return, repeated for the time before a launch, as `fillna` or a back-filled price leaves.
 
 They would make the asset look riskless, so they are taken as missing. Two kinds of series really
-do start still: one that is priced only now and then, and cash at a rate of zero.
+do start still: one that is priced only now and then, and cash at a steady rate.
 """
 
 from __future__ import annotations
@@ -18,10 +18,14 @@ def launch_day(series: Series) -> int | None:
     """The day of the first real row, if the rows before it are padding."""
     is_priced = series.info.kind == "prices"
     returns = series.returns[is_priced:]
-    still = int(np.argmax(returns != 0)) if len(returns) else 0  # 0, too, if it never moves
+    still = int(np.argmax(returns != returns[0])) if len(returns) else 0  # 0 if it never moves
     if still < _LEAST_ROWS[series.frequency]:
         return None
     after = returns[still : still + PEER_ROWS]
-    is_stale = still <= 2 * run_lengths(after == 0).max()
-    is_cash = not (after < 0).any() and after.mean() < CASH_LIKE * DAYS_PER_ROW[series.frequency]
+    is_stale = still <= 2 * run_lengths(after == returns[0]).max()
+    never_falls, little = not (after < 0).any(), CASH_LIKE * DAYS_PER_ROW[series.frequency]
+    if returns[0]:
+        is_cash = never_falls or np.abs(after).mean() < little / 10  # A rate may be negative.
+    else:
+        is_cash = never_falls and after.mean() < little
     return None if is_stale or is_cash else int(series.days[still])

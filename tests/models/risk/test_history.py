@@ -82,13 +82,54 @@ def test_a_younger_asset_that_is_not_held_changes_nothing_for_a_filled_one():
     pd.testing.assert_series_equal(beside.annual_var, without.annual_var, rtol=1e-9)
 
 
+@pytest.mark.parametrize("method", ["guarded", "conditional"])
+@pytest.mark.parametrize("delay", ["a day late", "smoothed"])
+def test_a_young_fund_that_follows_the_market_late_gets_its_crashes(method, delay):
+    # Enough unrelated assets that the closest must be picked out.
+    frame = random_returns(2520, [*"ABCDEFGHIJKL", "OLD"])
+    frame[:] = np.random.default_rng(0).normal(0, 0.008, frame.shape)
+    frame.iloc[:1000, -1] *= np.interp(range(1000), [0, 500, 1000], [1, 3, 1])
+    fund = frame["OLD"] + frame.pop("A") / 4
+    frame["NEW"] = fund.shift().fillna(0.001) if delay == "a day late" else fund.ewm(3).mean()
+    for weights in ({"NEW": 1}, {"NEW": 0.5, "OLD": 0.5}):
+        true, found = (
+            holding(each, weights, risk={"method": method}).annual_var[method]
+            for each in (frame, launched(frame, NEW=len(frame) - 1000))
+        )
+        assert found == pytest.approx(true, rel=0.08)
+
+
+@pytest.mark.parametrize("fault", ["hole", "frozen", "gap"])
+def test_a_brief_old_fault_does_not_hide_the_crash_before_it(fault):
+    frame = random_returns(2400, ["A", "B"])
+    frame.iloc[100:300, 0] *= 3
+    rows, broken = frame.index[600:630], launched(frame, B=1500)
+    if fault == "gap":
+        broken = broken.drop(rows)
+    else:
+        broken.loc[rows, "A"] = np.nan if fault == "hole" else 0.0
+    frame.loc[rows, "A"] = 0.0
+    expected = AnnualMoments(frame[["A"]].to_numpy(), 252).guarded_var(np.ones(1), 0.95)
+    assert holding(broken, {"A": 1}).annual_var["guarded"] == pytest.approx(expected, rel=0.02)
+
+
+def test_a_backtest_warns_of_a_fault_in_the_history_behind_its_var():
+    frame = launched(random_returns(2000), C=1000)
+    frame.iloc[500:600, 0] = np.nan
+    keys = {"strategy": {"type": "equal_weight"}, "risk": {"max_annual_var": 0.9}, **QUICK}
+    notes = api.backtest(frame, frame.index[-4], frame.index[-1], **keys).notes
+    assert sum("older data is in doubt" in note for note in notes) == 1
+
+
 def test_an_old_fault_stops_nothing_and_is_never_used():
     frame = launched(random_returns(2000), C=1000)
-    frame.iloc[300, 0], frame.iloc[500, 1] = 9.0, np.nan
+    frame.iloc[300, 0], frame.iloc[400:501, 1] = 9.0, np.nan
     past = latest(market(frame, **QUICK)).past()
     assert past.firsts.tolist() == [0, 501, 1000] and past.returns[300, 0] == 0
     notes = holding(frame, {"A": 1}).notes
     assert any(f"A on {frame.index[300]:%Y-%m-%d}" in note for note in notes)
+    hole = f"B from {frame.index[400]:%Y-%m-%d} to {frame.index[500]:%Y-%m-%d}"
+    assert any(hole in note for note in notes)
 
 
 @pytest.mark.parametrize("kind", ["returns", "prices"])
@@ -107,6 +148,15 @@ def test_padding_is_the_same_as_no_rows(kind, scale):
     assert "padding" in said[0] and "own history" in said[1]
     accepted = market(Feed(padded, kind), accept=[["C", frame.index[0].date()]], **QUICK)
     assert len(latest(accepted).risk_window) >= 1499
+
+
+def test_padding_with_the_mean_is_padding_too_but_a_steady_rate_is_not():
+    frame = launched(random_returns(1500), C=600)
+    true, found = (holding(each, {"C": 1}) for each in (frame, frame.fillna(0.0003)))
+    pd.testing.assert_series_equal(found.annual_var, true.annual_var)
+    for rate in (-2e-5, 2e-4):
+        frame["C"] = rate * np.append(np.ones(600), np.linspace(1.1, 2, 900))
+        assert not market(frame, **QUICK).padded
 
 
 def test_least_variance_sees_no_riskless_fund():

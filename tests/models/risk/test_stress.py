@@ -37,6 +37,15 @@ def test_the_worst_periods_are_of_the_whole_history_and_of_real_returns(young_ro
         assert row["unmeasured_weight"] == pytest.approx(0.2 if young_rows else 0)
 
 
+def test_a_crash_before_a_holdings_launch_is_not_passed_off_as_measured():
+    returns = RETURNS.copy()
+    returns.iloc[2500:2520] -= 0.03
+    returns.iloc[:2200, 2] = np.nan
+    found = stress(returns)
+    assert (found["first_date"] > returns.index[2200].date()).loc["Worst month"]
+    assert found["unmeasured_weight"].tolist() == pytest.approx([0.2] * 3)
+
+
 def test_an_assets_own_shock_goes_before_its_groups():
     found = stress(shocks={"crash": {"B": 0.1, "ab": -0.3}})
     assert found.loc["crash", "loss"] == pytest.approx(0.5 * 0.3 - 0.1 * 0.1)

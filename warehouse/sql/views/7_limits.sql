@@ -29,7 +29,7 @@ SELECT
     loss, -- As a share of capital, as a decimal. A gain is negative.
     first_date, -- The ends of the worst period. NULL for a shock.
     last_date, -- The ends of the worst period. NULL for a shock.
-    unmeasured_weight -- The decimal share that had no returns to go by, and counts as cash.
+    unmeasured_weight -- The decimal share that lacks some or all of the history, and counts as cash there.
 FROM (
     SELECT d.portfolio, d.as_of, s.* EXCLUDE (decision_id, scenario_kind), s.scenario_kind AS kind
     FROM _store.decision_stress s
