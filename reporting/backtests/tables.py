@@ -95,6 +95,8 @@ def costs(results: Results) -> Panel:
     caption = "Turnover is buys plus sells, as a share of the NAV."
     if not any(points):
         caption += " Trading was free: set trading.cost_bps to charge for it."
+    else:
+        caption += " The first purchase is no turnover, but its cost counts."
     return replace(results.table("", labels, columns, caption), wide=True)
 
 

@@ -37,6 +37,10 @@ def var_results(results: Results) -> Panel | str:
         return caveat
     promised = [percent(1 - results.settings[label]["risk.confidence"]) for label in labels]
     caption = "How often the loss was greater than the VaR."
+    if checks := [int(n) for n in results.values(labels, "daily_var_checks") if not math.isnan(n)]:
+        most = "" if len({*checks}) == 1 else "at most "
+        caption += f" The one-day figures rest on {most}{count(max(checks), 'check')}"
+        caption += ": only the day after a decision is checked."
     if shortfalls := list(_shortfalls(results)):
         caption += " A shortfall column has those losses over their expected shortfall: 1 is right."
         columns += shortfalls

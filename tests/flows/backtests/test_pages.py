@@ -78,6 +78,11 @@ def test_the_var_has_one_row_for_each_variant_and_a_rejection_is_starred():
     assert f"*{done.var_tables['daily_var']['rate'][0]:.1%}" in first
 
 
+def test_the_var_says_how_few_days_were_checked():
+    done = simulated(days=40, rebalance="monthly", fill="same_close")
+    assert "one-day figures rest on 2 checks" in page_html(done)
+
+
 def test_a_book_in_cash_never_passes_its_var_of_nothing():
     done = simulated(days=10, rebalance="daily", strategy={"type": "fixed", "weights": {"CASH": 1}})
     [row] = done.var_tables["daily_var"].itertuples()
