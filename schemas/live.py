@@ -158,6 +158,7 @@ class Intake:
     record_ids: list[int] = field(default_factory=list)
     exchange_rates: dict[int, float] = field(default_factory=dict)  # by record id
     fee_rates: dict[int, float] = field(default_factory=dict)  # of fills
+    net_flows: dict[int, float] = field(default_factory=dict)  # of cash and shares, paid in or out
     reconciliations: list[Reconciliation] = field(default_factory=list)
     presumed: list[CashIncome] = field(default_factory=list)  # dividends that a feed announced
 

@@ -104,7 +104,7 @@ class BookRecords:
             for row in _rows(record)
         ]
         shared = {"origin": origin, "recorded_at": utc_now(), "booked_on": None, "undone": False}
-        self._database.insert("records", rows, portfolio=self._name, **shared)
+        self._database.insert("records", rows, portfolio=self._name, net_flow=None, **shared)
         return stored
 
     def withdraw(self, records: Sequence[Record], origin: str) -> None:
@@ -147,7 +147,7 @@ class BookRecords:
         return [record for record in records if record.record_id not in listed]
 
     def save_intakes(self, intakes: Sequence[Intake]) -> None:
-        """Store exchange rates and reconciliations, in place of earlier ones of those records."""
+        """Store rates, flows and reconciliations, in place of earlier ones of those records."""
         compared = [each for intake in intakes for each in intake.reconciliations]
         taken = [record_id for intake in intakes for record_id in intake.record_ids]
         taken += [each.snapshot_id for each in compared]
@@ -158,6 +158,9 @@ class BookRecords:
             for number, rate in each.exchange_rates.items()
         ]
         self._database.run_over(rates, "set_exchange_rates")
+        flows = {number: amount for each in intakes for number, amount in each.net_flows.items()}
+        rows = [{"record_id": number, "net_flow": flows.get(number, 0.0)} for number in {*taken}]
+        self._database.run_over(rows, "set_net_flows")
         lines = [{**vars(each), **vars(line)} for each in compared for line in each.lines]
         self._database.insert("reconciliations", lines, portfolio=self._name)
 

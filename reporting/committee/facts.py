@@ -26,7 +26,7 @@ class Facts:
     weights: pd.DataFrame  # (closes from `start_date`, assets and CASH)
     all_checks: pd.DataFrame  # of `limit_checks`, from `start_date`
     stress: Sequence[Row]  # of `stress_tests`, the last from `start_date`, the worst first
-    late_flows: Sequence[Row]  # cash that a booked close lacked or wrongly had, the largest first
+    late_flows: Sequence[Row]  # what a booked close lacked or wrongly had, the largest first
     first_holding: date | None  # the first close at which the book held more than cash
     settings: Mapping[str, Any]  # the portfolio's, as its last decision stored them
     confidence: float | None  # of the VaR

@@ -161,6 +161,7 @@ class Ledger:
         was_flow = any(anchor.is_transfer for anchor in counted)
         if isinstance(move, CashFlow) and not was_flow:
             activity.net_flow += amount
+            activity.intake.net_flows[move.record_id] = amount
         is_income = isinstance(move, CashIncome) and move.category != "exchange"
         if is_income and not any(anchor.is_opening for anchor in counted):
             sums = activity.fees if getattr(move, "category", None) == "fee" else activity.income
@@ -214,6 +215,7 @@ class Ledger:
                 activity.invested[move.old_asset] -= value
             else:
                 activity.net_flow += value
+                activity.intake.net_flows[move.record_id] = value
                 if not counted:
                     activity.trading_gain[name] += units * marks.worth(name, row) - value
 

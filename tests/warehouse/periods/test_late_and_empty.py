@@ -1,7 +1,7 @@
 """A live book's periods and page, when cash is recorded late or the book is emptied."""
 
 import pytest
-from live_books import DAYS, A, flow, income, live_book, rolled_back, trade
+from live_books import DAYS, A, flow, income, live_book, rolled_back, statement, trade, transfer
 from reports import section, text
 from scipy.optimize import brentq
 
@@ -48,6 +48,15 @@ def test_a_deposit_that_is_recorded_late_counts_from_its_own_date(book):
         rate_of_return(book, {1: 300_000}), abs=1e-10
     )
     assert "deposit of 300,000 USD dated 4 Mar 2024 was booked only on 7 Mar" in summary(book)
+
+
+def test_so_do_shares(book):
+    book.record(statement(transfer(1, 3000)))
+    book.run(6)
+    assert figure(book, "money_weighted_return") == pytest.approx(
+        rate_of_return(book, {1: 3000 * A[1]}), abs=1e-10
+    )
+    assert "Late records" in summary(book)
 
 
 def test_a_withdrawal_that_is_taken_back_never_counted(book):

@@ -1,3 +1,13 @@
+-- What a record of cash or shares added to its close's net_flow. Cash added nothing if holdings
+-- had already shown it as a transfer.
+ALTER TABLE _store.records ADD COLUMN net_flow DOUBLE;
+UPDATE _store.records r SET net_flow = CASE WHEN reversal THEN -amount ELSE amount END
+WHERE kind = 'cash' AND NOT EXISTS (
+    FROM _store.reconciliations c JOIN _store.records h ON h.record_id = c.snapshot_id
+    WHERE c.portfolio = r.portfolio AND c.is_transfer AND c.date >= r.date
+        AND h.booked_on < r.booked_on
+);
+
 -- The benchmark's weights, as JSON. NULL for a day of format 1.
 ALTER TABLE _store.days ADD COLUMN benchmark VARCHAR;
 

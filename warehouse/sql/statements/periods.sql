@@ -32,7 +32,7 @@ QUALIFY rank() OVER (ORDER BY as_of DESC, weights = 'held' DESC) = 1
 ORDER BY loss DESC, scenario;
 
 -- name: period_late_flows
--- Cash that was missing from a booked value of the period, or wrongly in it. The largest is first.
+-- A flow that was missing from a booked value of the period, or wrongly in it. The largest is first.
 SELECT DISTINCT f.date, booked_on, reversal, amount
 FROM _store.dated_flows f JOIN _store.days d
     ON d.portfolio = f.portfolio AND d.date >= f.date AND d.date < f.booked_on

@@ -110,6 +110,10 @@ FROM incoming WHERE r.record_id = incoming.record_id;
 UPDATE _store.records r SET exchange_rate = incoming.exchange_rate, fee_rate = incoming.fee_rate
 FROM incoming WHERE r.record_id = incoming.record_id;
 
+-- name: set_net_flows
+UPDATE _store.records r SET net_flow = incoming.net_flow
+FROM incoming WHERE r.record_id = incoming.record_id;
+
 -- name: forget_reconciliations
 DELETE FROM _store.reconciliations WHERE snapshot_id IN (SELECT record_id FROM incoming);
 

@@ -71,27 +71,14 @@ SELECT
 FROM _store.period_days
 GROUP BY portfolio, period, span;
 
--- Recorded cash that came or went before the close that took it in: between two closes, or recorded
--- or taken back late. What holdings had already shown as a transfer was no flow a second time.
+-- Cash and shares that came or went before the close that took them in: between two closes, or
+-- recorded or taken back late.
 CREATE OR REPLACE VIEW _store.dated_flows AS
-SELECT
-    r.portfolio, r.date, r.booked_on, r.reversal,
-    r.amount * CASE WHEN r.currency IS NULL THEN 1 ELSE r.exchange_rate END
-        * CASE WHEN r.reversal THEN -1 ELSE 1 END AS amount
-FROM _store.records r
-LEFT JOIN (
-    SELECT c.portfolio, c.date, h.booked_on, c.is_transfer
-    FROM _store.reconciliations c
-    JOIN _store.records h ON h.portfolio = c.portfolio AND h.record_id = c.snapshot_id
-    WHERE h.kind = 'holdings' AND h.asset = 'CASH' AND c.asset = 'CASH'
-) counted
-    ON counted.portfolio = r.portfolio AND counted.date >= r.date AND counted.booked_on < r.booked_on
-WHERE r.kind = 'cash' AND r.date < r.booked_on
-GROUP BY r.portfolio, r.record_id, r.date, r.booked_on, r.reversal, r.amount, r.currency, r.exchange_rate
-HAVING NOT coalesce(arg_min(counted.is_transfer, counted.date), false);
+SELECT portfolio, date, booked_on, reversal, net_flow AS amount FROM _store.records
+WHERE net_flow <> 0 AND date < booked_on;
 
--- The flows that each period took in. Cash has its own date. Shares and holdings that were
--- transferred have that of their close.
+-- The flows that each period took in, by their own dates. One that only holdings show has the date
+-- of its close.
 CREATE OR REPLACE VIEW _store.period_flows AS
 SELECT portfolio, period, list({'date': date, 'amount': amount} ORDER BY date, amount) AS flows
 FROM (
