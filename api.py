@@ -21,6 +21,7 @@ from .flows.backtests.pages import page_html as _page_html
 from .flows.notebook import calls as _calls
 from .flows.notebook import display as _display
 from .models.performance import track_record as _track_record
+from .schemas.decision import Tail as _Tail
 from .schemas.decision import with_cash as _with_cash
 from .schemas.errors import DataError, LimitsError, SettingsError, TrimtabError
 from .schemas.strategy_input import StrategyInput
@@ -72,6 +73,8 @@ class Decision(_Result):
     notes: tuple[str, ...]
     # Of what the orders lead to, or of the holdings if blocked: the columns of `stress_tests`.
     stress: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # days, confidence, value_at_risk, expected_shortfall; of the proposal if it was blocked
+    tail_risk: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the weights with matplotlib."""
@@ -155,6 +158,7 @@ def decide(
             map(vars, made.held_stress if made.weights is None else made.stress),
             columns=list(_Stress.__annotations__),
         ),
+        tail_risk=pd.DataFrame(map(vars, made.tails), columns=list(_Tail.__annotations__)),
         _report=_display.Report(lambda: call.report(made)),
     )
 

@@ -1,9 +1,12 @@
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
 from samples import history
 from workspaces import DATES, PRICES, Workspace
 
+from trimtab import api
 from trimtab.models.risk.filtered import filtered_tails
 
 KEYS = """strategy = { type = "fixed", weights.A = 1 }
@@ -42,6 +45,20 @@ def test_a_run_stores_and_reports_the_figures(tmp_path):
     page = next(tmp_path.glob("reports/**/*.html")).read_text()
     assert f"{rows['expected_shortfall'].iloc[-1]:.2%}" in page
     space("replay", "p", "--as-of", DATES[-1])
+
+
+def test_a_notebook_gets_the_figures_and_none_from_monthly_data():
+    keys = tomllib.loads(KEYS)
+    expected = pd.DataFrame(map(vars, tails_at(None, 2, 0.8, 0.99)))
+    pd.testing.assert_frame_equal(api.decide(RETURNS, **keys).tail_risk, expected, rtol=1e-3)
+    monthly = RETURNS.set_axis(pd.date_range(end="2020-12-31", periods=len(RETURNS), freq="ME"))
+    found = api.decide(monthly, **keys).tail_risk
+    assert found.empty and list(found) == [
+        "days",
+        "confidence",
+        "value_at_risk",
+        "expected_shortfall",
+    ]
 
 
 def test_a_young_fund_that_is_not_held_changes_nothing(tmp_path):
