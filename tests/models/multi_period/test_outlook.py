@@ -104,6 +104,27 @@ def test_turnover_and_the_limits_on_weights_hold_at_every_step(steps):
     assert after.sum(axis=0).max() == pytest.approx(0.75, abs=1e-6)
 
 
+def test_a_later_weight_of_the_plan_is_one_that_the_weekly_decisions_until_then_can_reach():
+    keys = {"forecast": PLAIN, "limits": {"max_turnover": 0.02}, "rebalance": "weekly"}
+    made = optimise_weights(planning_problem(RETURNS, HELD, strategy=QUARTER, **keys))
+    knots = made.detail.rule.pivot(index=["years", "knot"], columns="asset", values="weight")
+    furthest = (knots[list(HELD)] - made.weights).abs().sum(axis=1).groupby("years").max()
+    weeks = np.ceil(furthest.index.to_numpy() * 252 / 5)
+    assert (furthest <= 0.02 * weeks + 1e-6).all() and furthest.max() > 0.1
+
+
+def test_a_ruined_path_holds_nothing_more(monkeypatch):
+    calls, follow = [], Books.follow
+    monkeypatch.setattr(Books, "follow", lambda *given: calls.append(given) or follow(*given))
+    keys = {"forecast": PLAIN, "rebalance": "monthly"}
+    optimise_weights(planning_problem(RETURNS, HELD, strategy=QUARTER, **keys))
+    books, _, policy, growth = calls[0]
+    growth = np.ones_like(growth[..., :1])
+    growth[0, 1] = 3  # The asset that is sold short trebles.
+    wealth = follow(books, np.array([2.0, -1.0, 0.0]), policy, growth).wealth
+    assert wealth[1:] == pytest.approx(2 - 3)
+
+
 def test_a_limit_that_only_warns_is_not_planned_for_and_the_plan_says_so():
     risk = {"max_annual_var": 0.01, "on_breach": "warn"}
     made = decision(RETURNS, 1e6, strategy=QUARTER, forecast=PLAIN, risk=risk)

@@ -10,7 +10,7 @@ from problems import plain_annual_moments, problem
 from samples import SIX, french_daily, random_returns
 from scipy import stats
 
-from trimtab.models.risk.annual import AnnualMoments
+from trimtab.models.risk.annual import AnnualMoments, _lag_noise
 from trimtab.models.risk.check import check_annual_var, explained
 from trimtab.models.risk.one_day import one_day_var
 from trimtab.schemas.decision import Horizon
@@ -139,3 +139,13 @@ def test_the_one_day_var_comes_from_the_first_day_of_the_forecast():
 
 def test_there_is_no_one_day_var_without_daily_returns():
     assert list(losses(check(RISKY, frequency="weekly"))) == ["sqrt_time", "lagged", "guarded"]
+
+
+def test_the_noise_of_the_lagged_variance_is_that_of_a_ratio_of_quadratic_forms():
+    year, count = 12, 360
+    apart = np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
+    demean = np.eye(count) - 1 / count
+    roots = np.linalg.eigvalsh(demean @ np.maximum(year - apart, 0) @ demean)
+    # The exact variance over the squared mean, for a point on a sphere in `count - 1` dimensions.
+    mean_square = (count - 1) / (count + 1) * (1 + 2 * (roots @ roots) / roots.sum() ** 2)
+    assert _lag_noise(year, count) == pytest.approx(mean_square - 1, rel=0.01)

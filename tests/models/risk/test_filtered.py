@@ -66,4 +66,6 @@ def test_the_shortfall_test_is_students():
     assert shortfall_test(losses, shortfalls) == pytest.approx(
         (np.mean(losses / shortfalls), expected)
     )
+    five = stats.ttest_1samp(losses[:5] / shortfalls[:5], 1).pvalue
+    assert shortfall_test(losses[:5], shortfalls[:5])[1] == pytest.approx(five)
     assert pd.isna(shortfall_test(losses[:4], shortfalls[:4])[1])

@@ -65,6 +65,20 @@ def test_filled_moments_are_stambaughs():
     np.testing.assert_allclose(found.same_day[np.ix_(order, order)], 252 * covariance, rtol=4e-3)
 
 
+def test_three_years_of_months_are_regressed_on_the_three_closest_assets_alone():
+    rng = np.random.default_rng(0)
+    returns = rng.normal(0.005, 0.04, (120, 7))
+    returns[:, 6] = returns[:, :6] @ [0.6, -0.5, 0.4, 0.1, 0.1, 0.1] + rng.normal(0, 0.01, 120)
+    firsts, own = np.array([0] * 6 + [84]), returns[84:] - returns[84:].mean(axis=0)
+    closest = np.argsort(-np.abs(np.corrcoef(own.T)[6, :6]))[:3]
+    # A ridge is least squares with one more row for each regressor.
+    design = np.vstack([own[:, closest], np.diag(np.sqrt(1e-3 * (own[:, closest] ** 2).sum(0)))])
+    slopes = np.linalg.lstsq(design, np.append(own[:, 6], np.zeros(3)))[0]
+    earlier = returns[:84, closest] - returns[84:, closest].mean(axis=0)
+    found = filled_moments(Past(returns, np.arange(120), firsts), 12).returns[:84, 6]
+    assert found == pytest.approx(returns[84:, 6].mean() + earlier @ slopes)
+
+
 def test_an_unrelated_older_asset_leaves_a_smoothed_young_fund_its_risk():
     frame = random_returns(2520, ["OLD"])
     frame["NEW"] = random_returns(2520, ["NEW"], seed=9)["NEW"].ewm(alpha=0.2).mean() * 2

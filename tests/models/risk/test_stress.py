@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from samples import random_returns
 
@@ -44,6 +45,13 @@ def test_a_crash_before_a_holdings_launch_is_not_passed_off_as_measured():
     found = stress(returns)
     assert (found["first_date"] > returns.index[2200].date()).loc["Worst month"]
     assert found["unmeasured_weight"].tolist() == pytest.approx([0.2] * 3)
+
+
+def test_an_older_asset_that_is_not_held_changes_no_worst_period():
+    returns = RETURNS.copy()
+    returns.iloc[:400, :2] = returns.iloc[:900, 2] = np.nan
+    beside = returns.assign(OLD=random_returns(3000, ["OLD"], seed=5)["OLD"])
+    pd.testing.assert_frame_equal(stress(beside), stress(returns.iloc[400:]))
 
 
 def test_an_assets_own_shock_goes_before_its_groups():
