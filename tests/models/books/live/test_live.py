@@ -11,6 +11,8 @@ from markets import Feed, market, market_data, prices_of
 from samples import portfolio, random_returns
 
 from trimtab.models.books.live.advance import advance_live
+from trimtab.models.books.live.marks import Marks, Payout
+from trimtab.models.books.live.terms import BookTerms
 from trimtab.models.market.market import build_market
 from trimtab.schemas.errors import DataError, SuspectData
 from trimtab.schemas.live import Anchor, LiveRecords
@@ -257,10 +259,16 @@ def test_records_from_before_a_split_do_not_confirm_it(record, restated):
         desk.run(6)
 
 
-def test_a_split_of_half_a_share_stops_the_book_too():
-    desk = Desk(holdings(1, 0, A=0.5), markets=split_on_day_5(2, False))
+def test_a_split_of_a_tenth_of_a_share_stops_the_book_too():
+    desk = Desk(holdings(1, 0, A=0.1), markets=split_on_day_5(2, False))
     with pytest.raises(SuspectData, match="A split"):
         desk.run(6)
+
+
+def test_a_split_that_is_still_to_come_does_not_explain_an_earlier_one():
+    coming = Payout(DAYS[11], "A", 2)
+    marks = Marks(split_on_day_5(2, False)(9), ["A"], DAYS[1], BookTerms(), [coming])
+    assert marks.awaited == [coming] and [split.date for split in marks.splits] == [DAYS[5]]
 
 
 def test_a_split_of_what_was_bought_after_it_is_no_concern():
