@@ -179,7 +179,7 @@ class Alpaca(Dealer):
             raise self._refusal(reply)
 
     def _at_rest(self, after: str) -> tuple[tuple[str, float, dict[str, float]], list[Json]]:
-        """Balances and activities of one moment, though they take several requests."""
+        """Read the balances and activities, and repeat if the balances changed meanwhile."""
         before = self._balances()
         for _ in range(5):
             activities = self._pages("/v2/account/activities", "page_token", after=after)
@@ -228,7 +228,7 @@ class Alpaca(Dealer):
             yield from _from_legs(kind, code, group)
 
     def _trade(self, row: Json, head: Json, asset: str) -> st.Trade:
-        """A fill names only the broker's id of its order. Fees are activities of their own."""
+        """A trade from a fill. Our order id is looked up, and fees come as separate activities."""
         units = abs(Decimal(row["qty"]))
         paid = (units * Decimal(row["price"])).quantize(Decimal("0.01"))
         if row["order_id"] not in self._client_ids:
@@ -301,7 +301,7 @@ class Alpaca(Dealer):
 
 
 def _from_legs(kind: str, code: str, legs: list[tuple[Json, Json]]) -> Iterator[st.Entry]:
-    """A split or a new name comes as the old shares going, and the new ones arriving."""
+    """Make a split or a ticker change from Alpaca's rows of shares going and arriving."""
     head, net = legs[0][0], defaultdict(float)
     for _, leg in legs:
         for asset, units in leg.items():

@@ -12,7 +12,7 @@ from ..schemas.sending import Ticket
 def ibkr_basket(
     tickets: Sequence[Ticket], currencies: Sequence[str], account: str | None
 ) -> PlainTable:
-    """For BasketTrader. Either tag comes back in a statement, as a trade's order reference."""
+    """A file for BasketTrader. The order id goes into two tags, as either may be reported back."""
     rows = [
         {
             "Action": ticket.side.upper(),

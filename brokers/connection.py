@@ -35,7 +35,7 @@ class Reply:
 
     @property
     def is_passing(self) -> bool:
-        """Whether it is a failure that a later try may not meet."""
+        """Whether the failure may be temporary."""
         return self.status in (408, TOO_MANY) or self.status >= 500
 
 
@@ -77,7 +77,7 @@ class Connection:
         return reply
 
     def ask(self, method: str, path: str, query: Mapping[str, Any] = {}) -> Reply:
-        """A request that does no harm twice, and so is repeated while its failure may pass."""
+        """Make a request that is safe to repeat, and try again after a temporary failure."""
         waits = iter(WAITS)
         while True:
             try:
@@ -101,7 +101,7 @@ class Connection:
 
 
 def _cause(error: Exception) -> str:
-    """In our own words, since the library's may hold the address."""
+    """Why a request failed. The library's own message is not used: it may hold the address."""
     reason = error.reason if isinstance(error, urllib.error.URLError) else error
     if isinstance(reason, TimeoutError):
         return f"gave no answer in {TIMEOUT:g} seconds"

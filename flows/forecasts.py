@@ -105,7 +105,7 @@ def compare_on(
 
 
 def _rivals(own: ForecastSettings) -> dict[str, ForecastSettings]:
-    """The portfolio's model first. Then every covariance with the average, and the other VARs."""
+    """The models to score: the portfolio's own, then those with a sample mean, then VARs."""
     models = {f"{own.mean} + {own.covariance}": own}
     for mean, covariance in [
         *(("sample", each) for each in _COVARIANCES),

@@ -103,7 +103,7 @@ def pull_sources(
 
 
 def _keeping(known: Mapping[str, SeriesInfo], pull: Pull) -> Pull:
-    """A broken series keeps its stored rows, as those of a source that fails do."""
+    """`pull`, changed so that an unreadable series keeps its stored rows."""
     if not pull.broken:
         return pull
     kept = {n: info for n, info in known.items() if n in pull.broken and info.source == pull.source}

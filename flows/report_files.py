@@ -12,7 +12,7 @@ from ..schemas.text import slug
 
 
 def report_path(folder: Path, portfolio: str, as_of: date, is_second: bool = False) -> Path:
-    """A close's report `is_second` if a decision's of that date is there, and must stay."""
+    """The report's file. `is_second` gives it another name, to keep that day's decision report."""
     return period_path(folder, portfolio, f"{as_of:%Y-%m-%d}{'-limits' if is_second else ''}")
 
 

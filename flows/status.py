@@ -133,7 +133,7 @@ def _trouble_at_broker(
 
 
 def _trouble_of_last_run(runs: list[dict[str, Any]], known: list[Trouble]) -> list[Trouble]:
-    """A run can fail as a whole, and leave each portfolio's last result as good as it was."""
+    """Report a last run that crashed or failed as a whole, which no portfolio's state shows."""
     ended = [run for run in runs if run["command"] == "run" and run["status"] not in _IDLE]
     explained = any(each.state in _STOPS for each in known)
     return [

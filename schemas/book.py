@@ -32,7 +32,7 @@ class Book:
 
     @property
     def is_new(self) -> bool:
-        """Whether its next purchase is the first from cash, which is not turnover."""
+        """Whether it has never held anything. Its first purchase is not turnover."""
         return not (self.values or self.has_held)
 
     @property

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Unit(NamedTuple):
-    """What an amount is counted in: `per_major` of it make one of `currency`."""
+    """A currency, or a fraction of one. For pence, `currency` is GBP and `per_major` 100."""
 
     currency: str
     per_major: int = 1
@@ -15,7 +15,7 @@ class Unit(NamedTuple):
         return next((code for code, unit in MINOR_UNITS.items() if unit == self), self.currency)
 
     def joined(self, other: Unit) -> Unit | None:
-        """The unit that both may be, or None if they differ."""
+        """One unit that fits both, as USD fits `$` and USD. None if they conflict."""
         currency = same_currency(self.currency, other.currency)
         if currency is None or self.per_major != other.per_major:
             return None

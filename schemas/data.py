@@ -104,7 +104,7 @@ class MarketData:
 
 @dataclass(frozen=True, eq=False)
 class Past:
-    """Each asset's own returns, as far back as they go. A row before its first means nothing."""
+    """Each asset's whole history of returns. Ignore its rows before `firsts`."""
 
     returns: Array  # (periods, assets)
     dates: NDArray[np.datetime64]

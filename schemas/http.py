@@ -8,7 +8,7 @@ from email.utils import parsedate_to_datetime
 
 
 def is_untrusted(error: object) -> bool:
-    """Whether a certificate was refused. Any other failure of TLS may pass, as a lost line does."""
+    """Whether a certificate was refused. Other TLS failures may be worth another try."""
     if isinstance(error, ssl.SSLError):
         # The second is a file of trusted certificates that holds none.
         is_unreadable = getattr(error, "library", None) in ("X509", "PEM")

@@ -40,7 +40,7 @@ TAKEN_ON = "carried from now on"
 
 @dataclass(frozen=True)
 class Anchor:
-    """A snapshot that the book has taken in. It already counts all that happened before it."""
+    """Booked holdings. They include every earlier event, so none of those is added again."""
 
     moment: Moment
     has_cash: bool
@@ -57,7 +57,7 @@ class Balance(NamedTuple):
 
 @dataclass(frozen=True)
 class LiveRecords:
-    """The records that a book has yet to take in, and the booked ones that bear on them."""
+    """A live book's unbooked records, and the booked ones needed to apply them."""
 
     portfolio: str = ""
     # Every flow and presumed dividend. Of the other booked ones, those from the earliest unbooked
@@ -75,7 +75,7 @@ class LiveRecords:
 
     @cached_property
     def in_play(self) -> list[Record]:
-        """The events and snapshots from the date of the earliest one that is still to count."""
+        """The events and snapshots dated on or after the earliest unbooked one."""
         first = min((r.date for r in self.pending if not self.predates_book(r)), default=None)
         records = (*self.events, *self.snapshots)
         return [r for r in records if first and r.date >= first and not self.predates_book(r)]
@@ -153,7 +153,7 @@ class Reconciliation:
 
 @dataclass(frozen=True)
 class Intake:
-    """What taking in some records established."""
+    """The result of applying some records to the book: rates, flows and comparisons."""
 
     record_ids: list[int] = field(default_factory=list)
     exchange_rates: dict[int, float] = field(default_factory=dict)  # by record id

@@ -148,7 +148,7 @@ class Held(Record):
 
 @dataclass(frozen=True, kw_only=True)
 class Snapshot(Held):
-    """Holdings that the book becomes."""
+    """Holdings that replace those of the book."""
 
     is_early: bool = True  # recorded before the portfolio's first decision
     # What an instrument's past prices were divided by, if a pull since the recording changed them.
@@ -170,7 +170,7 @@ def of_type(kind: type[R], records: Iterable[Record]) -> list[R]:
 
 
 def under_new_names(records: Iterable[R], moves: Iterable[ShareMove]) -> list[R]:
-    """`records`, with each instrument called what the `new_name`s among `moves` have made it."""
+    """`records`, with their instruments renamed by the ticker changes in `moves`."""
     named = list(records)
     for move in sorted((m for m in moves if m.category == "new_name"), key=lambda m: m.date):
         named = [_renamed(each, move) if each.date <= move.date else each for each in named]

@@ -28,7 +28,7 @@ UNSETTLED = ("sending", "working")  # It may yet trade.
 
 @dataclass(frozen=True)
 class Ticket:
-    """An order as a broker takes it. One that is not for the close has a limit."""
+    """An order in the form sent to a broker. It has a limit price unless it is `at_close`."""
 
     order_id: str
     symbol: str

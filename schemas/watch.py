@@ -52,7 +52,7 @@ class Watched:
 
 @dataclass(frozen=True)
 class Breach:
-    """News of one rule, of which nobody has been told yet."""
+    """A change in whether one limit is breached, for which no alert has gone out yet."""
 
     portfolio: str
     rule: str

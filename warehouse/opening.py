@@ -24,7 +24,7 @@ _WAITING = "Another run has the warehouse. Waiting for it to end."
 
 
 def give_way(_: str) -> None:
-    """The `OnWait` of work that can be left to whoever has the lock."""
+    """An `OnWait` that gives up at once, for work that the lock's holder will do anyway."""
     raise WarehouseError("A run has the lock.")
 
 
@@ -50,7 +50,7 @@ def locked(files: Files, on_wait: OnWait = None) -> Iterator[None]:
 
 @contextmanager
 def _locked_to_read(files: Files, on_wait: OnWait) -> Iterator[None]:
-    """Keep runs out, though this user cannot write the lock's file. With no file, none has it."""
+    """Take a shared lock without write permission. If there is no lock file, nobody holds it."""
     with ExitStack() as stack:
         if files.lock.exists():
             lock = stack.enter_context(files.lock.open("rb"))
@@ -115,7 +115,7 @@ def _start(files: Files) -> None:
 
 
 def _adopt(files: Files, target: Path) -> int:
-    """Copy what was last published, and give its format; 0 if nothing was."""
+    """Copy the last published warehouse to `target`. Return its format, or 0 if there is none."""
     for file in (files.snapshot, files.published):
         if file.exists() and file.stat().st_size:
             return _copy_warehouse(file, target, files)

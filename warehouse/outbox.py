@@ -54,11 +54,11 @@ class Outbox:
         return Basis(quantities, row["cash"], row["outcome"], row["is_stopped"])
 
     def sendings(self) -> dict[str, Sending]:
-        """All that are not over, and the recent ones that are, by order id."""
+        """The unfinished orders and the recently finished ones, by order id."""
         return {row["order_id"]: _sending(row) for row in self._ask("sendings")}
 
     def setbacks(self, dates: int) -> list[Sending]:
-        """Orders of the last so many decision dates that a broker did not fill whole."""
+        """The orders of the last `dates` decisions that the broker did not fill in full."""
         return [_sending(row) for row in self._ask("setbacks", dates=dates)]
 
     def keep(self, sending: Sending, is_news: bool = False) -> None:
@@ -69,7 +69,7 @@ class Outbox:
             self._ask("keep_sending", **values, now=utc_now(), is_news=is_news)
 
     def news(self) -> list[Sending]:
-        """What nobody has been told of, until `acknowledge` says that they have."""
+        """The orders that need an alert. They are listed until `acknowledge` is called."""
         return [_sending(row) for row in self._ask("sendings") if row["is_news"]]
 
     def acknowledge(self) -> None:

@@ -64,7 +64,10 @@ def _same_checkpoint(one: Path, other: Path) -> bool:
 
 
 def _prune(files: Files) -> None:
-    """Keep a client that writes every day from filling the disk. Other files stay for good."""
+    """Delete old set-aside copies of the warehouse, or they could fill the disk.
+
+    A file that is not a warehouse is never deleted.
+    """
     for folder in sorted(files.set_aside.iterdir())[:-_ALTERED_COPIES_KEPT]:
         if format_of(folder / files.published.name) is not None:
             shutil.rmtree(folder)

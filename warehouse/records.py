@@ -75,7 +75,7 @@ class BookRecords:
         )
 
     def standing(self) -> list[Record]:
-        """All of them, but for those taken back or replaced."""
+        """Every record that has not been undone or replaced."""
         return self._read("standing_records")
 
     def amended(self, since: pd.Timestamp) -> list[Record]:
@@ -139,7 +139,7 @@ class BookRecords:
         self._database.run_over(_ids(records), "add_listings", statement_id=statement_id)
 
     def unlist(self, statement_id: int, records: Sequence[Record]) -> list[Record]:
-        """Strike `records` from one statement, and return those that no other lists."""
+        """Remove `records` from one statement. Return those that no other statement lists."""
         if not records:
             return []
         self._database.run_over(_ids(records), "drop_listings", statement_id=statement_id)
@@ -165,7 +165,7 @@ class BookRecords:
         self._database.insert("reconciliations", lines, portfolio=self._name)
 
     def set_gap(self, reason: str | None) -> None:
-        """Say why the book is in doubt, or that it is not."""
+        """Store why the book differs from its statement. None clears that."""
         self._rows("forget_gaps")
         rows = [{"found_at": utc_now(), "reason": reason}] if reason else []
         self._database.insert("gaps", rows, portfolio=self._name)

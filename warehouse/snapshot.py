@@ -51,7 +51,7 @@ def named_query(path: Path, name: str, **parameters: Any) -> PlainTable:
 
 
 def caveat(path: Path) -> str | None:
-    """Why the query just made may not have shown everything, if there is a reason."""
+    """A warning if the last query may have missed data, or else None."""
     files = Files(path)
     if not files.exist():
         return f"There is no warehouse at {path} yet. `trimtab run` makes it."
@@ -130,7 +130,7 @@ def _open_snapshot(files: Files) -> Database | None:
 
 
 def _republish(files: Files) -> None:
-    """Publish what a killed run left, unless a living one is at work."""
+    """Publish what a killed run had stored, unless another run is under way."""
     from .opening import give_way, locked
 
     with suppress(WarehouseError):

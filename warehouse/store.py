@@ -180,7 +180,7 @@ class Store:
             write_steps(self._database, run_id, advances)
 
     def breach_news(self, run_id: str) -> list[Breach]:
-        """What nobody has been told of the limits yet, by portfolio and then by its kind."""
+        """The changes in breaches that still need an alert, by portfolio and then by kind."""
         return [Breach(*row) for row in self._database.rows("breach_news", run_id=run_id)]
 
     def mark_told(self, news: Sequence[Breach]) -> None:

@@ -62,7 +62,7 @@ def series_key(portfolio: PortfolioSettings) -> str:
 
 
 def lack(market: Market, portfolio: PortfolioSettings, as_of: pd.Timestamp) -> str | None:
-    """What a first decision at the close of `as_of` lacks, if a later one may have it."""
+    """Why `as_of` is too early for a first decision, or None if it is not."""
     (periods, year), unit = market.periods_known(as_of), f"{portfolio.frequency} returns"
     for_var = LEAST_RISK_YEARS * year
     if not periods:

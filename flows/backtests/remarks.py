@@ -20,7 +20,7 @@ _MOST_NAMED = 3
 
 
 def summed_up(remarks: Mapping[str, Sequence[Remark]], variants: int) -> list[str]:
-    """A paragraph for each topic, the gravest first. So many `variants` reached the end."""
+    """A paragraph for each topic, the gravest first. `variants` is how many finished."""
     topics: dict[tuple[Kind, str], dict[str, list[Remark]]] = defaultdict(lambda: defaultdict(list))
     for name, own in remarks.items():
         for remark in own:

@@ -49,7 +49,7 @@ class Markets:
         self._whole: dict[str, Market] = {}  # with the data after the span
 
     def prepare(self, plans: Mapping[str, Plan], errors: dict[str, TrimtabError]) -> list[Variant]:
-        """Those that can start. The others go into `errors`."""
+        """The variants that can start. The reason for each other one goes into `errors`."""
         variants = []
         for label, plan in plans.items():
             try:

@@ -186,7 +186,7 @@ class Recording:
         return receipt
 
     def _read(self, statement: Statement, is_typed: bool) -> tuple[list[Record], list[Record]]:
-        """The statement's records, and the standing ones, under the same names."""
+        """The statement's records and the stored ones, with ticker changes applied to both."""
         portfolio, sources, self._origin = self._portfolio, self._settings.sources, statement.origin
         quoting = {self._series[name].source for name in portfolio.exchange_rates}
         rates = Rates(self._store.market_data(quoting), portfolio, sources)
@@ -246,7 +246,7 @@ class Recording:
         return Trial(self._store, self._settings, self._name, self._series, self._state)
 
     def _open_from_statements(self) -> list[Snapshot]:
-        """Until a close is booked, the opening follows whichever statements stand."""
+        """Derive the opening holdings from the statements, as long as no close is booked."""
         if self._state.book:
             return []
         standing = self._records.standing()
@@ -258,7 +258,10 @@ class Recording:
         return of_type(Snapshot, self._records.add([wanted] if wanted else [], self._origin))
 
     def _presume_fills(self, trial: Trial, snapshots: Sequence[Snapshot]) -> bool:
-        """Holdings with no cash may show the open orders as traded, or else overturn them all."""
+        """Infer fills from holdings that have no cash row.
+
+        If the open orders do not explain those holdings, cancel them all.
+        """
         cashless = trial.compared(each for each in snapshots if not each.has_cash)
         if not (cashless and self._orders.before):
             return False
@@ -304,7 +307,7 @@ class Recording:
 
 
 def _presumed_by(snapshots: Sequence[Snapshot], standing: Sequence[Record]) -> list[Record]:
-    """The fills that were presumed from other holdings of the same dates, and are not booked."""
+    """The unbooked fills that were inferred from earlier holdings of the same dates."""
     dates = {snapshot.date for snapshot in snapshots if not snapshot.has_cash}
     fills = of_type(RecordedFill, standing)
     return [r for r in fills if r.layout == PRESUMED and r.date in dates and not r.booked]

@@ -67,7 +67,7 @@ class Trial:
         return self.advance.checked if self.advance else ()
 
     def bears_out(self, *records: Record) -> bool:
-        """Whether the book agrees with a statement's closing cash that comes after these."""
+        """Whether a statement's closing cash, dated on or after `records`, confirms the book."""
         last = max(record.date for record in records)
         return not self.faults and any(c.has_cash and c.date >= last for c in self.records.checks)
 
@@ -91,7 +91,7 @@ class OpenOrders:
     def move(
         self, changed: Iterable[RecordedFill], fills: Sequence[RecordedFill]
     ) -> dict[str, str]:
-        """Give the orders of the `changed` fills their statuses, by all the `fills` that stand."""
+        """Update the status of each order that has a `changed` fill, counting all `fills`."""
         store, name, last = self._store, self._name, self._last
         touched = {fill.order_id for fill in changed} - {None}
         if last is None or not touched:
@@ -113,7 +113,7 @@ class OpenOrders:
         trial: Trial,
         fills: Sequence[RecordedFill],
     ) -> None:
-        """Withdraw those that were sized on holdings, or on money, that are not there."""
+        """Cancel the open orders that were sized on holdings or cash that the book lacks."""
         orders = self._open
         if not orders:
             return
@@ -151,13 +151,13 @@ class OpenOrders:
 
 
 def _sizes_orders(record: Record) -> bool:
-    """Whether orders that counted on it must go with it. Income and fees are too small for that."""
+    """Whether undoing `record` cancels the orders sized on it. Income and fees are too small."""
     is_trade = bool(record.changes) and record.layout != PRESUMED
     return is_trade or isinstance(record, CashFlow | Snapshot)
 
 
 def _takes_cash(record: Record, own_orders: set[str]) -> bool:
-    """Whether it may leave less cash than the orders counted on. Their own fills do not."""
+    """Whether `record` may use cash that the orders need. Their own fills do not count."""
     if isinstance(record, RecordedFill):
         return record.side == "buy" and record.order_id not in own_orders
     if isinstance(record, CashMove):

@@ -16,7 +16,7 @@ from .stored import stored_reports
 def save_overview(settings: Outline, now: datetime) -> Path | None:
     """Write the overview, and any report that it links to and that has no file.
 
-    One portfolio needs none, unless a page from the days of several would be left to mislead.
+    A single portfolio gets no overview. But one that already exists is kept up to date.
     """
     path = overview_path(settings.folder)
     if len(settings.portfolios) < 2 and not path.exists():

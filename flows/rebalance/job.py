@@ -41,7 +41,7 @@ class Due:
 
 @dataclass
 class Job:
-    """The steps that were made before an error still count."""
+    """One portfolio's work in a run. Steps that were made before an error are still stored."""
 
     name: str
     portfolio: PortfolioSettings

@@ -62,7 +62,7 @@ def move_live_book(job: Job, market: Market) -> Due | None:
 
 
 def _is_called_for(job: Job, market: Market, live: LiveAdvance) -> bool:
-    """Whether a person or a breach asks for a decision. A breach gets one at each close."""
+    """Whether `--now` or a breach asks for a decision. A breach gets one at each close."""
     reason = ON_REQUEST if job.on_request else None
     if not reason and job.last_decided != live.tradable.date:
         reason = Watch(job.portfolio, market).reason_to_decide(live.tradable, job.state.unfilled)
@@ -92,7 +92,10 @@ def _must_raise_cash(job: Job, live: LiveAdvance) -> bool:
 
 
 def _currency_notes(job: Job, market: Market) -> Iterator[Note]:
-    """A rate that converts no series is for cash, unless a source's currency was forgotten."""
+    """Warn if an exchange rate converts no series and a source states no currency.
+
+    The rate may be meant for foreign cash, but the source's currency may have been forgotten.
+    """
     series = [job.data.series[name] for name in market.instruments.values()]
     unstated = sorted(
         {s.source for s in series if not (s.currency or job.sources[s.source].currency)}

@@ -67,7 +67,7 @@ def move_paper_book(job: Job, market: Market) -> Due | None:
 
 
 def _out_of_turn(job: Job, market: Market, book: Book) -> Due | None:
-    """With no new close, a person may ask for a decision, and so may a limit that has changed."""
+    """A decision at a close that is already booked, if `--now` or a new breach asks for one."""
     reason = ON_REQUEST if job.on_request else None
     if not reason and job.last_decided != book.date and book.date in market.dates:
         reason = Watch(job.portfolio, market).reason_to_decide(book, job.state.unfilled)

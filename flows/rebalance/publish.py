@@ -57,7 +57,7 @@ def finish(run: Run, results: Sequence[PortfolioResult]) -> None:
 
 
 def _withhold_orders(run: Run, idle: Sequence[Job]) -> None:
-    """A run that decides nothing leaves the earlier orders open, and they may be wrong by now."""
+    """For portfolios with no new decision, report any open orders that are no longer safe."""
     waiting = [job for job in idle if job.state.open_orders]
     withheld = run.store.withheld_orders() if waiting else {}
     for job in waiting:
@@ -68,7 +68,7 @@ def _withhold_orders(run: Run, idle: Sequence[Job]) -> None:
 
 
 def _store(run: Run, jobs: Sequence[Job]) -> None:
-    """In one transaction. If one portfolio's steps are refused, the others are stored without."""
+    """Store the jobs in one transaction. If that is refused, store each on its own."""
     try:
         run.store.save_advances(run.id, [_advance(job) for job in jobs])
     except (WarehouseError, RuntimeError):

@@ -25,7 +25,7 @@ from .run import Run
 
 
 def await_closes(run: Run) -> None:
-    """Before the deadline, hold back the alerts on lateness alone. From then on, raise them."""
+    """If a close is late, schedule another try. Alert only once the deadline has passed."""
     schedule, request = run.settings.schedule, run.request
     waiting = [result for result in run.results.values() if result.awaits]
     by_hand = request.as_of or request.dry_run or request.redo or request.now
@@ -55,7 +55,7 @@ def await_closes(run: Run) -> None:
 
 
 def deadline_of(schedule: ScheduleSettings, start: datetime) -> datetime:
-    """The first deadline from the time of the schedule that a run, or its first try, was for."""
+    """The first deadline after the last `cron` time at or before `start`."""
     assert schedule.deadline is not None
     zone = ZoneInfo(schedule.timezone)
     due = next(CronSim(schedule.cron, (start + timedelta(seconds=1)).astimezone(zone), True))
@@ -64,7 +64,7 @@ def deadline_of(schedule: ScheduleSettings, start: datetime) -> datetime:
 
 
 def _book(run: Run, portfolios: list[str], now: datetime, at: datetime) -> bool:
-    """Whether a run of these portfolios will start by `at`."""
+    """Schedule a run for `at`, unless `cron` starts one by then. False if that fails."""
     schedule = run.settings.schedule
     if next(CronSim(schedule.cron, now.astimezone(ZoneInfo(schedule.timezone)))) <= at:
         return True

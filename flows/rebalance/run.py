@@ -62,7 +62,7 @@ class Run:
 
     @property
     def rightful_result(self) -> RunResult:
-        """`result` without the portfolios that a wrong command was refused for."""
+        """`result`, without the portfolios that stopped only because the command was wrong."""
         result = self.result
         rightful = tuple(each for each in result.portfolios if not each.is_wrong_command)
         return replace(result, portfolios=rightful)

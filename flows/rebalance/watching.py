@@ -55,7 +55,7 @@ def open_orders(job: Job, date: pd.Timestamp) -> tuple[Order, ...]:
 
 
 def _filled_since(job: Job, date: pd.Timestamp) -> Iterator[Order]:
-    """What a live book's orders have traded after a close that is caught up: it was open then."""
+    """A live book's fills after `date`, as the orders that were still open on that date."""
     if not job.records or date >= max(job.tradable, default=date):
         return  # The latest close's book has every fill in it already.
     for fill in of_type(RecordedFill, job.records.pending):
@@ -66,7 +66,7 @@ def _filled_since(job: Job, date: pd.Timestamp) -> Iterator[Order]:
 
 
 def with_close_report(job: Job, checks: dict[pd.Timestamp, Checks]) -> Watched | None:
-    """What is to be stored of `checks`, with a page for the latest if no other will do."""
+    """The `checks` to store, with a new page for the latest close if it needs one."""
     if not checks:
         return None
     date = max(checks)

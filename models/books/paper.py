@@ -201,7 +201,7 @@ class PaperBook:
 
 
 def _in_lots(share: float, quantity: float, lot: float) -> float:
-    """The most of an order for `quantity`, up to `share` of it, that is a whole number of lots."""
+    """Round `share` of an order down to whole lots, and return it as a share again."""
     if share >= 1 - _ROUNDING_ERROR:
         return 1.0
     return math.floor(quantity * share / lot) * lot / quantity

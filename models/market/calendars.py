@@ -176,7 +176,7 @@ def closing_times(calendar: str | None, first: date, last: date) -> dict[str, fl
 
 
 def last_closed_day(calendar: str | None, now: datetime) -> int:
-    """The day before the next session to close. With no calendar, today where it is latest."""
+    """The day before the next session to close. With no calendar, today's date in UTC+14."""
     latest_today = to_day(now.astimezone(UTC) + timedelta(hours=14))
     if calendar is None:
         return latest_today

@@ -43,9 +43,9 @@ def known_rates(rate: Series, days: Days, periods_per_year: int) -> Array:
 def accrue(rate: Series, grid: Grid) -> Array:
     """What cash earns from each date of `grid` to the next; NaN where no rate is known.
 
-    A yield accrues by calendar day, at the rate known at the close before. So does a series of
-    returns on the dates that it lacks; on the others it is taken as published. A price makes up
-    for the dates before it that had none, less what they accrued.
+    A yield accrues by calendar day, at the rate known at the close before. A series of returns is
+    taken as published, and accrues like a yield on the dates that it lacks. After a gap in a series
+    of prices, what has already accrued is taken off the next return.
     """
     accrued = np.full(len(grid.days), np.nan)
     accrued[1:] = known_rates(rate, grid.days[:-1], DAYS_PER_YEAR) * np.diff(grid.days)
@@ -122,7 +122,7 @@ def _is_odd(rate: Series) -> Mask:
 
 
 def _is_of_fund(rate: Series) -> Mask:
-    """The rows known to be a fund's: all prices, and returns from their first real loss on."""
+    """The rows that must be a fund's and not a rate: prices, or returns from the first loss on."""
     losses = rate.returns * _rows_per_year(rate) < FUND_LOSS  # A yield has no returns.
     return np.logical_or.accumulate(losses) | (rate.info.kind == "prices")
 

@@ -72,11 +72,11 @@ class Closes:
         return Close(date, returns, prices, rates, float(self._cash[row]), benchmark, sold, parts)
 
     def plain_move(self, row: int) -> tuple[Array, float] | None:
-        """`1 + return` of each name, and the return of cash; None where only `at` can tell."""
+        """`1 + return` of each name, and cash's return. None on a day that needs `at`."""
         return (self._growth[row], float(self._cash[row])) if self._is_plain[row] else None
 
     def _value_last_closes(self) -> Iterator[tuple[str, int]]:
-        """Each delisted name and the row of its sale, where the panel is given its last close."""
+        """Put each delisted name's last close into the panel. Yield the name and the sale's row."""
         inputs, panel = self._inputs, self.panel
         for name, last in inputs.delisted.items():
             row, place = bisect_right(self._days, last), self._names.index(name)
@@ -89,7 +89,7 @@ class Closes:
 
     @cached_property
     def _growth(self) -> Array:
-        """NaN where only `at` can tell, as on the day of a sale. After that, none is held."""
+        """`1 + return` by date and name. For a delisted name, NaN at its sale and 1 afterwards."""
         growth = 1 + self.panel.returns
         for name, last in self._inputs.delisted.items():
             row, place = bisect_right(self._days, last), self._names.index(name)

@@ -59,7 +59,10 @@ def find_routes(
 def idle_rates(
     portfolio: MarketSettings, sources: Mapping[str, Source], series: Mapping[str, SeriesInfo]
 ) -> list[str]:
-    """The rates that convert no series. Any counts, so a rate may stay until a holding is sold."""
+    """The exchange rates that convert no series of any source.
+
+    Series outside the assets count too, so that a rate can stay until a holding is sold.
+    """
     if (base := portfolio.currency) is None:
         return []
     routes = routes_to(base, portfolio.currency_pairs)
@@ -80,7 +83,7 @@ def price_scale(info: SeriesInfo, source: Source, portfolio: MarketSettings) -> 
 def trading_currency(
     marked: str | None, source: Source | None, portfolio: MarketSettings
 ) -> str | None:
-    """What a series that is stored as `marked` is paid for in, if anything says: GBP for pence."""
+    """The currency in which a series is paid for, such as GBP for pence. None if unknown."""
     base = portfolio.currency
     code = marked or (source and source.currency) or base
     if code and base:
@@ -102,7 +105,7 @@ def _currency(
 
 
 def _meant(mark: str, base: str, routes: Collection[str]) -> str:
-    """A sign such as $ means the base currency, or else the only one of its kind with a rate."""
+    """Resolve a sign such as $: the base currency, or else the only dollar that has a rate."""
     reached = [code for code in SHARED_SIGNS.get(mark, ()) if code in routes]
     if base in reached:
         return base
@@ -114,7 +117,7 @@ def _check_all_alike(
     series: Mapping[str, SeriesInfo],
     sources: Mapping[str, Source],
 ) -> None:
-    """With no base currency nothing is converted."""
+    """Refuse mixed currencies in a portfolio with no base currency, since nothing converts them."""
     cure = 'Give the portfolio its base currency, as in currency = "USD"'
     by_source = {series[name].source: code for name, code in stated.items()}
     by_settings = {name: code for name, code in by_source.items() if sources[name].currency}

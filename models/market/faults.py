@@ -30,14 +30,14 @@ class Fault:
 
 
 class Faults:
-    """Faults in order of the returns that they taint."""
+    """Faults, sorted by the date of the return that each affects."""
 
     def __init__(self, faults: Iterable[Fault]) -> None:
         self._faults = sorted(faults, key=attrgetter("taints", "series"))
         self._tainted = [fault.taints for fault in self._faults]
 
     def between(self, after: int, through: int) -> list[Fault]:
-        """Those of the returns in (after, through] that can be told by `through`."""
+        """The faults in the returns of (after, through] that are detectable by `through`."""
         first, last = bisect_right(self._tainted, after), bisect_right(self._tainted, through)
         return [fault for fault in self._faults[first:last] if fault.seen <= through]
 

@@ -78,8 +78,8 @@ class Grid:
 def share_dates(members: Sequence[Member], frequency: Frequency, calendar: str | None) -> Grid:
     """The dates on which every member that has started has a value.
 
-    With a `calendar` they are among its sessions, and a member whose own market is closed keeps
-    its last price. Whether a date is one never depends on a later row.
+    With a `calendar` they are among its sessions, and a member whose own market is closed keeps its
+    last price. Later rows never change whether a date is included.
     """
     end_days = [m.series.days[period_ends(m.series, frequency)] for m in members]
     own = [period_of(days, frequency) for days in end_days]
@@ -127,9 +127,9 @@ def opens_period(series: Series, frequency: Frequency) -> bool:
 
 
 def compound(returns: Array, ends: Rows) -> Array:
-    """The return of each run of rows that ends with a row of `ends`, which never go back.
+    """Compound `returns` over each run of rows. `ends` gives each run's last row, in order.
 
-    `returns` is (rows,) or (rows, assets). A run of one row passes untouched; one of none is 0.
+    `returns` is (rows,) or (rows, assets). A run of one row is copied exactly. An empty run is 0.
     """
     starts = np.append(0, ends[:-1] + 1)[: len(ends)]
     some, one = ends >= starts, ends == starts
@@ -144,7 +144,10 @@ def compound(returns: Array, ends: Rows) -> Array:
 
 
 def _booked_row(series: Series, day: int, end: int, has_end: bool) -> tuple[int, bool]:
-    """The row that gives a series' value on `day`, and whether it does. `end` ends that period."""
+    """The row with a series' value on `day`, and whether there is one.
+
+    `end` is the last row of that day's period.
+    """
     days, sessions = series.days, series.sessions
     ends_by_then = bool(has_end and sessions.count(day, days[end]) <= 0)
     if ends_by_then or series.frequency != "daily":

@@ -73,7 +73,10 @@ class Inputs:
         return {*names, *added, *(self.exchange_rates(names) if self.routes else ())}
 
     def cash_faults(self, known_on: int, day: int, value: float) -> list[Fault]:
-        """The faults behind a `value` of cash: from the rate's last row by `known_on`, to `day`."""
+        """The cash rate's faults, from its last row by `known_on` to `day`.
+
+        A `value` of NaN is a fault too.
+        """
         if self.portfolio.cash_rate is None:
             return []
         rate = self.series[self.portfolio.cash_rate]
@@ -90,7 +93,7 @@ class Inputs:
         return [fault for fault in found if fault.series == rate.name]
 
     def with_old_jumps_taken(self, first_seen: FirstSeen, today: int) -> Inputs:
-        """With the lone jumps that have stood no longer faults. Most are first seen `today`."""
+        """A copy in which old jumps are taken as real. Any not in `first_seen` is seen `today`."""
         seen = {(name, to_day(date)): to_day(end) for (name, date), end in first_seen.items()}
         faults = self.faults.between(-NEVER, NEVER)
         jumps = {

@@ -184,7 +184,7 @@ class Market:
         return max(len(window.days), window.risk_periods), window.periods_per_year
 
     def late_series(self, as_of: pd.Timestamp) -> str | None:
-        """Words for a cash rate or a benchmark that a book opened at this close would lack."""
+        """Say if the cash rate or the benchmark starts too late for a book opened at `as_of`."""
         row, portfolio = self._row(as_of), self._portfolio
         if np.isnan(self._cash_rates[: row + 1]).all():
             return f"the cash rate {portfolio.cash_rate} starts later"

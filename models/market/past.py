@@ -43,9 +43,10 @@ class OlderReturns:
     def before(
         self, window: Array, days: Days, joined: Mask, since: int, on_weekdays: bool
     ) -> Past:
-        """The `window` of the `joined` assets, after all their periods from the day `since`.
+        """`window`, with the `joined` assets' older returns from the day `since` put in front.
 
-        With `on_weekdays` older weekends go into their Mondays, so that all years are as long.
+        With `on_weekdays`, older weekend returns are compounded into Monday's, so that every year
+        has about as many rows.
         """
         table, end_days, restarts = self._table(on_weekdays)
         first, stop = np.searchsorted(end_days, [since, days[0]]).tolist()

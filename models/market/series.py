@@ -155,7 +155,8 @@ class Observations:
     def holidays(self, source: str) -> Days:
         """The weekdays on which a source has several series and not one of them moves.
 
-        A run that is longer than any holiday is kept from there on, to be judged as frozen.
+        If that lasts longer than any holiday, the later days are left for the check on frozen
+        prices.
         """
         rows = self._rows_of([name for name, info in self._info.items() if info.source == source])
         days = union([self._days[rows]])
@@ -176,7 +177,7 @@ class Observations:
 
 
 def means_before(values: Array, spans: Sequence[int]) -> Iterator[Array]:
-    """For each span, the mean of up to so many values before each one, less NaN; 0 with none."""
+    """For each span, a trailing mean that leaves out the current value and NaN. 0 if empty."""
     known = ~np.isnan(values)
     totals = np.zeros((2, len(values)))  # of the values before each, and of their number
     totals[:, 1:] = np.cumsum([np.where(known, values, 0), known], axis=1)[:, :-1]

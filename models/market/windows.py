@@ -32,7 +32,7 @@ _YEARS_MEASURED = 5  # to find how many rows make a year
 
 @dataclass(frozen=True, eq=False)
 class Roster:
-    """Who has joined. It changes on few dates, so those between share one."""
+    """The assets that have joined, and those that still wait. Many dates share one."""
 
     joined: Mask  # (assets,)
     assets: list[str]
@@ -216,7 +216,7 @@ class Windows:
         return valid.argmax(axis=0)
 
     def _was_unpublished(self, day: int) -> bool:
-        """Whether a fund stood in on `day` for a series that has gone on since."""
+        """Whether a fund stood in on `day` for a series that has later rows by now."""
         spans = (self._inputs.series[asset].days for asset in self._portfolio.traded_as)
         return any(len(days) and days[0] < day < days[-1] and day not in days for days in spans)
 
@@ -231,7 +231,7 @@ class Windows:
         return (bisect_left(self._ends, rows - 1) + 1 if rows else 0), rows - 1
 
     def _plan_joins(self) -> None:
-        """How many periods must be finished for each asset to join. Founders do not wait."""
+        """Count the periods after which each asset joins. The oldest ones join at once."""
         together = min(_A_MONTH[self._portfolio.frequency], self._portfolio.forecast_window - 1)
         founders = self._first <= self._first.min() + together
         self._joins = self._first + np.where(founders, 1, self._periods_to_join)
@@ -343,7 +343,7 @@ class Windows:
 def _handover(end: int, closes: Days, frequency: Frequency) -> int:
     """The day after which a fund with `closes` stands in for a series that ends on `end`.
 
-    That is a close of the fund's own. Else its next return would count some days a second time.
+    It must be one of the fund's closes, or the fund's next return would count some days twice.
     """
     count = int(np.searchsorted(closes, end, side="right"))
     return closes[count - 1] if frequency == "daily" and 0 < count < len(closes) else end

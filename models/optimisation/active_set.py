@@ -56,7 +56,7 @@ def _is_curved(hessian: Array) -> bool:
 
 
 def _is_sloped(hessian: Array, linear: Array) -> bool:
-    """Whether it is linear, with no tie: daqp would pick one asset, where Clarabel shares."""
+    """Whether the objective is linear with no ties. In a tie, daqp would favour one asset."""
     return not hessian.any() and bool(
         (np.diff(np.sort(linear)) > 1e-7 * np.abs(linear).max()).all()
     )

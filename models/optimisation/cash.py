@@ -19,8 +19,8 @@ def least_cash(limits: Limits) -> float:
 def reinvesting(limits: Limits) -> Limits:
     """`limits`, with room for the cash that `max_turnover` cannot invest in one decision.
 
-    That is only for a portfolio that goes to cash by design, and only the default of full
-    investment gives way: never a `max_cash` that the user has set.
+    This applies only to a portfolio that is meant to go to cash at times. It relaxes the default of
+    full investment, and never a `max_cash` that the user has set.
     """
     if not limits.goes_to_cash or math.isinf(limits.max_turnover) or is_feasible(limits):
         return limits

@@ -108,7 +108,7 @@ class Rules:
 
     @cached_property
     def cross(self) -> bool:
-        """Whether the bounds plainly leave no weights."""
+        """A quick test for bounds that no weights can meet, such as a minimum above a maximum."""
         (least, most), count = self.sides, self._count
         if (least > most).any():
             return True
@@ -231,7 +231,7 @@ class Limits:
         return cp.norm(cp.hstack([active, np.sqrt([self.tracking.unspanned]) * scale]))
 
     def _largest_miss(self, weights: Array) -> float:
-        """No less than the distance by which `weights` miss a limit. NaN if any of them is."""
+        """An upper bound on how far `weights` are outside any limit. NaN if a weight is NaN."""
         rules = self.rules
         rows, most = rules.inequalities
         misses = rows.dot(weights) - most

@@ -55,7 +55,7 @@ class Mandate:
         )
 
     def _take_on(self, assets: list[str], waiting: tuple[str, ...], gone: tuple[str, ...]) -> None:
-        """Work out the rules that hold whatever is in the book."""
+        """Build the rules for these assets that do not depend on the present holdings."""
         portfolio, risk = self.portfolio, self.portfolio.risk
         check_names(portfolio, [*assets, *waiting, *gone])
         positions = {asset: i for i, asset in enumerate(assets)}

@@ -82,10 +82,11 @@ def best_within_risk(
 def _along_frontier(
     limits: Limits, mean: Array, costs: Costs, drag: Array, covariance: Array
 ) -> Array | None:
-    """The efficient weights whose variance is 1; None if there are none, or no quick way to them.
+    """The efficient weights whose variance is 1. None if this quick search cannot find any.
 
-    Unlike a cone solver, a search among quadratic programmes leaves no dust in assets that are
-    just not worth holding, and implied returns make every asset outside the prior such a one.
+    It solves a series of quadratic programmes. A cone solver would leave tiny weights in assets
+    that are only just not worth holding. With implied returns, that is every asset outside the
+    prior.
     """
     from scipy.optimize import brentq
 
@@ -107,7 +108,7 @@ def _along_frontier(
 
 
 def out_of_reach(target: float, least: float, safest: Array, limits: Limits) -> LimitsError:
-    """`safest` are the weights with the `least` risk. A cap on turnover is named if it binds."""
+    """The error for a `target` below the `least` risk, which the weights `safest` have."""
     cure = "Raise it, or allow cash with limits.max_cash."
     if np.abs(safest - limits.held).sum() + limits.sold > limits.max_turnover - 1e-6:
         cure = (

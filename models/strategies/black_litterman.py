@@ -128,7 +128,7 @@ def fitted_delta(prior_weights: Array, covariance: Array, mean: Array) -> float:
 
 
 def least_delta(prior_weights: Array, covariance: Array) -> float:
-    """The floor on `delta`: a bad year makes the fitted one negative, and every ranking with it."""
+    """The floor on `delta`. After a bad year, a negative one would reverse the assets' ranking."""
     return LEAST_SHARPE_RATIO / risk_of(prior_weights, [covariance])
 
 
@@ -159,7 +159,7 @@ def _floored_delta(weights: Array, covariance: Array, mean: Array) -> tuple[floa
 
 
 def _judge_risk(settings: BlackLitterman, views: Views, target: float, risk: float) -> list[Note]:
-    """Say when the views had no room."""
+    """Warn if the limit on risk leaves the views little or no effect."""
     if risk > target * (1 + 1e-6):
         message = (
             f"The limits do not allow the prior's volatility of {target:.2%}, so the weights take "

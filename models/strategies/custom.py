@@ -168,5 +168,5 @@ def _faults(pairs: list[tuple[str, Any]], known: list[str]) -> list[str]:
 
 
 def _stated_cash(problem: Problem) -> float:
-    """The most cash that the user has allowed in so many words."""
+    """The most cash that the settings explicitly allow."""
     return problem.limits.with_cash(0).max_cash

@@ -56,9 +56,10 @@ def last_in_turn(
     last: pd.Timestamp | None,
     opened: pd.Timestamp | None,
 ) -> pd.Timestamp | None:
-    """The `last` decision, for `decision_dates`: one on a breach never takes a period's turn.
+    """The date to give `decision_dates` as the last decision.
 
-    So daily runs make up for a period whose end came unannounced, just as a backtest does.
+    A decision made on a breach does not replace the period's regular one. So if a holiday hid the
+    period's end, daily runs still decide at the next close, as a backtest does.
     """
     if last is None or last == opened or not portfolio.rebalance_on_breach:
         return last

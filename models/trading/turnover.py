@@ -45,7 +45,7 @@ def toward_limits(limits: Limits, wanted: Proposal) -> Proposal:
 
 
 def _can_wait(rule: Rule) -> bool:
-    """Cash that is needed cannot wait, nor can a ban on trading be eased."""
+    """Whether a limit may be reached over several decisions. Not minimum cash or a trading ban."""
     if rule.subject == "cash":
         return math.isinf(rule.low)
     by_degrees = rule.subject in ("assets", "group", "leverage", "tracking")

@@ -41,7 +41,7 @@ def _cron(expression: str) -> str:
 
 
 def _plain_term(term: str) -> str:
-    """To Prefect a range that ends where it starts, as `5-5`, goes the whole way round."""
+    """Write a cron range such as `5-5` as `5`. Prefect would read it as every value."""
     first, _, last = term.partition("/")[0].lower().partition("-")
     return first if last and _cron_number(first) == _cron_number(last) else term
 

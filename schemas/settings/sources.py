@@ -115,7 +115,7 @@ class Source(Table):
 
     @property
     def comes_same_day(self) -> bool:
-        """Whether a close is worth waiting for on its own day: not if it may be a week late."""
+        """Whether to wait for today's close. Not if the source may be a week late."""
         return self.max_lag_days is None or 0 < self.max_lag_days <= USUAL_LAG
 
     @property
@@ -133,7 +133,7 @@ class Source(Table):
 
 
 class TableForm(Table):
-    """What settles how a table is read, where the table itself leaves that open."""
+    """Settings that say how to read an ambiguous table."""
 
     values: Values = "prices"
     """Prices, decimal returns, returns in percent, or annual yields in percent."""

@@ -38,7 +38,7 @@ class StrategySettings(Table):
         return {}
 
     def name_faults(self, key: str, assets: Collection[str], groups: Groups) -> Iterator[str]:
-        """A sentence for each name in the table at `key` that means nothing."""
+        """A message for each unknown asset or group that the table at `key` names."""
         return iter(())
 
 

@@ -126,7 +126,7 @@ class Movements:
         self.income(row, "interest", Money(interest, currency), "interest")
 
     def income(self, row: Row, kind: IncomeKind, paid: Money, part: str = "") -> None:
-        """Income, if it is not nothing. `part` tells its id from that of the row's main entry."""
+        """Add income, unless it is zero. `part` makes its id differ from the row's main entry's."""
         if paid.amount:
             asset = self.draft.asset(row)
             common = self.common(row, paid.currency, part)

@@ -101,7 +101,11 @@ _INCOME_WORDS = re.compile(r"\b(dividends?|interest|coupon|withholding)\b|^(\w+ 
 
 
 def read(file: File, draft: Draft, only: RecordKind | None) -> None:
-    """With `only`, the user has said what the file holds, and other numbers in it may go unread."""
+    """Read a file in trimtab's columns.
+
+    With `only`, the user has said what kind of file it is, so unknown columns of numbers are
+    allowed.
+    """
     header, places, sort = _find_header(file, only)
     draft.layout = f"trimtab's own columns of {sort}"
     rows = _dated_rows(file, header, places["date"], draft)
@@ -148,7 +152,7 @@ def _states_currencies(section: Section) -> bool:
 
 
 def own_movements(draft: Draft, rows: Sequence[Row], is_signed: bool) -> Movements:
-    """For a layout whose habits are not known. Fees that are all negative are costs."""
+    """A reader of rows whose sign for fees is not known. If all are negative, they are costs."""
     section = rows[0].section
     fees = np.concatenate(
         [section.numbers(n).values(section.decimal) for n in ("fee", "other_fee")]

@@ -60,7 +60,10 @@ def awaited_approval(link: Link, outcome: str) -> str | None:
 
 
 def _terms(link: Link) -> str:
-    """All the orders at full size, so that purchases stay approved once sales have filled."""
+    """The text that an approval covers: the account, and every order at its full size.
+
+    Fills do not change it, so purchases stay approved after the sales have filled.
+    """
     lines = [_account(link)]
     for order in link.outbox.current_orders():
         if order["status"] != "cancelled":

@@ -16,7 +16,7 @@ _ORDER_ID = re.compile(r"T\d{8}-[0-9a-f]{12}")
 
 
 def is_trimtabs(order_id: str) -> bool:
-    """Whether some trimtab wrote it: perhaps another workspace, or this one before a restore."""
+    """Whether an order id has trimtab's form, even if this warehouse does not know it."""
     return _ORDER_ID.fullmatch(order_id) is not None
 
 

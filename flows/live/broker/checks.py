@@ -22,7 +22,7 @@ class Withheld(DataError):
 
 
 def check_standing(link: Link, basis: Basis, conditions: Conditions, orders: Sequence[Row]) -> None:
-    """The decision is the last word, is recent enough, and the account may trade."""
+    """Withhold the orders if a later run failed, they are outdated, or the account is blocked."""
     if basis.is_stopped:
         raise Withheld(
             "A run has been refused, or has failed or crashed, since these orders were written. "
@@ -41,7 +41,10 @@ def check_standing(link: Link, basis: Basis, conditions: Conditions, orders: Seq
 
 
 def check_currency(link: Link, orders: Sequence[Row]) -> None:
-    """A foreign share's symbol may be another security's at the broker, such as its ADR's."""
+    """Withhold the orders if an asset is priced in another currency than the account's.
+
+    At the broker, a foreign share's symbol may belong to another security, such as its ADR.
+    """
     sources, own = link.settings.sources, link.rules.currency
     series = link.store.series(sources)
     for order in orders:
@@ -85,7 +88,7 @@ def check_holdings(link: Link, basis: Basis, orders: Sequence[Row], held: Holdin
 
 
 def check_same(link: Link, ticket: Ticket, found: Sending) -> None:
-    """An order that the broker has, though this warehouse never sent it, is the very same."""
+    """Withhold an order if the broker already has a different one under its id."""
     if found.ticket != ticket:
         raise Withheld(
             f"The broker has the id {ticket.order_id} already, for an order to {found.ticket} and "

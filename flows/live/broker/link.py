@@ -27,7 +27,7 @@ class Link:
 
     @cached_property
     def dealer(self) -> Dealer:
-        """It is known to be on the book's own account before anything else is asked of it."""
+        """Connect to the broker, and check first that the keys open this book's account."""
         dealer = self.rules.connect()
         self.check_account(dealer.account())
         return dealer
@@ -49,7 +49,7 @@ class Link:
                 )
 
     def ticket(self, order: Mapping, traded: float = 0.0) -> Ticket:
-        """For what remains of `order` once so many units are `traded`."""
+        """The ticket for what is left of `order` after `traded` units have filled."""
         kind, quantity = self.rules.order_type, order["quantity"]
         return write_ticket(
             {**order, "quantity": quantity and quantity - traded},
@@ -59,7 +59,7 @@ class Link:
         )
 
     def hear(self, found: Sending, known: Sending | None, *, expected: bool = False) -> Sending:
-        """Keep what the broker says of an order. An `expected` cancellation is no news."""
+        """Store an order's status at the broker. An `expected` cancellation gets no alert."""
         found = replace(found, session=known.session if known else None)
         if found != known:
             is_news = found.status in SETBACKS and not (expected and found.status == "ended")

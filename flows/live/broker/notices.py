@@ -25,7 +25,7 @@ _HEADINGS = {"rejected": REJECTED, "waiting": APPROVAL, "sending": APPROVAL}
 
 
 def send_and_tell(link: Link, send: Callable[[Link], None] = send_orders) -> list[Notice]:
-    """What the broker did stays news until the outbox is told that the alerts have gone out."""
+    """Send the orders, and return the alerts. They repeat until the outbox acknowledges them."""
     stopped = []
     with journal.writing(portfolio=link.name):
         try:
@@ -63,7 +63,10 @@ def send_workspace(settings: Settings, names: Sequence[str] | None) -> list[Noti
 
 
 def _has_orders_out(link: Link) -> bool:
-    """Those from before `send` became "never" must still be cancelled when they are replaced."""
+    """Whether any order is unfinished at the broker.
+
+    Even after `send` is set to "never", such an order must be cancelled when it is replaced.
+    """
     return isinstance(link.portfolio.broker, DealerSettings) and any(
         each.status in UNSETTLED for each in link.outbox.sendings().values()
     )

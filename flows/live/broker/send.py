@@ -30,7 +30,7 @@ CHECKS_LAST = 15 * 60  # seconds: a machine that slept must not wake up and send
 
 
 def send_orders(link: Link) -> None:
-    """Send what may go now. What stops it is kept with each order that is left, and raised."""
+    """Send the orders that may go now. On an error, mark the rest as withheld and raise it."""
     try:
         _send(link)
     except TrimtabError as error:
@@ -96,7 +96,10 @@ def _withdraw(link: Link, everything: bool = False) -> bool:
 
 
 def _withdraw_if_not_alone(link: Link) -> None:
-    """Two workspaces that send at the same moment see each other only afterwards."""
+    """Cancel our orders if another workspace has sent some too.
+
+    Two workspaces that send at the same moment can see each other only afterwards.
+    """
     working = link.dealer.working_orders()
     try:
         checks.check_alone(link, working, set())
@@ -124,7 +127,10 @@ def _worth_sending(link: Link) -> list[Row]:
 
 
 def _not_at_the_broker(link: Link, orders: Sequence[Row], conditions: Conditions) -> list[Row]:
-    """A warehouse that was restored, or copied, does not know all that was sent."""
+    """The orders that the broker does not have yet.
+
+    The broker is asked, since a restored or copied warehouse may not know all that was sent.
+    """
     known, left = link.outbox.sendings(), []
     for order in orders:
         if (found := link.dealer.find(key := order["order_id"])) is None:
@@ -164,9 +170,10 @@ def _place(link: Link, ticket: Ticket, conditions: Conditions, expiry: float) ->
 
 
 class _Purse:
-    """What purchases may cost: the cash and the working sales, if the broker allows as much.
+    """The money for purchases: cash plus working sales, up to what the broker allows.
 
-    So on margin they join the sales' auction, and in a cash account they wait for its proceeds.
+    In a margin account, purchases go to the same auction as the sales. In a cash account they wait
+    for the proceeds.
     """
 
     def __init__(
@@ -185,7 +192,7 @@ class _Purse:
         self._left = min(cash, link.dealer.conditions().buying_power)
 
     def fit(self, order: Row, ticket: Ticket) -> Ticket | None:
-        """The ticket, or with no sale left to wait for, as much of it as there is money for."""
+        """The ticket, cut to the money available. None if it must wait or cannot be paid for."""
         most = whole_shares((self._left + 0.005) / self._price(ticket))
         if ticket.quantity <= most:
             return ticket
@@ -215,7 +222,7 @@ def _sign(side: str) -> int:
 def _hold(
     link: Link, orders: Sequence[Row], status: BrokerStatus, reason: str, is_news: bool = False
 ) -> None:
-    """Keep why `orders` are not sent. An intent stays one, since the broker may yet have it."""
+    """Store why `orders` are not sent. One in `sending` stays so, as it may have arrived."""
     if link.rules.send == "never" or not orders:
         return
     known = link.outbox.sendings()

@@ -22,12 +22,15 @@ class Synced:
 
     @property
     def holdings(self) -> Holdings:
-        """What the account holds now. A `Dealer` always says."""
+        """What the account holds now. A `Dealer`'s statement always includes this."""
         return self.statement.holdings[-1]
 
 
 def sync_account(link: Link) -> Synced:
-    """It only reads at the broker. The records and the bookmark are stored together, or neither."""
+    """Read the account at its broker, and record what is new. This sends nothing.
+
+    The records and the bookmark are stored in one transaction.
+    """
     portfolio, deals = link.portfolio, isinstance(link.portfolio.broker, DealerSettings)
     assert portfolio.broker is not None
     if deals:

@@ -140,7 +140,7 @@ class Ledger:
                 )
 
     def _counted(self, moment: Moment, *, in_cash: bool = False) -> list[Anchor]:
-        """The snapshots that have counted what happened at `moment`: those of the earliest date."""
+        """The first snapshots after `moment`, all of one date. They include what happened then."""
         anchors = self._cash_anchors if in_cash else self.anchors
         first = bisect_right(anchors, moment, key=_moment)
         if first == len(anchors):
@@ -319,7 +319,7 @@ class Ledger:
         return units
 
     def _judge(self, snapshot: Snapshot, compared: Reconciliation, jump: float | None) -> None:
-        """Tell of a snapshot's differences, and doubt those that could make orders wrong."""
+        """Note how a snapshot differs from the book, and flag what could make orders wrong."""
         subject = f"The holdings of {compared.date:%Y-%m-%d}"
         self._notes += describe(compared)
         if compared.date > self._marks.dates[-1]:

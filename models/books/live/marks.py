@@ -52,10 +52,10 @@ class Payout:
 
 
 class Marks:
-    """The instruments called `names`, from the last close on or before `start`.
+    """Prices and share counts of `names`, from the last close on or before `start`.
 
-    `announced` are the splits that are known to have happened, each with its ratio. So are
-    `by_feed`, but no record gives their new shares.
+    `announced` are the recorded splits, each with its ratio. `by_feed` are splits that only the
+    feed gives, so no record has their new shares.
     """
 
     def __init__(
@@ -104,7 +104,7 @@ class Marks:
         return self._paths[name][row][0]
 
     def split_since(self, name: str, date: pd.Timestamp) -> float:
-        """The shares that one of `date` has become, by the splits that only the feed gives."""
+        """How many shares one share of `date` is now, after the splits that only the feed gives."""
         return math.prod(s.factor for s in self._by_feed if s.instrument == name and s.date > date)
 
     def worth(self, name: str, row: int) -> float:
@@ -198,7 +198,7 @@ class Marks:
     def _take_out_dividends(
         self, name: str, prices: list[float], factors: list[float], ratios: dict[int, float]
     ) -> None:
-        """Believe the announced dividends that the adjusted closes bear out, however large."""
+        """Accept each announced dividend, however large, if the adjusted closes confirm it."""
         for action in (a for a in self._actions if a.asset == name and a.dividend):
             row = bisect_left(self._days, action.date)
             if row == len(prices) or name not in self.closes[row].prices:
@@ -210,7 +210,7 @@ class Marks:
                 factors[row] /= 1 + shown
 
     def _quotes(self, name: str) -> tuple[list[float], list[float]]:
-        """At each close: a share's price, and the shares that the last close's one is worth."""
+        """For each close, the price, and the total return's growth over the price's growth."""
         prices, factors, price, quoted = [], [], 1.0, False
         for close in self.closes:
             grown = price * (1 + close.returns.get(name, 0.0))
@@ -221,7 +221,7 @@ class Marks:
         return prices, factors
 
     def _place(self, split: Payout, prices: list[float], factors: list[float]) -> int | None:
-        """The row from which a split holds. Earlier `prices` that hide it are made raw again."""
+        """The first row after a split. Earlier `prices` that were adjusted for it are made raw."""
         due, ratio = bisect_left(self._days, split.date), split.factor
         near = range(max(due - _SPLIT_SLACK, 1), min(due + _SPLIT_SLACK + 1, len(prices)))
         if due in near and not beyond(factors[due] / ratio, SPLIT_THRESHOLD):

@@ -52,7 +52,7 @@ class Position:
         }
 
     def count(self, name: str, date: pd.Timestamp) -> float:
-        """The recorded shares, as of `date`. They are kept as of after the feed's last split."""
+        """The recorded shares as of `date`, with the feed's later splits undone."""
         return self.shares[name] / self._marks.split_since(name, date)
 
     def add_count(self, name: str, date: pd.Timestamp, change: float) -> None:
@@ -85,7 +85,10 @@ class Position:
             self._receive(record, -fee, currency, marks.fee_rate_of(record))
 
     def keeps_foreign(self, record: Record, currency: str | None) -> bool:
-        """Only a statement also says when money is exchanged. Other money is converted at once."""
+        """Whether money stays in its foreign currency.
+
+        It does only if it comes from a statement, which also shows when it is exchanged.
+        """
         return self._marks.is_foreign(currency) and record.layout not in (TYPED, PRESUMED)
 
     def _receive(self, record: Record, amount: float, currency: str | None, rate: float) -> None:

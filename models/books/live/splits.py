@@ -14,7 +14,7 @@ from .marks import SPLIT_THRESHOLD, Marks, Payout, beyond
 
 
 def recorded_splits(records: LiveRecords, booked: Book | None) -> list[Payout]:
-    """The splits that stand, with their ratios. A small one is only some more shares."""
+    """The recorded splits and their ratios. A very small one counts only as extra shares."""
     splits = []
     for moves in _by_split(records).values():
         if sum(move.sign for move in moves) > 0:
@@ -25,7 +25,7 @@ def recorded_splits(records: LiveRecords, booked: Book | None) -> list[Payout]:
 
 
 def split_doubts(records: LiveRecords, booked: Book | None, marks: Marks) -> Iterator[str]:
-    """The recorded splits that the book's shares and the prices may not both show."""
+    """A message for each recorded split on which the shares and the prices may disagree."""
     # With a booked price to compare, a split that the last close hides is seen either way.
     unproved = [
         split
@@ -53,7 +53,10 @@ def split_doubts(records: LiveRecords, booked: Book | None, marks: Marks) -> Ite
 def _would_add_value(
     name: str, date: pd.Timestamp, records: LiveRecords, booked: Book, marks: Marks
 ) -> bool:
-    """Whether a late split changes the shares and not their price, and no holdings bear it out."""
+    """Whether a late split would inflate the NAV: more shares at an unchanged price.
+
+    It is trusted if later holdings confirm it.
+    """
     is_hidden = any((split.instrument, split.date) == (name, date) for split in marks.hidden)
     if not (is_hidden and date <= booked.date and name in booked.quantities):
         return False

@@ -26,7 +26,7 @@ _MOST_NAMED = 5
 
 
 def find_ended(names: Iterable[str], observations: Observations, data_end: int) -> list[str]:
-    """Those of `names` that end before `data_end`, unless their whole feed has died with them."""
+    """The `names` that end before `data_end`. Not if all of a source's series end together."""
 
     def has_ended(name: str) -> bool:
         last, feed = observations.last_day(name), observations.last_days_beside(name)
@@ -37,7 +37,7 @@ def find_ended(names: Iterable[str], observations: Observations, data_end: int) 
 
 
 def find_delisted(ended: Iterable[Series], data_end: int, frequency: Frequency) -> dict[str, int]:
-    """Those that will not come back, and the last day on which the closes need each."""
+    """The `ended` series that count as delisted, each with the last day that it is needed."""
     delisted = {}
     for series in ended:
         if not len(ends := period_ends(series, frequency)):

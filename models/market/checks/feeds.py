@@ -14,10 +14,10 @@ from ..series import Series
 
 
 def is_late(series: Series, newest: ArrayLike, today: ArrayLike) -> Mask:
-    """Whether a series whose newest row is that of `newest` is beyond its limit on `today`.
+    """Whether a series whose last row is on `newest` is past its `max_lag_days` on `today`.
 
-    A daily series is never late while its market has stayed closed. A weekly or monthly one is
-    late only from the end of the period that it owes.
+    A daily series is never late while its market has stayed closed. For a weekly or monthly one,
+    the days count from the end of the first missing period.
     """
     newest, today = np.asarray(newest), np.asarray(today)
     if series.frequency == "daily":
@@ -49,7 +49,7 @@ def check_feeds(feeds: Sequence[Series], assets: Sequence[Series]) -> None:
 
 
 def _periods_behind(assets: Sequence[Series]) -> set[str]:
-    """The weekly or monthly assets that lack, beyond their limit, a period that their like have."""
+    """The weekly or monthly assets that lag others of their frequency by over `max_lag_days`."""
     coarse = [series for series in assets if series.frequency != "daily"]
     ends = {
         s.name: int(last_day_of(period_of(s.days[-1], s.frequency), s.frequency)) for s in coarse

@@ -48,7 +48,7 @@ def find_holes(series: Series) -> Iterator[Fault]:
 
 
 def find_unshared_spans(grid: Grid, members: Sequence[Series]) -> Iterator[Fault]:
-    """Long spans with no shared date that come of short gaps, in one series after another."""
+    """Long spans with no shared date, caused by short gaps in one series after another."""
     if grid.frequency != "daily":
         return
     sessions = shared_sessions(series.calendar for series in members)

@@ -25,9 +25,10 @@ _MOST_NAMED = 3
 
 
 def has_stood(series: Series, day: int, first_seen: int) -> bool:
-    """Whether the jump on `day` was old when first seen, is like no split, and has no reversal.
+    """Whether the jump on `day` may be taken as real.
 
-    It is a reversal, too, if the jump itself takes back a move of the sessions before it.
+    It must have been old when first seen, and not look like a split. No nearby move, before or
+    after it, may cancel it out.
     """
     days, moves = series.days, log_moves(series)
     row, ages = int(np.searchsorted(days, day)), series.sessions.count(day, days)

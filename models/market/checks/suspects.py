@@ -119,7 +119,7 @@ def _odd_moves(series: Series, peers: Peers) -> Iterator[Fault]:
 
 
 def _doubt(series: Series, moves: Array, row: int, sigmas: float, peers: Peers) -> str | None:
-    """Why an unusual move is suspect by itself, before any reversal could give it away."""
+    """Why a move is suspect on the day itself, without waiting for a reversal. None if not."""
     move = moves[row]
     if abs(move) > math.log(LARGEST_FACTOR):
         return "as after a split that was not adjusted, or a change of unit"
@@ -142,7 +142,7 @@ def _jump_sigmas(move: float) -> float:
 
 
 def _odd_opening(series: Series, moves: Array, peers: Peers) -> Iterator[Fault]:
-    """Jumps that only the rows after them can show. A first price is often a placeholder."""
+    """Jumps in the first rows, judged by the later ones. A first price is often a placeholder."""
     if len(moves) < OPENING_SAMPLE:
         return
     sizes = np.abs(np.nan_to_num(moves[:OPENING_SAMPLE]))

@@ -181,7 +181,10 @@ class Account:
 
 
 def one_level(rows: Sequence[Row], levels: Sequence[str], draft: Draft) -> list[Row]:
-    """Of each security's rows, those of the first of `levels` that it has. Others repeat them."""
+    """Each security's rows at one level of detail, the first of `levels` that it has.
+
+    The other levels repeat the same trades or positions.
+    """
     securities: dict[tuple[str, ...], dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for row in draft.own_rows(rows):
         level = re.sub("[^A-Z]", "", row.text("level").upper()) or levels[0]

@@ -77,7 +77,7 @@ def read(file: File, draft: Draft) -> bool:
 
 
 def held_at(stamp: str, line: Line, origin: str) -> pd.Timestamp:
-    """The day whose end a New York time shows. Before the market opens, that is the day before."""
+    """The date of positions saved at a New York time. Before 9:30, that is the day before."""
     written = recognise(_CLOCK.sub("", stamp).strip(" ,"))
     if not written or not (day := written.days[1] or written.days[2]):
         raise DataError(f"{origin}, line {line.number}: this has no date. Export the file again.")

@@ -29,7 +29,7 @@ from ..rates import Rates
 
 
 def instruments_named(statement: read.Statement) -> set[str]:
-    """What the statement moves or holds. Income may come from what the book never held."""
+    """The instruments that a statement moves or holds. Those that only paid income are left out."""
     moved = (read.Trade, read.Transfer, read.Split, read.TickerChange)
     names = {entry.asset for entry in statement.entries if isinstance(entry, moved)}
     return names | {line.asset for each in statement.holdings for line in each.positions or ()}
@@ -227,7 +227,7 @@ class Entries:
         return code
 
     def _unstated_currency(self) -> str | None:
-        """With none in the portfolio, its sources' currency. With none there, only dollars."""
+        """The currency of a portfolio that states none: its sources', or else the file's USD."""
         assets = self._portfolio.assets
         names = [name for name, info in self._series.items() if {name, info.source} & {*assets}]
         if stated := {self._currency_of(name) for name in names} - {None, "$"}:

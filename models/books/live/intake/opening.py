@@ -20,9 +20,10 @@ from .....schemas.settings.base import CASH
 
 
 def opening_holdings(standing: Sequence[Record], tolerance: float) -> Snapshot | None:
-    """The first closing holdings, unless the rows lead to them from an empty account.
+    """The holdings to open the book with: the earliest that a statement lists.
 
-    None as well if a person has recorded holdings, or an earlier deposit, to start from.
+    None if the statement's rows lead to them from an empty account. None too if the user has
+    recorded holdings, or an earlier deposit, to start from.
     """
     checks = sorted(of_type(Check, standing), key=lambda check: check.moment)
     cash_on = {check.date: check for check in checks if check.has_cash}

@@ -33,7 +33,7 @@ class _Progress:
         self.value[fill.order_id] += fill.quantity * fill.price * (fill.exchange_rate or 1.0)
 
     def is_complete(self, order: Order) -> bool:
-        """Whole shares complete an order for a fraction more, and 99% one that is in money."""
+        """Whether at most a fraction of a share is left, or 1% of an order in money."""
         if order.quantity is None:
             return self.value[order.order_id] >= 0.99 * order.notional
         needed = max(math.floor(order.quantity), 0.9 * order.quantity)
@@ -162,9 +162,10 @@ def overturned_holdings(
     compared: Iterable[Reconciliation],
     earlier: Iterable[Reconciliation],
 ) -> set[str]:
-    """The instruments that `new` records or `compared` snapshots change, unknown to the orders.
+    """The instruments whose holdings have changed in a way that the open orders did not expect.
 
-    A record that one of the `earlier` snapshots counted changes nothing.
+    Changes come from `new` records and `compared` snapshots. A record that an `earlier` snapshot
+    already includes is no change.
     """
     ids = {order.order_id for order in open_orders}
     counted = max(((each.date, each.snapshot_id) for each in earlier), default=None)
@@ -186,7 +187,7 @@ def overturned_holdings(
 
 
 def _shows_traded(line: Difference, order: Order) -> bool:
-    """Whether a holding has moved by half of `order`, which may be a tiny part of it."""
+    """Whether a holding has moved by at least half of `order`, however small that order is."""
     moved = line.gap if order.side == "buy" else -line.gap
     return line.asset == order.asset and moved >= order.notional / 2
 
@@ -194,7 +195,7 @@ def _shows_traded(line: Difference, order: Order) -> bool:
 def _with_known_orders(
     fills: Sequence[RecordedFill], orders: Sequence[Order]
 ) -> list[RecordedFill]:
-    """A typed order id must fit. A broker's reference that does not is someone else's."""
+    """Check the fills' order ids. A wrong one is refused if typed, and dropped if a broker's."""
     by_id, faults, kept = {order.order_id: order for order in orders}, [], []
     for fill in fills:
         fault = fill.order_id and _misfit(fill, by_id.get(fill.order_id))

@@ -68,7 +68,7 @@ def what_they_add(twins: Sequence[Twins]) -> tuple[list[Record], list[Note]]:
 
 
 def _still_foreign(new: Record, old: Record) -> Iterator[CashIncome]:
-    """Typed money was converted at once, but a statement's stays in its currency."""
+    """Undo the conversion of typed foreign cash, once a statement shows that it stayed foreign."""
     is_converted = old.layout == TYPED and new.layout != TYPED
     if is_converted and isinstance(old, CashMove) and old.currency and old.exchange_rate:
         for amount, code in (old.amount, old.currency), (-old.amount * old.exchange_rate, None):
@@ -122,7 +122,7 @@ def _describe(record: Record) -> str:
 
 
 def warn_of_doubles(pairs: Sequence[tuple[Record, Record]]) -> Note:
-    """Of new records, each with a stored one that it looks like."""
+    """A warning about pairs of a new record and a stored one that look alike."""
     heading = (
         "Some new rows look like ones that were recorded before, and both count. If they are the "
         "same, take the wrong one back with --undo:"
@@ -136,12 +136,13 @@ def place_in_day(
     snapshots: Mapping[pd.Timestamp, Reconciliation],
     amended: Sequence[Record] = (),
 ) -> list[Record]:
-    """`new`, with those marked that happened after the snapshot already recorded for their date.
+    """`new`, with a mark on each record that happened after its own day's snapshot.
 
-    A snapshot is taken to be from the end of its day. But one that showed no trace of a trade or
-    a deposit was taken before it, and so were opening holdings that the trade was ordered from.
-    `amended` is what has changed in a snapshot's day since it was compared: it showed no trace of a
-    trade that the book then had, and that may since have been taken back.
+    A snapshot normally counts as the end of its day. But a trade or deposit came later if the
+    snapshot shows no sign of it. So did a trade that was ordered from those opening holdings.
+
+    `amended` lists the changes to a snapshot's day since it was compared with the book. They matter
+    because the comparison may have included a trade that has since been undone.
     """
     dates = sorted(snapshots)
     before, during = defaultdict(float), defaultdict(float)

@@ -90,7 +90,7 @@ def describe_fill(fill: RecordedFill) -> str:
 
 
 def _by_id(incoming: Sequence[Record], standing: Sequence[Record]) -> Iterator[Twins]:
-    """Two layouts may number their rows alike, so between them an id must come with its date."""
+    """Match records by id. Two layouts may reuse an id, so there the date must agree too."""
     stored = defaultdict(list)
     for record in standing:
         if record.broker_id:
@@ -104,7 +104,7 @@ def _by_id(incoming: Sequence[Record], standing: Sequence[Record]) -> Iterator[T
 
 
 def _by_asset(incoming: Sequence[Record], standing: Sequence[Record]) -> Iterator[Twins]:
-    """Income that names its asset goes first, since income that names none would take its twin."""
+    """Match income that names its asset first, or income with no asset could take its match."""
     groups: dict[str, tuple[list[Record], list[Record]]] = defaultdict(lambda: ([], []))
     for side, records in enumerate((incoming, standing)):
         for income in of_type(CashIncome, records):
@@ -140,7 +140,7 @@ def _place_of(record: Record, others: list[Record]) -> int | None:
 
 
 def _by_total(incoming: Sequence[Record], standing: Sequence[Record]) -> Iterator[Twins]:
-    """One export lists an order where another lists its executions."""
+    """Match a whole order in one export with its executions in another."""
     groups: dict[Hashable, tuple[list[RecordedFill], list[RecordedFill]]]
     groups = defaultdict(lambda: ([], []))
     for fill in of_type(RecordedFill, incoming):
@@ -158,7 +158,7 @@ def _by_total(incoming: Sequence[Record], standing: Sequence[Record]) -> Iterato
 
 
 def _may_restate(new: Record, old: Record) -> bool:
-    """Within a layout, rows that were typed apart or have ids of their own are different events."""
+    """Whether two rows could be one event. Not in one layout, if typed or both with ids."""
     return new.layout != old.layout or not (
         new.layout == TYPED or (new.broker_id and old.broker_id)
     )
@@ -167,7 +167,7 @@ def _may_restate(new: Record, old: Record) -> bool:
 def _take_orders(
     orders: list[RecordedFill], executions: list[RecordedFill]
 ) -> Iterator[tuple[RecordedFill, tuple[RecordedFill, ...]]]:
-    """Take from the two lists each order that some executions in a row add up to, and those."""
+    """Pair each order with consecutive executions that add up to it, and remove both."""
     amounts = np.array([(0, 0), *((f.quantity, f.quantity * f.price) for f in executions)], float)
     left = []
     for order in orders:
@@ -194,7 +194,7 @@ def _likely_runs(order: RecordedFill, shares: Array, money: Array) -> Iterator[t
 
 
 def _redated(incoming: Sequence[Record], standing: Sequence[Record]) -> Iterator[Twins]:
-    """Exports date a split or a merger by its record day, its eve or the day that it is posted."""
+    """Match splits and mergers a few days apart, since exports date them differently."""
     stored = [m for m in of_type(ShareMove, standing) if m.category != "transfer"]
     for move in of_type(ShareMove, incoming):
         for other in stored:
@@ -210,7 +210,7 @@ def _typed_roughly(
     standing: Sequence[Record],
     period: tuple[pd.Timestamp, pd.Timestamp] | None,
 ) -> Iterator[Twins]:
-    """A typed row that a statement of its day lists otherwise: by its date, or a fill's price."""
+    """Match typed rows with a statement's, allowing for a slightly wrong date or price."""
     typed = defaultdict(list)
     for record in standing:
         if period and record.layout == TYPED and period[0] <= record.date <= period[1]:
