@@ -11,6 +11,7 @@ from ..words import MISSING, change, count, listing, number, percent
 from .results import Results
 
 SIGNIFICANT = 0.05
+_DAYS_IN_A_YEAR = 360  # A whole year's closes can span less than 365 days.
 
 
 def headline(results: Results) -> str:
@@ -20,11 +21,12 @@ def headline(results: Results) -> str:
     subject = (
         f"The best of {tried:,} variants ({results.names[best]})" if tried > 1 else "The portfolio"
     )
-    said = f"{subject} earned {percent(row['annual_return'])} a year after costs"
+    days = _days(results)
+    span = "a year" if days >= _DAYS_IN_A_YEAR else f"in {count(days, 'day')}"
+    said = f"{subject} earned {_earned(results, best)} {span} after costs"
     if results.benchmark not in results.growth:
         return f"{said}."
-    [theirs] = results.values([results.benchmark], "annual_return")
-    said += f", against {percent(theirs)} for {_benchmark(results)}."
+    said += f", against {_earned(results, results.benchmark)} for {_benchmark(results)}."
     if round(row["lead"], 4) <= 0 or math.isnan(chance := row.get("lead_p", math.nan)):
         return said
     often = f"{chance:.0%}" if chance >= 0.01 else "under 1%"
@@ -43,8 +45,8 @@ def returns_and_risk(results: Results) -> Panel:
         Column("Sharpe ratio", results.column(labels, "sharpe_ratio", ".2f")),
         Column("Deepest fall", results.column(labels, "max_drawdown", ".1%")),
     ]
-    caption, dates = cash_sentence(results), results.growth[results.variants[0]].index
-    if (days := (dates[-1] - dates[0]).days) < 360:
+    caption = cash_sentence(results)
+    if (days := _days(results)) < _DAYS_IN_A_YEAR:
         caption += f" Figures for a year are scaled up from only {count(days, 'day')}."
     return results.table("Return and risk", labels, columns, caption)
 
@@ -117,6 +119,18 @@ def p_value(chance: float) -> str:
     if math.isnan(chance):
         return MISSING
     return "<0.001" if chance < 0.001 else number(chance, ".3f")
+
+
+def _days(results: Results) -> int:
+    dates = results.growth[results.variants[0]].index
+    return (dates[-1] - dates[0]).days
+
+
+def _earned(results: Results, label: str) -> str:
+    """The return a year, or the whole return of a shorter backtest."""
+    if _days(results) < _DAYS_IN_A_YEAR:
+        return percent(results.growth[label].iloc[-1] - 1)
+    return percent(results.values([label], "annual_return")[0])
 
 
 def _benchmark(results: Results) -> str:

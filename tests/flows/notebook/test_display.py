@@ -47,6 +47,13 @@ def test_a_backtest_shows_plots_and_saves_its_growth(tmp_path, capsys):
         assert annual in page and HOSTILE not in page
 
 
+def test_the_page_of_a_short_backtest_leads_with_what_it_earned_in_all(tmp_path):
+    keys = KEYS | {"strategy": "equal_weight", "fill": "same_close"}
+    page = api.backtest(RETURNS, "2016-03", "2016-03", **keys).save_report(tmp_path / "b.html")
+    earned = f"{(1 + RETURNS.loc['2016-03'].mean(axis=1)).prod() - 1:.1%}".replace("-", "−")
+    assert f"earned {earned} in 31 days after costs" in page.read_text("utf-8")
+
+
 def test_the_example_notebook_runs(tmp_path, monkeypatch):
     example = Path(__file__).parents[3] / "examples/notebook.ipynb"
     (tmp_path / example.name).write_bytes(example.read_bytes())
