@@ -50,9 +50,14 @@ class Numbers:
     def texts(self) -> pd.Series:
         return pd.Series(self.cells, dtype="str")
 
+    @property
+    def either(self) -> np.ndarray:
+        """The numbers, for a rough look before the decimal mark is settled."""
+        return np.fmin(self.point, self.comma)
+
     @cached_property
     def readable(self) -> np.ndarray:
-        return ~(np.isnan(self.point) & np.isnan(self.comma))
+        return ~np.isnan(self.either)
 
     def part(self, start: int, stop: int) -> Numbers:
         rows = slice(start, stop)

@@ -1,11 +1,16 @@
-"""What exports call their columns and their months. In each list the better choice comes first."""
+"""What exports call their columns and their months. In each list the better choice comes first.
+
+A common word decides how a table is laid out, and so what its series are called. A rare word does
+so only where nothing else can be meant. Add new words to the rare lists: a new common word would
+rename series that users' settings and warehouses refer to.
+"""
 
 from __future__ import annotations
 
 import re
 import unicodedata
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, get_args
 
 from .money import CURRENCIES
 
@@ -48,78 +53,88 @@ _DATES = _ranks("""date, trade date, trading date, price date, nav date, valuati
     날짜, 일자, дата, datadate, caldt, dlycaldt, mthcaldt, yyyymmdd, yyyymm, dt,
     timestamp, time period, month, period, week, day, time, monat, mois, mes, 年月, year""")
 _TICKERS = _ranks("""ticker, symbol, tic, asset, instrument, security, ric, series, series id,
-    ticker symbol, tckr symb, symbole, símbolo, code, fund code, ts code, stock code, index code,
-    銘柄コード, コード, 代码, 股票代码, 证券代码, 基金代码, 指数代码, stkcd, 종목코드, isin, cusip,
-    sedol, wkn, permno, id, security id, asset id, fund, fund name, stock, name, variable, 銘柄,
-    銘柄名, fonds, wertpapier, titre, activo, comnam, conm, company, company name, security name,
-    gvkey""")
+    ticker symbol, symbole, símbolo, code, fund code, ts code, 銘柄コード, コード, 代码, isin,
+    cusip, sedol, wkn, permno, id, security id, asset id, fund, fund name, stock, name, variable,
+    銘柄, 銘柄名, fonds, wertpapier, titre, activo""")
+_RARE_TICKERS = _ranks("""tckr symb, stock code, index code, 股票代码, 证券代码, 基金代码, 指数代码,
+    stkcd, 종목코드, comnam, conm, company, company name, security name, gvkey""")
 # The first four are never changed or given to another security.
 _IDS = _ranks("""permno, gvkey, figi, perm id, isin, cusip, sedol, wkn, security id, asset id,
     sec id, conid, instrument id, fund id, id""")
 _FIELDS: dict[Role, dict[str, int]] = {
     "adjusted": _ranks("""adj close, adjusted close, close adj, close adjusted, adjusted,
-        adjusted closing price, adjusted close price, adj close price, adj price,
-        adjusted price, adjusted nav, adj nav, total return index, tot return index gross dvds,
-        tot return index net dvds, tr index, total return nav, reinvested nav, nav reinvested,
-        基準価額 分配金再投資, 分配金再投資基準価額, 再投資基準価額, 税引前分配金再投資基準価額,
-        調整後終値, 调整后收盘价, 复权净值, 复权单位净值, 复权收盘价,
-        后复权收盘价, 前复权收盘价, adjprcwd, s dq adjclose, 수정종가, bereinigter schlusskurs,
-        adj schluss, schluss bereinigt, clôture ajustée, cours de clôture ajusté, cours ajusté,
-        cierre ajustado, precio ajustado, chiusura aggiustata, fechamento ajustado"""),
-    "close": _ranks("""dlyprc, mthprc, close, closing price, close price, close last, closing,
-        px last, last price, last close, official close, settlement price, mark price,
-        price close, tr price close, tr close price, trdprc 1, trade close, last px, closing level,
-        closing value, close index value, closing index value, eod price, dlyclose,
-        prccd, prccm, clspric, clsprc, mclsprc, s dq close, schlusskurs, schluss, schlussstand,
-        schlusspreis, tagesschlusskurs, letzter preis, letzter kurs, zuletzt, letzter, clôture,
-        cours de clôture, dernier cours, dernier, fermeture, fermer, cierre, precio de cierre,
-        precio cierre, último precio, cerrar, último, chiusura, prezzo di chiusura, prezzo
-        ufficiale, fechamento, preço de fechamento, slotkoers, slot, laatste, zamknięcie,
-        kurs zamknięcia, ostatnio, stängningskurs, slutkurs, sluttkurs, lukkekurs, päätöskurssi,
-        kapanış, 終値, 引値, 大引け, 收盘, 收盘价, 收盘点位, 收盘指数, 收盤, 收盤價, 收盤指數,
-        收市價, 收市价, 종가, закрытие, цена закрытия, nav per share, nav per unit,
-        net asset value, fund net asset val, unit price, share price, market price, fund price,
-        nav price, 基準価額, 基準価格, 单位净值, unit nav, 기준가, anteilswert, anteilspreis,
-        rücknahmepreis, nettoinventarwert, fondspreis, valeur liquidative, valor liquidativo,
+        adjusted closing price, adjusted close price, adj close price, adj price, adjusted price,
+        adjusted nav, adj nav, total return index, tot return index gross dvds, tr index,
+        total return nav, reinvested nav, nav reinvested, 基準価額 分配金再投資,
+        分配金再投資基準価額, 再投資基準価額, 調整後終値, 调整后收盘价, 复权净值, 수정종가,
+        bereinigter schlusskurs, adj schluss, schluss bereinigt, clôture ajustée,
+        cours de clôture ajusté, cours ajusté, cierre ajustado, chiusura aggiustata,
+        fechamento ajustado"""),
+    "close": _ranks("""close, closing price, close price, close last, closing, px last, last price,
+        last close, official close, settlement price, mark price, schlusskurs, schluss, zuletzt,
+        letzter, clôture, cours de clôture, dernier, fermer, cierre, cerrar, último, chiusura,
+        fechamento, slotkoers, slot, laatste, zamknięcie, kurs zamknięcia, ostatnio, stängningskurs,
+        slutkurs, 終値, 收盘, 收盘价, 收盤價, 종가, закрытие, цена закрытия, nav per share,
+        net asset value, unit price, share price, market price, fund price, nav price, 基準価額,
+        基準価格, 单位净值, anteilswert, anteilspreis, rücknahmepreis, valeur liquidative,
+        valor liquidativo"""),
+    "value": _ranks("""price, last, nav, settle, prc, kurs, cours, precio, prezzo, preço, koers,
+        цена, vl, value, obs value, index level, level, wert, valeur, valor, yield, rate"""),
+    "return": _ranks("""total return, simple return, return, returns, ret, daily return,
+        monthly return, return %, rendite, rendement"""),
+    "change": _ranks("change %, % change, chg %, pct change, change percent"),
+    "previous": _ranks("prev close, previous close"),
+    "dividend": _ranks("""dividend, dividends, div cash, dividend amount, ex dividends,
+        distribution, distributions, 分配金"""),
+    "split": _ranks("split, splits, stock splits, split factor, split coefficient"),
+    "factor": _ranks("adj factor"),
+    "range": _ranks("""open, high, low, open price, high price, low price, opening price, adj open,
+        adj high, adj low, px open, px high, px low, eröffnung, eröffnungskurs, erster, hoch, tief,
+        tageshoch, tagestief, ouverture, ouv, plus haut, plus bas, haut, bas, apertura, abrir,
+        máximo, mínimo, máx, mín, massimo, abertura, máxima, mínima, hoog, laag, otwarcie,
+        najwyższy, najniższy, 始値, 高値, 安値, 开盘, 开盘价, 最高, 最高价, 最低, 最低价, 시가,
+        고가, 저가, откр, макс, мин"""),
+    "other": _ranks("""volume, vol, adj volume, px volume, volumen, wolumen, umsatz, stücke, 出来高,
+        成交量, 거래량, объём, turnover, open interest, open int, capital gains, change, chg,
+        nav change, vwap, bid, ask, trades, shares outstanding, net assets, total net assets, aum,
+        market cap, quantity, adjustment factor, ausgabepreis, 純資産総額, 純資産, 前日比"""),
+}
+_RARE_FIELDS: dict[Role, dict[str, int]] = {
+    "adjusted": _ranks("""tot return index net dvds, 税引前分配金再投資基準価額, 复权单位净值,
+        复权收盘价, 后复权收盘价, 前复权收盘价, adjprcwd, s dq adjclose, precio ajustado"""),
+    "close": _ranks("""dlyprc, mthprc, price close, tr price close, tr close price, trdprc 1,
+        trade close, last px, close index value, closing index value, eod price, dlyclose, prccd,
+        prccm, clspric, clsprc, mclsprc, s dq close, schlussstand, schlusspreis, tagesschlusskurs,
+        letzter preis, letzter kurs, dernier cours, fermeture, precio de cierre, precio cierre,
+        último precio, prezzo di chiusura, prezzo ufficiale, preço de fechamento, sluttkurs,
+        lukkekurs, päätöskurssi, kapanış, 引値, 大引け, 收盘点位, 收盘指数, 收盤, 收盤指數, 收市價,
+        收市价, nav per unit, fund net asset val, unit nav, 기준가, nettoinventarwert, fondspreis,
         valore quota, şimdi, senast, senaste, siste, sidste, viimeisin, terakhir, penutupan,
         đóng cửa, giá đóng cửa, lần cuối, závěr, záróár, κλείσιμο, τελευταία, שער נעילה, שער סגירה,
         إغلاق, الإغلاق, ปิด, ราคาปิด"""),
-    "value": _ranks("""price, last, nav, settle, prc, kurs, cours, precio, prezzo, preço,
-        koers, цена, vl, value, obs value, index level, level, wert, valeur, valor, yield,
-        rate, settlement, last trade, last traded price, ltp, last sale, final price,
-        index close"""),
-    "return": _ranks("""total return, simple return, return, returns, ret, dlyret, mthret, trt1m,
-        dretwd, mretwd, daily total return, day to day tot return gross dvds, daily return,
-        monthly return, return %, rendite, rendement"""),
-    "change": _ranks("""change %, % change, chg %, % chg, pct change, pct chg, change percent,
-        chg pct 1d, 涨跌幅, 漲跌幅, 日增长率, 騰落率, 前日比 %, 등락률, veränderung %,
-        variation %, variación %, var %, % var, retx, dlyretx, mthretx"""),
-    "previous": _ranks("""prev close, previous close, pre close, prior close, prev close price,
-        previous closing price, px yest close, px close 1d, prvs clsg pric, s dq preclose, 前收盘,
-        前收盘价, 前收, 昨收, 昨收价, 昨收盘, 前日終値, 基準値段, vortag, vortagesschluss,
-        clôture veille, clôture précédente, cierre anterior"""),
-    "dividend": _ranks("""dividend, dividends, div cash, dividend amount, ex dividend,
-        ex dividends, cash dividend, dividend per share, distribution, distributions, divamt, divd,
-        dvpsxm, 分配金, 配当, 分红, 每份分红, ausschüttung, dividende, dividendo"""),
-    "split": _ranks("split, splits, stock splits, split factor, split coefficient, split ratio"),
+    "value": _ranks("""settlement, last trade, last traded price, ltp, last sale, final price,
+        index close, closing level, closing value"""),
+    "return": _ranks("""dlyret, mthret, trt1m, dretwd, mretwd, daily total return,
+        day to day tot return gross dvds"""),
+    "change": _ranks("""% chg, pct chg, chg pct 1d, 涨跌幅, 漲跌幅, 日增长率, 騰落率, 前日比 %,
+        등락률, veränderung %, variation %, variación %, var %, % var, retx, dlyretx, mthretx"""),
+    "previous": _ranks("""pre close, prior close, prev close price, previous closing price,
+        px yest close, px close 1d, prvs clsg pric, s dq preclose, 前收盘, 前收盘价, 前收, 昨收,
+        昨收价, 昨收盘, 前日終値, 基準値段, vortag, vortagesschluss, clôture veille,
+        clôture précédente, cierre anterior"""),
+    "dividend": _ranks("""ex dividend, cash dividend, dividend per share, divamt, divd, dvpsxm,
+        配当, 分红, 每份分红, ausschüttung, dividende, dividendo"""),
+    "split": _ranks("split ratio"),
     "divisor": _ranks("cfacpr, dlycumfacpr, mthcumfacpr, ajexdi, ajexm"),
-    "factor": _ranks("trfd, trfm, adj factor, 复权因子"),
-    "range": _ranks("""open, high, low, open price, high price, low price, opening price,
-        adj open, adj high, adj low, px open, px high, px low, openprc, bidlo, askhi, prchd, prcld,
-        eröffnung, eröffnungskurs, erster, hoch, tief, tageshoch, tagestief, ouverture, ouv,
-        plus haut, plus bas, haut, bas, apertura, abrir, máximo, mínimo, máx, mín, massimo,
-        abertura, máxima, mínima, hoog, laag, otwarcie, najwyższy, najniższy, 始値, 高値, 安値,
-        开盘, 开盘价, 開盤價, 最高, 最高价, 最高價, 最低, 最低价, 最低價, 시가, 고가, 저가, откр,
-        макс, мин, açılış, yüksek, düşük, öppning, högst, lägst, pembukaan, tertinggi, terendah,
-        mở cửa, cao nhất, thấp nhất, otevření, άνοιγμα, υψηλό, χαμηλό, פתיחה, גבוה, נמוך, افتتاح,
-        أعلى, أدنى, เปิด, สูงสุด, ต่ำสุด"""),
-    "other": _ranks("""volume, vol, adj volume, px volume, volumen, wolumen, umsatz, stücke,
-        出来高, 成交量, 成交额, 成交金额, 成交股數, 换手率, 거래량, объём, turnover, open interest,
-        open int, capital gains, change, chg, nav change, 涨跌, 涨跌额, vwap, bid, ask, trades,
-        shares outstanding, shrout, cshoc, cshtrd, permco, iid, net assets, total net assets, aum,
-        market cap, quantity, adjustment factor, 累计净值, ausgabepreis, 純資産総額, 純資産,
-        前日比"""),
+    "factor": _ranks("trfd, trfm, 复权因子"),
+    "range": _ranks("""openprc, bidlo, askhi, prchd, prcld, 開盤價, 最高價, 最低價, açılış, yüksek,
+        düşük, öppning, högst, lägst, pembukaan, tertinggi, terendah, mở cửa, cao nhất, thấp nhất,
+        otevření, άνοιγμα, υψηλό, χαμηλό, פתיחה, גבוה, נמוך, افتتاح, أعلى, أدنى, เปิด, สูงสุด,
+        ต่ำสุด"""),
+    "other": _ranks("""成交额, 成交金额, 成交股數, 换手率, 涨跌, 涨跌额, shrout, cshoc, cshtrd,
+        permco, iid, 累计净值"""),
 }
+RARE = 1000  # the rank from which words are rare
 _COUNTERS = _ranks("index, unnamed 0, no, nr, row, id, year, month, day, week, weekday, quarter")
 # Vendors join these words in every order. No other is allowed: it may be a ticker, or "inflation".
 _ADJUSTED = re.compile(
@@ -130,6 +145,10 @@ _ADJUSTED = re.compile(
 
 _EASTERN = "[\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af]"
 _UNIT = re.compile(rf"(?:^| )(?:in )?(?:{CURRENCIES.lower()}|pence|(?<= )gbx|(?<= )zac)$")
+_COMMON_UNIT = re.compile(
+    r"(?:^| )(?:in )?(?:usd|eur|gbp|jpy|chf|cad|aud|nzd|sek|nok|dkk|pln|czk|huf|cny|hkd|sgd|krw|twd"
+    r"|inr|brl|mxn|zar)$"
+)
 
 _MONTHS = [
     fold(names).split()
@@ -159,14 +178,14 @@ def month_number(word: str) -> int | None:
 
 
 @lru_cache(maxsize=_CACHED)
-def spellings(header: str) -> list[str]:
-    """`header` folded and closed up: whole, and then less each bracket or currency at its end."""
+def spellings(header: str, unit: re.Pattern[str] = _UNIT) -> list[str]:
+    """Forms of `header` to look up: whole, then without each bracket or currency at its end."""
     text = unicodedata.normalize("NFKC", header[:200])
     forms = [text]
     while (shorter := re.sub(r"[(\[][^()\[\]]*[)\]]\W*$", "", forms[-1])) != forms[-1]:
         forms.append(shorter)
     words = [fold(form) for form in forms]
-    return [form.replace(" ", "") for form in [*words, _UNIT.sub("", words[-1])]]
+    return [form.replace(" ", "") for form in [*words, unit.sub("", words[-1])]]
 
 
 def _halves(header: str) -> list[tuple[str, str, bool]]:
@@ -176,16 +195,16 @@ def _halves(header: str) -> list[tuple[str, str, bool]]:
     return [(text[: cut.start()], text[cut.end() :], not cut[0]) for cut in cuts]
 
 
+def _exact_rank(header: str, ranks: dict[str, int]) -> int | None:
+    return next((ranks[form] for form in spellings(header) if form in ranks), None)
+
+
 def _rank(header: str, ranks: dict[str, int]) -> int | None:
     """The rank of `header` among `ranks`. It may say one thing twice, as `日期Date` does."""
-
-    def whole(text: str) -> int | None:
-        return next((ranks[form] for form in spellings(text) if form in ranks), None)
-
-    if (rank := whole(header)) is not None:
+    if (rank := _exact_rank(header, ranks)) is not None:
         return rank
     for first, second, touch in _halves(header):
-        known = [rank for half in (first, second) if (rank := whole(half)) is not None]
+        known = [rank for half in (first, second) if (rank := _exact_rank(half, ranks)) is not None]
         if len(known) == 2 or (known and touch):
             return min(known)
     return None
@@ -205,7 +224,10 @@ def names_a_start(header: str) -> bool:
 
 
 def ticker_rank(header: str) -> int | None:
-    return _rank(header, _TICKERS)
+    """How well `header` names a column of tickers. Rare words, and two languages, are `RARE`."""
+    if (rank := _exact_rank(header, _TICKERS)) is not None:
+        return rank
+    return None if _rank(header, _TICKERS | _RARE_TICKERS) is None else RARE
 
 
 def is_counter(header: str) -> bool:
@@ -254,10 +276,10 @@ def field(header: str) -> tuple[Role, int] | None:
     for first, second, touch in _halves(header):
         known = [each for half in (first, second) if (each := _field(half))]
         roles = {role for role, _ in known}
-        if (len(known) == 2 and (len(roles) == 1 or roles == {"close", "value"})) or (
-            known and touch
-        ):
-            return min(known, key=lambda each: list(_FIELDS).index(each[0]))
+        agree = len(known) == 2 and (len(roles) == 1 or roles == {"close", "value"})
+        if agree or (known and touch):
+            role, rank = min(known, key=lambda each: get_args(Role).index(each[0]))
+            return role, RARE + rank
     return None
 
 
@@ -265,12 +287,24 @@ def role_of(header: str) -> Role | None:
     return known[0] if (known := field(header)) else None
 
 
+def common_role(header: str) -> Role | None:
+    """Like `role_of`, but None for a rare word, or for a header in two languages."""
+    return known[0] if (known := field(header)) and known[1] < RARE else None
+
+
 def _field(header: str) -> tuple[Role, int] | None:
-    for form in spellings(re.sub(r"^\d\. ", "", header)):
-        for role, ranks in _FIELDS.items():
-            if form in ranks:
-                adjusted = role in ("close", "value") and _says_adjusted(header)
-                return ("adjusted" if adjusted else role), ranks[form]
-        if _ADJUSTED.fullmatch(form):
-            return "adjusted", len(_FIELDS["adjusted"]) + ("split" in form and "div" not in form)
+    header = re.sub(r"^\d\. ", "", header)
+    for fields, unit, first in (
+        (_FIELDS, _COMMON_UNIT, 0),
+        (_FIELDS, _UNIT, RARE),
+        (_RARE_FIELDS, _UNIT, 2 * RARE),
+    ):
+        for form in spellings(header, unit):
+            for role, ranks in fields.items():
+                if form in ranks:
+                    adjusted = role in ("close", "value") and _says_adjusted(header)
+                    return ("adjusted" if adjusted else role), first + ranks[form]
+            if _ADJUSTED.fullmatch(form):
+                only_splits = "split" in form and "div" not in form
+                return "adjusted", first + len(_FIELDS["adjusted"]) + only_splits
     return None

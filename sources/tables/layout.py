@@ -21,21 +21,28 @@ from ..cells.vocabulary import (
     hints_at_dividends,
     is_unit,
     role_of,
+    ticker_rank,
 )
 from ..wording import quoted, setting, some
 from .columns import Column, header_cells, named
 from .dated_rows import Findings, Table
-from .exports import CLOSES, count_roles, find_instruments, is_alone, is_export
+from .exports import (
+    PRICES,
+    RETURNS,
+    count_roles,
+    find_instruments,
+    is_alone,
+    is_export,
+    keeps_column_name,
+)
 from .labels import Label, find_labels
 from .tickers import id_columns, ticker_column
 from .total_returns import EVIDENCE
 
-_PRICES: tuple[Role, ...] = (*CLOSES, "value")
-_RETURNS: tuple[Role, ...] = ("return", "change")
 _STAMP = re.compile(r"\d+[-./]\d+[-./]\d+[ T]\d+:")  # when a series was last updated
 _NAMING = re.compile(
     r"\b(name|title|ticker|symbol|code|id|key|series|fund|titre|libelle|idbank|titel|bezeichnung"
-    r"|zeitreihe|codigo|nombre)\b|名称|コード|代码"
+    r"|zeitreihe|codigo|nombre|mnemonic|label|portfolio|index)\b|名称|コード|代码"
 )
 _DETAIL = re.compile(
     r"(sources?|quelle|fuente|fonte|notes?|comments?|kommentar|units?|einheit|frequency|出所|来源)\b"
@@ -79,7 +86,7 @@ def find_layout(
     ignored = {fold(name) for name in form.ignore_columns}
     columns = [column for column in columns if fold(column.name) not in ignored]
     dates = table.grid.column(table.date_column, table.rows)
-    tickers = None if only_wide else ticker_column(columns, form, dates)
+    tickers = None if only_wide else ticker_column(columns, form, dates, by_ticker)
     ids = id_columns([c for c in columns if c is not tickers]) if tickers else []
     others = [c for c in columns if not any(c is each for each in (tickers, *ids))]
     has_fields = tickers is not None or is_export(others, form.values)
@@ -110,11 +117,16 @@ def find_layout(
         len(groups) > 1 or len(chosen) == 1 or count_roles(chosen)[None] == 0 or not listed
     ):
         choices = [_choose(n, kept(g), table, form.values, findings) for n, g in groups.items()]
+        lone = None if by_ticker else groups.get(None)
+        if lone and keeps_column_name(lone, form.values, bool(listed)):
+            choices = [replace(choice, name=choice.value.name) for choice in choices]
         return Layout("a price export", header, choices, wanted, labels, [*filter(None, groups)])
     chosen = _with_names(table, chosen, findings)
     if form.values == "prices" and not listed and _has_high_and_low(chosen):
         raise _which_column(table, chosen, " of this one instrument")
     choices = [Choice(c.name or None, c, c) for c in chosen]
+    if by_ticker and len(numeric) == 1 and role_of(numeric[0].name) in PRICES:
+        choices = [replace(choices[0], name=None)]
     return Layout("wide", header, choices, wanted, labels, [c.name for c in numeric if c.name])
 
 
@@ -122,7 +134,7 @@ def _has_high_and_low(columns: Sequence[Column]) -> bool:
     """Whether two columns closely enclose two others, as in an export in an unknown language."""
     if not 4 <= len(columns) <= 10 or len(columns[0].numbers.point) < 20:
         return False
-    prices = np.array([np.fmin(c.numbers.point, c.numbers.comma)[-250:] for c in columns])
+    prices = np.array([c.numbers.either[-250:] for c in columns])
     prices = prices[np.isfinite(prices).mean(axis=1) > 0.8]
     prices = prices[:, np.isfinite(prices).all(axis=0)]
     for high, low in permutations(prices if prices.shape[1] >= 20 else [], 2):
@@ -150,6 +162,13 @@ def _header_row(table: Table, columns: list[Column], values: Values) -> int | No
 
     names_series = min(filter(is_wide_header, table.headers), default=len(table.grid))
 
+    def are_codes(row: int) -> bool:
+        cells = header_cells(table, row)
+        names = [cells[c.index] for c in filled if cells[c.index] and not c.is_text]
+        return bool(names) and all(map(_CODE.fullmatch, names)) and not all(map(is_unit, names))
+
+    first_codes = min(filter(are_codes, table.headers), default=len(table.grid))
+
     def merit(row: int) -> tuple[bool, ...] | None:
         cells = header_cells(table, row)
         names = [cells[column.index] for column in filled if cells[column.index]]
@@ -166,10 +185,11 @@ def _header_row(table: Table, columns: list[Column], values: Values) -> int | No
         covers, distinct = 2 * len(names) > len(filled), len(set(names)) == len(names)
         # Central banks put a block of details above the data, each with its label on the left.
         label = fold(cells[table.date_column])
-        is_detail = (has_details and label and not _NAMING.search(label)) or _DETAIL.match(label)
+        is_naming = _NAMING.search(label) or ticker_rank(label) is not None
+        is_detail = (has_details and label and not is_naming) or _DETAIL.match(label)
+        is_subtitle = not is_naming and row > first_codes and any(" " in name for name in names)
         fits = exported, covers, dated or words, distinct, dated
-        are_codes = all(_CODE.fullmatch(c.name) for c in fields if c.name and not c.is_text)
-        return *fits, not is_detail, not all(map(is_unit, names)), are_codes
+        return *fits, not is_detail, not all(map(is_unit, names)), not is_subtitle
 
     merits = {row: score for row in table.headers if (score := merit(row))}
     return max(merits, key=merits.__getitem__, default=None)
@@ -198,7 +218,8 @@ def _numeric(
     numeric, skipped = [], []
     for column in columns:
         headed = any(cells[column.index] for cells in heads)
-        if column.is_text or (column.is_counter and not column.empty):
+        is_text = column.is_text and role_of(column.name) != "split"  # which may read 2:1
+        if is_text or ((column.is_counter or _is_one_code(column)) and not column.empty):
             skipped.append(column.name or f"number {column.index + 1}")
         elif headed or not column.empty:
             numeric.append(column)
@@ -217,6 +238,12 @@ def _numeric(
                 "names. Name every column, and quote any number or date that holds the separator."
             )
     return numeric
+
+
+def _is_one_code(column: Column) -> bool:
+    """Detect a lone instrument's number, repeated on every row."""
+    named_so = ticker_rank(column.name) is not None
+    return named_so and column.whole and column.numbers.texts.nunique() == 1
 
 
 def _choose(
@@ -240,9 +267,7 @@ def _choose(
                 return first[0]
         return None
 
-    value = (
-        best(*_PRICES, *_RETURNS) if values in ("prices", "yield") else best(*_RETURNS, *_PRICES)
-    )
+    value = best(*PRICES, *RETURNS) if values in ("prices", "yield") else best(*RETURNS, *PRICES)
     if value is None and len(columns) > 1:
         raise _which_column(table, filled, whose)
     value = value or columns[0]
@@ -278,7 +303,7 @@ def _choose(
 def _may_hold_dividends(column: Column) -> bool:
     numbers = column.numbers
     in_percent = numbers.percent.any() or "%" in column.name
-    levels = not in_percent and not (np.fmin(numbers.point, numbers.comma) <= 0).any()
+    levels = not in_percent and not (numbers.either <= 0).any()
     return levels and hints_at_dividends(column.name) and role_of(column.name) in (None, "return")
 
 

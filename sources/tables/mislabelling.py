@@ -11,6 +11,7 @@ from ...schemas.data import Note
 from ...schemas.errors import DataError, list_faults
 from ...schemas.periods import PERIODS_PER_YEAR
 from ...schemas.settings.sources import FileForm, Values
+from ..cells.vocabulary import role_of
 from ..wording import setting, some
 from .dated_rows import Findings
 from .quotes import Quotes
@@ -27,12 +28,16 @@ ENOUGH_ROWS = 20
 _YIELD_NAME = re.compile(
     r"^(DGS\d+(MO)?|GS\d+M?|DTB\d\w*|TB\dMS|DFII\d+|DFF|EFFR|FEDFUNDS|SOFR|SONIA|ESTR|DAAA|DBAA"
     r"|T10Y\d\w|RIF[LS]\w+|MORTGAGE\d+US|IR[L3]T\w+|\^(IRX|FVX|TNX|TYX)|USGG\w+( Index)?)(\.\w+)*$"
-    r"|(L|EUR|T|H|SH|ST|N|W|PR|C)IBOR\b|(?<!high.)(?<!dividend.)(?<![a-z])yields?(?![a-z])(?!.*(fund|etf|index))"
+    r"|LIBOR|EURIBOR|(?-i:(T|H|SH|ST|N|W|PR|C)IBOR)"
+    r"|(?<!high.)(?<!dividend.)(?<![a-z])yields?(?![a-z])(?!.*(fund|etf|index))"
     r"|(interest|bill|policy|funds|deposit|swap|repo|cash|bank|free).rate"
     r"|^(rendite|rendement|rendimento|taux|ytm|yld.ytm.mid|tona|saron|eonia|€str|fed.funds)$"
-    r"|zins(satz|sätze|en)?\b|umlaufs?rendite|利回り|金利|利率|国债收益率|到期收益率|금리"
-    r"|(taux|tipos?|tasas?|tasso|taxa) (d.|de |di )(int[eé]r|juros)|% ?p\.? ?a\b|per.?cent per an"
+    r"|zins(satz|sätze|(en)?$)|umlaufs?rendite|利回り|金利|利率(?!债)|国债收益率|到期收益率|금리"
+    r"|(taux|tipos?|tasas?|tasso|taxa) (d.|de |di )(int[eé]r|juros)|(?<![\d ]) ?% ?p\.? ?a\b"
+    r"|per.?cent per an"
+    # A money fund may be named after its benchmark, so that alone is not enough.
     r"|^(?!.*(fund|etf|index|compounded))(?=.*(\b(SONIA|SOFR|€STR|ESTR|SARON|CORRA)\b|overnight))"
+    r"(?=.*\b(rate|average|fixing|term|\d\d?.?[mw])\b)"
     # A maturity and little else, as in "10 Yr" or "US 3M T-Bill". 3M alone is a company.
     r"|^(?!3M$)((US|UST|DE|UK|GB|JP|JGB|Bund|Gilt|Treasury).?)?"
     r"\d\d?.?(y|yr|years?|m|mo|months?|wk|weeks?|年)(=RR|.(Treasury|T.?Bill|Bund|Gilt|JGB))?$",
@@ -93,6 +98,8 @@ def check_label(
         return {name: refusal for name in finite if name in doubted}
     if form.values == "percent":
         findings.notes += _calm_among_others(_risky(finite, periods), in_percent)
+    elif form.values == "prices":
+        findings.notes += _possible_yields(finite, periods, headers)
     return {}
 
 
@@ -144,26 +151,72 @@ def _doubt_prices(x: np.ndarray, periods: int, names: list[str], signed: bool) -
 
 
 def _moves_like_a_rate(x: np.ndarray, periods: int) -> bool:
-    """Detect an overnight rate, a rate that has been near zero, or decades of a bond's yield."""
+    return _rests_between_steps(x) or _moves_regardless_of_level(x, periods)
+
+
+def _rests_between_steps(x: np.ndarray) -> bool:
+    """Detect an overnight rate, which moves when the central bank does, by quarter points."""
+    changes = np.diff(x)
+    moves = np.abs(changes)
+    steps = changes[moves > max(0.09, 20 * np.median(moves))]
+    if not 0 < len(steps) < 0.15 * len(x) or moves.max() > 1.55 or np.median(moves) >= 0.01:
+        return False
+    in_quarters = steps[np.abs(steps - (4 * steps).round() / 4) < 0.03]
+    # A share that seldom trades also moves in steps, but it turns far more often than a bank.
+    turns = np.count_nonzero(np.diff(np.sign(in_quarters)))
+    explains_most = np.abs(steps).sum() > 0.6 * moves.sum() and 2 * len(in_quarters) >= len(steps)
+    return bool(explains_most and turns <= 1 + len(in_quarters) / 4)
+
+
+def _moves_regardless_of_level(x: np.ndarray, periods: int) -> bool:
+    """Detect a rate that has been near zero, or decades of a bond's yield.
+
+    A price moves in proportion to its level. A rate moves by nearly as much when it is low.
+    """
     moves, low = np.abs(np.diff(x)), np.minimum(x[1:], x[:-1])
-    # An overnight rate rests between a central bank's steps, which are mostly quarter points.
-    steps = moves[moves > max(0.09, 20 * np.median(moves))]
-    if 0 < len(steps) < 0.15 * len(x) and steps.max() <= 1.55 and np.median(moves) < 0.01:
-        in_quarters = np.abs(steps - (4 * steps).round() / 4) < 0.03
-        if steps.sum() > 0.6 * moves.sum() and in_quarters.mean() >= 0.5:
-            return True
     bottom, top = np.quantile(low, [0.1, 0.9])
-    never_grows = len(x) > 20 * periods and x[-1] < 2 * x[0] and np.allclose(x, x.round(2))
+    never_grows = _never_grows(x, periods)
     if len(x) < 3 * ENOUGH_ROWS or x.max() > MOST_RATE or bottom <= 0:
         return False
-    if top < (2 if never_grows else 15) * bottom:
+    # Citigroup in 2008 passes the other tests with a range of 16 to 1, and Japan's shares with 2.
+    if top < (3 if never_grows else 25) * bottom:
         return False
-    # A price moves in proportion to its level. A rate moves by nearly as much when it is low.
     below, above = low <= bottom, low >= top
     rise = low[above].mean() / low[below].mean()
-    in_ticks = np.median(moves[above]) < 0.01 * top  # a penny share also moves in whole cents
+    calm_when_high = np.median(moves[above]) < 0.01 * top  # unlike a penny share
     slower = moves[above].mean() < moves[below].mean() * rise**0.6
-    return bool(slower and (never_grows or in_ticks))
+    return bool(slower and (never_grows or calm_when_high))
+
+
+def _never_grows(x: np.ndarray, periods: int) -> bool:
+    return len(x) > 20 * periods and x[-1] < 2 * x[0] and np.allclose(x, x.round(2))
+
+
+def _may_be_a_yield(x: np.ndarray, periods: int) -> bool:
+    """Whether `x` has the size and the volatility of a bond's yield. So may a cheap share."""
+    if len(x) < ENOUGH_ROWS or not 0 < x.min() <= x.max() < 20 or x[0] in (1, 10):
+        return False
+    points = np.diff(x).std() * np.sqrt(periods)  # a year
+    # Exchange rates and bond funds are calmer for their level.
+    lively = np.diff(np.log(x)).std() * np.sqrt(periods) > 0.12
+    return _never_grows(x, periods) or bool(x.max() < 10 and 0.3 < points < 1.5 and lively)
+
+
+def _possible_yields(
+    series: Mapping[str, np.ndarray], periods: Mapping[str, int], headers: Mapping[str, str]
+) -> list[Note]:
+    """Warn of series that may be yields, unless they are called closes or are few among many."""
+    names = [
+        name
+        for name, x in series.items()
+        if _may_be_a_yield(x, periods[name])
+        and role_of(headers.get(name, name)) not in ("adjusted", "close")
+    ]
+    message = (
+        f"{some(names)}: the size and the moves may be those of a yield. If so, set "
+        f"{setting('values', 'yield')}. If these are prices, set {setting('trust_values', True)}."
+    )
+    return [Note(message, "warning")] if names and 5 * len(names) >= len(series) else []
 
 
 def _doubt_returns(

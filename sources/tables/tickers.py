@@ -10,37 +10,50 @@ import pandas as pd
 
 from ...schemas.data import Note
 from ...schemas.settings.sources import FileForm
-from ..cells.vocabulary import fold, id_rank, is_permanent_id, ticker_rank
+from ..cells.vocabulary import RARE, fold, id_rank, is_permanent_id, ticker_rank
 from ..wording import quoted
 from .columns import Column
 from .dated_rows import Findings
 
 
-def ticker_column(columns: list[Column], form: FileForm, dates: pd.Series) -> Column | None:
-    """The column that names each row's series, if the table is long."""
+def ticker_column(
+    columns: list[Column], form: FileForm, dates: pd.Series, by_ticker: bool
+) -> Column | None:
+    """The column that names each row's series, if the table is long.
+
+    Under a rare or unknown header it counts only if dates repeat. Then the first text is best.
+    """
     repeats = not dates.is_unique
     listed = {fold(name) for name in form.columns or ()}
-    ranks = {}
+    demerits = {}
     for i, column in enumerate(columns):
         rank = ticker_rank(column.name)
         if column.empty or (rank is None and not (repeats and column.is_text)):
             continue
         texts = column.numbers.texts
         unread = 2 * column.numbers.readable.sum() < len(texts)
-        if rank is not None and (unread or (column.whole and (repeats or texts.nunique() == 1))):
-            ranks[i] = (fold(column.name) not in listed, rank)
-        elif rank is None and _tells_apart(texts, dates):
-            ranks[i] = (fold(column.name) not in listed, 1000)
-    return columns[min(ranks, key=ranks.__getitem__)] if ranks and len(columns) > 1 else None
+        if not (unread or (column.whole and (repeats or texts.nunique() == 1))):
+            continue
+        unlisted = fold(column.name) not in listed
+        if rank is not None and rank < RARE:
+            demerits[i] = (unlisted, rank)
+        elif repeats or by_ticker:
+            # Rows of one date differ in their ticker. In a remark or a sector, few do.
+            pairs = len(pd.DataFrame({"date": dates, "text": texts}).drop_duplicates())
+            if rank is not None or pairs > 1.1 * dates.nunique():
+                demerits[i] = (unlisted, RARE, pairs < 0.9 * len(dates), not unread)
+    if not demerits or len(columns) == 1:
+        return None
+    return columns[min(demerits, key=demerits.__getitem__)]
 
 
 def id_columns(columns: list[Column]) -> list[Column]:
-    """The columns that identify a security, the best first. Compustat's `iid` is its issue."""
-    ranks = {c.index: rank for c in columns if (rank := id_rank(c.name)) is not None}
-    ids = sorted((c for c in columns if c.index in ranks), key=lambda c: ranks[c.index])
-    return [
-        c for c in ids[:1] + [c for c in columns if ids and fold(c.name) == "iid"] if not c.empty
-    ]
+    """The best column that identifies a security, and Compustat's `iid`, which gives its issue."""
+    ids = [c for c in columns if id_rank(c.name) is not None and not c.empty]
+    if not ids:
+        return []
+    best = min(ids, key=lambda column: id_rank(column.name) or 0)
+    return [best, *(c for c in columns if fold(c.name) == "iid" and not c.empty)]
 
 
 def series_of_rows(
@@ -64,7 +77,10 @@ def series_of_rows(
             if apart and names[other] != names[usual]:
                 findings.notes.append(Note(f"Took {quoted(names[other])} as {names[usual]}."))
                 names[other] = names[usual]
-    return _follow_ids(codes, names, ids, days, findings) if ids else (codes, names)
+    # A column called "id" may only number the rows. Then it has far more values than the names.
+    if not ids or ids[0].numbers.texts.nunique() > 3 * len(names):
+        return codes, names
+    return _follow_ids(codes, names, ids, days, findings)
 
 
 def _follow_ids(
@@ -92,9 +108,3 @@ def _follow_ids(
         message = f"Took {quoted(row['name'])} as {row['series']}, by its {ids[0].name}."
         findings.notes.append(Note(message))
     return spells.ngroup().to_numpy(), last["series"].sort_index().tolist()
-
-
-def _tells_apart(texts: pd.Series, dates: pd.Series) -> bool:
-    """Whether rows of one date differ in `texts`, as they do in a ticker and not in a remark."""
-    pairs = pd.DataFrame({"date": dates, "text": texts}).drop_duplicates()
-    return len(pairs) > 1.1 * dates.nunique()

@@ -40,6 +40,9 @@ def test_a_ticker_that_passes_to_another_security_joins_no_prices(tmp_path):
         "Date,Alder,Birch\n,Close,NAV",
         "Date,Alder,Birch\n,Close,Close",
         ",Alder,Birch\nSource,Bloomberg,Reuters",
+        ",EQ,FI\n,Alder,Birch",
+        "ISIN,US1,US2\nFonds,Alder,Birch",
+        "Title,One,Two\nMnemonic,Alder,Birch",
         "Title,First fund,Second fund\nUnits,Index,Index\nSeries ID,Alder,Birch\nSource,RBA,ASX",
     ],
 )
@@ -72,21 +75,61 @@ def test_a_ticker_that_is_also_a_field_is_a_ticker(tmp_path, names):
 @pytest.mark.parametrize(
     "header",
     [
-        "Datum / Date,Eröffnung / Open,Hoch / High,Schluss / Close",
-        "日期Date,开盘Open,最高High,收盘Close",
-        '"日付\nDate","始値\nOpen","高値\nHigh","終値\nClose"',
-        "日付,始値,高値,終値\nDate,Open,High,Close",
-        "Data,Deschidere,Maxim,Închidere\n,Open,High,Close",
-        ",Opening,High,Closing\nDate,Price,Price,Price",
-        "Tarih,Açılış,Yüksek,Şimdi",
-        "Ngày,Mở cửa,Cao nhất,Đóng cửa",
-        "วันที่,เปิด,สูงสุด,ปิด",
-        "Date,Open,High,Settlement",
-        "DATE,OPEN,HIGH,LTP",
+        "Datum / Date,Eröffnung / Open,Hoch / High,Tief / Low,Schluss / Close",
+        "日期Date,开盘Open,最高High,最低Low,收盘Close",
+        '"日付\nDate","始値\nOpen","高値\nHigh","安値\nLow","終値\nClose"',
+        "日付,始値,高値,安値,終値\nDate,Open,High,Low,Close",
+        "Data,Deschidere,Maxim,Minim,Închidere\n,Open,High,Low,Close",
+        ",Opening,High,Low,Closing\nDate,Price,Price,Price,Price",
+        "Tarih,Açılış,Yüksek,Düşük,Şimdi",
+        "Ngày,Mở cửa,Cao nhất,Thấp nhất,Đóng cửa",
+        "วันที่,เปิด,สูงสุด,ต่ำสุด,ปิด",
+        "Date,Open,High,Low,Settlement",
+        "DATE,OPEN,HIGH,LOW,LTP",
     ],
 )
 def test_the_close_is_found_under_its_other_names(tmp_path, header):
-    assert prices(pull_file(tmp_path, export(header, OTHER, OTHER, CLOSE))) == {"mine": CLOSE}
+    text = export(header, OTHER, OTHER, OTHER, CLOSE)
+    assert prices(pull_file(tmp_path, text)) == {"mine": CLOSE}
+
+
+@pytest.mark.parametrize(
+    "word", ["Settlement", "Senast", "NAV per Unit", "收盘Close", "Market Price NAV", "prccd"]
+)
+def test_a_rare_word_for_the_close_still_names_its_series(tmp_path, word):
+    def read(header, *columns, **settings):
+        return prices(pull_file(tmp_path, export(f"Date,{header}", *columns), **settings))
+
+    assert read(word, CLOSE) == read(f"{word},Volume", CLOSE, OTHER) == {word: CLOSE}
+    for other in ("Benchmark", "Price"):
+        assert read(f"{word},{other}", CLOSE, OTHER) == {word: CLOSE, other: OTHER}
+    header = f"Açılış,Yüksek,Düşük,{word}"
+    assert read(header, OTHER, OTHER, OTHER, CLOSE, columns=[word]) == {word: CLOSE}
+
+
+@pytest.mark.parametrize("header", ["Stock Code,Name", "股票代码,名称", "gvkey,conm"])
+def test_a_rare_word_for_a_code_does_not_displace_the_names(tmp_path, header):
+    text = export(f"Date,{header},Close", [7203] * 5, ["Alder"] * 5, CLOSE)
+    text += export("", [6758] * 5, ["Birch"] * 5, OTHER)
+    assert prices(pull_file(tmp_path, text)) == {"Alder": CLOSE, "Birch": OTHER}
+
+
+@pytest.mark.parametrize(("header", "cell"), [("Company", "Alder"), ("Stock Code", 7203)])
+def test_nor_the_sources_name_for_a_lone_instrument(tmp_path, header, cell):
+    text = export(f"Date,{header},Close", [cell] * 5, CLOSE)
+    assert prices(pull_file(tmp_path, text)) == {"mine": CLOSE}
+
+
+def test_an_id_that_numbers_the_rows_joins_no_series(tmp_path):
+    april = [f"2024-04-0{day}" for day in range(1, 9)]
+    text = export("Date,id,Ticker,Close", range(5), "AAAAA", CLOSE)
+    text += export("", range(8), "B" * 8, [50] * 8, dates=april)
+    assert list(pull_file(tmp_path, text).series) == ["A", "B"]
+
+
+def test_a_nav_between_its_high_and_low_is_one_instrument(tmp_path):
+    text = export("Date,HIGH,LOW,NAV", np.add(CLOSE, 1), np.add(CLOSE, -1), CLOSE)
+    assert prices(pull_file(tmp_path, text)) == {"mine": CLOSE}
 
 
 @pytest.mark.parametrize(
@@ -131,6 +174,42 @@ def test_a_rate_of_interest_is_no_price_under_any_name(tmp_path, rate):
     with pytest.raises(DataError, match=r'XYZ: it moves like a rate.*values = "yield"'):
         pull_file(tmp_path, text)
     assert pull_file(tmp_path, text, trust_values=True).series["XYZ"].kind == "prices"
+
+
+@pytest.mark.parametrize(
+    "name", ["Zins Plus", "国开利率债A", "Overnight Cash", "SOFR Plus", "Tibor", "Renten 3% p.a."]
+)
+def test_a_fund_that_is_named_after_a_rate_is_a_price(tmp_path, name):
+    assert list(pull_file(tmp_path, export(f"Date,{name}", np.divide(CLOSE, 10))).series) == [name]
+
+
+@pytest.mark.parametrize("name", ["LIBOR3M", "EURIBOR_6M", "TIBOR", "Term SOFR", "X (% p.a.)"])
+def test_a_rate_is_known_by_its_name(tmp_path, name):
+    with pytest.raises(DataError, match="those of a yield"):
+        pull_file(tmp_path, export(f"Date,{name}", np.divide(CLOSE, 20)))
+
+
+def test_a_share_that_seldom_trades_is_no_policy_rate(tmp_path):
+    price = np.repeat([12.25, 12.5, 12.25, 12.75, 12.5, 13, 12.75, 13], 20)
+    text = pd.DataFrame({"XYZ": price}, random_prices(len(price)).index).to_csv()
+    assert list(pull_file(tmp_path, text).series) == ["XYZ"]
+
+
+def test_a_bonds_yield_gets_a_warning_and_over_decades_a_refusal(tmp_path, shared):
+    def read(file, rows):
+        table = pd.read_csv(shared / "data/fred" / file, index_col=0, na_values=".")
+        scale = 1 if "DGS" in file else 20
+        return pull_file(tmp_path, (table[rows] / scale).set_axis(["XYZ"], axis=1).to_csv())
+
+    assert "XYZ: the size and the moves may be" in said(read("DGS10.csv", slice(-750, None)))
+    assert "may be" not in said(read("DEXJPUS.csv", slice(-750, None)))
+    with pytest.raises(DataError, match="moves like a rate"):
+        read("DGS10.csv", slice(None))
+
+
+def test_japans_lost_decades_are_no_yield(tmp_path, shared):
+    japan = pd.read_csv(shared / "data/panels/ETFs_TotalReturnIndices.csv", index_col=0)["EWJ"]
+    assert list(pull_file(tmp_path, (15 * japan / japan.max()).round(2).to_csv()).series) == ["EWJ"]
 
 
 def test_cheap_shares_are_not_taken_for_rates(tmp_path, shared):
