@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...schemas.currencies import Unit
 from ...schemas.settings.sources import DecimalMark, Values
-from ..cells.vocabulary import Role, fold
+from ..cells.vocabulary import Role, fold, role_of
 from ..wording import quoted
 from .columns import Column
 from .dated_rows import Findings, Table
@@ -21,6 +21,7 @@ from .tickers import series_of_rows
 _MOST_FAULTS = 10_000  # of one column
 # CRSP's reasons for a missing return. It writes them as letters too.
 _CRSP_CODES = (-44, -55, -66, -77, -88, -99)
+_RATIO = r"^([0-9]+(?:\.[0-9]+)?)[ -]?(?::|/|for)[ -]?([0-9]+(?:\.[0-9]+)?)$"  # 2:1, or 3-for-2
 
 
 @dataclass(frozen=True)
@@ -152,6 +153,9 @@ def _numbers(column: Column, decimal: DecimalMark) -> np.ndarray:
         return np.where(numbers == 0, np.nan, np.abs(numbers))
     if _is_crsps_return(column):
         return np.where(np.isin(numbers, _CRSP_CODES), np.nan, numbers)
+    if role_of(column.name) == "split":
+        new, old = column.numbers.texts.str.extract(_RATIO).astype(float).to_numpy().T
+        return np.where(old > 0, new / np.where(old > 0, old, 1), numbers)
     return numbers
 
 

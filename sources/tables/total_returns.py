@@ -12,9 +12,9 @@ from ..cells.vocabulary import Role
 STATED: tuple[Role, ...] = ("previous", "change", "return")  # a later one overrules an earlier
 EVIDENCE: tuple[Role, ...] = ("dividend", "split", "divisor", "factor", *STATED)
 
-_LARGE = np.log(1.2)  # a split that is larger must show in the price
+_LARGE = np.log(1.2)  # a split or a payout that is larger must show in the price
 _MOST_INCOME = 0.2  # a year, if it comes on nearly every row
-_MOST_REGULAR_DIVIDEND = 0.12  # the same, in a column that may hold the yearly rate
+_MOST_REGULAR_DIVIDEND = 0.12  # a year. More, on row after row, is one dividend repeated
 _NOISE = 1e-6  # of single precision
 
 
@@ -33,16 +33,18 @@ def total_returns(
     plain, years = price[1:] / price[:-1] - 1, np.diff(dates).astype(float) / 365
     weekdays = np.busday_count(dates[:-1], dates[1:])
     after_gap = weekdays > 1.5 * max(np.median(weekdays), 1)
+    price_rounding = min(_last_place(price), 0.01) / price[1:]
     returns = _with_payouts(price, years, priced, beside, notes)
 
     for role in (role for role in STATED if role in beside):
         unit = _last_place(beside[role])
         if role == "previous":
+            unit = min(unit, 0.01)
             stated = np.where(np.diff(priced, prepend=-1) == 1, beside[role][priced], np.nan)
             readings = [(price / stated - 1, (unit / 2 / stated)[1:])]
         else:  # decimals, or else percent
             readings = [(_compounded(beside[role] / by, priced), unit / by) for by in (1, 100)]
-        found = _best_reading(readings, plain, years, _last_place(price) / price[1:])
+        found = _best_reading(readings, plain, years, price_rounding)
         if found is None:
             name = "previous close" if role == "previous" else "return"
             notes.append(Note(f"the file's own {name} does not match the prices, and is not used."))
@@ -59,7 +61,7 @@ def total_returns(
             )
             notes.append(Note(message, "warning"))
         returns = np.where(differs & ~doubted, own[1:], returns)
-        if role == "return" and own[0] > -1:
+        if role == "return" and own[0] > -1 and own[0] != 0:  # A first 0 only fills the cell.
             result[priced[0]] = own[0]
 
     if (changed := returns != plain).any():
@@ -87,29 +89,54 @@ def _with_payouts(
     """Add dividends, splits and factors to the returns, even from rows that have no price."""
     growth = price[1:] / price[:-1]
 
-    def step(levels: np.ndarray) -> np.ndarray:
-        ratio = np.nan_to_num(levels[priced][1:] / levels[priced][:-1], nan=1.0)
-        # Many vendors' closes have the splits taken out already, and then show none.
-        shows = np.abs(np.log(growth * ratio)) < np.abs(np.log(growth))
-        return np.where(shows | (np.abs(np.log(ratio)) < _LARGE), ratio, 1.0)
+    def steps(levels: np.ndarray) -> np.ndarray:
+        ratios = np.nan_to_num(levels[priced][1:] / levels[priced][:-1], nan=1.0)
+        return _as_shown(ratios, growth)
 
     if "divisor" in beside:
-        growth = growth * step(1 / beside["divisor"])
+        growth = growth * steps(1 / beside["divisor"])
     elif "split" in beside and "factor" not in beside:
-        growth = growth * step(np.nancumprod(beside["split"]))
+        growth = growth * steps(np.nancumprod(beside["split"]))
     if "factor" in beside:
-        return growth * step(beside["factor"]) - 1
+        return growth * steps(beside["factor"]) - 1
     if "dividend" in beside:
         paid = np.diff(np.nancumsum(beside["dividend"])[priced]) / price[1:]
-        is_a_rate = (paid > 0).mean() > 0.9 and paid.sum() > _MOST_REGULAR_DIVIDEND * years.sum()
-        if is_a_rate and len(paid) > 3:
-            message = "the dividends look like a yearly rate, and are not added to the returns."
-            notes.append(Note(message, "warning"))
+        if doubt := _doubt_dividends(paid, growth, years):
+            notes.append(Note(f"the dividends {doubt}, and are not in the returns.", "warning"))
         elif paid.any() and _is_adjusted(price, int(np.flatnonzero(paid)[-1]) + 1):
             notes.append(Note("the closes are adjusted already, so no dividend is added."))
         else:
             growth = growth * (1 + paid)
     return growth - 1
+
+
+def _as_shown(ratios: np.ndarray, growth: np.ndarray) -> np.ndarray:
+    """What to multiply each row's `growth` by, given the vendor's ratios of splits or payouts.
+
+    One vendor writes two for one as 2 and another as 0.5, and many have adjusted the closes
+    already. Where a ratio is large enough, the price shows which it is.
+    """
+    stated, moves = np.log(ratios), np.log(growth)
+    large = np.abs(stated) > np.clip(8 * np.median(np.abs(moves)), 0.02, _LARGE)
+    shown = np.where(np.abs(moves) > np.abs(stated) / 2, -np.sign(stated * moves), 0)
+    if large.any() and not shown[large].any():
+        return np.ones(len(ratios))
+    # The small ones are payouts or bonus shares, which add to the return.
+    return ratios ** np.where(large, shown, -1 if np.sign(stated[~large]).sum() < 0 else 1)
+
+
+def _doubt_dividends(paid: np.ndarray, growth: np.ndarray, years: np.ndarray) -> str | None:
+    """Why `paid`, as a share of each row's price, cannot be what was paid on that row."""
+    pays = paid > 0
+    in_a_row = np.count_nonzero(pays[1:] & pays[:-1])
+    too_much = paid.sum() > _MOST_REGULAR_DIVIDEND * years[pays].sum()
+    if in_a_row > max(2, pays.sum() / 2) and too_much:
+        return "look like a yearly rate, or like the last one repeated"
+    large = np.log1p(paid) > _LARGE
+    hidden = large & (np.log(growth) > -np.log1p(paid) / 4)
+    if 2 * hidden.sum() > large.sum():
+        return "are too large for the prices, as if in cents"
+    return None
 
 
 def _is_adjusted(price: np.ndarray, ex_date: int) -> bool:
@@ -151,7 +178,10 @@ def _undoes_a_jump(own: np.ndarray, plain: np.ndarray) -> np.ndarray:
 
 
 def _last_place(numbers: np.ndarray) -> float:
-    """The last decimal place that `numbers` are printed to, such as 0.01. It is never coarser."""
-    known = numbers[np.isfinite(numbers)]
-    exact = (d for d in range(2, 10) if np.allclose(known, known.round(d), rtol=1e-12, atol=0))
-    return 10.0 ** -next(exact, 10)
+    """The last decimal place that nearly all `numbers` are printed to, such as 0.01."""
+    known = numbers[np.isfinite(numbers) & (numbers != 0)]
+    for decimals in range(0 if len(known) >= 10 else 2, 10):  # A few may be round by chance.
+        finer = ~np.isclose(known, known.round(decimals), rtol=1e-12, atol=0)
+        if finer.sum() <= len(known) / 10:
+            return 10.0**-decimals
+    return 1e-10

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from exports import export, pull_file, said, wide
+from exports import export, pull_file, random_prices, said, wide
 
 PAYS = [100, 101, 99, 100.5, 102]  # a dividend of 2 on the third day
 WITH_DIVIDEND = [0.01, 0, 100.5 / 99 - 1, 102 / 100.5 - 1]
@@ -39,6 +39,10 @@ def test_a_dividend_is_taken_in_and_other_rows_keep_the_prices_digits(tmp_path, 
         ("日期,收盘价,前收盘", [99, 100, 50.5, 50, 50.5]),
         ("date,close,splitFactor", [1, 1, 2, 1, 1]),
         ("datadate,prccd,ajexdi", [2, 2, 1, 1, 1]),
+        ("Date,Close,Split", ["", "", "2:1", "", ""]),
+        ("Date,Close,Split Ratio", ["", "", "2-for-1", "", ""]),
+        ("Date,Close,Split Factor", [1, 1, 0.5, 1, 1]),
+        ("Date,Close,Adj Factor", [2, 2, 1, 1, 1]),
     ],
 )
 def test_a_split_is_no_loss(tmp_path, header, beside):
@@ -52,6 +56,8 @@ def test_a_split_is_no_loss(tmp_path, header, beside):
         ("Date,Adj Close,Dividend", [[0, 0, 2, 0, 0]]),
         ("Date,Close,Dividends,Stock Splits", [[0, 0, 2, 0, 0], [0] * 5]),  # yfinance's, adjusted
         ("Date,Close,Split", [[1, 1, 2, 1, 1]]),  # taken out of the closes already
+        ("Date,Close,Split", [[1, 1.15, 1, 1, 1]]),
+        ("Date,Close,Dividend", [[0, 0, 200, 0, 0]]),  # in cents
         ("Date,Close,Return", [[0.2, 0.212, 0.188, 0.206, 0.224]]),  # the year to date
     ],
 )
@@ -67,6 +73,22 @@ def test_nothing_is_counted_twice(tmp_path, header, beside):
 def test_a_blank_price_loses_no_days_return(tmp_path, name, beside):
     pull = pull_file(tmp_path, export(f"Date,Close,{name}", [100, 101, "", 100.5, 102], beside))
     assert np.prod(1 + returns(pull)) == pytest.approx(1.02, abs=1e-6)
+
+
+@pytest.mark.parametrize("decimals", [0, 1, 2])
+@pytest.mark.parametrize("first", [5, 100])
+def test_a_rounded_return_changes_nothing_and_a_first_zero_is_none(tmp_path, first, decimals):
+    table = random_prices(assets=["Close"], first=first)
+    plain = table["Close"].pct_change()
+    table["Return"] = (100 * plain).round(decimals).fillna(0)
+    np.testing.assert_allclose(wide(pull_file(tmp_path, table.to_csv()))["mine"], plain, atol=1e-15)
+
+
+def test_the_last_dividend_repeated_on_each_row_is_not_paid_daily(tmp_path):
+    table = random_prices(assets=["Close"]).assign(Dividend=[0] * 25 + [0.5] * 15)
+    pull = pull_file(tmp_path, table.to_csv())
+    np.testing.assert_allclose(returns(pull), table["Close"].pct_change()[1:], atol=1e-15)
+    assert "the last one repeated" in said(pull)
 
 
 def test_a_return_over_one_day_does_not_stand_for_a_row_that_is_missing(tmp_path):
