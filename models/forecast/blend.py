@@ -10,6 +10,7 @@ docs/methods/forecast-models.md says how the constants were chosen.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import cast
@@ -27,6 +28,8 @@ VARIANCE_HALF_LIVES = (3.0, 12.0, 60.0)
 DECAYS = cast(Three, tuple(0.5 ** (1 / each) for each in VARIANCE_HALF_LIVES))
 VARIANCE_SHARES = (0.15, 0.3, 0.5)  # the rest goes to the window's variance
 CAPS = (9.0, 9.0, 16.0)  # on a square, over its variance: one asset's jump says little of tomorrow
+NO_CAPS = (math.inf, math.inf, math.inf)
+STILL = 0.3  # in standard deviations: a smaller residual is hardly a move
 CORRELATION_HALF_LIFE = 250.0
 LARGEST_SCORE = 6.0  # in standard deviations
 INDEPENDENT_SHARE = 0.6  # fat tails make a window worth fewer observations than it has
@@ -58,6 +61,12 @@ class Variances:
         levels = np.vecdot(residuals, residuals) / residuals.shape[1]
         z, averages = np.empty(residuals.shape), np.empty((3, len(residuals)))
         standardise(residuals, DECAYS, shares, caps, levels, z, averages)
+        # A price that mostly stands still has all its risk in jumps, which caps would cut away.
+        still = np.count_nonzero(np.abs(z) < STILL, axis=1)
+        if len(rows := np.flatnonzero(2 * still > residuals.shape[1])):
+            own, last = z[rows], np.empty((3, len(rows)))
+            standardise(residuals[rows], DECAYS, shares, NO_CAPS, levels[rows], own, last)
+            z[rows], averages[:, rows] = own, last
         return cls(shares, levels, averages), z
 
     @property

@@ -16,10 +16,10 @@ from ...schemas.arrays import Array
 from ...schemas.data import History
 from ...schemas.decision import TAIL_DAYS, Tail
 from ...schemas.periods import PERIODS_PER_YEAR
-from ..forecast.blend import DECAYS, Variances
+from ..forecast.blend import DECAYS, NO_CAPS, Variances
 
 # The blend's averages, with more on the fastest and no cap: a whole portfolio's jumps do recur.
-SHARES, CAPS = (0.25, 0.3, 0.35), (math.inf, math.inf, math.inf)
+SHARES = (0.25, 0.3, 0.35)
 LEAST_DAYS = 250
 ALSO_SHOWN = 0.99  # the confidence at which short horizons are usually quoted
 
@@ -63,7 +63,7 @@ def _losses(returns: Array, first: int) -> Iterator[tuple[int, Array]]:
     if not returns @ returns > 0:
         yield from ((days, np.zeros(runs)) for days in TAIL_DAYS)
         return
-    state, z = Variances.of(returns[None], SHARES, CAPS)
+    state, z = Variances.of(returns[None], SHARES, NO_CAPS)
     averages, growth = state.averages.repeat(runs, axis=1), np.ones(runs)
     for step, day in enumerate(range(2 - first, max(TAIL_DAYS) + 1)):
         if day == 1:

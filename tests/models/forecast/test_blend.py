@@ -55,6 +55,16 @@ def test_a_market_crash_raises_risk_more_than_one_assets_jump_and_both_fade():
     assert far == pytest.approx(crash.var(ddof=0).to_numpy(), rel=1e-3)
 
 
+@pytest.mark.parametrize("every", [5, 21, 63])
+def test_a_fund_that_is_seldom_priced_keeps_its_risk(every):
+    returns, _ = factor_returns(1200, 3)
+    days = np.arange(1200)
+    returns["A0"] = np.where(days % every, 0, 0.01 * every**0.5 * (-1.0) ** (days // every))
+    ends = range(1000, 1000 + every, 1 + every // 22)
+    variances = [covariance(returns.iloc[:end], 1, 21).iloc[0, 0] for end in ends]
+    assert np.mean(variances) ** 0.5 == pytest.approx(0.01, rel=0.15)
+
+
 def test_with_more_assets_than_periods_no_portfolio_looks_riskless():
     returns, true = factor_returns(150, 300)
     forecast = covariance(returns).to_numpy()
