@@ -56,7 +56,8 @@ def corrections_behind(
         if portfolio.strategy.type == "multi_period":
             corrections.append(
                 "A multi-period plan used to ignore the VaR limit, the cap on later turnover, and "
-                "the move to cash once its target is in reach. It now plans for all three."
+                "the move to cash once its target is in reach. It now plans for all three, and no "
+                "longer eases off so far that it stops just short of the target."
             )
         if portfolio.trading.band:
             corrections.append(

@@ -34,6 +34,7 @@ MOST_ASSETS = 40
 MOST_RETURNS_A_PATH = 80_000  # periods times assets
 MOST_RETURNS_KEPT = 20_000_000  # paths times steps times assets
 _WEEKDAYS_PER_YEAR = 261
+_MARGIN = 0.05  # of the riskiest asset's volatility from one decision to the next
 _PROHIBITIVE_COST = 0.2  # counted any higher, the cost of one trade could exceed all wealth
 
 
@@ -64,18 +65,19 @@ def first_step(problem: Problem, aim: Aim) -> Proposal:
         seen = simulate(model, timetable, aim.paths, [seed, 0], mirrored=True)
         unseen = simulate(model, timetable, aim.paths, [seed, 1], mirrored=False, stops=stops)
         fresh = _programme(problem, aim, _paths(problem, timetable, unseen, seen), region)
+        funded, margin = _is_funded(problem, aim, timetable), _margin(problem, region)
+        aimed = fresh if funded else _aimed_beyond(fresh, _in_cash(problem, timetable), margin)
         programme = replace(
-            fresh, paths=_paths(problem, timetable, seen, seen), costs=_weighed_costs(problem)
+            aimed, paths=_paths(problem, timetable, seen, seen), costs=_weighed_costs(problem)
         )
-        funded = _is_funded(problem, aim, timetable)
-        plan = _within_turnover(problem, diary, region, programme, fresh, funded)
+        plan = _within_turnover(problem, diary, region, programme, aimed, funded)
         _check_ruin(problem, plan.score.mean, plan.score.standard_error)
         detail = None
         if stops:
             periods, cash_rate = timetable.dates[-1] - timetable.dates[0], problem.history.cash_rate
             frontier = Frontier.of(seen.growth, periods, cash_rate, region.standing)
             books = Books(problem, diary, frontier, programme.cost_rates, var is not None)
-            detail = Outlook(plan, fresh, books, unseen.between).detail()
+            detail = Outlook(plan, fresh, books, unseen.between, margin).detail()
             _check_ruin(problem, detail.score, detail.standard_error)
     notes = (
         *(n for n in model.notes(timetable.dates[-1]) if n not in problem.forecast.notes),
@@ -244,10 +246,33 @@ def _weighed_costs(problem: Problem) -> Array:
 
 def _is_funded(problem: Problem, aim: Aim, timetable: Timetable) -> bool:
     """Whether the cash from selling everything would grow to the target."""
-    if aim.target_wealth is None:
-        return False
-    cash = problem.nav * (1 - problem.limits.cost_rates @ np.abs(problem.limits.held))
-    return bool(cash * _cash_growth(problem, timetable)[-1] >= aim.target_wealth)
+    target = aim.target_wealth
+    return target is not None and problem.nav * _in_cash(problem, timetable) >= target
+
+
+def _in_cash(problem: Problem, timetable: Timetable) -> float:
+    """What the cash from selling everything would grow to, for a wealth of 1 today."""
+    cash = 1 - problem.limits.cost_rates @ np.abs(problem.limits.held)
+    return float(cash * _cash_growth(problem, timetable)[-1])
+
+
+def _margin(problem: Problem, region: WithinLimits) -> float:
+    """The least gap to its target that a decision plans for, as a share of its wealth.
+
+    The least shortfall takes risk in proportion to the gap, so wealth would creep ever closer to
+    the target and often never reach it. With no way into cash, it does not ease off at all.
+    """
+    if not region.allows_cash:
+        return 0.0
+    return _MARGIN * float(problem.history.window.std(axis=0).max() * _interval(problem) ** 0.5)
+
+
+def _aimed_beyond(programme: Programme, in_cash: float, margin: float) -> Programme:
+    """`programme`, with a target at least `margin` above what cash would give."""
+    if not (margin and isinstance(programme.objective, Shortfall)):
+        return programme
+    target = max(programme.objective.target, in_cash * (1 + margin))
+    return replace(programme, objective=Shortfall(target))
 
 
 def _remarks(plan: Plan, var: VarLimit | None) -> Iterator[Note]:

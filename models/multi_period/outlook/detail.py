@@ -31,6 +31,7 @@ class Outlook:
     fresh: Programme
     books: Books
     growth: Array  # (stops - 1, assets, paths)
+    margin: float  # the least gap to the target that a decision plans for
 
     def detail(self) -> MultiPeriodDetail:
         """The rule, and the fan and the scores of the decisions that will really be made."""
@@ -74,7 +75,8 @@ class Outlook:
         if not isinstance(objective, Shortfall):
             return self._by(self.plan.rule)
         can_lock_in = self.fresh.region.allows_cash
-        return Replanning(books.frontier, objective.target, books.diary.timetable_from, can_lock_in)
+        timetables = books.diary.timetable_from
+        return Replanning(books.frontier, objective.target, timetables, can_lock_in, self.margin)
 
     def _mean_errors(self) -> tuple[Array, float]:
         """The fall in each asset's mean that is likeliest to lower the mix's by a standard error.

@@ -69,10 +69,11 @@ class Replanning:
         target: float,
         timetable_from: Callable[[int], Timetable],
         can_lock_in: bool,
+        margin: float,
     ) -> None:
         self._frontier, self._target, self._timetable_from = frontier, target, timetable_from
         self._ratios = np.concatenate([_BELOW, [1.0], [] if can_lock_in else _ABOVE])
-        self._can_lock_in = can_lock_in
+        self._can_lock_in, self._nearest = can_lock_in, 1 / (1 + margin)
         self._levels: dict[int, Array] = {}
         self._tables: dict[tuple[int, int], Array] = {}
 
@@ -83,6 +84,7 @@ class Replanning:
         if key not in self._tables:
             self._tables[key] = self._table(*key, timetable.most_steps)
         ratio = wealth / self._target
+        ratio = np.where(ratio < 1, np.minimum(ratio, self._nearest), ratio)
         weights = [np.interp(ratio, self._ratios, each) for each in self._tables[key]]
         return Wanted(np.array(weights), length)
 

@@ -79,6 +79,24 @@ def test_a_var_limit_of_five_percent_cuts_the_chance_as_it_cuts_the_weight(big_g
     assert fan[:3] == pytest.approx(final.ppf([0.05, 0.25, 0.5]), rel=0.005)
 
 
+def test_decisions_cross_the_target_at_almost_no_cost_in_shortfall(big_growth):
+    def plan(nav):
+        return decision(big_growth, nav, strategy=shortfall(100e6, date(2028, 12, 31)), **MONTHLY)
+
+    # The least shortfall that monthly decisions can have, by backward induction.
+    past, draws = big_growth.to_numpy(), stats.norm.ppf(np.linspace(0, 1, 121)[1::2])
+    ratios = np.append(1 - np.geomspace(0.9, 1e-5, 200), 1)
+    earned = np.outer(np.geomspace(1e-4, 1, 80), past.mean() + past.std() * draws / draws.std())
+    least = 1 - ratios
+    for _ in range(60):
+        least = np.interp(np.multiply.outer(ratios, 1 + earned), ratios, least).mean(2).min(1)
+    far = plan(80e6).proposal.detail
+    assert far.score == pytest.approx(100e6 * np.interp(0.8, ratios, least), rel=0.1)
+    assert far.chance_of_target > far.chance_within_1_percent - 0.06
+    near = plan(99.99e6)
+    assert 0.005 < near.weights.iloc[0] < 0.03 and near.proposal.detail.chance_of_target > 0.99
+
+
 @pytest.mark.parametrize("method", ["guarded", "conditional"])
 def test_the_var_limit_holds_at_every_step_beside_a_young_asset(method, steps):
     returns = random_returns(1500) + 0.0005
@@ -157,7 +175,7 @@ def test_the_fan_and_the_chances_are_those_of_real_decisions(big_growth):
 @pytest.mark.parametrize(
     ("keys", "tolerance"),
     [
-        ({}, 0.03),
+        ({}, 0.06),
         ({"fill": "next_close", "first": 2}, 0.15),
         ({"trading": {"cost_bps": 2}}, 0.06),
         ({"trading": {"band": 0.1}}, 0.06),
