@@ -88,7 +88,10 @@ class Watch:
             return None
         checks = self._check(book, tuple(orders), None, reports_var=False)
         if found := [check for check in checks if check.needs_action]:
-            return Note(f"This decision is out of turn. {in_brief(found, 2)}", subject="Timing")
+            return Note(
+                f"This is an extra decision, because of a breach. {in_brief(found, 2)}",
+                subject="Timing",
+            )
         return None
 
     def _check(

@@ -20,7 +20,7 @@ from .migrations import current_format, format_of, migrate, refuse_newer
 OnWait = Callable[[str], None] | None
 """Given a sentence for a person, once, if another process has the lock."""
 
-_WAITING = "Another run has the warehouse. Waiting for it to end."
+_WAITING = "Another run is using the warehouse. Waiting for it to end."
 
 
 def give_way(_: str) -> None:

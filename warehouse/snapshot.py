@@ -56,7 +56,7 @@ def caveat(path: Path) -> str | None:
     if not files.exist():
         return f"There is no warehouse at {path} yet. `trimtab run` makes it."
     if files.unpublished.exists():
-        return "A run is under way, or could not publish. This shows the warehouse before it."
+        return "A run is under way, or could not publish. These results are from before that run."
     return None
 
 

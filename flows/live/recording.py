@@ -123,7 +123,10 @@ class Recording:
         else:
             self._origin, number = statement.origin, self._records.statement_id(statement)
             if number is None:
-                self._warn(f"{statement.origin} is not recorded. Give the very file that was.")
+                self._warn(
+                    f"{statement.origin} was never recorded, so there is nothing to undo. Give "
+                    "the same file that you recorded."
+                )
                 return
             listed, standing = self._records.listed_by(number), self._records.standing()
             found = [record for record in standing if record.record_id in listed]
@@ -133,15 +136,17 @@ class Recording:
         for snapshot in booked:
             if snapshot in found:
                 raise DataError(
-                    f"The holdings of {snapshot.date:%Y-%m-%d} are booked, and stay. Nothing was "
-                    "taken back. Record the right holdings of that date, which replace them."
+                    f"The holdings of {snapshot.date:%Y-%m-%d} are booked, so they cannot be "
+                    "undone. Nothing was taken back. To replace them, record the right holdings "
+                    "of that date."
                 )
             if snapshot.layout != TYPED and any(
                 c.date == snapshot.date for c in of_type(Check, found)
             ):
                 self._warn(
-                    f"The holdings of {snapshot.date:%Y-%m-%d} opened the book, and stay. If they "
-                    f"are wrong, replace them with `trimtab record holdings {self._name} FILE`."
+                    f"The holdings of {snapshot.date:%Y-%m-%d} opened the book, so they cannot be "
+                    "undone. If they are wrong, replace them with `trimtab record holdings "
+                    f"{self._name} FILE`."
                 )
         gone = self._records.unlist(number, found)
         if kept := len(found) - len(gone):
@@ -203,7 +208,7 @@ class Recording:
         others = self._records.accounts(statement.layout)
         if account and others and account not in others and not self._portfolio.statements.account:
             raise DataError(
-                f"{statement.origin} is of account {account}, and earlier statements are of "
+                f"{statement.origin} is for account {account}, but earlier statements are for "
                 f"{others[0]}. Nothing was recorded. If it is {self._name}'s account, say so in "
                 "the settings, with statements.account."
             )

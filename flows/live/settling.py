@@ -118,7 +118,7 @@ class OpenOrders:
         if not orders:
             return
         if any(record.is_seen and _sizes_orders(record) for record in removed):
-            self.withdraw(orders, "were sized on what is now taken back")
+            self.withdraw(orders, "were sized on a record that is now undone")
             return
         self.withdraw([o for o in orders if o.asset in overturned], "were sized without this")
         orders = [order for order in orders if order.asset not in overturned]
@@ -134,7 +134,10 @@ class OpenOrders:
                 self.withdraw(buys, "would spend money that is not there")
                 return
         if any(isinstance(record, CashFlow) for record in (*added, *removed)):
-            message = f"The open orders predate this: see `trimtab run {self._name} --redo`."
+            message = (
+                "The open orders do not allow for this deposit or withdrawal. To size them "
+                f"again, run `trimtab run {self._name} --redo`."
+            )
             self._notes.append(Note(message, "warning"))
 
     def withdraw(self, orders: Sequence[Order], reason: str) -> None:

@@ -23,7 +23,7 @@ from ...schemas.settings.sources import Source
 from ...schemas.watch import Watched
 from ...tasks.journal import log_notes
 
-ON_REQUEST = Note("This decision is out of turn, on request.", subject="Timing")
+ON_REQUEST = Note("This is an extra decision, made on request.", subject="Timing")
 
 Markets = dict[Hashable, Market]
 """Markets that are built already, by all that they were built from."""
@@ -89,8 +89,8 @@ class Job:
         last, revision = self.state.last_decision, 0
         if self.as_of and self.as_of < book.date:
             raise RefusedOption(
-                f"Only the latest close, {book.date:%Y-%m-%d}, can be decided again: the book "
-                "has moved on from earlier ones. Leave --as-of out, or use `trimtab replay`."
+                f"Only the latest close, {book.date:%Y-%m-%d}, can be decided again. Leave "
+                "--as-of out, or use `trimtab replay`."
             )
         if last and (self.redo or last.as_of == book.date):
             stands = last.has_fills and (last.as_of == book.date or self.portfolio.book == "paper")

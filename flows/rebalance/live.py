@@ -46,16 +46,16 @@ def move_live_book(job: Job, market: Market) -> Due | None:
         return None
     if live.tradable.nav <= 0:
         raise DataError(
-            f"Without what is carried or soon withdrawn, {job.name} is worth "
+            f"Apart from carried holdings and cash for coming withdrawals, {job.name} is worth "
             f"{live.tradable.nav:,.2f}, so there is nothing to invest. No orders were written. "
             "Check the recorded withdrawals. To close the account, sell its holdings by hand."
         )
     age = market.sessions_closed_since(as_of, job.now)
     if age > portfolio.trading.max_age:
         raise StaleData(
-            f"{age} sessions have closed since its data ends on {as_of:%Y-%m-%d}, and "
-            f"trading.max_age allows {portfolio.trading.max_age}. No orders were written. "
-            "Bring the data up to date, or raise max_age."
+            f"Its data ends on {as_of:%Y-%m-%d}. Since then {age} sessions have closed, and "
+            f"trading.max_age allows {portfolio.trading.max_age}. No orders were written. Bring "
+            "the data up to date, or raise max_age."
         )
     _warn_of_unfilled_orders(job)
     return job.due_at_booked_close(live.tradable, age)
@@ -83,11 +83,12 @@ def _must_raise_cash(job: Job, live: LiveAdvance) -> bool:
         if last.has_fills:
             warning = (
                 f"The cash is {least - book.cash:,.2f} short of the withdrawals. The orders of "
-                f"{last.as_of:%Y-%m-%d} have fills, so the next close's orders will raise it."
+                f"{last.as_of:%Y-%m-%d} have begun to fill and cannot be replaced, so the next "
+                "close's orders will raise it."
             )
             job.note(Note(warning, "warning"))
             return False
-    job.note(Note("This decision is out of turn, to pay for a withdrawal.", subject="Timing"))
+    job.note(Note("This is an extra decision, to pay for a withdrawal.", subject="Timing"))
     return True
 
 

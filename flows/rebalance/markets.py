@@ -36,7 +36,8 @@ def open_market(job: Job) -> Market:
     if book and market.withdrawn and latest > book.date:
         message = (
             f"The close of {book.date:%Y-%m-%d} was booked, and has since been withdrawn for "
-            f"{some(market.withdrawn)}. That day stands, and the next one runs from it."
+            f"{some(market.withdrawn)}. That day's NAV is kept, and the next return is measured "
+            "from it."
         )
         job.note(Note(message, "warning"))
     if job.as_of and job.as_of != latest:

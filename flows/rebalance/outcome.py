@@ -18,7 +18,7 @@ from ...schemas.progress import PortfolioResult
 from ...tasks.journal import log
 from .job import Job
 
-TRADED_SINCE = "The paper book has traded since, and none is open."
+TRADED_SINCE = "The paper book has traded since, and no order is open."
 
 
 def stop(job: Job, error: Exception) -> None:
@@ -87,7 +87,7 @@ def _why_nothing(job: Job) -> str:
     last = job.state.last_decision
     if last is None:
         return f"Nothing new: it starts on {job.portfolio.start}, after the end of its data."
-    message = f"Nothing new to decide; the last decision is of {last.as_of:%Y-%m-%d}"
+    message = f"Nothing new to decide; the last decision was on {last.as_of:%Y-%m-%d}"
     message += ", and was blocked." if last.outcome == "block" else "."
     if job.steps:
         message += f" The book is valued to {job.result.data_date:%Y-%m-%d}."

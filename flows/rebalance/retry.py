@@ -44,7 +44,7 @@ def await_closes(run: Run) -> None:
                 changes = {"status": "nothing_new", "exit_code": 0, "problem": None}
                 run.results[result.portfolio] = replace(result, message=message, **changes)
         elif not result.exit_code:
-            log(f"{result.portfolio}: {result.awaits} No more tries are to come.", "WARNING")
+            log(f"{result.portfolio}: {result.awaits} That was the last try.", "WARNING")
             message = f"{result.awaits} {result.message}"
             run.results[result.portfolio] = replace(result, message=message, problem="stale")
             run.store.amend_result(run.id, run.results[result.portfolio])

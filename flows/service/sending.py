@@ -23,7 +23,10 @@ from ..rebalance.time_limit import time_limit
 def _after_crash(flow: Any, flow_run: FlowRun, state: State) -> None:
     """Prefect calls it from the process that survives."""
     alerts = last_good_alerts(Path(flow_run.parameters["config"]))
-    message = "A sending was killed before it ended. `trimtab send` finishes it, and repeats none."
+    message = (
+        "trimtab was killed while sending orders. Run `trimtab send` to send the rest. No order "
+        "will go twice."
+    )
     for warning in send_notice(alerts, NOT_SENT, message):
         flow_run_logger(flow_run).warning(warning)
 

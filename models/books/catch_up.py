@@ -112,8 +112,8 @@ def _cuts(filled: Filled | None, date: pd.Timestamp, names: Sequence[str]) -> tu
         if wanted > 0 and trade < wanted * (1 - _NOTABLE_CUT)
     ]
     more = f"; and {len(cuts) - _MOST_NAMED:,} more" if len(cuts) > _MOST_NAMED else ""
-    listed = "; the buy of ".join(cuts[:_MOST_NAMED])
-    message = f"The cash fell short at the fill on {date:%Y-%m-%d}: the buy of {listed}{more}."
+    listed = "; that of ".join(cuts[:_MOST_NAMED])
+    message = f"There was too little cash on {date:%Y-%m-%d}, so the purchase of {listed}{more}."
     return (Note(message),) if cuts else ()
 
 

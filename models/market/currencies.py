@@ -40,8 +40,8 @@ def find_routes(
         raise DataError(list_faults(f"Prices in another currency than {base}:", marked))
     faults = [
         f"The source {source} is in {code}"
-        f"{'' if sources[source].currency else ', as French gives every region'}, and no rate "
-        f"leads from {code} to {base}. Add one, as in "
+        f"{'' if sources[source].currency else ', as French gives every region'}, and no "
+        f"exchange rate converts {code} to {base}. Add one, as in "
         f'exchange_rates = {{ SERIES = "{code} per {base}" }}.'
         for source, code in sorted({(series[name].source, code) for name, code in lost.items()})
     ]

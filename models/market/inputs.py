@@ -85,8 +85,8 @@ class Inputs:
             cause = "it has not started. Start later, or use a longer series"
             if row >= 0:
                 cause = (
-                    f"its last is of {iso(rate.days[row])}. Bring it up to date, or raise its "
-                    "source's max_lag_days"
+                    f"its latest value is for {iso(rate.days[row])}. Bring it up to date, or "
+                    "raise its source's max_lag_days"
                 )
             return [rate.fault("unusable", day, f"gives cash no rate on {iso(known_on)}: {cause}.")]
         found = self.faults.between(int(rate.days[row]) - 1 if row >= 0 else known_on, day)
@@ -178,7 +178,7 @@ def _check_held(data: MarketData, sources: Mapping[str, Source], held: Collectio
     if lost := sorted(name for name in held if not can_be_valued(name)):
         raise DataError(
             f"The book holds {', '.join(lost)}, for which no source has prices or returns any "
-            "more. A holding is never valued by guess: restore the series until it is sold."
+            "more. Restore that series, and keep it until the holding is sold."
         )
 
 

@@ -137,7 +137,7 @@ def _unfit_for(key: str, name: str, info: SeriesInfo, portfolio: MarketSettings)
     if name == CASH:
         return f"is the name of the book's cash. Rename it, or give {info.source} a prefix."
     if key == "exchange_rates" and info.kind != "prices":
-        return f'is not read as a level. Give {info.source} values = "prices".'
+        return f'is not read as prices. Give {info.source} values = "prices".'
     if info.kind == "yield":
         return "is a yield, which cannot be bought or held. Use it as cash_rate, or use a fund."
     if PERIODS_PER_YEAR[info.frequency] < PERIODS_PER_YEAR[portfolio.frequency]:

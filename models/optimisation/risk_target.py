@@ -112,8 +112,8 @@ def out_of_reach(target: float, least: float, safest: Array, limits: Limits) -> 
     cure = "Raise it, or allow cash with limits.max_cash."
     if np.abs(safest - limits.held).sum() + limits.sold > limits.max_turnover - 1e-6:
         cure = (
-            f"Getting that far takes all of limits.max_turnover = {limits.max_turnover:g}. Raise "
-            "either one, or allow cash with limits.max_cash."
+            f"Even that uses up limits.max_turnover = {limits.max_turnover:g}. Raise either one, "
+            "or allow cash with limits.max_cash."
         )
     return LimitsError(
         f"strategy.target_volatility = {target:g} is below the least annual volatility that the "

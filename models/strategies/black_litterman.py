@@ -54,8 +54,8 @@ class BlackLitterman(Strategy):
         weights = prior.weights if isinstance(prior, Fixed) else {}
         if short := [asset for asset, weight in weights.items() if weight < 0]:
             raise ValueError(
-                f"a prior is long-only, and this one is short of {', '.join(short)}. Give it "
-                "weights of 0 or more, and state the short position as a view"
+                f"a prior is long-only, and this one has short positions in {', '.join(short)}. "
+                "Give it weights of 0 or more, and state the short position as a view"
             )
         return prior
 
@@ -152,8 +152,8 @@ def _floored_delta(weights: Array, covariance: Array, mean: Array) -> tuple[floa
     if delta >= floor:
         return delta, []
     message = (
-        f"The window's returns give a delta of {delta:.3g}. It is raised to {floor:.3g}, at which "
-        f"the prior has a Sharpe ratio of {LEAST_SHARPE_RATIO}."
+        f"The risk aversion (delta) fitted to the window is only {delta:.3g}. It is raised to "
+        f"{floor:.3g}, at which the prior has a Sharpe ratio of {LEAST_SHARPE_RATIO}."
     )
     return floor, [Note(message)]
 
@@ -162,8 +162,8 @@ def _judge_risk(settings: BlackLitterman, views: Views, target: float, risk: flo
     """Warn if the limit on risk leaves the views little or no effect."""
     if risk > target * (1 + 1e-6):
         message = (
-            f"The limits do not allow the prior's volatility of {target:.2%}, so the weights take "
-            f"the least that they do, {risk:.2%}, and views have no effect."
+            f"The limits do not allow the prior's volatility of {target:.2%}, so the weights have "
+            f"the least volatility allowed, {risk:.2%}, and views have no effect."
         )
     elif settings.prior.type == "min_variance" and not settings.target_volatility and views.words:
         message = (

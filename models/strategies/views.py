@@ -113,8 +113,8 @@ def _refuse_overlap(views: Views) -> None:
     for rank, last in enumerate(counted, start=1):
         if np.linalg.matrix_rank(views.picks[counted[:rank]]) < rank:
             raise SettingsError(
-                f"strategy.views: the views before it already settle {views.words[last]}. "
-                "Remove one of them."
+                f"strategy.views: earlier views already determine {views.words[last]}. Remove one "
+                "of them."
             )
 
 

@@ -102,7 +102,7 @@ def size_trades(
         if lot_values is not None:
             paid = np.where(paid < trades, _round_down(paid, lot_values, slack=0), trades)
         paid = np.where(covers, trades, np.where(np.abs(paid) < least, 0, paid))
-        trades = cut(trades, paid, "Beyond what the cash and the sales pay for, after costs")
+        trades = cut(trades, paid, "There is too little cash after costs")
         if is_short or covers.any() or (live and raised < 0):
             lacking = trades.sum() + np.abs(trades) @ rates - book.cash - raised
             lacking += least_cash * nav if covers.any() and not is_short else 0

@@ -84,8 +84,7 @@ class MarketSettings(Table):
             pair = _QUOTE.fullmatch(quote)
             if not pair or pair[1] == pair[2]:
                 raise ValueError(
-                    f'say what {name} counts, in two currencies, as in "JPY per USD" for a '
-                    "series near 150"
+                    f'give the two currencies of {name}, as in "JPY per USD" for a series near 150'
                 )
             # A decision that was made on a wrong direction must still replay.
             if (fault := misquoted(name, quote)) and not (info.context or {}).get("stored"):

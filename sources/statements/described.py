@@ -87,7 +87,7 @@ def _read_rows(rows: list[Row], totals: list[Row], layout: LayoutSettings, draft
             return
         for name in ("value", "amount") if layout.amounts == "signed" else ("value",):
             if wrong := check_total(total, name, (row.number(name) or 0.0 for row in rows)):
-                raise RowFault(f"{wrong}. Export the file again, and leave it as it is")
+                raise RowFault(f"{wrong}. Export the file again, and do not edit it")
 
     draft.read(own, read_row)
     draft.read(totals, check)

@@ -182,7 +182,7 @@ class Draft:
             )
         if self._accounts and not own:
             raise DataError(
-                f"{self.origin} is of account {some(self._accounts)}, and statements.account is "
+                f"{self.origin} is for account {some(self._accounts)}, and statements.account is "
                 f"{quoted(self.settings.account or '')}. Give that account's file, or correct the "
                 "setting."
             )

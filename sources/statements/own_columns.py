@@ -137,8 +137,8 @@ def read(file: File, draft: Draft, only: RecordKind | None) -> None:
             fold(row.text("description"))
         ):
             raise RowFault(
-                'this may be income, and no deposit. Add a column "kind" that says deposit, '
-                "withdrawal, dividend, interest, fee or tax"
+                'this may be income rather than a deposit. Add a column "kind" that says '
+                "deposit, withdrawal, dividend, interest, fee or tax"
             )
         movements.read(row, "flow")
 
@@ -251,7 +251,7 @@ def _table_below(file: File, header: int, date_column: int) -> Table:
         )
     if len(tables) > 1:
         raise DataError(
-            f"{grid.origin}, line {grid.lines[tables[1].above[-1]]}: this is no dated row, or "
+            f"{grid.origin}, line {grid.lines[tables[1].above[-1]]}: this row has no date, or "
             "another table starts here. Correct it, or give each table a file of its own."
         )
     return replace(tables[0], rows=tables[0].rows[tables[0].rows > header])

@@ -64,7 +64,10 @@ def read_statement(
         own_columns.read(file, draft, only)
     statement = draft.finish()
     if only == "holdings" and statement.holdings and statement.entries:
-        note = f"Only the closing holdings of {origin} are read. For its rows, `record statement`."
+        note = (
+            f"Only the closing holdings of {origin} are read. To record its transactions too, use "
+            "`trimtab record statement`."
+        )
         return replace(statement, entries=(), notes=(*statement.notes, note))
     if only:
         _check_holds_only(statement, only)

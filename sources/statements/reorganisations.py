@@ -69,7 +69,9 @@ def _read_event(legs: Sequence[Leg], draft: Draft) -> None:
         asset, change = (names or [new.asset])[0], new.quantity + old.quantity
         if not change:
             for leg in legs:
-                draft.pass_over(leg.common["line"], f"{asset} is replaced by as many of itself")
+                draft.pass_over(
+                    leg.common["line"], f"{asset} keeps its name and its number of shares"
+                )
             return
         entry = Split(**new.common, asset=asset, change=change)
     else:

@@ -26,7 +26,7 @@ def check_standing(link: Link, basis: Basis, conditions: Conditions, orders: Seq
     if basis.is_stopped:
         raise Withheld(
             "A run has been refused, or has failed or crashed, since these orders were written. "
-            f"They go once `trimtab run {link.name}` has ended well."
+            f"They will be sent once `trimtab run {link.name}` succeeds."
         )
     if reason := link.store.withheld_orders().get(link.name):
         raise Withheld(reason)
@@ -91,8 +91,9 @@ def check_same(link: Link, ticket: Ticket, found: Sending) -> None:
     """Withhold an order if the broker already has a different one under its id."""
     if found.ticket != ticket:
         raise Withheld(
-            f"The broker has the id {ticket.order_id} already, for an order to {found.ticket} and "
-            f"not to {ticket}, or on other terms. {_elsewhere(link)}"
+            f"The broker has the id {ticket.order_id} already, for a different order: "
+            f"{found.ticket} {found.ticket.terms}, where this one is {ticket} {ticket.terms}. "
+            f"{_elsewhere(link)}"
         )
 
 
@@ -145,7 +146,7 @@ def _redo(link: Link) -> str:
 
 def _elsewhere(link: Link) -> str:
     return (
-        "Either another workspace trades this account, and must stop, or this warehouse was "
-        "restored from before that order. Then `trimtab halt`, `trimtab resume` and "
-        f"`trimtab run {link.name} --redo` start afresh."
+        "Either another workspace trades this account, or this warehouse was restored from an "
+        "older backup. Stop any other workspace. Then run `trimtab halt`, `trimtab resume` and "
+        f"`trimtab run {link.name} --redo`."
     )

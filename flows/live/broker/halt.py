@@ -23,7 +23,7 @@ def halted(config: Path) -> str | None:
         return None
     except OSError as error:
         since = f"(its note cannot be read: {error.strerror})"
-    return f"Sending is halted {since}. `trimtab resume` lifts that."
+    return f"Sending is halted {since}. To send again, run `trimtab resume`."
 
 
 def halt(config: Path) -> None:

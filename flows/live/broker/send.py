@@ -197,7 +197,9 @@ class _Purse:
         if ticket.quantity <= most:
             return ticket
         if self._awaits_sales:
-            return _hold(self._link, [order], "waiting", "The sales must fill first, for the cash.")
+            return _hold(
+                self._link, [order], "waiting", "The sales must fill first, to pay for this."
+            )
         if not most:
             reason = f"The account has only {max(self._left, 0):,.2f} to spend."
             return self._link.outbox.keep(Sending(ticket, "skipped", 0, reason), is_news=True)

@@ -261,8 +261,8 @@ def _dividend_notes(book: Book | None, marks: Marks, date: pd.Timestamp) -> Iter
         if book and payout.date == date and payout.instrument in book.values:
             amount = book.values[payout.instrument] * (1 - 1 / payout.factor)
             yield Note(
-                f"{payout.instrument} went ex-dividend on {date:%Y-%m-%d}, by about {amount:,.2f}. "
-                "The book takes that in with the next statement or holdings."
+                f"{payout.instrument} went ex-dividend on {date:%Y-%m-%d}, by about "
+                f"{amount:,.2f}. That enters the NAV when you next record a statement or holdings."
             )
 
 
@@ -279,8 +279,8 @@ def _short_notes(book: Book, portfolio: str) -> Iterator[Note]:
     for name, value in book.values.items():
         if value < -1:
             yield Note(
-                f"The book is short of {name} by {-value:,.2f}, and orders will buy that back. If "
-                "a sale is mistyped or a purchase is not recorded, correct that, and then "
-                f"`trimtab run {portfolio} --redo`.",
+                f"The book has a short position of {-value:,.2f} in {name}, and orders will buy "
+                "that back. If a sale is mistyped or a purchase is not recorded, correct that, "
+                f"and then `trimtab run {portfolio} --redo`.",
                 "warning",
             )

@@ -108,7 +108,8 @@ class Ledger:
         if counted and not self._records.anchors and max(counted) < self._marks.dates[-1] - _WEEK:
             yield Note(
                 f"The book opens from the holdings of {max(counted):%Y-%m-%d}. Most price files "
-                "hide the splits since then: check its shares, or record today's holdings.",
+                "do not show splits since then, so check the book's shares, or record today's "
+                "holdings.",
                 "warning",
             )
         if count := self._already_counted:
@@ -324,8 +325,8 @@ class Ledger:
         self._notes += describe(compared)
         if compared.date > self._marks.dates[-1]:
             self._doubts += [
-                f"{subject} show {name} as if split, but the prices end before that date. Run "
-                "again when they reach it."
+                f"{subject} suggest that {name} has split, but the prices end before that date. "
+                "Run again when they reach it."
                 for name in unpaid_splits(compared)
             ]
         if not snapshot.has_cash:

@@ -50,7 +50,7 @@ class Rates:
                 'currency = "USD", and exchange_rates for any other.'
             )
         return (
-            f"No rate leads from {currency} to {self.base}. Give the portfolio one, as in "
+            f"No exchange rate converts {currency} to {self.base}. Give the portfolio one, as in "
             f'exchange_rates = {{ SERIES = "{currency} per {self.base}" }}.'
         )
 

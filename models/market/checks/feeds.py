@@ -41,7 +41,7 @@ def check_feeds(feeds: Sequence[Series], assets: Sequence[Series]) -> None:
     ]
     if faults:
         raise DataError(
-            list_faults("A series has stopped, so the portfolio cannot move on:", faults)
+            list_faults("A series has stopped, so the portfolio cannot be updated:", faults)
             + "\nBring it up to date, or raise its source's max_lag_days if it is only late. If "
             "it has ended for good, take it out of the portfolio: a holding needs prices until "
             'it is sold. A backtest or a paper book can sell it for you: on_delisting = "sell".'

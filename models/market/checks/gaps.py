@@ -39,7 +39,7 @@ def find_holes(series: Series) -> Iterator[Fault]:
     for row in np.flatnonzero(too_long):
         what = "price" if series.info.kind == "prices" else "return"
         count = f"{skipped[row]} session{'s' if skipped[row] > 1 else ''}"
-        limit = f", and at most {LONGEST_GAP} are bridged" if what == "price" else ""
+        limit = f", and at most {LONGEST_GAP} may be missing" if what == "price" else ""
         span = f"between {iso(days[row])} and {iso(days[row + 1])}"
         text = (
             f"has no {what} for {count} {span}{limit}. {_cures(series, days[row], days[row + 1])}"
@@ -62,7 +62,7 @@ def find_unshared_spans(grid: Grid, members: Sequence[Series]) -> Iterator[Fault
                 "gap",
                 day,
                 f"shares no date with the other series for {skipped[row]} sessions between "
-                f"{iso(after)} and {iso(day)}, and at most {LONGEST_GAP} are bridged.",
+                f"{iso(after)} and {iso(day)}, and at most {LONGEST_GAP} may be missing.",
             )
 
 

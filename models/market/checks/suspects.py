@@ -152,7 +152,7 @@ def _odd_opening(series: Series, moves: Array, peers: Peers) -> Iterator[Fault]:
         limit = LEAST_SIGMAS if is_first else _jump_sigmas(moves[row])
         if limit * volatility < sizes[row] <= math.log(LARGEST_FACTOR):
             happened, seen = _happened(series, row), series.days[OPENING_SAMPLE - 1]
-            text = f"{happened}, in its first rows and far more than in those after."
+            text = f"{happened}, near its start. That is far more than it moves later."
             fault = series.fault("suspect", series.days[row], text, seen=seen)
             from_launch = is_first and series.start != peers.cut_on
             yield fault if from_launch else replace(fault, jump=happened)

@@ -199,7 +199,7 @@ def _without_totals(rows: Sequence[Row], levels: Sequence[str], draft: Draft) ->
             return
         for name in ("amount", "gross", "fee", "value"):
             if wrong := check_total(total, name, (row.number(name) or 0.0 for row in parts)):
-                raise RowFault(f"{wrong}. Export the file again, and leave it as it is")
+                raise RowFault(f"{wrong}. Export the file again, and do not edit it")
 
     draft.read(totals, check)
     return counted

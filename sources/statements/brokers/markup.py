@@ -65,7 +65,7 @@ def parse_xml(payload: bytes, origin: str) -> Element:
         parser.Parse(payload, True)
     except (expat.ExpatError, ValueError, LookupError) as error:
         raise DataError(
-            f"{origin} is cut short or damaged: {error}. Download it again, and leave it as it is."
+            f"{origin} is cut short or damaged: {error}. Download it again, and do not edit it."
         ) from None
     return path[0].children[0]
 

@@ -223,7 +223,7 @@ class _Account:
         if swept and cash.amount and cash.amount < swept - 0.01:
             self.draft.notes.append(
                 f"{self.draft.origin} does not say whether its cash of {cash.amount:,.2f} counts "
-                f"its sweep funds of {swept:,.2f}, so its cash does not check the book."
+                f"its sweep funds of {swept:,.2f}, so the book's cash is not checked against it."
             )
             return
         total = (cash.amount or swept) + (margin if margin != cash.amount else 0.0)

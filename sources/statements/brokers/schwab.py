@@ -120,7 +120,7 @@ def _read_positions(file: File, movements: Movements, date: pd.Timestamp) -> Non
         totals.append(row)
         draft.pass_over(row.line, "a total")
         if wrong := check_total(row, "value", values):
-            raise RowFault(f"{wrong}. Export the file again, and leave it as it is")
+            raise RowFault(f"{wrong}. Export the file again, and do not edit it")
 
     tables = list(split_at_headers(file.lines, draft, (_POSITIONS, ["asset", "value"])))
     if len(tables) > 1:

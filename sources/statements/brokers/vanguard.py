@@ -49,8 +49,8 @@ def read(file: File, draft: Draft) -> bool:
             return
         draft.pass_over(row.line, "a position with no date")
         draft.notes.append(
-            f"{file.origin} does not date its positions, so they do not check the book. Give "
-            "the day that they show with --date."
+            f"{file.origin} does not date its positions, so the book is not checked against them. "
+            "Give the day that they show with --date."
         )
 
     headers = (_FIELDS, _POSITIONS), (_FIELDS, _TRANSACTIONS)

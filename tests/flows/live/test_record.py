@@ -159,7 +159,7 @@ def test_typed_yen_are_yen_again_once_a_statement_lists_them(book):
 def test_selling_more_than_is_held_is_warned_of(book, sold):
     notes = [*book.type(trade(1, -sold)).notes]
     book.run(1)
-    warnings = [note for note in (*notes, *book.notes) if "short of A" in note.message]
+    warnings = [note for note in (*notes, *book.notes) if "short position of" in note.message]
     assert len(warnings) == (2 if sold > 100 else 0)
 
 
@@ -210,7 +210,7 @@ def test_a_typed_withdrawal_that_the_broker_dates_a_day_later_counts_once(book):
 
 def test_several_files_are_recorded_whole_or_not_at_all(tmp_path):
     with live_book(tmp_path) as book:
-        with pytest.raises(DataError, match="No rate leads from EUR to USD"):
+        with pytest.raises(DataError, match="No exchange rate converts EUR to USD"):
             book.record(statement(flow(1, 100)), statement(income(1, 5, currency="EUR")))
         assert book.sql("from cash_flows") == []
 

@@ -16,7 +16,7 @@ def test_a_paper_book_that_catches_up_past_its_decision_offers_no_filled_order(t
     ended = space("run", "--format", "json")
     assert space.count("orders where status = 'filled'") == 3
     assert [row["side"] for row in json.loads(ended.out)] == [None] * 3
-    assert "none is open" in ended.err
+    assert "no order is open" in ended.err
 
 
 def test_a_close_that_was_cut_short_withholds_a_live_books_orders(tmp_path):

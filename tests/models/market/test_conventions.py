@@ -61,7 +61,7 @@ def japan(shared, request):
 
 
 def test_frenchs_japan_is_in_dollars_and_a_rate_takes_it_to_yen(shared, japan):
-    with pytest.raises(SettingsError, match=r"ff is in USD.* no rate leads from USD to JPY"):
+    with pytest.raises(SettingsError, match=r"ff is in USD.* no exchange rate converts USD to JPY"):
         opened(japan, **TOTAL, currency="JPY")
     built = opened(japan, **TOTAL, **IN_YEN)
     closes = built.dates[built.dates.year == 2021]
@@ -103,7 +103,7 @@ def test_a_warehouse_that_did_not_know_frenchs_currency_learns_it_from_the_same_
         pull_sources(store, "before", settings, None, lambda *_: replace(pull, series=bare))
         assert store.market_data(["ff"]).series["SMB"].presumed_currency is None
         pull_sources(store, "after", settings, None)
-        with pytest.raises(SettingsError, match="no rate leads from USD to JPY"):
+        with pytest.raises(SettingsError, match="no exchange rate converts USD to JPY"):
             build_market(store.market_data(["ff"]), settings.portfolios["yen"], settings.sources)
 
 

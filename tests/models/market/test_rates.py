@@ -65,7 +65,7 @@ def test_a_false_exchange_rate_is_not_booked():
 @pytest.mark.parametrize(
     ("base", "rates", "cause"),
     [
-        ("USD", {}, "jp is in JPY, and no rate leads from JPY to USD"),
+        ("USD", {}, "jp is in JPY, and no exchange rate converts JPY to USD"),
         ("JPY", {"YEN": "JPY per USD"}, "YEN .* converts nothing"),
         (None, {"YEN": "JPY per USD"}, "need a base currency"),
         ("USD", {"YEN": "USDJPY"}, 'as in "JPY per USD"'),

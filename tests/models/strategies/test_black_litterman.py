@@ -131,7 +131,7 @@ def test_a_view_on_a_waiting_asset_waits():
 
 
 def test_a_view_that_others_already_settle_is_refused():
-    with pytest.raises(SettingsError, match="already settle A over B"):
+    with pytest.raises(SettingsError, match="already determine A over B"):
         decide(views=[view("A", 0.05), view("B", 0.03), view("A", 0.01, over="B")])
 
 
@@ -168,7 +168,7 @@ def test_limits_that_rule_out_the_priors_risk_give_the_least_risk_and_a_warning(
 
 def test_a_prior_with_a_short_position_is_refused_and_not_quietly_made_long():
     prior = {"type": "fixed", "weights": {"A": 1.3, "C": -0.3}}
-    with pytest.raises(SettingsError, match="a prior is long-only, and this one is short of C"):
+    with pytest.raises(SettingsError, match=r"a prior is long-only, .* short positions in C"):
         decide(prior=prior, portfolio={"limits": {"min_weight": -0.5}})
 
 

@@ -213,7 +213,7 @@ def test_a_position_that_is_sold_whole_gains_its_proceeds_less_its_last_value():
 def test_old_opening_holdings_come_with_a_warning_about_splits():
     for day, is_warned in ((1, True), (9, False)):
         notes = Desk(holdings(day, 0, A=100)).run(10).notes
-        assert any("hide the splits" in note.message for note in notes) == is_warned
+        assert any("not show splits" in note.message for note in notes) == is_warned
 
 
 def test_a_reversal_takes_a_booked_fill_back():

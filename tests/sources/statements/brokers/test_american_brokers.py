@@ -133,7 +133,7 @@ def test_positions_count_pending_cash_and_date_from_the_last_close(stamp, day):
 def test_schwabs_positions_must_add_up_and_be_of_the_right_account(shared):
     text = (shared / "cases/statements/schwab_positions.csv").read_text()
     assert read(text, account="12345001").account == "...001"
-    with pytest.raises(DataError, match="is of account"):
+    with pytest.raises(DataError, match="is for account"):
         read(text, account="12345002")
     with pytest.raises(DataError, match="the total is"):
         read("\n".join(line for line in text.splitlines() if "AGG" not in line))
