@@ -77,7 +77,7 @@ def names_a_scale(text: str) -> bool:
 
 
 def mark_in_header(header: str, is_field: bool) -> str | None:
-    """The mark in `NAV (EUR)` or `Close EUR`. A fund's own name may well end in its class's."""
+    """The mark in `NAV (EUR)`. A bare last word counts only in a field, as in `Close EUR`."""
     header = unicodedata.normalize("NFKC", header[:200])
     found = _BRACKETED.search(header) or (_LAST_WORD.search(header) if is_field else None)
     return next(filter(None, found.groups())) if found else None

@@ -22,6 +22,7 @@ Role = Literal[
     "change",  # in percent; some exchanges correct it for dividends and splits
     "previous",  # the close before, as the exchange has corrected it
     "dividend",
+    "gain",  # a fund's distribution of capital gains
     "split",
     "divisor",  # of all splits since: a price over it is adjusted
     "factor",  # of all payouts so far: a price times it is adjusted
@@ -86,8 +87,9 @@ _FIELDS: dict[Role, dict[str, int]] = {
     "previous": _ranks("prev close, previous close"),
     "dividend": _ranks("""dividend, dividends, div cash, dividend amount, ex dividends,
         distribution, distributions, 分配金"""),
+    "gain": _ranks("capital gains"),
     "split": _ranks("split, splits, stock splits, split factor, split coefficient"),
-    "factor": _ranks("adj factor"),
+    "factor": _ranks("adj factor, adjustment factor"),
     "range": _ranks("""open, high, low, open price, high price, low price, opening price, adj open,
         adj high, adj low, px open, px high, px low, eröffnung, eröffnungskurs, erster, hoch, tief,
         tageshoch, tagestief, ouverture, ouv, plus haut, plus bas, haut, bas, apertura, abrir,
@@ -95,9 +97,9 @@ _FIELDS: dict[Role, dict[str, int]] = {
         najwyższy, najniższy, 始値, 高値, 安値, 开盘, 开盘价, 最高, 最高价, 最低, 最低价, 시가,
         고가, 저가, откр, макс, мин"""),
     "other": _ranks("""volume, vol, adj volume, px volume, volumen, wolumen, umsatz, stücke, 出来高,
-        成交量, 거래량, объём, turnover, open interest, open int, capital gains, change, chg,
-        nav change, vwap, bid, ask, trades, shares outstanding, net assets, total net assets, aum,
-        market cap, quantity, adjustment factor, ausgabepreis, 純資産総額, 純資産, 前日比"""),
+        成交量, 거래량, объём, turnover, open interest, open int, change, chg, nav change, vwap,
+        bid, ask, trades, shares outstanding, net assets, total net assets, aum, market cap,
+        quantity, ausgabepreis, 純資産総額, 純資産, 前日比"""),
 }
 _RARE_FIELDS: dict[Role, dict[str, int]] = {
     "adjusted": _ranks("""tot return index net dvds, 税引前分配金再投資基準価額, 复权单位净值,
@@ -108,10 +110,10 @@ _RARE_FIELDS: dict[Role, dict[str, int]] = {
         letzter preis, letzter kurs, dernier cours, fermeture, precio de cierre, precio cierre,
         último precio, prezzo di chiusura, prezzo ufficiale, preço de fechamento, sluttkurs,
         lukkekurs, päätöskurssi, kapanış, 引値, 大引け, 收盘点位, 收盘指数, 收盤, 收盤指數, 收市價,
-        收市价, nav per unit, fund net asset val, unit nav, 기준가, nettoinventarwert, fondspreis,
-        valore quota, şimdi, senast, senaste, siste, sidste, viimeisin, terakhir, penutupan,
-        đóng cửa, giá đóng cửa, lần cuối, závěr, záróár, κλείσιμο, τελευταία, שער נעילה, שער סגירה,
-        إغلاق, الإغلاق, ปิด, ราคาปิด"""),
+        收市, 收市价, nav per unit, fund net asset val, unit nav, 기준가, nettoinventarwert,
+        fondspreis, valore quota, şimdi, senast, senaste, siste, sidste, viimeisin, terakhir,
+        penutupan, đóng cửa, giá đóng cửa, lần cuối, závěr, záróár, κλείσιμο, τελευταία, שער נעילה,
+        שער סגירה, إغلاق, الإغلاق, ปิด, ราคาปิด, luk, zavírací cena, cls"""),
     "value": _ranks("""settlement, last trade, last traded price, ltp, last sale, final price,
         index close, closing level, closing value"""),
     "return": _ranks("""dlyret, mthret, trt1m, dretwd, mretwd, daily total return,
@@ -122,7 +124,7 @@ _RARE_FIELDS: dict[Role, dict[str, int]] = {
         px yest close, px close 1d, prvs clsg pric, s dq preclose, 前收盘, 前收盘价, 前收, 昨收,
         昨收价, 昨收盘, 前日終値, 基準値段, vortag, vortagesschluss, clôture veille,
         clôture précédente, cierre anterior"""),
-    "dividend": _ranks("""ex dividend, cash dividend, dividend per share, divamt, divd, dvpsxm,
+    "dividend": _ranks("""div, ex dividend, cash dividend, dividend per share, divamt, divd, dvpsxm,
         配当, 分红, 每份分红, ausschüttung, dividende, dividendo"""),
     "split": _ranks("split ratio"),
     "divisor": _ranks("cfacpr, dlycumfacpr, mthcumfacpr, ajexdi, ajexm"),
@@ -130,11 +132,22 @@ _RARE_FIELDS: dict[Role, dict[str, int]] = {
     "range": _ranks("""openprc, bidlo, askhi, prchd, prcld, 開盤價, 最高價, 最低價, açılış, yüksek,
         düşük, öppning, högst, lägst, pembukaan, tertinggi, terendah, mở cửa, cao nhất, thấp nhất,
         otevření, άνοιγμα, υψηλό, χαμηλό, פתיחה, גבוה, נמוך, افتتاح, أعلى, أدنى, เปิด, สูงสุด,
-        ต่ำสุด"""),
+        ต่ำสุด, høj, lav, nejvyšší, nejnižší, hi, lo"""),
     "other": _ranks("""成交额, 成交金额, 成交股數, 换手率, 涨跌, 涨跌额, shrout, cshoc, cshtrd,
         permco, iid, 累计净值"""),
 }
 RARE = 1000  # the rank from which words are rare
+_STEMS: dict[Role, str] = {
+    "previous": r"\b(prev|prior|yest|reference|vortag|prec|veille|anterior)|前日終|昨",
+    "return": r"\b(ret|returns?|rtn|tr|perf|performance|rendite|rendement)\b",
+    "change": r"(%|pct|percent).*\b(change|chg)|(change|chg).*(%|pct|percent)",
+    "gain": r"cap(ital)? gain",
+    "dividend": r"\b(divs?|dps|income)\b|dividen|distribution|ausschutt|utdelning|配当|分配|股息",
+}
+_OF_SOMETHING_ELSE = (
+    r"\b(bench\w*|bm|index|market|excess|active|relative|log|ln|next|forward|yield|rate|date|ytd"
+    r"|mtd|ttm|annual\w*|cum\w*|tax\w*|cover|flag|code|type|open|high|low|volume)\b|利回|率"
+)
 _COUNTERS = _ranks("index, unnamed 0, no, nr, row, id, year, month, day, week, weekday, quarter")
 # Vendors join these words in every order. No other is allowed: it may be a ticker, or "inflation".
 _ADJUSTED = re.compile(
@@ -189,7 +202,7 @@ def spellings(header: str, unit: re.Pattern[str] = _UNIT) -> list[str]:
 
 
 def _halves(header: str) -> list[tuple[str, str, bool]]:
-    """The ways to cut `header` into two languages, and whether two scripts touch at the cut."""
+    """Each way to cut `header` in two, and whether the script changes there, as in `日期Date`."""
     text = unicodedata.normalize("NFKC", header[:80])
     cuts = re.finditer(rf"[ /|]+|(?<={_EASTERN}|[)])(?=[A-Za-z])|(?<=[a-z])(?={_EASTERN})", text)
     return [(text[: cut.start()], text[cut.end() :], not cut[0]) for cut in cuts]
@@ -223,6 +236,7 @@ def names_a_start(header: str) -> bool:
     return re.search(words, fold(header[:40])) is not None
 
 
+@lru_cache(maxsize=_CACHED)
 def ticker_rank(header: str) -> int | None:
     """How well `header` names a column of tickers. Rare words, and two languages, are `RARE`."""
     if (rank := _exact_rank(header, _TICKERS)) is not None:
@@ -285,6 +299,14 @@ def field(header: str) -> tuple[Role, int] | None:
 
 def role_of(header: str) -> Role | None:
     return known[0] if (known := field(header)) else None
+
+
+def likely_role(header: str) -> Role | None:
+    """Guess from parts of an unknown header that it holds returns, previous closes or dividends."""
+    words = fold(header[:80])
+    if re.search(_OF_SOMETHING_ELSE, words):
+        return None
+    return next((role for role, stems in _STEMS.items() if re.search(stems, words)), None)
 
 
 def common_role(header: str) -> Role | None:

@@ -19,7 +19,7 @@ _PADDING = " \t\r\n\u00a0\u3000\ufeff\u200b\u200e\u200f\x1a"
 
 @dataclass(frozen=True)
 class Grid:
-    """Rows may differ in length, so the cells lie end to end, and an empty one follows the last."""
+    """All rows' cells in one array, since rows differ in length. It ends with an empty cell."""
 
     origin: str
     facts: Mapping[str, str]  # what was found out about the format, for `preview`

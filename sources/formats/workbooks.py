@@ -135,7 +135,7 @@ def read_parquet(content: bytes, origin: str) -> Grid:
 
 
 def _sheet(origin: str, format: str, name: str, cells: Iterable[Cell]) -> Grid:
-    """A run of empty rows or columns becomes one, so that a far-off cell costs no more than any."""
+    """Build a sheet's grid. Each run of empty rows or columns shrinks to one, to save memory."""
     rows: dict[int, dict[int, tuple[str, bool]]] = {}
     for line, column, value, style in cells:
         if (text := _write(value, style)).strip():

@@ -32,12 +32,12 @@ class Column:
 
     @property
     def whole(self) -> bool:
-        """pandas writes whole numbers as 70001.0 once a column has had a blank."""
+        """Whether all cells are whole numbers, which pandas may write as 70001.0."""
         return bool(self.numbers.texts.str.fullmatch(r"[0-9]*(\.0)?").all())
 
     @property
     def is_text(self) -> bool:
-        """Words, not numbers that are badly written: those must be refused, never skipped."""
+        """Whether the column holds words. Badly written numbers are not text: they are refused."""
         present = ~self.numbers.missing
         if 20 * np.count_nonzero(self.numbers.readable) >= np.count_nonzero(present):
             return False
@@ -46,7 +46,7 @@ class Column:
 
     @property
     def is_counter(self) -> bool:
-        """A row's number, or a part of its date."""
+        """Whether the column numbers the rows, or holds a part of their dates."""
         if not self.name:
             return self.index == 0 and self.whole
         if not (is_counter(self.name) and self.whole):

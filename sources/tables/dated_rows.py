@@ -29,15 +29,15 @@ _LABELS = re.compile(
 )
 # In place of a date, on the row of the session that is still open.
 _RUNNING = re.compile(
-    r"(?i)\d\d?:\d\d(:\d\d)?( ?[AP]M)?( [A-Z]{1,4}| Uhr)?|.*\b(live|intraday|delayed|real.?time)\W*"
-    r"|today|now|current|latest|heute|aktuell|aujourd.hui|hoy|oggi|本日|現在|今日"
+    r"(?i)^\d\d?:\d\d(:\d\d)?( ?[AP]M)?( [A-Z]{1,4}| Uhr)?$|本日|現在|今日|\b(live|intraday|delayed"
+    r"|real.?time|open|today|now|current|last|latest|heute|aktuell|aujourd.hui|hoy|oggi)\b"
 )
 _MOST_DATED_TITLE_ROWS = 3
 
 
 @dataclass
 class Findings:
-    """What a reading has to say. Faults are gathered, so that all can be mended in one go."""
+    """The notes and faults of one reading, gathered so that the user sees them all at once."""
 
     notes: list[Note] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
@@ -72,7 +72,7 @@ class Table:
 
     @cached_property
     def headers(self) -> list[int]:
-        """The rows above the dated ones, nearest first, up to an empty row above the names."""
+        """The rows that may be headers, nearest first. An empty row above the names ends them."""
         run: list[int] = []
         for row in reversed(self.above[-MOST_HEADER_ROWS:]):
             if run and run[-1] - row > 1 and any(map(self._names_columns, run)):
@@ -109,7 +109,7 @@ class Table:
 
 
 def find_tables(grid: Grid, form: FileForm) -> list[Table]:
-    """One table for each column of dates: of several, one below another, that of `form.table`."""
+    """One table for each column of dates. If tables are stacked, `form.table` chooses one."""
     date_columns = find_date_columns(grid, form)
     if not date_columns and _is_unsplit(grid):
         raise DataError(
@@ -245,7 +245,7 @@ def _is_data(table: Table, row: int, header: int | None) -> bool:
             return False
     # Among the dated rows, SUM or MAX may be a ticker.
     inside = table.rows[0] < row < table.rows[-1]
-    if not inside and _RUNNING.fullmatch(date):
+    if not inside and _RUNNING.search(date):
         return False
     labels = [date] if date or inside else cells[: table.date_column + 3]
     if any(_LABELS.search(fold(label)) for label in labels):

@@ -26,7 +26,7 @@ from .dated_rows import Table
 CLOSES: tuple[Role, ...] = ("adjusted", "close")
 PRICES: tuple[Role, ...] = (*CLOSES, "value")
 RETURNS: tuple[Role, ...] = ("return", "change")
-_ALSO_TICKERS = re.compile("LOW|HIGH|OPEN|NAV|MAX|MIN|low|high|open|nav|max|min")
+_ALSO_TICKERS = re.compile("LOW|HIGH|OPEN|NAV|MAX|MIN|DIVD?|low|high|open|nav|max|min")
 
 
 def count_roles(

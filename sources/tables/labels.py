@@ -53,9 +53,9 @@ def meaning_of(name: str) -> Meaning | None:
 
 
 def find_labels(columns: list[Column], has_fields: bool) -> list[Label]:
-    """Those of `columns` that say what the others mean.
+    """Find the columns of currencies, units, multipliers and kinds of row.
 
-    Unless the table is long or an export, and so `has_fields`, numbers may as well be a series.
+    `has_fields` is false for a wide table, where a column of numbers is usually a series.
     """
     labels = []
     for column in (column for column in columns if not column.empty):
@@ -67,8 +67,8 @@ def find_labels(columns: list[Column], has_fields: bool) -> list[Label]:
                 meaning = "unit"
         elif has_fields and _SCALES.fullmatch(fold(column.name)):
             meaning = "multiplier"
-        elif meaning != "multiplier" and not (has_fields and _holds_codes(column, meaning)):
-            meaning = None
+        elif meaning != "multiplier" and not (has_fields and column.whole and meaning != "unit"):
+            meaning = None  # Whole numbers may be codes of accounts. Units are a holding.
         if meaning:
             labels.append(Label(meaning, column))
     currencies = [label for label in labels if label.meaning == "currency"]
@@ -79,13 +79,13 @@ def find_labels(columns: list[Column], has_fields: bool) -> list[Label]:
 
 
 def unit_in(meaning: Meaning | None, text: str) -> Unit | None:
-    """The money that a cell names. Only under a currency's header do any three letters count."""
+    """The money that a cell names. An unfamiliar code counts only in a column of currencies."""
     is_money = meaning == "currency" or is_mark(re.split("/| per ", text)[0])
     return read_unit(text) if is_money else None
 
 
 def cell_fault(line: int, name: str, meaning: Meaning, text: str, values: Values) -> str | None:
-    """The fault of a cell that is not understood."""
+    """An error message if the cell is not understood, and otherwise None."""
     cause = _fault_of(name, meaning, text, values)
     return cause and (
         f"line {line}: {quoted(name)} is {quoted(text)}, {cause}. If it changes nothing, set "
@@ -130,11 +130,6 @@ def _mixed_kinds(label: Label, rows: pd.DataFrame, names: list[str]) -> Iterator
 
 def _texts(column: Column) -> pd.Series:
     return column.numbers.texts[~column.numbers.missing]
-
-
-def _holds_codes(column: Column, meaning: Meaning | None) -> bool:
-    """Detect a column of codes, such as account numbers. A column of units is a holding."""
-    return meaning != "unit" and column.whole
 
 
 def _fault_of(name: str, meaning: Meaning, text: str, values: Values) -> str | None:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import dataclasses
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, permutations
 
@@ -12,54 +10,27 @@ import numpy as np
 
 from ...schemas.data import Note
 from ...schemas.errors import DataError
-from ...schemas.settings.sources import FileForm, Values
+from ...schemas.settings.sources import FileForm
 from ..cells.vocabulary import (
-    Role,
-    date_rank,
-    field,
     fold,
-    hints_at_dividends,
-    is_unit,
     role_of,
     ticker_rank,
 )
-from ..wording import quoted, setting, some
+from ..wording import setting, some
+from .choices import Choice, choose, which_column
 from .columns import Column, header_cells, named
 from .dated_rows import Findings, Table
 from .exports import (
     PRICES,
-    RETURNS,
     count_roles,
     find_instruments,
     is_alone,
     is_export,
     keeps_column_name,
 )
+from .headers import column_names, header_row
 from .labels import Label, find_labels
 from .tickers import id_columns, ticker_column
-from .total_returns import EVIDENCE
-
-_STAMP = re.compile(r"\d+[-./]\d+[-./]\d+[ T]\d+:")  # when a series was last updated
-_NAMING = re.compile(
-    r"\b(name|title|ticker|symbol|code|id|key|series|fund|titre|libelle|idbank|titel|bezeichnung"
-    r"|zeitreihe|codigo|nombre|mnemonic|label|portfolio|index)\b|名称|コード|代码"
-)
-_DETAIL = re.compile(
-    r"(sources?|quelle|fuente|fonte|notes?|comments?|kommentar|units?|einheit|frequency|出所|来源)\b"
-)
-_CODE = re.compile(r"[A-Z0-9^][A-Z0-9._:/=^&()'-]*")
-
-
-@dataclass(frozen=True)
-class Choice:
-    """The columns of one series; or, in a long table, of all of them."""
-
-    name: str | Column | None  # a column of names in a long table; None to take the source's
-    value: Column  # what the returns come from
-    price: Column  # what sizes orders
-    beside: Mapping[Role, Column] = dataclasses.field(default_factory=dict)  # any of `EVIDENCE`
-    is_raw: bool = False  # whether `value` is a price that lacks dividends and splits
-    ids: Sequence[Column] = ()
 
 
 @dataclass(frozen=True)
@@ -80,9 +51,9 @@ def find_layout(
     only_wide: bool,
     by_ticker: bool,
 ) -> Layout:
-    header = _header_row(table, columns, form.values)
+    header = header_row(table, columns, form.values)
     if header is not None:
-        columns = named(columns, _unwrapped(table, header))
+        columns = named(columns, column_names(table, header))
     ignored = {fold(name) for name in form.ignore_columns}
     columns = [column for column in columns if fold(column.name) not in ignored]
     dates = table.grid.column(table.date_column, table.rows)
@@ -109,21 +80,21 @@ def find_layout(
     if tickers and (one_value or not dates.is_unique):
         alone = tickers.numbers.texts.nunique() == 1 and "range" in count_roles(numeric)
         name = None if alone and not by_ticker else tickers
-        choice = replace(_choose(name, kept(numeric), table, form.values, findings), ids=ids)
+        choice = replace(choose(name, kept(numeric), table, form.values, findings), ids=ids)
         return Layout("a price export" if alone else "long", header, [choice], wanted, labels, [])
     chosen = kept(numeric)
     # Columns that are asked for by name are series, unless they are an export's own.
     if groups and (
         len(groups) > 1 or len(chosen) == 1 or count_roles(chosen)[None] == 0 or not listed
     ):
-        choices = [_choose(n, kept(g), table, form.values, findings) for n, g in groups.items()]
+        choices = [choose(n, kept(g), table, form.values, findings) for n, g in groups.items()]
         lone = None if by_ticker else groups.get(None)
         if lone and keeps_column_name(lone, form.values, bool(listed)):
             choices = [replace(choice, name=choice.value.name) for choice in choices]
         return Layout("a price export", header, choices, wanted, labels, [*filter(None, groups)])
     chosen = _with_names(table, chosen, findings)
     if form.values == "prices" and not listed and _has_high_and_low(chosen):
-        raise _which_column(table, chosen, " of this one instrument")
+        raise which_column(table, chosen, " of this one instrument")
     choices = [Choice(c.name or None, c, c) for c in chosen]
     if by_ticker and len(numeric) == 1 and role_of(numeric[0].name) in PRICES:
         choices = [replace(choices[0], name=None)]
@@ -145,69 +116,6 @@ def _has_high_and_low(columns: Sequence[Column]) -> bool:
         if len(inside) >= 4 and narrow and any(crossing):
             return True
     return False
-
-
-def _header_row(table: Table, columns: list[Column], values: Values) -> int | None:
-    """Find the row that names the columns, among the titles, groups and units above the data."""
-    filled = [column for column in columns if not column.empty] or columns
-    labels = {row: table.cells(row)[table.date_column] for row in table.headers}
-    has_details = (
-        sum(bool(label) and any(table.cells(row)[1:]) for row, label in labels.items()) > 1
-    )
-
-    def is_wide_header(row: int) -> bool:
-        cells = header_cells(table, row)
-        names = {cells[column.index] for column in filled} - {""}
-        return date_rank(cells[table.date_column]) is not None and len(names) == len(filled) > 1
-
-    names_series = min(filter(is_wide_header, table.headers), default=len(table.grid))
-
-    def are_codes(row: int) -> bool:
-        cells = header_cells(table, row)
-        names = [cells[c.index] for c in filled if cells[c.index] and not c.is_text]
-        return bool(names) and all(map(_CODE.fullmatch, names)) and not all(map(is_unit, names))
-
-    first_codes = min(filter(are_codes, table.headers), default=len(table.grid))
-
-    def merit(row: int) -> tuple[bool, ...] | None:
-        cells = header_cells(table, row)
-        names = [cells[column.index] for column in filled if cells[column.index]]
-        dated = date_rank(cells[table.date_column]) is not None
-        # Tickers may be numbers, as in Tokyo.
-        codes = not cells[table.date_column] and all(name.isdigit() for name in names)
-        words = any(re.search(r"[^\W\d]", name) and not _STAMP.match(name) for name in names)
-        if not names or not (dated or codes or words):
-            return None
-        fields = named(filled, cells)
-        # Under `Date,Alder,Birch`, a row such as `,Close,NAV` only describes each series.
-        describes = not dated and row > names_series and "range" not in count_roles(fields)
-        exported = is_export(fields, values) and not describes
-        covers, distinct = 2 * len(names) > len(filled), len(set(names)) == len(names)
-        # Central banks put a block of details above the data, each with its label on the left.
-        label = fold(cells[table.date_column])
-        is_naming = _NAMING.search(label) or ticker_rank(label) is not None
-        is_detail = (has_details and label and not is_naming) or _DETAIL.match(label)
-        is_subtitle = not is_naming and row > first_codes and any(" " in name for name in names)
-        fits = exported, covers, dated or words, distinct, dated
-        return *fits, not is_detail, not all(map(is_unit, names)), not is_subtitle
-
-    merits = {row: score for row in table.headers if (score := merit(row))}
-    return max(merits, key=merits.__getitem__, default=None)
-
-
-def _unwrapped(table: Table, header: int) -> list[str]:
-    """The names in `header`, joined up where one runs over rows, as `Adj` above `Close`."""
-    rows = {row: header_cells(table, row) for row in table.headers if abs(row - header) <= 2}
-    names = list(rows[header])
-    for first, last in ((0, 1), (-1, 0), (-1, 1), (-2, 0)):  # The longest has the last word.
-        stack = [rows.get(row) for row in range(header + first, header + last + 1)]
-        for index in table.columns if all(stack) else ():
-            words = [cells[index] for cells in stack if cells]
-            # What stands below a whole name, as below `Close`, is a ticker or a unit.
-            goes_on = all(words) and (not field(words[0]) or hints_at_dividends(words[-1]))
-            if goes_on and field(" ".join(words)):
-                names[index] = " ".join(words)
-    return names
 
 
 def _numeric(
@@ -244,75 +152,6 @@ def _is_one_code(column: Column) -> bool:
     """Detect a lone instrument's number, repeated on every row."""
     named_so = ticker_rank(column.name) is not None
     return named_so and column.whole and column.numbers.texts.nunique() == 1
-
-
-def _choose(
-    name: str | Column | None,
-    columns: list[Column],
-    table: Table,
-    values: Values,
-    findings: Findings,
-) -> Choice:
-    """Returns come from the adjusted close, and order sizes from the raw one."""
-    filled = [column for column in columns if not column.empty] or columns
-    whose = f" of {name}" if isinstance(name, str) else ""
-
-    def best(*roles: Role) -> Column | None:
-        for role in roles:
-            ranked = [(f[1], c) for c in filled if (f := field(c.name)) and f[0] == role]
-            first = [column for rank, column in ranked if rank == min(r for r, _ in ranked)]
-            if len(first) > 1:
-                raise _which_column(table, first, whose)
-            if first:
-                return first[0]
-        return None
-
-    value = best(*PRICES, *RETURNS) if values in ("prices", "yield") else best(*RETURNS, *PRICES)
-    if value is None and len(columns) > 1:
-        raise _which_column(table, filled, whose)
-    value = value or columns[0]
-    # pandas calls a second Close "Close.1".
-    if twins := [c for c in filled if re.fullmatch(rf"{re.escape(value.name)}\.\d+", c.name)]:
-        raise _which_column(table, [value, *twins], whose)
-    if unknown := [c.name for c in filled if c is not value and c.name and not field(c.name)]:
-        findings.notes.append(Note(f"Read {value.name}{whose}, and not {some(unknown)}."))
-    unused = [c.name for c in columns if c.empty and role_of(c.name) == "adjusted"]
-    if values != "prices":
-        return Choice(name, value, value)
-    if unused and not value.empty:
-        message = f"{unused[0]}{whose} is empty, so returns come from {value.name}."
-        findings.notes.append(Note(f"{message} They may lack dividends.", "warning"))
-    is_raw = role_of(value.name) != "adjusted"
-    for other in (c for c in filled if is_raw and c is not value and _may_hold_dividends(c)):
-        message = (
-            f"Returns{whose} come from {value.name}, and may lack dividends. If "
-            f'{quoted(other.name)} is the price with them, rename it "Adj Close".'
-        )
-        findings.notes.append(Note(message, "warning"))
-    beside: dict[Role, Column] = {}
-    for column in sorted(filled, key=lambda c: field(c.name) or ("", 0)):
-        if (role := role_of(column.name)) in EVIDENCE and column is not value:
-            beside.setdefault(role, column)
-    # yfinance alone has this column, and it leaves Adj Close out when Close itself is adjusted.
-    if is_raw and any(fold(c.name) == "stock splits" for c in columns):
-        findings.notes.append(Note("The closes are taken as adjusted, as yfinance writes them."))
-        is_raw = False
-    return Choice(name, value, best("close", "value") or value, beside, is_raw)
-
-
-def _may_hold_dividends(column: Column) -> bool:
-    numbers = column.numbers
-    in_percent = numbers.percent.any() or "%" in column.name
-    levels = not in_percent and not (numbers.either <= 0).any()
-    return levels and hints_at_dividends(column.name) and role_of(column.name) in (None, "return")
-
-
-def _which_column(table: Table, columns: list[Column], whose: str) -> DataError:
-    names = [column.name for column in columns]
-    return DataError(
-        f"{table.grid.origin}: it is not clear which column{whose} holds the closing price or the "
-        f"return: {some(map(quoted, names))}. Name it, as {setting('columns', ['NAME'])}."
-    )
 
 
 def _with_names(table: Table, columns: list[Column], findings: Findings) -> list[Column]:

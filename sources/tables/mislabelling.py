@@ -104,13 +104,13 @@ def check_label(
 
 
 def _volatility(x: np.ndarray, periods: int) -> float:
-    """Annual, from the median move, so that one wrong value does not count."""
+    """The annual volatility, from the median move, so that one wrong value does not count."""
     moves = np.abs(x[x != 0])
     return float(1.4826 * np.median(moves) * np.sqrt(periods)) if len(moves) else 0.0
 
 
 def _wanders(x: np.ndarray) -> bool:
-    """Levels stay near their last value, and returns do not."""
+    """Whether each value stays near the one before, as levels do and returns do not."""
     return bool(np.median(np.abs(np.diff(x))) <= 0.5 * np.median(np.abs(x - np.median(x))))
 
 
@@ -263,7 +263,7 @@ def _calm_among_others(risky: Mapping[str, float], in_percent: Collection[str]) 
 def _too_calm(
     series: Mapping[str, np.ndarray], periods: Mapping[str, int]
 ) -> dict[Doubt, list[str]]:
-    """Decimals taken for percent. Cash is as calm as that, but it seldom falls."""
+    """Detect decimals that are labelled as percent. Cash is as calm, but it seldom falls."""
     risky = _risky(series, periods)
     if not risky or np.median(list(risky.values())) >= LEAST_VOLATILITY:
         return {}

@@ -63,9 +63,9 @@ def observe(
     findings: Findings,
     partly: bool = False,
 ) -> Observed:
-    """Raises one `DataError` with every fault, those already in `findings` included.
+    """Clean and check the quotes. One `DataError` lists every fault, including earlier ones.
 
-    With `partly`, a fault of some series leaves only those out.
+    With `partly`, series that have faults are left out, and the others are returned.
     """
     values, names = form.values, np.array(quotes.names, object)
     frame = _blank_missing_codes(quotes.frame, names, values, findings)
@@ -196,7 +196,7 @@ def _blank_unusable(
     accepted: Collection[tuple[str, date]],
     findings: Findings,
 ) -> pd.DataFrame:
-    """Take as missing a zero before the first price or in today's row, and what is accepted."""
+    """Treat as missing: zeros before the first price or in today's row, and accepted values."""
     unusable = impossible(frame, values)
     if not unusable.any():
         return frame

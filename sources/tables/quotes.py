@@ -13,9 +13,9 @@ from ...schemas.currencies import Unit
 from ...schemas.settings.sources import DecimalMark, Values
 from ..cells.vocabulary import Role, fold, role_of
 from ..wording import quoted
+from .choices import Choice
 from .columns import Column
 from .dated_rows import Findings, Table
-from .layout import Choice
 from .tickers import series_of_rows
 
 _MOST_FAULTS = 10_000  # of one column
@@ -97,7 +97,7 @@ def quotes_of(
     values: Values,
     findings: Findings,
 ) -> Quotes:
-    """`name` is for a series that the table does not name."""
+    """Read the numbers in the chosen columns. `name` is for a series that has none."""
     if isinstance(choice.name, Column):
         codes, names = series_of_rows(choice.name, choice.ids, days, findings)
     else:
@@ -108,7 +108,7 @@ def quotes_of(
         cells[role] = _as_evidence(role, cells[role], choice.beside[role])
 
     strict = [choice.value, choice.price]
-    if choice.is_raw and "dividend" in choice.beside:
+    if choice.is_raw and "dividend" in choice.beside and role_of(choice.beside["dividend"].name):
         strict.append(choice.beside["dividend"])
     unread = [at for c in {c.index: c for c in strict}.values() for at in _unread(c, decimal)]
     value, signs = cells["value"], choice.value.numbers.percent
@@ -160,7 +160,7 @@ def _numbers(column: Column, decimal: DecimalMark) -> np.ndarray:
 
 
 def _as_evidence(role: Role, numbers: np.ndarray, column: Column) -> np.ndarray:
-    """A return may be any number. The others are amounts or ratios, and 0 stands for none."""
+    """Clean a column beside the price: returns become decimals, and other zeros become NaN."""
     in_percent = column.numbers.percent | ("%" in fold(column.name))
     if role in ("return", "change"):
         return np.where(np.isfinite(numbers), numbers / np.where(in_percent, 100, 1), np.nan)

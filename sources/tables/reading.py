@@ -17,10 +17,11 @@ from ..formats.date_columns import with_unix_format
 from ..formats.files import read_grid
 from ..formats.grid import Grid
 from ..wording import quoted, setting, some
+from .choices import Choice
 from .columns import Column, scan_columns, table_dates, table_decimal
 from .dated_rows import Findings, Table, check_rows, find_tables
 from .french import french_table, is_french
-from .layout import Choice, Layout, find_layout
+from .layout import Layout, find_layout
 from .observations import Observed, observe
 from .quotes import Quotes, quotes_of
 from .units import Marks

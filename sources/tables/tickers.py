@@ -86,7 +86,7 @@ def series_of_rows(
 def _follow_ids(
     codes: np.ndarray, names: list[str], ids: Sequence[Column], days: np.ndarray, findings: Findings
 ) -> tuple[np.ndarray, list[str]]:
-    """A security goes by its latest name. One whose name has passed to another adds its id."""
+    """Give each security its latest name, with its id added if another now has that name."""
     first, *issue = (column.numbers for column in ids)
     keys = (first.texts + " " + issue[0].texts if issue else first.texts).mask(first.missing, "")
     rows = pd.DataFrame({"id": keys, "name": pd.array(names, "str").take(codes), "day": days})

@@ -10,7 +10,7 @@ from ...schemas.data import Note
 from ..cells.vocabulary import Role
 
 STATED: tuple[Role, ...] = ("previous", "change", "return")  # a later one overrules an earlier
-EVIDENCE: tuple[Role, ...] = ("dividend", "split", "divisor", "factor", *STATED)
+EVIDENCE: tuple[Role, ...] = ("dividend", "gain", "split", "divisor", "factor", *STATED)
 
 _LARGE = np.log(1.2)  # a split or a payout that is larger must show in the price
 _MOST_INCOME = 0.2  # a year, if it comes on nearly every row
@@ -21,7 +21,7 @@ _NOISE = 1e-6  # of single precision
 def total_returns(
     days: np.ndarray, prices: np.ndarray, beside: Mapping[str, np.ndarray]
 ) -> tuple[np.ndarray, list[Note]]:
-    """One series' return on each row where it is not that of the price; elsewhere NaN.
+    """One series' return on the rows where it differs from the price's, and NaN on the others.
 
     The rows are in order of date, and `beside` has their other numbers by role.
     """
@@ -71,7 +71,7 @@ def total_returns(
 
 
 def _compounded(returns: np.ndarray, priced: np.ndarray) -> np.ndarray:
-    """The return on each row that has a price, with those of any rows before it that have none."""
+    """The returns of the rows that have a price. A row without one is compounded into the next."""
     result = returns[priced]
     for row in np.flatnonzero(np.diff(priced) > 1) + 1:
         between = np.nanprod(1 + returns[priced[row - 1] + 1 : priced[row]])
@@ -89,18 +89,21 @@ def _with_payouts(
     """Add dividends, splits and factors to the returns, even from rows that have no price."""
     growth = price[1:] / price[:-1]
 
-    def steps(levels: np.ndarray) -> np.ndarray:
-        ratios = np.nan_to_num(levels[priced][1:] / levels[priced][:-1], nan=1.0)
-        return _as_shown(ratios, growth)
+    def steps(role: Role) -> np.ndarray:
+        if role not in beside:
+            return np.ones(len(growth))
+        levels = _cumulative(beside[role])[priced]
+        return _as_shown(np.nan_to_num(levels[1:] / levels[:-1], nan=1.0), growth)
 
-    if "divisor" in beside:
-        growth = growth * steps(1 / beside["divisor"])
-    elif "split" in beside and "factor" not in beside:
-        growth = growth * steps(np.nancumprod(beside["split"]))
-    if "factor" in beside:
-        return growth * steps(beside["factor"]) - 1
-    if "dividend" in beside:
-        paid = np.diff(np.nancumsum(beside["dividend"])[priced]) / price[1:]
+    if "divisor" in beside or "factor" not in beside:
+        growth = growth * steps("divisor" if "divisor" in beside else "split")
+    factors = steps("factor")
+    growth = growth * factors
+    # A factor with small steps has the dividends in it. One without may have only the splits.
+    has_dividends = ((factors != 1) & (np.abs(np.log(factors)) < _LARGE)).any()
+    payouts = [beside[role] for role in ("dividend", "gain") if role in beside]
+    if payouts and not has_dividends:
+        paid = np.diff(np.nansum(payouts, axis=0).cumsum()[priced]) / price[1:] * (factors == 1)
         if doubt := _doubt_dividends(paid, growth, years):
             notes.append(Note(f"the dividends {doubt}, and are not in the returns.", "warning"))
         elif paid.any() and _is_adjusted(price, int(np.flatnonzero(paid)[-1]) + 1):
@@ -108,6 +111,13 @@ def _with_payouts(
         else:
             growth = growth * (1 + paid)
     return growth - 1
+
+
+def _cumulative(ratios: np.ndarray) -> np.ndarray:
+    """A running product. Some vendors write that, and others only each event, on its own day."""
+    marked = ~np.isnan(ratios) & (ratios != 1)
+    is_running = marked[0] or (marked[1:] & (ratios[1:] == ratios[:-1])).any()
+    return ratios if is_running else np.nancumprod(ratios)
 
 
 def _as_shown(ratios: np.ndarray, growth: np.ndarray) -> np.ndarray:

@@ -14,10 +14,11 @@ from ..cells.money import mark_in_header, mark_in_title, names_a_scale, read_uni
 from ..cells.numbers import looks_numeric
 from ..cells.vocabulary import field, fold, ticker_rank
 from ..wording import quoted, setting, some
+from .choices import Choice
 from .columns import Column, header_cells
 from .dated_rows import Table
 from .labels import PERCENT, Label, Meaning, cell_fault, label_faults, meaning_of, unit_in
-from .layout import Choice, Layout
+from .layout import Layout
 from .quotes import Quotes
 
 Units = dict[str, Unit]  # by series
@@ -62,7 +63,7 @@ class Marks:
         return replace(quotes, units=units)
 
     def _titles(self) -> Iterator[str]:
-        """The lines above the header that are too short to speak of each column apart."""
+        """The lines above the header that have only one or two cells."""
         header = self._layout.header
         for row in self._table.above:
             cells = [cell for cell in self._table.cells(row) if cell]
@@ -104,7 +105,7 @@ class Marks:
                 yield mark
 
     def _owner(self, label: Label) -> str | None:
-        """The one series that a label speaks of, or None if it speaks of the whole row."""
+        """The series that a label applies to, or None if it applies to the whole row."""
         layout = self._layout
         if len(layout.choices) == 1 and layout.kind != "wide":
             return None
@@ -125,7 +126,7 @@ class Marks:
 
 
 def _by_series(quotes: Quotes, marks: np.ndarray, meaning: Meaning) -> Units:
-    """Each series' unit, from a mark or "" on each row. A change of it would pass for a return."""
+    """Each series' unit, from the mark on each row. A change of unit within one is a fault."""
     rows = quotes.frame.assign(mark=marks[quotes.frame.index]).dropna(subset="value")
     units: Units = {}
     for row in rows.drop_duplicates(["code", "mark"]).to_dict("records"):

@@ -40,6 +40,9 @@ def test_a_ticker_that_passes_to_another_security_joins_no_prices(tmp_path):
         "Date,Alder,Birch\n,Close,NAV",
         "Date,Alder,Birch\n,Close,Close",
         ",Alder,Birch\nSource,Bloomberg,Reuters",
+        ",Alder,Birch\nProvider,MSCI,FTSE",
+        ",Alder,Birch\n,Total return net,Index 2015=100",
+        ",Alder,Birch\n,Source: MSCI,Source: FTSE",
         ",EQ,FI\n,Alder,Birch",
         "ISIN,US1,US2\nFonds,Alder,Birch",
         "Title,One,Two\nMnemonic,Alder,Birch",
@@ -127,6 +130,11 @@ def test_an_id_that_numbers_the_rows_joins_no_series(tmp_path):
     assert list(pull_file(tmp_path, text).series) == ["A", "B"]
 
 
+def test_the_value_traded_is_no_price(tmp_path):
+    text = export("Date,High,Low,LTP,Value", CLOSE, CLOSE, CLOSE, np.multiply(OTHER, 10_000))
+    assert prices(pull_file(tmp_path, text)) == {"mine": CLOSE}
+
+
 def test_a_nav_between_its_high_and_low_is_one_instrument(tmp_path):
     text = export("Date,HIGH,LOW,NAV", np.add(CLOSE, 1), np.add(CLOSE, -1), CLOSE)
     assert prices(pull_file(tmp_path, text)) == {"mine": CLOSE}
@@ -153,7 +161,7 @@ def test_a_decimal_month_that_may_be_january_or_a_quarter_is_refused(tmp_path, w
         pull_file(tmp_path, export("Date,A", CLOSE, dates=written.split()))
 
 
-@pytest.mark.parametrize("label", ["16:00", "3:59 PM ET", "Today", "Latest", "3/11/24 (intraday)"])
+@pytest.mark.parametrize("label", ["16:00", "3:59 PM ET", "Now*", "Last", "3/11/24 (intraday)"])
 def test_a_row_for_the_open_session_is_skipped_at_either_end(tmp_path, label):
     header, *rows = export("Date,A", CLOSE).splitlines()
     for lines in ([*rows, f"{label},103"], [f"{label},103", *reversed(rows)]):

@@ -18,6 +18,10 @@ def returns(pull):
     ("header", "beside"),
     [
         ("Date,Close,Dividend", [0, 0, 2, 0, 0]),
+        ("Date,Close,Div", [0, 0, 2, 0, 0]),
+        ("Date,Close,Income Distribution", [0, 0, 2, 0, 0]),
+        ("Date,NAV,Capital Gains", [0, 0, 2, 0, 0]),
+        ("Date,Close,1D Total Ret", ["", 0.01, 0, 0.015152, 0.014925]),
         ("As Of,NAV per Share,Ex-Dividends", ["--", "--", 2, "--", "--"]),
         ("基準日,基準価額,分配金", ["", "", 2, "", ""]),
         ("Date,Price,Return", ["", 0.01, 0, 0.015152, 0.014925]),
@@ -43,6 +47,9 @@ def test_a_dividend_is_taken_in_and_other_rows_keep_the_prices_digits(tmp_path, 
         ("Date,Close,Split Ratio", ["", "", "2-for-1", "", ""]),
         ("Date,Close,Split Factor", [1, 1, 0.5, 1, 1]),
         ("Date,Close,Adj Factor", [2, 2, 1, 1, 1]),
+        ("Date,Close,AdjustmentFactor", [1, 1, 0.5, 1, 1]),
+        ("Date,Close,Split Factor", [2, 2, 1, 1, 1]),
+        ("Date,Close,Previous Day Close", [99, 100, 50.5, 50, 50.5]),
     ],
 )
 def test_a_split_is_no_loss(tmp_path, header, beside):
@@ -58,6 +65,8 @@ def test_a_split_is_no_loss(tmp_path, header, beside):
         ("Date,Close,Split", [[1, 1, 2, 1, 1]]),  # taken out of the closes already
         ("Date,Close,Split", [[1, 1.15, 1, 1, 1]]),
         ("Date,Close,Dividend", [[0, 0, 200, 0, 0]]),  # in cents
+        ("Date,Close,Dividend Yield", [[0, 0, 2, 0, 0]]),
+        ("Date,Close,Benchmark Return", [["", 0.01, 0, 0.015152, 0.014925]]),
         ("Date,Close,Return", [[0.2, 0.212, 0.188, 0.206, 0.224]]),  # the year to date
     ],
 )
@@ -89,6 +98,20 @@ def test_the_last_dividend_repeated_on_each_row_is_not_paid_daily(tmp_path):
     pull = pull_file(tmp_path, table.to_csv())
     np.testing.assert_allclose(returns(pull), table["Close"].pct_change()[1:], atol=1e-15)
     assert "the last one repeated" in said(pull)
+
+
+@pytest.mark.parametrize(
+    ("header", "other"),
+    [
+        ("Date,NAV,Dividend,Capital Gains", [[0, 0, 0.5, 0, 0], [0, 0, 1.5, 0, 0]]),
+        ("Date,NAV,Distribution,Capital Gains", [[0, 0, 2, 0, 0], [0, 0, 1.5, 0, 0]]),
+        ("Date,Close,Dividend,Adj Factor", [[0, 0, 2, 0, 0], [1] * 5]),
+        ("Date,Close,Dividend,Adj Factor", [[0, 0, 2, 0, 0], [99, 99, 101, 101, 101]]),
+    ],
+)
+def test_a_payout_in_two_columns_counts_once(tmp_path, header, other):
+    pull = pull_file(tmp_path, export(header, PAYS, *other))
+    np.testing.assert_allclose(returns(pull), WITH_DIVIDEND, rtol=0, atol=1e-15)
 
 
 def test_a_return_over_one_day_does_not_stand_for_a_row_that_is_missing(tmp_path):
