@@ -78,6 +78,7 @@ class Windows:
         self._lasts = np.array([inputs.delisted.get(n, NEVER) for n in inputs.instruments.values()])
         self._plan_joins()
         self._older = self._older_returns(ends)
+        self._late_rates = list(self._find_late_rates())
 
         # What each date looks up is kept in lists, which are quicker to search than arrays.
         self._days, self._periods, self._ends = (
@@ -111,7 +112,8 @@ class Windows:
 
         forecast = available if portfolio.forecast.expanding else needed
         year = self._year(count, available)
-        risk = min(portfolio.risk.window or DEFAULT_RISK_YEARS * year, count - roster.oldest)
+        wanted = portfolio.risk.window or DEFAULT_RISK_YEARS * year
+        risk = min(wanted, count - roster.oldest)
         start = count - max(forecast, min(available, risk))
         returns, days = self._table[start:count], self._end_days[start:count]
         is_whole = self._ends[count - 1] == last_row
@@ -133,6 +135,11 @@ class Windows:
             faults += find_redundant(returns[-forecast:], series, days[-forecast], days[-1], day)
         notes = list(self._notes(count, roster, stand_ins, first_row, last_row))
         notes += self._padding_notes(roster, count - risk)
+        notes += [
+            note
+            for place, note in self._late_rates
+            if roster.joined[place] and self._first[place] > count - wanted
+        ][:1]
         notes += jump_notes(self._inputs.jumps.between(after, day))
         unsound, since = self._unsound_periods, self._end_days[roster.oldest]
         on_weekdays = portfolio.frequency == "daily" and year <= portfolio.periods_per_year
@@ -306,6 +313,19 @@ class Windows:
             elif not joined[place]:
                 text = f"{has}, and needs {self._periods_to_join:,} to join. Start later."
                 yield series.fault("unusable", day, text)
+
+    def _find_late_rates(self) -> Iterator[tuple[int, Note]]:
+        """Each asset that loses over a year to a short exchange rate: its place, and a note."""
+        series = self._inputs.series
+        for place, asset in enumerate(self._assets):
+            for rate in self._inputs.exchange_rates([asset]):
+                if series[asset].start + 365 < series[rate].start < NEVER:
+                    message = (
+                        f"The exchange rate {rate} starts on {iso(series[rate].start)}, so the "
+                        f"annual VaR cannot use the earlier returns of {asset}, and may be too "
+                        f"low. Give {rate} a longer history."
+                    )
+                    yield place, Note(message, "warning")
 
     def _padding_notes(self, roster: Roster, start: int) -> Iterator[Note]:
         """On the padding that would have lain in a risk window from the period `start`."""

@@ -47,6 +47,21 @@ def test_a_young_fund_does_not_hide_2008(shared, method):
         pd.testing.assert_frame_equal(found.covariance, true.covariance)
 
 
+@pytest.mark.parametrize(
+    ("rate_from", "window", "warns"), [(0, None, False), (1000, None, True), (1000, 800, False)]
+)
+def test_a_short_exchange_rate_that_cuts_the_risk_window_is_named(rate_from, window, warns):
+    prices = prices_of(random_returns(2000, ["A", "FX"]))
+    feeds = {
+        "abroad": Feed(prices[["A"]], "prices", currency="EUR"),
+        "fx": Feed(prices[["FX"]][rate_from:], "prices"),
+    }
+    keys = {"currency": "USD", "exchange_rates": {"FX": "USD per EUR"}, "risk": {"window": window}}
+    notes = latest(market(feeds, assets=["A"], **keys, **QUICK)).notes
+    said = f"The exchange rate FX starts on {prices.index[rate_from]:%Y-%m-%d}"
+    assert any(said in note.message and note.level == "warning" for note in notes) == warns
+
+
 def test_filled_moments_are_stambaughs():
     returns = random_returns(3000).to_numpy()
     firsts = np.array([0, 2000, 900])
