@@ -187,6 +187,10 @@ def _print_for_people(
 def _cells(values: list[Any], spec: str | None) -> list[str]:
     if spec is None and (floats := [value for value in values if isinstance(value, float)]):
         spec = column_format(floats)
+    elif spec and spec.endswith("g"):  # Every row gets the decimals that any of them needs.
+        numbers = [Decimal(format(v, spec.lstrip(","))) for v in values if type(v) in (int, float)]
+        decimals = [len(f"{each:f}".partition(".")[2]) for each in numbers]
+        spec = f",.{max(decimals, default=0)}f"
     return [_cell(value, spec) for value in values]
 
 

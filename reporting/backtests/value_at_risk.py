@@ -12,13 +12,14 @@ from .results import Results
 from .tables import SIGNIFICANT
 
 # Each VaR's name in the measures, its heading, the test of it, and whether a phone shows it.
+# A phone also shows the annual VaR that `risk.method` names.
 _FIGURES = (
     ("daily", "One day, forecast", "christoffersen_p", True),
     ("filtered_1d", "One day, filtered", "christoffersen_p", True),
     ("filtered_10d", "Ten days, filtered", "christoffersen_p", True),
     ("sqrt_time", "One year, square root", None, False),
     ("lagged", "One year, lagged", None, False),
-    ("guarded", "One year, guarded", None, True),
+    ("guarded", "One year, guarded", None, False),
     ("conditional", "One year, conditional", None, False),
 )
 
@@ -27,11 +28,14 @@ def var_results(results: Results) -> Panel | str:
     if not results.scores_var:
         return "This backtest did not score its VaR. The command trimtab backtest does."
     labels, columns = results.variants, []
+    methods = {each["risk.method"] for each in results.settings.values()}
     for name, heading, test, is_main in _FIGURES:
         rates = results.values(labels, f"{name}_var_rate")
         if not all(map(math.isnan, rates)):
             cells = list(map(_rate, rates, results.values(labels, f"{name}_var_{test}")))
-            columns.append(Column(heading, cells, "number" if is_main else "extra"))
+            columns.append(
+                Column(heading, cells, "number" if is_main or name in methods else "extra")
+            )
     caveat = _annual_caveat(results)
     if not columns:
         return caveat

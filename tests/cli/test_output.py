@@ -50,3 +50,10 @@ def test_a_wide_table_cuts_nothing_short(capsys):
 def test_a_column_of_numbers_has_one_format(values, shown, capsys):
     print_table(pd.DataFrame({"x": values}))
     assert capsys.readouterr().out.split()[1:] == shown
+
+
+def test_prices_keep_their_digits_and_line_up(capsys):
+    print_table(
+        pd.DataFrame({"price": [205.5, 1710.98, 0.00005, None]}), "table", {"price": ",.8g"}
+    )
+    assert capsys.readouterr().out.split() == ["price", "205.50000", "1,710.98000", "0.00005"]
