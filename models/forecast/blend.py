@@ -1,9 +1,8 @@
 """The `blend` covariance: averages of the window at several speeds. Nothing is searched for.
 
-`H = D M D`. `D²` holds each asset's variance, which blends averages of its own squared residuals.
-`M` is the covariance of the residuals over those volatilities: their slow correlations, with the
-variance of each principal component moved toward what it has lately been, and a little of the last
-few residuals added.
+Slow volatilities and correlations turn each residual into one surprise for each asset. Had nothing
+changed, the surprises would be uncorrelated and of variance 1. The forecast leans toward what they
+have lately been: in their common level, in each one's size, and in how they move together.
 
 docs/methods/forecast-models.md says how the constants were chosen.
 """
@@ -16,6 +15,7 @@ from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...schemas.arrays import Array
 from ...schemas.decision import Parameter
@@ -30,17 +30,20 @@ VARIANCE_SHARES = (0.15, 0.3, 0.5)  # the rest goes to the window's variance
 CAPS = (9.0, 9.0, 16.0)  # on a square, over its variance: one asset's jump says little of tomorrow
 NO_CAPS = (math.inf, math.inf, math.inf)
 STILL = 0.3  # in standard deviations: a smaller residual is hardly a move
+LARGEST_SCORE = 4.0  # in standard deviations, unless most assets moved far
+NORMAL_MEDIAN = 0.6745  # of a standard normal variable's size
 CORRELATION_HALF_LIFE = 250.0
-LARGEST_SCORE = 6.0  # in standard deviations
-INDEPENDENT_SHARE = 0.6  # fat tails make a window worth fewer observations than it has
-SLOW_HALF_LIFE, SLOW_SHARE = 30.0, 0.48  # of each component's recent variance
-PAIRED_ASSETS = 8.0  # with more, the components' recent correlations count for less
-LEVEL_HALF_LIFE, LEVEL_SHARE = 2.0, 0.45  # of the level that all components have in common
-FEW_ASSETS = 3.0  # with so many, that level gets half its share
-LATEST_HALF_LIFE, LATEST_SHARE = 5.0, 0.1  # of the last few residuals, as they were
-# A period leaves this much of an average's departure, since its share is expected to recur.
-FAST_PERSISTENCE = 1 - (1 - 0.5 ** (1 / LEVEL_HALF_LIFE)) * (1 - LEVEL_SHARE - LATEST_SHARE)
-SLOW_PERSISTENCE = 1 - (1 - 0.5 ** (1 / SLOW_HALF_LIFE)) * (1 - SLOW_SHARE)
+INDEPENDENT_SHARE = 0.7  # fat tails make a window worth fewer observations than it has
+WINDOW_SHARE = 0.1  # of the window's variance in the slow one, and of 1 in a surprise's
+
+# Averages of the surprises.
+FAST, MIDDLE, SLOW = 2.0, 15.0, 40.0  # half-lives
+FAST_SHARE, FEW_ASSETS = 0.86, 2.0  # with so many assets, the fast average gets half its share
+OWN_SHARES = (0.18, 0.33)  # of each surprise's own fast and slow variance
+JOINT_SHARE, MANY_ASSETS = 0.4, 10.0  # of their covariance; with so many assets, half of that
+EXPOSURE_SHARE = 0.35  # of the change in exposures to a component that explains everything
+UNSEEN = 1.1  # surprises are measured clipped and in sample, which makes them too small
+PERSISTENCE = 0.98  # what a period leaves of the departure from the slow correlations
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,7 @@ class Variances:
     shares: Three
     levels: Array  # (assets,) of the whole window
     averages: Array  # (3, ..., assets)
+    still: NDArray[np.bool_]  # (assets,): those that mostly stand still
 
     @classmethod
     def of(
@@ -62,12 +66,12 @@ class Variances:
         z, averages = np.empty(residuals.shape), np.empty((3, len(residuals)))
         standardise(residuals, DECAYS, shares, caps, levels, z, averages)
         # A price that mostly stands still has all its risk in jumps, which caps would cut away.
-        still = np.count_nonzero(np.abs(z) < STILL, axis=1)
-        if len(rows := np.flatnonzero(2 * still > residuals.shape[1])):
+        still = 2 * np.sum(np.abs(z) < STILL, axis=1) > residuals.shape[1]
+        if len(rows := np.flatnonzero(still)):
             own, last = z[rows], np.empty((3, len(rows)))
             standardise(residuals[rows], DECAYS, shares, NO_CAPS, levels[rows], own, last)
             z[rows], averages[:, rows] = own, last
-        return cls(shares, levels, averages), z
+        return cls(shares, levels, averages, still), z
 
     @property
     def coming(self) -> Array:
@@ -84,13 +88,12 @@ class Variances:
 
 @dataclass(frozen=True)
 class Blend:
-    """`M` soon goes from `coming` to `correlation + departure`, and the departure fades slowly."""
+    """The covariance is `D M D`: `D²` follows `variances`, and `M` fades to `correlation`."""
 
     variances: Variances
     coming: Array  # (assets, assets): `M` of the first period after the window
     correlation: Array
-    departure: Array
-    common_level: float  # the components' recent variance over their usual one
+    common_level: float  # the surprises' variance in the coming period
 
     def expected(self, steps: int) -> Callable[[int], Array]:
         """The expected covariance of a period, by its number from 1 to `steps`."""
@@ -129,42 +132,62 @@ class Blend:
         yield Parameter(None, "common_level", self.common_level)
 
     def _inner(self, step: int) -> Array:
-        fast, slow = FAST_PERSISTENCE ** (step - 1), SLOW_PERSISTENCE ** (step - 1)
-        return fast * self.coming + (1 - fast) * (self.correlation + slow * self.departure)
+        left = PERSISTENCE ** (step - 1)
+        return left * self.coming + (1 - left) * self.correlation
 
 
 def fit_blend(residuals: Array) -> Blend:
     """The blend of `residuals` (assets, T)."""
     assets, periods = residuals.shape
     variances, z = Variances.of(residuals)
-    np.clip(z, -LARGEST_SCORE, LARGEST_SCORE, out=z)
+    sizes = np.abs(z)
+    # A period's turmoil is its middle asset's, so that one asset's jump is not taken for a crash.
+    turmoil = np.maximum(np.sort(sizes, axis=0)[(assets - 1) // 2] / NORMAL_MEDIAN, 1)
+    kept = 1 / np.maximum(sizes / (LARGEST_SCORE * turmoil), 1)
 
     weights = moments.half_life_weights(CORRELATION_HALF_LIFE, periods)
-    z /= np.sqrt(z**2 @ weights)[:, None]
-    seen, vectors = np.linalg.eigh(moments.weighted_products(z, weights))
+    products = moments.weighted_products(z * kept, weights / turmoil)
+    seen, vectors = np.linalg.eigh(moments.unit_diagonal(products))
     usual = moments.shrunk_eigenvalues(seen, INDEPENDENT_SHARE / float(weights @ weights))
-    loadings = vectors * np.sqrt(usual)
-    loadings /= np.linalg.norm(loadings, axis=1, keepdims=True)
-    correlation = loadings @ loadings.T
+    root = (vectors * np.sqrt(usual)) @ vectors.T
+    root /= np.linalg.norm(root, axis=1, keepdims=True)
 
-    components = (vectors / np.sqrt(usual)).T @ _recent(z, SLOW_HALF_LIFE)
+    slow = np.sqrt((1 - WINDOW_SHARE) * variances.averages[-1] + WINDOW_SHARE * variances.levels)
+    recent = (residuals * kept)[:, -round(4 * SLOW) :] / slow[:, None]
     # The variance that shrinking gave a component cannot show in the window that it came from.
-    unseen = np.maximum(1 - seen / usual, 0)
-    products = moments.ewma_covariance(components, SLOW_HALF_LIFE)
-    moved = min(PAIRED_ASSETS / assets, 1) * products
-    np.fill_diagonal(moved, products.diagonal() + unseen - 1)
-    departure = SLOW_SHARE * loadings @ moved @ loadings.T
-    departure = (departure + departure.T) / 2
+    surprises = (vectors / np.sqrt(usual * np.mean(seen / usual))) @ (vectors.T @ recent)
+    level, expected, joint = 1.0, np.eye(assets), np.eye(assets)
+    # The rare moves of a stale price are no news, of its own risk or of the others'.
+    if (moving := ~variances.still).any():
+        block = np.ix_(moving, moving)
+        level, expected[block], joint[block] = _lately(surprises[moving])
 
-    lately = components**2 @ moments.half_life_weights(LEVEL_HALF_LIFE, components.shape[1])
-    level = float(np.mean(lately + unseen) / (1 + SLOW_SHARE * moved.diagonal().mean()))
-    scale = 1 + LEVEL_SHARE * assets / (assets + FEW_ASSETS) * (level - 1)
-    latest = _recent(residuals, LATEST_HALF_LIFE) / np.sqrt(variances.coming)[:, None]
-    coming = (1 - LATEST_SHARE) * scale * (correlation + departure)
-    coming += LATEST_SHARE * moments.ewma_covariance(latest, LATEST_HALF_LIFE)
-    return Blend(variances, coming, correlation, departure, level)
+    # Exposures to the components that explain most are the best measured, so they move furthest.
+    explained = (vectors * usual / assets) @ vectors.T
+    loadings = root + EXPOSURE_SHARE * root @ explained @ (joint - np.eye(assets))
+    loadings *= (slow / np.sqrt(variances.coming))[:, None]
+    coming = loadings @ expected @ loadings.T
+    return Blend(variances, (coming + coming.T) / 2, root @ root.T, level)
 
 
-def _recent(series: Array, half_life: float) -> Array:
-    """The last ten half-lives, which hold all but a thousandth of an average's weight."""
-    return series[:, -round(10 * half_life) :]
+def _lately(surprises: Array) -> tuple[float, Array, Array]:
+    """Of `surprises` (assets, T): the coming level and covariance, and the recent shape.
+
+    The level is their average variance, and a shape is their covariance over that.
+    """
+    assets, periods = surprises.shape
+    squares = np.maximum(surprises**2, moments.SINGULAR)
+    fast, middle, slow = (moments.half_life_weights(each, periods) for each in (FAST, MIDDLE, SLOW))
+    share = FAST_SHARE * assets / (assets + FEW_ASSETS)
+    steady = (1 - WINDOW_SHARE) * (squares @ middle) + WINDOW_SHARE
+    own = share * (squares @ fast) + (1 - share) * steady
+    level = float(own.mean())
+
+    # A large period tells more about the shape than a small one, but not in proportion.
+    sizes = np.sqrt(squares.mean(0))
+    joint = moments.weighted_products(surprises, middle / sizes) / (middle @ sizes)
+    own_slow = squares @ (slow / sizes) / (slow @ sizes)
+    apart = 1 + OWN_SHARES[0] * (own / level - 1) + OWN_SHARES[1] * (own_slow - 1)
+    share = JOINT_SHARE * MANY_ASSETS / (assets + MANY_ASSETS)
+    shape = (1 - share) * np.diag(apart) + share * joint
+    return UNSEEN * level, UNSEEN * level * shape, joint

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from fits import dated, fit
-from samples import SIX, french_daily, random_returns
+from samples import french_daily, random_returns
 
 from trimtab.models.forecast.blend import Variances
 from trimtab.models.forecast.diagnostics import diagnose
@@ -10,6 +10,7 @@ from trimtab.models.forecast.moments import shrunk_eigenvalues
 from trimtab.models.forecast.scores import score, standard_error
 from trimtab.schemas.decision import Horizon
 
+INDUSTRIES = "data/french/202605/30_Industry_Portfolios_daily_CSV.zip"
 BLEND = {"mean": "sample", "covariance": "blend"}
 
 
@@ -88,7 +89,8 @@ def test_simulated_paths_have_the_moments_of_the_forecast(mean):
     model = fit(returns, mean=mean, covariance="blend")
     paths = model.simulate(np.random.default_rng(0).standard_normal((40_000, 12, 3)))
     _, expected = model.moments(Horizon(2, 12))
-    assert np.cov(paths[:, 1:].sum(1).T) / 11 == pytest.approx(expected, rel=0.06)
+    errors = np.cov(paths[:, 1:].sum(1).T) / 11 - expected
+    assert np.abs(errors / np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))).max() < 0.03
     z = (paths - model.conditional_means(paths)) / model.conditional_volatilities(paths)
     assert z.std(0) == pytest.approx(1, abs=0.02) and np.mean(z**4) == pytest.approx(3, abs=0.05)
     assert any(each.name == "arch_lm_p_value" for each in diagnose(returns, model)[0])
@@ -104,10 +106,42 @@ def test_one_asset_a_stale_one_and_a_copy_have_forecasts():
     assert found.loc["B", "B"] > 0
 
 
-def test_it_is_likelier_than_dcc_on_later_years_than_it_was_tuned_on(shared):
-    six, gains = french_daily(shared / SIX), []
-    for end in range(six.index.searchsorted("2014"), len(six), 7):
-        window, outcome = six.iloc[end - 1000 : end], six.iloc[end].to_numpy()
+def test_independent_returns_get_about_their_true_covariance():
+    returns, true = factor_returns(3000, 10)
+    found = np.mean(
+        [covariance(returns.iloc[end - 1000 : end]) for end in range(1000, 3000, 20)], 0
+    )
+    ratios = np.linalg.eigvals(np.linalg.solve(true, found)).real
+    # The level is raised by a tenth for fat tails, which these returns lack.
+    assert ratios.mean() == pytest.approx(1.1, abs=0.06) and ratios.max() < 1.5 * ratios.min()
+
+
+def test_the_size_of_one_assets_jump_does_not_reach_the_others():
+    calm, _ = factor_returns(750, 5)
+    risks = []
+    for size in (0.3, 0.9):
+        calm.iloc[-1, 0] = size
+        risks.append(covariance(calm).to_numpy().diagonal()[1:])
+    assert risks[1] == pytest.approx(risks[0], rel=0.1)
+
+
+def test_an_asset_that_starts_to_follow_the_market_is_soon_seen_to():
+    returns, _ = factor_returns(750, 10)
+    market = returns.mean(axis=1)
+    returns["late"] = np.random.default_rng(1).normal(0, 0.01, 750)
+    returns.loc[returns.index[-30:], "late"] += market
+    weights = pd.Series(0.1, returns.columns).drop("late")
+    betas = [
+        found.loc["late", weights.index] @ weights / (weights @ found.iloc[:10, :10] @ weights)
+        for found in (covariance(returns), returns.ewm(halflife=250).cov().loc[returns.index[-1]])
+    ]
+    assert 2 * betas[1] < betas[0] < 1
+
+
+def test_it_is_likelier_than_dcc_on_series_that_it_was_not_tuned_on(shared):
+    returns, gains = french_daily(shared / INDUSTRIES).iloc[:, :6], []
+    for end in range(returns.index.searchsorted("2014"), len(returns), 7):
+        window, outcome = returns.iloc[end - 1000 : end], returns.iloc[end].to_numpy()
         models = fit(window, **BLEND), fit(window, mean="sample")
         blend, dcc = (score(*each.moments(Horizon(1, 1)), outcome).loglik for each in models)
         gains.append(blend - dcc)
