@@ -69,7 +69,8 @@ def say_age(job: Job, market: Market) -> None:
         job.note(Note(f"{sentence} Update the source, or raise that limit.", "warning", topic=LATE))
     if not job.late:
         latest = market.dates[-1].date()
-        log(f"The data ends on {latest}, {count((job.now.date() - latest).days, 'day')} ago.")
+        age = (job.now.date() - latest).days
+        log(f"The data ends on {latest}, {count(age, 'day') + ' ago' if age > 0 else 'today'}.")
 
 
 def _shared(job: Job, until: pd.Timestamp | None) -> Market:

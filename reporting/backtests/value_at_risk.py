@@ -46,7 +46,7 @@ def var_results(results: Results) -> Panel | str:
         caption += f" The one-day figures rest on {most}{count(max(checks), 'check')}"
         caption += ": only the day after a decision is checked."
     if shortfalls := list(_shortfalls(results)):
-        caption += " A shortfall column has those losses over their expected shortfall: 1 is right."
+        caption += " Any shortfall column divides those losses by the expected ones: 1 is right."
         columns += shortfalls
     if any(isinstance(cell, Cell) for column in columns for cell in column.cells):
         caption += " A star means that a test rejects it: too high, too low, or in runs."
