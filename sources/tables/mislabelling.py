@@ -197,9 +197,10 @@ def _may_be_a_yield(x: np.ndarray, periods: int) -> bool:
     if len(x) < ENOUGH_ROWS or not 0 < x.min() <= x.max() < 20 or x[0] in (1, 10):
         return False
     points = np.diff(x).std() * np.sqrt(periods)  # a year
-    # Exchange rates and bond funds are calmer for their level.
+    # Bond funds are calmer for their level, and exchange rates have more decimals.
     lively = np.diff(np.log(x)).std() * np.sqrt(periods) > 0.12
-    return _never_grows(x, periods) or bool(x.max() < 10 and 0.3 < points < 1.5 and lively)
+    fits = x.max() < 10 and 0.3 < points < 1.5 and lively and np.allclose(x, x.round(3), rtol=1e-7)
+    return bool(fits) or _never_grows(x, periods)
 
 
 def _possible_yields(

@@ -204,15 +204,13 @@ def test_a_share_that_seldom_trades_is_no_policy_rate(tmp_path):
 
 
 def test_a_bonds_yield_gets_a_warning_and_over_decades_a_refusal(tmp_path, shared):
-    def read(file, rows):
-        table = pd.read_csv(shared / "data/fred" / file, index_col=0, na_values=".")
-        scale = 1 if "DGS" in file else 20
-        return pull_file(tmp_path, (table[rows] / scale).set_axis(["XYZ"], axis=1).to_csv())
-
-    assert "XYZ: the size and the moves may be" in said(read("DGS10.csv", slice(-750, None)))
-    assert "may be" not in said(read("DEXJPUS.csv", slice(-750, None)))
+    file = shared / "data/fred/DGS10.csv"
+    rate = pd.read_csv(file, index_col=0, na_values=".").set_axis(["XYZ"], axis=1)
+    assert "XYZ: the size and the moves may be" in said(pull_file(tmp_path, rate[-750:].to_csv()))
+    exchange_rate = (rate[-750:] * 1.37).round(4)
+    assert "may be" not in said(pull_file(tmp_path, exchange_rate.to_csv()))
     with pytest.raises(DataError, match="moves like a rate"):
-        read("DGS10.csv", slice(None))
+        pull_file(tmp_path, rate.to_csv())
 
 
 def test_japans_lost_decades_are_no_yield(tmp_path, shared):
