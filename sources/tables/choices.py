@@ -75,9 +75,11 @@ def _without_turnover(columns: list[Column]) -> list[Column]:
     """Leave out a "Value" that is far above the day's high. It is the value traded."""
     ranges = [c.numbers.either for c in columns if role_of(c.name) == "range"]
     high = np.fmax.reduce(ranges) if ranges else np.inf
-    traded = [c for c in columns if fold(c.name) == "value"]
-    traded = {c.index for c in traded if np.mean(c.numbers.either > 100 * high) > 0.5}
-    return [column for column in columns if column.index not in traded]
+
+    def is_turnover(column: Column) -> bool:
+        return fold(column.name) == "value" and (column.numbers.either > 100 * high).mean() > 0.5
+
+    return [column for column in columns if not is_turnover(column)]
 
 
 def _evidence(columns: list[Column]) -> dict[Role, Column]:

@@ -51,6 +51,7 @@ def find_layout(
     only_wide: bool,
     by_ticker: bool,
 ) -> Layout:
+    """Try a long table, then a price export, and otherwise take each column as a series."""
     header = header_row(table, columns, form.values)
     if header is not None:
         columns = named(columns, column_names(table, header))
@@ -58,12 +59,12 @@ def find_layout(
     columns = [column for column in columns if fold(column.name) not in ignored]
     dates = table.grid.column(table.date_column, table.rows)
     tickers = None if only_wide else ticker_column(columns, form, dates, by_ticker)
-    ids = id_columns([c for c in columns if c is not tickers]) if tickers else []
-    others = [c for c in columns if not any(c is each for each in (tickers, *ids))]
+    ids = id_columns(_without(columns, [tickers])) if tickers else []
+    others = _without(columns, [tickers, *ids])
     has_fields = tickers is not None or is_export(others, form.values)
     labels = [] if only_wide else find_labels(others, has_fields)
-    others = [c for c in others if all(c is not label.column for label in labels)]
-    numeric = _numeric(table, others, header, findings)
+    others = _without(others, [label.column for label in labels])
+    numeric = _numeric(table, others, header, has_fields, findings)
     groups = {} if tickers or only_wide else find_instruments(table, header, numeric, form.values)
     if len(groups) == 1 and is_alone(table) and not by_ticker:
         groups = {None: next(iter(groups.values()))}
@@ -84,9 +85,8 @@ def find_layout(
         return Layout("a price export" if alone else "long", header, [choice], wanted, labels, [])
     chosen = kept(numeric)
     # Columns that are asked for by name are series, unless they are an export's own.
-    if groups and (
-        len(groups) > 1 or len(chosen) == 1 or count_roles(chosen)[None] == 0 or not listed
-    ):
+    asks_for_series = listed and len(chosen) > 1 and count_roles(chosen)[None]
+    if len(groups) > 1 or (groups and not asks_for_series):
         choices = [choose(n, kept(g), table, form.values, findings) for n, g in groups.items()]
         lone = None if by_ticker else groups.get(None)
         if lone and keeps_column_name(lone, form.values, bool(listed)):
@@ -99,6 +99,11 @@ def find_layout(
     if by_ticker and len(numeric) == 1 and role_of(numeric[0].name) in PRICES:
         choices = [replace(choices[0], name=None)]
     return Layout("wide", header, choices, wanted, labels, [c.name for c in numeric if c.name])
+
+
+def _without(columns: list[Column], left_out: Sequence[Column | None]) -> list[Column]:
+    indexes = {column.index for column in left_out if column}
+    return [column for column in columns if column.index not in indexes]
 
 
 def _has_high_and_low(columns: Sequence[Column]) -> bool:
@@ -119,14 +124,15 @@ def _has_high_and_low(columns: Sequence[Column]) -> bool:
 
 
 def _numeric(
-    table: Table, columns: list[Column], header: int | None, findings: Findings
+    table: Table, columns: list[Column], header: int | None, has_fields: bool, findings: Findings
 ) -> list[Column]:
     """The columns that may be series. A name may be left blank under a merged cell."""
     heads = [header_cells(table, row) for row in table.headers] if header is not None else []
     numeric, skipped = [], []
     for column in columns:
         headed = any(cells[column.index] for cells in heads)
-        is_text = column.is_text and role_of(column.name) != "split"  # which may read 2:1
+        is_split = has_fields and role_of(column.name) == "split"  # which may read 2:1
+        is_text = column.is_text and not is_split
         if is_text or ((column.is_counter or _is_one_code(column)) and not column.empty):
             skipped.append(column.name or f"number {column.index + 1}")
         elif headed or not column.empty:

@@ -130,6 +130,11 @@ def test_an_id_that_numbers_the_rows_joins_no_series(tmp_path):
     assert list(pull_file(tmp_path, text).series) == ["A", "B"]
 
 
+def test_text_under_split_in_a_wide_table_is_skipped(tmp_path):
+    text = export("Date,A,B,Split", CLOSE, OTHER, ["train"] * 4 + ["test"])
+    assert prices(pull_file(tmp_path, text)) == {"A": CLOSE, "B": OTHER}
+
+
 def test_the_value_traded_is_no_price(tmp_path):
     text = export("Date,High,Low,LTP,Value", CLOSE, CLOSE, CLOSE, np.multiply(OTHER, 10_000))
     assert prices(pull_file(tmp_path, text)) == {"mine": CLOSE}
