@@ -1,6 +1,6 @@
-"""A warehouse of each released format must open, replay and carry on in every later release.
+"""A warehouse of format 1 must open, replay and carry on in every later release.
 
-Each fixture is a backup of one made-up workspace: a paper and a live portfolio that decided on
+The fixture is a backup of one made-up workspace: a paper and a live portfolio that decided on
 26 and 27 March 2024, with a redo, a revision, partial fills, an unbooked deposit and a backtest.
 A fixture is never made again once its format is released.
 """
@@ -20,7 +20,6 @@ from trimtab.warehouse.opening import locked
 from trimtab.warehouse.store import open_store
 
 FIXTURES = Path(__file__).with_name("fixtures")
-RELEASED = [1]
 SETTINGS = """
 [sources.funds]
 type = "file"
@@ -53,13 +52,13 @@ COUNTS = {
 }
 
 
-@pytest.fixture(scope="module", params=RELEASED)
-def restored(request, tmp_path_factory):
-    """The settings file of a workspace into which one format's fixture was restored."""
-    backup, folder = FIXTURES / f"format-{request.param}.zip", tmp_path_factory.mktemp("restored")
+@pytest.fixture(scope="module")
+def restored(tmp_path_factory):
+    """The settings file of a workspace into which the fixture was restored."""
+    backup, folder = FIXTURES / "format-1.zip", tmp_path_factory.mktemp("restored")
     with zipfile.ZipFile(backup) as archive:
         as_released = Path(archive.extract("warehouse.duckdb", folder / "as released"))
-    assert format_of(as_released) == request.param
+    assert format_of(as_released) == 1
     config = folder / "trimtab.toml"
     config.write_text(SETTINGS)
     ended = trimtab("restore", backup, "-c", config)
@@ -114,12 +113,12 @@ def test_its_live_book_carries_on(restored, tmp_path):
         assert store.portfolio_state("live").book.nav == 110252.31
 
 
-@pytest.fixture(params=RELEASED)
-def upgraded(request, tmp_path):
+@pytest.fixture
+def upgraded(tmp_path):
     """The files of a workspace that an earlier release left, and this one has not yet opened."""
     files = Files(tmp_path / "warehouse.duckdb")
     files.folder.mkdir(parents=True)
-    with zipfile.ZipFile(FIXTURES / f"format-{request.param}.zip") as archive:
+    with zipfile.ZipFile(FIXTURES / "format-1.zip") as archive:
         archive.extract("warehouse.duckdb", tmp_path)
     for copy in (files.store, files.snapshot):
         shutil.copyfile(files.published, copy)
