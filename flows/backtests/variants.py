@@ -44,7 +44,7 @@ class Markets:
     ) -> None:
         self._data, self._sources, self._span, self._workers = data, sources, span, workers
         self._built: dict[str, Market] = {}
-        self._shared: dict[tuple[str, int, str], tuple[Market, Submit]] = {}
+        self._shared: dict[tuple[str, int | None, str], tuple[Market, Submit]] = {}
         self._timetables: dict[tuple[str, str], tuple[pd.DatetimeIndex, list, list]] = {}
         self._whole: dict[str, Market] = {}  # with the data after the span
 
