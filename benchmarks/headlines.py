@@ -1,6 +1,6 @@
 """Times what users run, on one core, beside its peers: the table in docs/methods/performance.md.
 
-    python benchmarks/headlines.py [--data FOLDER] [--only WORD ...] [--repeats 3] [--avx2]
+    python benchmarks/headlines.py [--data FOLDER] [--only WORD ...] [--repeats 3]
 
 Backtests go through `trimtab.api` or the command, and must end with the peer's wealth. The two
 sides take turns, and each time is the median of the rounds: CPU time, but wall time for the daily
@@ -196,10 +196,7 @@ def main() -> None:
     parser = speed.options_parser(__doc__)
     parser.add_argument("--only", nargs="+", choices=[work.__name__ for work in WORK])
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--avx2", action="store_true", help="compile for AVX2 without AVX-512")
     options, folder = parser.parse_args(), speed.data_folder(parser)
-    if options.avx2:
-        speed.compile_for_avx2()
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     print(f"{speed.processor()}, on one core\n")
