@@ -173,6 +173,8 @@ def likelihood_table(fits: list[tuple]) -> pd.DataFrame:
 
 
 def peak_megabytes() -> float:
+    if (status := Path("/proc/self/status")).exists():  # Linux's getrusage counts the parent's too.
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 2**10
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak / (2**20 if sys.platform == "darwin" else 2**10)
 
