@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.errors import DataError, SettingsError
+from ...schemas.paths import expand_home
 from ...schemas.spans import days_spanned
 
 _DAY_OR_MONTH_FIRST = re.compile(r"(\d\d?)[-/. ](\d\d?)[-/. ]\d\d(\d\d)?\b")
@@ -79,7 +80,7 @@ def money_held(holdings: Any) -> dict[str, float]:
 def file_path(path: Any) -> Path:
     if not isinstance(path, str | PathLike):
         raise DataError(f"path must be the name of a file, not a {type(path).__name__}.")
-    if (file := Path(path).expanduser()).is_dir():
+    if (file := expand_home(Path(path))).is_dir():
         raise DataError(f"{file} is a folder. Give the name of a file.")
     return file
 

@@ -251,3 +251,8 @@ def test_what_is_no_files_name_is_a_data_error(tmp_path):
         for path in (io.StringIO(), tmp_path):
             with pytest.raises(api.DataError, match="name of a file"):
                 use(path)
+
+
+def test_a_path_in_the_home_of_no_user_is_a_data_error():
+    with pytest.raises(api.DataError, match=r"funds\.csv"):
+        api.read("~no-such-user/funds.csv")
