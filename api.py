@@ -71,7 +71,7 @@ class Decision(_Result):
     covariance: pd.DataFrame
     orders: pd.DataFrame  # asset, side, notional; sells first
     notes: tuple[str, ...]
-    # Of what the orders lead to, or of the holdings if blocked: the columns of `stress_tests`.
+    # Of what the orders lead to, or of the holdings if blocked: a row for each stress test.
     stress: pd.DataFrame = field(default_factory=pd.DataFrame)
     # days, confidence, value_at_risk, expected_shortfall; of the proposal if it was blocked
     tail_risk: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -183,7 +183,7 @@ def backtest(
     growth = {record.name: record.growth for record in done.records.values()}
     unused = call.unused(min(each.index[-1] for each in growth.values()), until)
     return Backtest(
-        summary=_track_record.summary_table(done.labels, done.records),
+        summary=done.summary,
         returns=_track_record.returns_table(done.varied),
         weights=_track_record.weights_table(done.varied),
         stopped={label: str(error) for label, error in done.stopped.items()},

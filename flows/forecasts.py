@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import uuid
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ import pandas as pd
 
 from ..models.forecast.fit import fit_history
 from ..models.forecast.scores import Score, score, score_table
+from ..models.market.calendars import to_days
 from ..models.market.market import Market, build_market
 from ..models.trading.timing import holding_horizon
 from ..schemas.arrays import Array
@@ -24,8 +24,7 @@ from ..schemas.progress import Progress
 from ..schemas.settings.forecast import ForecastSettings
 from ..schemas.settings.portfolio import PortfolioSettings
 from ..settings.workspace import Settings
-from ..warehouse.store import open_store
-from .pulls import pull_sources
+from .pulls import pull_market_data
 
 LEAST_FORECASTS = 24  # with fewer, standard errors mean little
 USUAL_YEARS = {"daily": 5, "weekly": 10, "monthly": 20}
@@ -53,13 +52,9 @@ def compare_forecasts(
 ) -> Comparison:
     """Pull the portfolio's sources as a backtest does, and score each model on them."""
     portfolio = settings.portfolio(name)
-    with open_store(settings.warehouse.path, on_wait=say) as store:
-        pulled = pull_sources(store, str(uuid.uuid4()), settings, [portfolio])
-        used = set(pulled.sources_for(portfolio, settings))
-        data = store.market_data(used)
-    for note in (note for source in sorted(used) for note in pulled.notes.get(source, ())):
-        if note.level == "warning":
-            say(note.message)
+    data, _, warnings = pull_market_data(settings, [portfolio], say)
+    for warning in warnings:
+        say(warning)
     first, last = (None if each is None else pd.Timestamp(each) for each in span)
     market = build_market(data, portfolio, settings.sources, until=last)
     return compare_on(market, portfolio, first, periods, progress)
@@ -124,8 +119,7 @@ def _closes(
     market: Market, portfolio: PortfolioSettings, first: pd.Timestamp | None, periods: int
 ) -> pd.DatetimeIndex:
     """The close of the first forecast, and the end of every period that is forecast."""
-    days = market.dates.to_numpy().astype("M8[D]").astype(np.int64)
-    ends = market.dates[market.ends_periods(days, portfolio.frequency)]
+    ends = market.dates[market.ends_periods(to_days(market.dates), portfolio.frequency)]
     earliest = bisect_left(ends, True, key=lambda end: market.periods_known(end)[0] > 0)
     if first is None:
         wanted = USUAL_YEARS[portfolio.frequency] * portfolio.periods_per_year

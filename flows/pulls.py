@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import uuid
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -11,15 +12,15 @@ import pandas as pd
 
 from ..models.market.calendars import iso, last_closed_day, to_day
 from ..models.market.universe import sources_used, unknown_names
-from ..schemas.data import Note, Pull, SeriesInfo
+from ..schemas.data import MarketData, Note, Pull, SeriesInfo
 from ..schemas.errors import DataError, SettingsError, TrimtabError, list_faults
 from ..schemas.settings.portfolio import PortfolioSettings
 from ..schemas.settings.sources import Source
+from ..schemas.text import some
 from ..settings.workspace import Settings
 from ..sources.pull import pull_sound_series
 from ..sources.revisions import find_changes
-from ..sources.wording import some
-from ..warehouse.store import Store
+from ..warehouse.store import Store, open_store
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,18 @@ def broken_note(pull: Pull) -> Note:
         f"such a series stops, and the others go on. First fault: {first}"
     )
     return Note(message, "warning")
+
+
+def pull_market_data(
+    settings: Settings, portfolios: Collection[PortfolioSettings], on_wait: Callable[[str], None]
+) -> tuple[MarketData, list[str], list[str]]:
+    """Pull outside a daily run: the portfolios' data, their sources' names, and any warnings."""
+    with open_store(settings.warehouse.path, on_wait=on_wait) as store:
+        pulled = pull_sources(store, str(uuid.uuid4()), settings, portfolios)
+        used = sorted({name for each in portfolios for name in pulled.sources_for(each, settings)})
+        data = store.market_data(used)
+    notes = [note for source in used for note in pulled.notes.get(source, ())]
+    return data, used, [note.message for note in notes if note.level == "warning"]
 
 
 def pull_sources(

@@ -9,7 +9,7 @@ from dataclasses import replace
 from ..schemas.settings.portfolio import PortfolioSettings
 from ..schemas.watch import ANNUAL_VAR, DATA, HOLDINGS, Checks, LimitCheck, in_brief
 from .layout import Cell, Column, Panel, Table
-from .rules import rule_figure, rule_name, rule_range
+from .rules import rule_digits, rule_figure, rule_name, rule_range
 from .status import Check, Status
 from .words import count, percent
 
@@ -93,10 +93,8 @@ def _bounded(checks: Iterable[LimitCheck]) -> list[LimitCheck]:
 
 
 def _digits(checks: list[LimitCheck]) -> int:
-    """Two decimals where one would hide a miss, or round a bound."""
-    bounds = [bound or 0.0 for check in checks for bound in (check.min, check.max)]
-    is_fine = any(abs(bound - round(bound, 3)) > 1e-9 for bound in bounds)
-    return 2 if is_fine or any(-1e-3 < (_room(check) or 0) < -1e-6 for check in checks) else 1
+    bounds = [bound for check in checks for bound in (check.min, check.max)]
+    return rule_digits(bounds, map(_room, checks))
 
 
 def _before(check: LimitCheck) -> float | None:

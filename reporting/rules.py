@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from ..schemas.watch import ANNUAL_VAR, HOLDINGS
 from .words import MISSING, number, percent, short
 
@@ -24,6 +26,12 @@ def rule_name(rule: str) -> str:
     _, _, rest = rule.partition(".")
     key, _, subject = rest.partition(".")
     return _NAMES.get(rule) or _OF_ONE.get(key, "{}").format(short(subject or rule))
+
+
+def rule_digits(bounds: Iterable[float | None], rooms: Iterable[float | None]) -> int:
+    """Two decimals where one would round a bound, or hide that the room left is below zero."""
+    is_fine = any(abs(bound - round(bound, 3)) > 1e-9 for bound in bounds if bound)
+    return 2 if is_fine or any(-1e-3 < room < -1e-6 for room in rooms if room) else 1
 
 
 def rule_figure(rule: str, value: float | None, digits: int) -> str:

@@ -24,6 +24,13 @@ def column_format(values: Iterable[float]) -> str:
     return f"z,.{max(digits, 2)}f" if max(sizes) >= 10_000 else f"z.{digits}f"
 
 
+def some(items: Iterable[object], most: int = 8) -> str:
+    """The first few of `items`, and how many more there are."""
+    items = list(items)
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more
+
+
 def printable(text: str) -> str:
     """`text` with the control characters that a terminal would obey spelled out."""
     return _CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", text)

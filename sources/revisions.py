@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..schemas.data import OBSERVATION_COLUMNS, Changes, Note, Pull
+from ..schemas.text import some
 from .feeds.parts import in_major_units
-from .wording import some
 
 EXACT = 1e-12  # returns this close differ only by arithmetic
 # Vendors compute adjusted prices in single precision, however many digits they print.

@@ -5,6 +5,8 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable
 
+from ..schemas.text import some
+
 
 def setting(key: str, value: object) -> str:
     """A cure as it is written in the settings, and as a command's flag."""
@@ -13,13 +15,6 @@ def setting(key: str, value: object) -> str:
 
 def quoted(text: str) -> str:
     return f'"{text[:57]}..."' if len(text) > 60 else f'"{text}"'
-
-
-def some(items: Iterable[object], most: int = 8) -> str:
-    """The first few of `items`, and how many more there are."""
-    items = list(items)
-    more = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(map(str, items[:most])) + more
 
 
 def on_lines(lines: Iterable[int]) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import uuid
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -19,7 +18,7 @@ from ...schemas.text import slug
 from ...settings.stored import dump_settings
 from ...settings.workspace import Settings
 from ...warehouse.store import open_store
-from ..pulls import pull_sources
+from ..pulls import pull_market_data
 from ..report_files import save_files
 from .earliest import span_of
 from .pages import files_of, results_of, spelled_out
@@ -56,11 +55,7 @@ def run_backtest(
 
     The warehouse is locked only to pull and to save, so a long backtest holds up no daily run.
     """
-    with open_store(settings.warehouse.path, on_wait=say) as store:
-        pulled = pull_sources(store, str(uuid.uuid4()), settings, request.variants.values())
-        used = {s for v in request.variants.values() for s in pulled.sources_for(v, settings)}
-        data = store.market_data(used)
-    read = [note for source in sorted(used) for note in pulled.notes.get(source, ())]
+    data, used, warnings = pull_market_data(settings, request.variants.values(), say)
     span = span_of(request.first, request.last, request.variants.values(), data, settings.sources)
     done = simulate(
         request.variants,
@@ -73,7 +68,6 @@ def run_backtest(
         portfolio=request.portfolio,
         names=request.variant_names,
     )
-    warnings = (note.message for note in read if note.level == "warning")
     done = replace(done, data_warnings=(*warnings, *done.data_warnings))
     varied, results = done.varied, results_of(done, request.name)
     for message in results.notes:
@@ -86,7 +80,7 @@ def run_backtest(
             request.portfolio,
             dump_settings(
                 settings.portfolios[request.portfolio],
-                {s: settings.sources[s] for s in sorted(used)},
+                {s: settings.sources[s] for s in used},
             ),
             returns,
             weights,

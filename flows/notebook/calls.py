@@ -28,6 +28,7 @@ from ...schemas.progress import Progress, Step, Timeline, no_progress
 from ...schemas.settings.base import CASH
 from ...schemas.settings.sources import FileForm, Source
 from ...schemas.settings.validation import validate
+from ...schemas.text import some
 from ...settings.portfolio import Portfolio
 from ...settings.variants import variants
 from ...sources.feeds.file import FileSource
@@ -35,7 +36,6 @@ from ...sources.feeds.frame import frame_data, tidy_frame
 from ...sources.formats.files import read_bytes
 from ...sources.pull import series_name
 from ...sources.tables.reading import read_market_file
-from ...sources.wording import some
 from ..backtests.earliest import span_of
 from ..backtests.simulate import Simulation, simulate
 from ..backtests.workers import IN_PROCESS

@@ -13,7 +13,7 @@ from ...reporting.words import count
 from ...schemas.data import LATE, Note
 from ...schemas.errors import DataError, NoSuchClose
 from ...schemas.settings.market import MarketSettings
-from ...sources.wording import some
+from ...schemas.text import some
 from ...tasks.journal import log
 from .job import Job, instruments_in_use
 

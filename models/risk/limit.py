@@ -14,6 +14,7 @@ from ...schemas.arrays import Array, square_root
 from ...schemas.data import History, Note, Past
 from ...schemas.decision import RiskFigure
 from ...schemas.settings.limits import RiskSettings
+from ...schemas.text import some
 from .annual import LEAST_OF_LAGGED, RECENT_SHARE, AnnualMoments
 from .young import filled_moments
 
@@ -90,7 +91,7 @@ def filling_note(history: History, risk: RiskSettings) -> str:
         return ""
     return (
         f"The annual VaR reaches back to {past.dates[0]}. For that alone, the returns of "
-        f"{_some(young)} are filled in from older assets."
+        f"{some(young, _MOST_NAMED)} are filled in from older assets."
     )
 
 
@@ -100,7 +101,7 @@ def past_notes(history: History, risk: RiskSettings) -> Iterator[Note]:
         yield Note(filled)
     past = history.past()
     if past.doubts:
-        named = _some(_stretches(past)[::-1])
+        named = some(_stretches(past)[::-1], _MOST_NAMED)
         start = np.datetime64(history.as_of, "D") - round(
             365.25 * history.var_periods / history.periods_per_year
         )
@@ -131,8 +132,3 @@ def _reads_all(risk: RiskSettings) -> bool:
 @lru_cache(maxsize=2)  # One decision asks many times. They are too large to keep with a history.
 def _past_moments(history: History, periods: int | None) -> AnnualMoments:
     return filled_moments(history.past().tail(periods), history.periods_per_year)
-
-
-def _some(items: list[str]) -> str:
-    more = f" and {len(items) - _MOST_NAMED:,} more" if len(items) > _MOST_NAMED else ""
-    return ", ".join(items[:_MOST_NAMED]) + more

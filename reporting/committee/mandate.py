@@ -12,7 +12,7 @@ from ...schemas.settings.base import CASH
 from ...schemas.watch import ANNUAL_VAR, DATA
 from ..charts import GREY, PALE, stacked
 from ..layout import Bar, Cell, Column, Panel, Table
-from ..rules import rule_figure, rule_name
+from ..rules import rule_digits, rule_figure, rule_name
 from ..status import Check
 from ..weights import by_group
 from ..words import MISSING, count, day, listing
@@ -151,10 +151,7 @@ def _order(row: Any) -> tuple[bool, bool, float]:
 
 
 def _digits(rows: Sequence[Any]) -> int:
-    """Two decimals where one would hide a breach, or round a bound."""
-    bounds = np.array([[row["min"], row["max"]] for row in rows], float)
-    is_fine = (np.abs(bounds - bounds.round(3)) > 1e-9).any()
-    return 2 if is_fine or any(-1e-3 < _room(row) < -1e-6 for row in rows) else 1
+    return rule_digits([row[side] for row in rows for side in ("min", "max")], map(_room, rows))
 
 
 def _range(row: Any, digits: int) -> str:

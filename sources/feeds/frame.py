@@ -13,10 +13,11 @@ from ...schemas.data import MarketData
 from ...schemas.errors import DataError
 from ...schemas.settings.base import CASH
 from ...schemas.settings.sources import FileForm
+from ...schemas.text import some
 from ..tables.dated_rows import Findings
 from ..tables.observations import observe
 from ..tables.quotes import Quotes
-from ..wording import quoted, some
+from ..wording import quoted
 
 ORIGIN = "The frame of returns"
 _RETURNS = FileForm(values="returns")

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from ...schemas.errors import DataError
 from ...schemas.settings.sources import FileForm, PublishersName, Source, Values, WebAddress
-from ..wording import some
+from ...schemas.text import some
 
 if TYPE_CHECKING:
     from ...schemas.data import Pull

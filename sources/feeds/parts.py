@@ -14,9 +14,9 @@ from ...schemas.currencies import MINOR_UNITS, Unit, same_currency
 from ...schemas.data import Note, Pull, SeriesInfo
 from ...schemas.errors import DataError, SourceUnavailable
 from ...schemas.settings.sources import FileForm, Source, TableForm
+from ...schemas.text import some
 from ..formats.files import read_grid
 from ..tables.reading import Reading, read_grids
-from ..wording import some
 
 # Beside its `values`, these decide what any source's numbers mean.
 _MEANING = {"type", "prefix", "columns", "table", "sheet", "date_format", "timezone", "decimal"}

@@ -54,7 +54,7 @@ class VendorSource(Source):
         """`bars` through the checks of a file. They are in dollars unless `currency` is set."""
         import pandas as pd
 
-        from ..wording import some
+        from ...schemas.text import some
         from .parts import join_parts, read_frame
 
         priced = {bar.ticker for bar in bars if bar.close is not None}

@@ -14,7 +14,8 @@ from pathlib import Path, PurePosixPath
 
 from ...schemas.errors import DataError, SettingsError, TrimtabError, suggest
 from ...schemas.settings.sources import FileForm
-from ..wording import quoted, setting, some
+from ...schemas.text import some
+from ..wording import quoted, setting
 from .date_columns import find_date_columns
 from .grid import Grid
 from .limits import LIMITS, check_limit

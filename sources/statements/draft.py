@@ -12,8 +12,9 @@ from ...schemas.errors import DataError, list_faults
 from ...schemas.settings.base import CASH
 from ...schemas.settings.statements import StatementSettings
 from ...schemas.statements import Entry, Holdings, Position, RowReading, Statement
+from ...schemas.text import some
 from ..cells.vocabulary import fold
-from ..wording import quoted, some
+from ..wording import quoted
 from .meanings import describe, money
 from .rows import Money, Row, RowFault
 

@@ -10,11 +10,12 @@ import numpy as np
 
 from ...schemas.errors import DataError, list_faults, suggest
 from ...schemas.live import RecordKind
+from ...schemas.text import some
 from ..cells.money import CURRENCIES
 from ..cells.numbers import looks_numeric
 from ..cells.vocabulary import date_rank, fold
 from ..tables.dated_rows import Findings, Table, check_rows, stacked_tables
-from ..wording import quoted, some
+from ..wording import quoted
 from .draft import Draft
 from .movements import Movements, kinds_of
 from .rows import Row, RowFault, Section

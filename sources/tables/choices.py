@@ -12,8 +12,9 @@ import numpy as np
 from ...schemas.data import Note
 from ...schemas.errors import DataError
 from ...schemas.settings.sources import Values
+from ...schemas.text import some
 from ..cells.vocabulary import Role, field, fold, hints_at_dividends, likely_role, role_of
-from ..wording import quoted, setting, some
+from ..wording import quoted, setting
 from .columns import Column
 from .dated_rows import Findings, Table
 from .exports import PRICES, RETURNS

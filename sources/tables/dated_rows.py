@@ -13,13 +13,14 @@ import numpy as np
 from ...schemas.data import Note
 from ...schemas.errors import DataError, SettingsError
 from ...schemas.settings.sources import FileForm
+from ...schemas.text import some
 from ..cells.dates import is_bare_number, recognise
 from ..cells.numbers import looks_numeric
 from ..cells.vocabulary import date_rank, fold
 from ..formats.date_columns import MOST_HEADER_ROWS, find_date_columns
 from ..formats.grid import Grid
 from ..formats.limits import check_limit
-from ..wording import on_lines, quoted, setting, some
+from ..wording import on_lines, quoted, setting
 
 # Rows that have numbers and rightly have no date.
 _LABELS = re.compile(

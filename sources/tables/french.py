@@ -6,9 +6,10 @@ import re
 
 from ...schemas.errors import DataError, SettingsError
 from ...schemas.settings.sources import FileForm
+from ...schemas.text import some
 from ..formats.date_columns import find_date_columns
 from ..formats.grid import Grid
-from ..wording import quoted, setting, some
+from ..wording import quoted, setting
 from .dated_rows import Table, choose_table, stacked_tables
 
 _SIGNATURE = re.compile(

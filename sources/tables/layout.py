@@ -11,12 +11,13 @@ import numpy as np
 from ...schemas.data import Note
 from ...schemas.errors import DataError
 from ...schemas.settings.sources import FileForm
+from ...schemas.text import some
 from ..cells.vocabulary import (
     fold,
     role_of,
     ticker_rank,
 )
-from ..wording import setting, some
+from ..wording import setting
 from .choices import Choice, choose, which_column
 from .columns import Column, header_cells, named
 from .dated_rows import Findings, Table

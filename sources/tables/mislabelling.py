@@ -11,8 +11,9 @@ from ...schemas.data import Note
 from ...schemas.errors import DataError, list_faults
 from ...schemas.periods import PERIODS_PER_YEAR
 from ...schemas.settings.sources import FileForm, Values
+from ...schemas.text import some
 from ..cells.vocabulary import role_of
-from ..wording import setting, some
+from ..wording import setting
 from .dated_rows import Findings
 from .quotes import Quotes
 from .spacing import Spacing

@@ -16,7 +16,8 @@ from ...schemas.currencies import Unit
 from ...schemas.data import OBSERVATION_COLUMNS, Action, Note, SeriesInfo
 from ...schemas.errors import DataError
 from ...schemas.settings.sources import FileForm, Values
-from ..wording import on_lines, some
+from ...schemas.text import some
+from ..wording import on_lines
 from .dated_rows import Findings
 from .mislabelling import check_label
 from .quotes import Quotes

@@ -12,11 +12,12 @@ import numpy as np
 from ...schemas.data import Note
 from ...schemas.errors import DataError, SettingsError, suggest
 from ...schemas.settings.sources import FileForm, Values
+from ...schemas.text import some
 from ..cells.vocabulary import fold, month_number
 from ..formats.date_columns import with_unix_format
 from ..formats.files import read_grid
 from ..formats.grid import Grid
-from ..wording import quoted, setting, some
+from ..wording import quoted, setting
 from .choices import Choice
 from .columns import Column, scan_columns, table_dates, table_decimal
 from .dated_rows import Findings, Table, check_rows, find_tables

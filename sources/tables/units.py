@@ -10,10 +10,11 @@ import numpy as np
 from ...schemas.currencies import Unit, same_currency
 from ...schemas.errors import DataError
 from ...schemas.settings.sources import FileForm
+from ...schemas.text import some
 from ..cells.money import mark_in_header, mark_in_title, names_a_scale, read_unit
 from ..cells.numbers import looks_numeric
 from ..cells.vocabulary import field, fold, ticker_rank
-from ..wording import quoted, setting, some
+from ..wording import quoted, setting
 from .choices import Choice
 from .columns import Column, header_cells
 from .dated_rows import Table

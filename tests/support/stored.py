@@ -120,3 +120,12 @@ def rows(path, sql, *parameters):
     """A query's rows as tuples, with None for NULL."""
     frame = query(path, sql, parameters).astype(object)
     return [tuple(row) for row in frame.where(frame.notna(), None).to_numpy()]
+
+
+def stored_columns(path):
+    """Every column of the warehouse's private tables, with its type."""
+    sql = (
+        "select table_name, column_name, data_type, is_nullable from duckdb_columns() "
+        "where schema_name = '_store' order by table_name, column_index"
+    )
+    return rows(path, sql)

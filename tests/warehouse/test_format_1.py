@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 from commands import trimtab
-from stored import rows
+from stored import rows, stored_columns
 
 from trimtab.warehouse import statements
 from trimtab.warehouse.files import Files
@@ -76,11 +76,8 @@ def test_it_has_all_its_rows(restored):
 
 def test_it_ends_with_the_tables_of_a_new_warehouse(restored, tmp_path):
     """So a released migration cannot be edited unnoticed."""
-    sql = (
-        "select table_name, column_name, data_type, is_nullable from duckdb_columns() "
-        "where schema_name = '_store' order by table_name, column_index"
-    )
-    assert rows(restored.with_name("warehouse.duckdb"), sql) == rows(tmp_path / "new.duckdb", sql)
+    old, new = restored.with_name("warehouse.duckdb"), tmp_path / "new.duckdb"
+    assert stored_columns(old) == stored_columns(new)
 
 
 def test_its_periods_show_what_it_stored_and_null_for_the_rest(restored):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 from commands import trimtab
-from stored import rows
+from stored import rows, stored_columns
 
 from trimtab.warehouse.migrations import format_of
 from trimtab.warehouse.store import open_store
@@ -75,11 +75,8 @@ def test_it_has_all_its_rows(restored):
 
 def test_it_ends_with_the_tables_of_a_new_warehouse(restored, tmp_path):
     """So a released migration cannot be edited unnoticed."""
-    sql = (
-        "select table_name, column_name, data_type, is_nullable from duckdb_columns() "
-        "where schema_name = '_store' order by table_name, column_index"
-    )
-    assert rows(restored.with_name("warehouse.duckdb"), sql) == rows(tmp_path / "new.duckdb", sql)
+    old, new = restored.with_name("warehouse.duckdb"), tmp_path / "new.duckdb"
+    assert stored_columns(old) == stored_columns(new)
 
 
 @pytest.mark.parametrize(("portfolio", "day"), [("paper", 21), ("demo", 21), ("demo", 22)])
